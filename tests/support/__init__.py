@@ -1,0 +1,18 @@
+"""What several test modules share: oracles, generators and the way to the public suites."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = Path(os.environ.get("XMLINDEX_SHARED", ROOT.parent / "shared"))
+
+
+def shared(relative):
+    """A file or folder of the public test data; skips the test where that is absent."""
+    path = SHARED / relative
+    if not path.exists():
+        reason = f"{path} is absent; set XMLINDEX_SHARED to the folder of test data"
+        pytest.skip(reason, allow_module_level=True)
+    return path

@@ -1,0 +1,47 @@
+"""Index big XML once, then answer XPath in milliseconds."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+from xmlindex.errors import InputError, QueryError, StoreError, XMLIndexError, XMLIndexWarning
+
+try:
+    importlib.import_module("xmlindex.store._pack")
+except ModuleNotFoundError as missing:
+    if missing.name != "xmlindex.store._pack":
+        raise
+    raise ImportError(
+        f"xmlindex is not compiled in {os.path.dirname(__path__[0])}: "
+        "run `pip install -e .` there, or start Python in another folder"
+    ) from None
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that a build never pays for importing numpy.
+_HOMES = {
+    "build": "builder",
+    "build_graph": "graph_builder",
+    "add": "maintenance",
+    "remove": "maintenance",
+    "update": "maintenance",
+    "verify": "maintenance",
+    "derive": "deriving",
+    "open": "index",
+    "Index": "index",
+    "Node": "nodes",
+    "NodeSet": "nodes",
+    "bisimulation": "partition",
+}
+
+__all__ = ["InputError", "QueryError", "StoreError", "XMLIndexError", "XMLIndexWarning"]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'xmlindex' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"xmlindex.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

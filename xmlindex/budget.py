@@ -1,0 +1,32 @@
+"""The --memory and --jobs settings, read the same way by every command."""
+
+import os
+
+from xmlindex.errors import InputError
+
+DEFAULT_MEMORY = "512M"
+_UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
+
+
+def memory_bytes(memory: int | str) -> int:
+    """Bytes in a size such as 512M, 1.5GB or 1000000."""
+    text = str(memory).strip().upper().removesuffix("B").removesuffix("I")
+    unit = text[-1:] if text[-1:] in _UNITS else ""
+    try:
+        size = int(float(text.removesuffix(unit)) * _UNITS[unit])
+    except (ValueError, OverflowError):
+        size = 0
+    if size <= 0:
+        raise InputError(f"{memory!r} is not an amount of memory", hint="write it as 512M or 2G")
+    return size
+
+
+def job_count(jobs: int | None = None) -> int:
+    """`jobs`, or the number of cores that this process may use."""
+    if jobs is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    if jobs < 1:
+        raise InputError(f"cannot work with {jobs} jobs", hint="--jobs takes 1 or more")
+    return jobs

@@ -1,0 +1,82 @@
+"""The exception classes. Each says what is wrong, where, and what to do about it."""
+
+
+class XMLIndexError(Exception):
+    """The base of every error that xmlindex raises."""
+
+    def __init__(self, message: str, *, hint: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.hint = hint
+
+    def describe(self) -> str:
+        """The cause and its place, without the hint."""
+        return self.message
+
+    def __str__(self) -> str:
+        return self.describe() + (f"\nhint: {self.hint}" if self.hint else "")
+
+
+class InputError(XMLIndexError):
+    """An input or an argument cannot be used. Lines and columns count from 1."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        file: str | None = None,
+        line: int | None = None,
+        column: int | None = None,
+        hint: str | None = None,
+    ) -> None:
+        super().__init__(message, hint=hint)
+        self.file = file
+        self.line = line
+        self.column = column
+
+    def describe(self) -> str:
+        place = ":".join(str(part) for part in (self.file, self.line, self.column) if part)
+        return f"{place}: {self.message}" if place else self.message
+
+
+class QueryError(XMLIndexError):
+    """A query is wrong. `position` counts characters of `query` from 0."""
+
+    _CONTEXT = 60
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        query: str | None = None,
+        position: int | None = None,
+        length: int = 1,
+        hint: str | None = None,
+    ) -> None:
+        super().__init__(message, hint=hint)
+        self.query = query
+        self.position = position
+        self.length = length
+
+    def describe(self) -> str:
+        if self.query is None or self.position is None:
+            return self.message
+        from unicodedata import east_asian_width
+
+        def width(text: str) -> int:
+            return sum(1 + (east_asian_width(character) in "WF") for character in text)
+
+        line = "".join(c if c.isprintable() else " " for c in self.query)
+        start, stop = max(0, self.position - self._CONTEXT), self.position + self._CONTEXT
+        before = ("..." if start else "") + line[start : self.position]
+        after = line[self.position : stop] + ("..." if stop < len(line) else "")
+        carets = "^" * max(1, width(after[: self.length]))
+        return f"{self.message}\n  {before}{after}\n  {' ' * width(before)}{carets}"
+
+
+class StoreError(XMLIndexError):
+    """An index is missing, damaged, closed, busy, or cannot be written."""
+
+
+class XMLIndexWarning(UserWarning):
+    """The category of every warning that xmlindex gives."""

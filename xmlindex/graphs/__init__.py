@@ -1,0 +1,1 @@
+"""Graph file readers, and the axes of a stored graph."""

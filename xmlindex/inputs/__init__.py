@@ -1,0 +1,1 @@
+"""From files to SAX events: sources, decompression, encodings and the two parsers."""

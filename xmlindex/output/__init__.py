@@ -1,0 +1,1 @@
+"""XML serialisation, tables, outlines and summary export."""

@@ -1,0 +1,1 @@
+"""Bisimulation on arrays: in memory, external and cyclic."""

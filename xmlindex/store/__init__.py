@@ -1,0 +1,1 @@
+"""Segments, pages and the manifest: the only code that knows LMDB."""

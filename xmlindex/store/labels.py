@@ -1,0 +1,54 @@
+"""Labels: all that a storage path knows about its last step.
+
+An element's label includes the namespace declarations written on it. So the namespaces in scope
+are a function of the path, and declarations are not nodes and take no ids.
+"""
+
+from typing import NamedTuple
+
+DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION, NAMESPACE = range(7)
+KIND_NAMES = (
+    "document",
+    "element",
+    "attribute",
+    "text",
+    "comment",
+    "processing-instruction",
+    "namespace",
+)
+
+# An attribute's declared type. `xml:id` is always an ID; IDREFS counts as IDREF.
+PLAIN, ID, IDREF = range(3)
+
+XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
+
+
+class Label(NamedTuple):
+    kind: int
+    local: str = ""  # an instruction's target; a namespace node's prefix
+    uri: str = ""
+    prefix: str = ""
+    role: int = PLAIN
+    declarations: tuple[tuple[str, str], ...] = ()  # (prefix, URI), in written order
+
+    @property
+    def name(self) -> str:
+        """The name as written."""
+        return f"{self.prefix}:{self.local}" if self.prefix else self.local
+
+    @property
+    def tag(self) -> str:
+        """The name as lxml spells it."""
+        return f"{{{self.uri}}}{self.local}" if self.uri else self.local
+
+    def encode(self) -> bytes:
+        """Kind and role as one digit each, then the other fields in UTF-8, parted by NUL."""
+        declared = (part for declaration in self.declarations for part in declaration)
+        fields = (self.local, self.uri, self.prefix, *declared)
+        return (f"{self.kind}{self.role}" + "\0".join(fields)).encode()
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Label":
+        local, uri, prefix, *declared = data[2:].decode().split("\0")
+        pairs = tuple(zip(declared[::2], declared[1::2], strict=True))
+        return cls(data[0] - 48, local, uri, prefix, data[1] - 48, pairs)

@@ -1,0 +1,32 @@
+"""A segment as the builder hands it over, before it is sorted into columns and compressed."""
+
+from typing import NamedTuple
+
+Bytes = bytes | bytearray | memoryview
+
+# Ends every stored value. It never occurs in UTF-8.
+TERMINATOR = b"\xff"
+
+
+class RawSegment(NamedTuple):
+    """A stretch of the node stream that reads as a forest by itself.
+
+    It starts with `open_at_start` ghosts: stand-ins for the document node and the elements that
+    earlier segments left open, outermost first. A cut never parts an element from its attributes,
+    nor splits a text node. No text node is empty, and no two are adjacent siblings.
+
+    Arrays hold native uint32. Path 0 is the document node, with label 0, and is its own parent.
+    Every other path comes after its parent, and has at least one node or ghost.
+    """
+
+    labels: list[bytes]  # distinct, as `Label.encode` writes them
+    path_parents: Bytes
+    path_labels: Bytes
+    nodes: Bytes  # each node's path in document order; attributes follow their element
+    # One value, with its terminator, for each node that is neither an element nor a ghost.
+    # A document's value is its name, encoded with "surrogatepass".
+    values: Bytes
+    lengths: Bytes  # of each value, without its terminator
+    open_at_start: int
+    open_at_end: int  # the next segment's `open_at_start`; 0 where a document has ended
+    sources: list[bytes]  # where each document that starts here came from; opaque to the store

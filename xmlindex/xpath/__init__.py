@@ -1,0 +1,1 @@
+"""Parse, plan and evaluate XPath."""
