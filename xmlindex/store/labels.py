@@ -4,6 +4,7 @@ An element's label includes the namespace declarations written on it. So the nam
 are a function of the path, and declarations are not nodes and take no ids.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION, NAMESPACE = range(7)
@@ -52,3 +53,36 @@ class Label(NamedTuple):
         local, uri, prefix, *declared = data[2:].decode().split("\0")
         pairs = tuple(zip(declared[::2], declared[1::2], strict=True))
         return cls(data[0] - 48, local, uri, prefix, data[1] - 48, pairs)
+
+
+class Labels:
+    """Labels by number, decoded on demand: an index may have hundreds of thousands."""
+
+    def __init__(self, encoded: list[bytes]) -> None:
+        self.encoded = encoded
+        self.kinds = bytes([label[0] - 48 for label in encoded])
+        self._decoded: dict[int, Label] = {}
+
+    def __len__(self) -> int:
+        return len(self.encoded)
+
+    def __getitem__(self, number: int) -> Label:
+        label = self._decoded.get(number)
+        if label is None:
+            label = self._decoded[number] = Label.decode(self.encoded[number])
+        return label
+
+    def named(self, local: str) -> list[int]:
+        """The labels with this local name."""
+        return self._by_local.get(local.encode(errors="surrogatepass"), [])
+
+    def declaring(self) -> list[int]:
+        """The labels that declare a namespace."""
+        return [number for number, label in enumerate(self.encoded) if label.count(0) > 2]
+
+    @cached_property
+    def _by_local(self) -> dict[bytes, list[int]]:
+        numbers: dict[bytes, list[int]] = {}
+        for number, label in enumerate(self.encoded):
+            numbers.setdefault(label[2 : label.index(0)], []).append(number)
+        return numbers

@@ -1,0 +1,131 @@
+/* What writing and searching a value page must agree on. The hash and the filter are part of
+   the storage format. */
+#ifndef XMLINDEX_VALUES_H
+#define XMLINDEX_VALUES_H
+
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "xmlindex needs a little-endian machine"
+#endif
+
+static inline uint64_t xi_load(const uint8_t *p) {
+    uint64_t word;
+    memcpy(&word, p, 8);
+    return word;
+}
+
+/* Up to 7 bytes as a word. Memory is readable up to `limit`. */
+static inline uint64_t xi_load_short(const uint8_t *p, size_t size, const uint8_t *limit) {
+    uint64_t word = 0;
+    if (limit - p >= 8) return xi_load(p) & ((1ULL << (8 * size)) - 1);
+    memcpy(&word, p, size);
+    return word;
+}
+
+static inline uint64_t xi_mix(uint64_t h) {
+    h *= 0x9E3779B97F4A7C15ULL;
+    return h ^ (h >> 32);
+}
+
+/* One-to-one on values of under 8 bytes. Of a long value, only the two ends count. */
+static inline uint64_t xi_hash(const uint8_t *p, size_t size, const uint8_t *limit) {
+    if (size < 8) return xi_mix(xi_mix(xi_load_short(p, size, limit) | (uint64_t)size << 56));
+    uint64_t h = xi_mix(size);
+    for (size_t i = 0; i + 8 < size; i += 8) {
+        if (i == 128 && size > 256) i = size - 128;
+        h = xi_mix(h ^ xi_load(p + i));
+    }
+    return xi_mix(xi_mix(h ^ xi_load(p + size - 8)));
+}
+
+/* A Bloom filter that sets five bits in one 64-bit word. */
+static inline size_t xi_filter_word(uint64_t hash, size_t words) {
+    return (size_t)((hash >> 32) * words >> 32);
+}
+
+static inline uint64_t xi_filter_bits(uint64_t hash) {
+    return 1ULL << (hash & 63) | 1ULL << (hash >> 6 & 63) | 1ULL << (hash >> 12 & 63) |
+           1ULL << (hash >> 18 & 63) | 1ULL << (hash >> 24 & 63);
+}
+
+static inline int xi_is_space(uint8_t c) { return c == ' ' || c == '\n' || c == '\t' || c == '\r'; }
+
+/* Correct rounding for what the short cut below cannot do. strtod gets no decimal point, which
+   would depend on the locale. Past 768 digits, only whether the rest is zero matters. */
+static double xi_long_number(const uint8_t *p, const uint8_t *end, long exponent) {
+    char text[832];
+    size_t used = 0;
+    int rest = 0;
+    for (; p < end; p++) {
+        if (*p == '.' || (*p == '0' && !used)) continue;
+        if (used < 800) text[used++] = (char)*p;
+        else exponent++, rest |= *p != '0';
+    }
+    text[used++] = rest ? '1' : '0';
+    snprintf(text + used, sizeof text - used, "e%ld", exponent - 1);
+    return strtod(text, NULL);
+}
+
+/* XPath's number(). Unless `strict`, an exponent may follow. */
+static inline double xi_number(const uint8_t *p, size_t size, int strict) {
+    static const double tens[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                  1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    const uint8_t *end = p + size;
+    if (!size || *p > '9') return NAN;
+    while (p < end && xi_is_space(*p)) p++;
+    int negative = p < end && *p == '-';
+    const uint8_t *first = p += negative;
+    uint64_t whole = 0;
+    long digits = 0, exponent = 0;
+    for (; p < end && (uint8_t)(*p - '0') < 10; p++, digits++) whole = whole * 10 + (*p - '0');
+    if (p < end && *p == '.')
+        for (p++; p < end && (uint8_t)(*p - '0') < 10; p++, digits++, exponent--)
+            whole = whole * 10 + (*p - '0');
+    if (!digits) return NAN;
+    const uint8_t *last = p;
+    if (!strict && p < end && (*p | 32) == 'e') {
+        int minus = ++p < end && *p == '-';
+        long power = 0;
+        p += p < end && (minus || *p == '+');
+        if (p == end || (uint8_t)(*p - '0') >= 10) return NAN;
+        for (; p < end && (uint8_t)(*p - '0') < 10; p++)
+            if (power < 100000000) power = power * 10 + (*p - '0');
+        exponent += minus ? -power : power;
+    }
+    while (p < end && xi_is_space(*p)) p++;
+    if (p != end) return NAN;
+    double value;
+    if (digits > 15 || exponent > 0 || exponent < -15) value = xi_long_number(first, last, exponent);
+    else value = exponent ? (double)(int64_t)whole / tens[-exponent] : (double)(int64_t)whole;
+    return negative ? -value : value;
+}
+
+/* Notes where each value starts, and where the last one's terminator ends, in `starts`, which
+   has room for count + 17 items. Returns whether there are exactly `count` values. */
+static inline int xi_find_starts(const uint8_t *data, uint32_t size, uint32_t *starts,
+                                 uint32_t count) {
+    uint32_t found = 0, i = 0;
+    starts[0] = 0;
+#ifdef __SSE2__
+    for (; size - i >= 16 && found <= count; i += 16) {
+        __m128i block = _mm_loadu_si128((const __m128i *)(data + i));
+        unsigned hits = _mm_movemask_epi8(_mm_cmpeq_epi8(block, _mm_set1_epi8(-1)));
+        for (; hits; hits &= hits - 1) starts[++found] = i + 1 + __builtin_ctz(hits);
+    }
+#endif
+    for (; i < size && found <= count; i++) {
+        starts[found + 1] = i + 1;
+        found += data[i] == 0xFF;
+    }
+    return found == count && starts[count] == size;
+}
+
+#endif

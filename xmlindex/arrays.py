@@ -1,0 +1,49 @@
+"""The array types that the package passes around, and a few operations that numpy lacks."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Ints: TypeAlias = "NDArray[np.int64]"
+Floats: TypeAlias = "NDArray[np.float64]"
+Mask: TypeAlias = "NDArray[np.bool_]"
+Array: TypeAlias = "NDArray[Any]"
+
+NO_INTS: Ints = np.empty(0, np.int64)
+
+
+def offsets_of(sizes: Array) -> Ints:
+    """Where each of some consecutive groups starts, and where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def spread(sizes: Ints) -> tuple[Ints, Ints]:
+    """For every member of groups of these sizes: its group, and its rank there."""
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    return groups, np.arange(len(groups)) - offsets_of(sizes)[groups]
+
+
+def firsts(values: Array) -> Mask:
+    """Which values differ from the one before."""
+    result = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=result[1:])
+    return result
+
+
+def distinct(values: Ints) -> tuple[Ints, Ints]:
+    """The sorted distinct values, and where each value went. Quick on sorted input."""
+    order = values.argsort(kind="stable")
+    ordered = values[order]
+    new = firsts(ordered)
+    places = np.empty(len(values), np.int64)
+    places[order] = new.cumsum() - 1
+    return ordered[new], places
+
+
+def joined(parts: list[Ints]) -> Ints:
+    return parts[0] if len(parts) == 1 else np.concatenate([NO_INTS, *parts])

@@ -1,0 +1,44 @@
+"""Frames: compressed and checksummed bytes. LMDB checks nothing, so all that it holds is one."""
+
+import threading
+
+import zstandard
+
+from xmlindex.errors import StoreError
+from xmlindex.store.raw import Bytes
+
+# No byte of a zstd frame stands for more than this.
+_MOST_EXPANSION = 1 << 15
+
+
+class _Codecs(threading.local):
+    def __init__(self) -> None:
+        self.compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_codecs = _Codecs()
+
+
+def damaged(what: str) -> StoreError:
+    return StoreError(
+        f"the index is damaged: {what}",
+        hint="`xmlindex verify` lists the damage; restore a copy, or build again with --force",
+    )
+
+
+def compress(data: Bytes) -> bytes:
+    return _codecs.compressor.compress(data)
+
+
+def decompress(frame: Bytes, size: int) -> bytes:
+    """The content of `frame`, which must be `size` bytes."""
+    try:
+        header = zstandard.get_frame_parameters(frame)
+        if header.content_size != size or size > len(frame) * _MOST_EXPANSION:
+            raise damaged("a page has the wrong size")
+        if not header.has_checksum:
+            raise damaged("a page has no checksum")
+        return _codecs.decompressor.decompress(frame)
+    except zstandard.ZstdError as error:
+        raise damaged(f"a page does not decode ({error})") from None

@@ -1,0 +1,111 @@
+"""The manifest: the live segments, the path table and the attachments of one snapshot."""
+
+import json
+import struct
+from array import array
+from typing import Any, NamedTuple
+
+from xmlindex.store import _paths
+from xmlindex.store.frames import damaged
+from xmlindex.store.labels import DOCUMENT, Label
+from xmlindex.store.raw import TERMINATOR
+
+
+class SegmentEntry(NamedTuple):
+    """A segment's blob holds its pages, then its head, then its sources."""
+
+    blob: int
+    head_at: int
+    head_stored: int
+    head_size: int
+    sources_stored: int
+    sources_size: int
+    nodes: int
+    documents: int
+    open_at_start: int
+    kept_open: int
+
+    @property
+    def stored(self) -> int:
+        return self.head_at + self.head_stored + self.sources_stored
+
+
+class Attachment(NamedTuple):
+    """A blob that is one frame: part of a summary, or of a graph."""
+
+    blob: int
+    stored: int
+    size: int
+
+
+class PathTable(NamedTuple):
+    """The 1-index, by path number. Path 0 is the document node; a path's number never changes."""
+
+    parents: "array[int]"
+    labels: "array[int]"
+    counts: "array[int]"
+    # No segment outside this range of positions has a node of the path.
+    first_segments: "array[int]"
+    last_segments: "array[int]"
+
+
+_PATH_TYPES = "IIqqq"
+_ENTRY = struct.Struct(f"<{len(SegmentEntry._fields)}q")
+_SIZE = struct.Struct("<q")
+
+
+class Manifest:
+    def __init__(self) -> None:
+        self.settings: dict[str, Any] = {}  # anything that JSON can hold
+        self.attachments: dict[str, Attachment] = {}
+        self.segments: list[SegmentEntry] = []
+        self.labels = [Label(DOCUMENT).encode()]
+        self.paths = PathTable(*(array(code, [0]) for code in _PATH_TYPES))
+        self.first_id = 0
+        self.next_blob = 1
+
+    def encode(self) -> bytes:
+        header = {
+            "settings": self.settings,
+            "attachments": self.attachments,
+            "first_id": self.first_id,
+            "next_blob": self.next_blob,
+        }
+        sections = [
+            json.dumps(header).encode(),
+            b"".join(_ENTRY.pack(*entry) for entry in self.segments),
+            TERMINATOR.join(self.labels),
+            *(column.tobytes() for column in self.paths),
+        ]
+        return b"".join(_SIZE.pack(len(section)) + section for section in sections)
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Manifest":
+        manifest = cls()
+        try:
+            text, entries, labels, *columns = _sections(data)
+            header = json.loads(text)
+            manifest.settings = header["settings"]
+            manifest.attachments = {
+                name: Attachment(*fields) for name, fields in header["attachments"].items()
+            }
+            manifest.first_id, manifest.next_blob = header["first_id"], header["next_blob"]
+            manifest.segments = list(map(SegmentEntry._make, _ENTRY.iter_unpack(entries)))
+            manifest.labels = labels.split(TERMINATOR)
+            manifest.paths = PathTable(*map(array, _PATH_TYPES, columns))
+        except (ValueError, TypeError, KeyError, struct.error) as error:
+            raise damaged(f"its manifest cannot be read ({error})") from None
+        if len(set(map(len, manifest.paths))) != 1 or not _paths.is_ordered(
+            manifest.paths, len(manifest.labels)
+        ):
+            raise damaged("its path table is not a tree")
+        return manifest
+
+
+def _sections(data: bytes) -> list[bytes]:
+    sections, position = [], 0
+    while position < len(data):
+        start = position + _SIZE.size
+        position = start + abs(_SIZE.unpack_from(data, position)[0])
+        sections.append(data[start:position])
+    return sections
