@@ -1,0 +1,90 @@
+"""Build time, index size and peak memory on real files, against the peers' loading."""
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from benchmarks.frame import (
+    Bench,
+    Table,
+    Usage,
+    agree,
+    at_most,
+    best_processes,
+    folder_size,
+    megabytes,
+    peers,
+    run_process,
+    seconds,
+    times,
+)
+from benchmarks.frame.basex import BaseX
+from benchmarks.frame.indexes import build_process, built, uncached
+
+FILES = ("jmdict", "oshb", "kjv", "vgmplay")
+PEERS = ("pugixml", "lxml", "basex")
+# On a smaller file the start of Python is much of the time, so only larger ones have a target.
+LARGE_FILE = 80e6
+
+
+def load_process(peer: str, source: Path) -> Usage:
+    """A process that loads the file, with the time of the load call alone."""
+    usage = run_process([sys.executable, "-P", peers.__file__, peer, source])
+    elapsed, answer = usage.output.split()
+    return replace(usage, seconds=float(elapsed), output=answer)
+
+
+def run(bench: Bench) -> Iterator[Table]:
+    bench.need_peer("pugixml")
+    speed = Table(
+        "Build time",
+        ["file", "xmlindex", "its CPU time", "pugixml", "lxml", "BaseX", "to pugixml", "goal"],
+        "Ours is the whole `xmlindex build` process. A peer's is its load call alone, with "
+        "whitespace kept. BaseX runs once.",
+    )
+    size = Table("Index size", ["file", "input", "index", "to input", "BaseX to input"])
+    memory = Table("Peak memory of a build", ["file", "xmlindex", "pugixml", "lxml", "BaseX"])
+    for name in bench.options.only or FILES:
+        source = bench.data(name)
+        trees = [peer for peer in peers.TREES if bench.has_peer(peer)]
+        contenders: dict[str, Callable[[], Usage]] = {
+            "xmlindex": partial(build_process, bench, source, name),
+            **{peer: partial(load_process, peer, source) for peer in trees},
+        }
+        best = best_processes(bench.repeat, contenders)
+        answers = {peer: float(best[peer].output) for peer in trees}
+        answers["xmlindex"] = uncached(built(bench, name), peers.CHECK).answer
+        input_size, index_size = source.stat().st_size, folder_size(built(bench, name))
+        basex_ratio = None
+        if bench.has_peer("basex"):
+            basex = BaseX(bench.scratch("basex"))
+            best["basex"] = basex.create(source)
+            answers["basex"] = basex.numbers([peers.CHECK], {}, 1)[0].answer
+            basex_ratio = times(basex.size() / input_size)
+        agree(f"{peers.CHECK} in {name}", answers)
+
+        ours, others = best["xmlindex"], [best.get(peer) for peer in PEERS]
+        ratio, large = ours.seconds / best["pugixml"].seconds, input_size > LARGE_FILE
+        speed.add(
+            name,
+            seconds(ours.seconds),
+            seconds(ours.cpu_seconds),
+            *(usage and seconds(usage.seconds) for usage in others),
+            at_most(ratio, 1.25) if large else times(ratio),
+            at_most(ratio, 1) if large else None,
+        )
+        size.add(
+            name,
+            megabytes(input_size),
+            megabytes(index_size),
+            at_most(index_size / input_size, 0.25),
+            basex_ratio,
+        )
+        memory.add(
+            name,
+            at_most(ours.peak, 350e6, megabytes),
+            *(usage and megabytes(usage.peak) for usage in others),
+        )
+    yield from (speed, size, memory)

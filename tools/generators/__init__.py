@@ -1,0 +1,1 @@
+"""Seeded generators of large inputs, for the benchmark and the tests."""
