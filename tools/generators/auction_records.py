@@ -30,6 +30,8 @@ SHORT_PHRASES = ((1, 6), (1, 9), (2, 14), (3, 22), (4, 29), (6, 43))
 PHRASES_IN_RUN = 2.57
 # No price reaches it, so an income from here on joins with none (C3).
 HIGH_INCOME = 20_000
+# Planted as a price and as an income, so that C3 has results in a small document too.
+ROUND_SUM = 1000.0
 
 CITIES = ("Dallas", "Lagos", "Lima", "Osaka", "Perth", "Porto", "Quebec", "Tallinn", "Utrecht")
 COUNTRIES = (*["United States"] * 9, "Brazil", "Côte d'Ivoire", "Japan", "Trinidad &amp; Tobago")
@@ -127,7 +129,8 @@ class Records:
         if homepage:
             record.element("homepage", f"http://{self._random.choice(DOMAINS)}/~", self._name())
         if card:
-            record.element("creditcard", "0000", *[" ", Digits(0, 10**4)] * 3)
+            group = Digits(0, 10**4)
+            record.element("creditcard", "0000 ", group, " ", group, " ", group)
         if profile:
             poor_adult = self._profile(record)
             record.facts["C1"] = poor_adult and address and city != "Dallas"
@@ -149,7 +152,7 @@ class Records:
         if not earns:
             record.write("<profile>\n")
         elif self._chance(0.25):
-            income = self._price(self._random.choice([300, 6000]))
+            income = self._random.choice([ROUND_SUM, self._price(300), self._price(6000)])
             record.write(f'<profile income="{income:.2f}">\n')
             record.facts[f"income {income}"] = 1
         else:
@@ -172,7 +175,8 @@ class Records:
 
     def open_auction(self, number: int) -> Template:
         record = Template()
-        initial, bidders = (0.0, 1) if number % 64 == 1 else (self._price(100), self._count(5.2))
+        planted = {1: (0.0, 1), 3: (ROUND_SUM, 0)}  # For C2 and C3.
+        initial, bidders = planted.get(number % 64) or (self._price(100), self._count(5.3))
         increases = [1.5 * (1 + self._count(8)) for _ in range(bidders)]
         raised = sum(increases)
         withdrawn = increases[-1] if number % 8 == 2 and increases else 0

@@ -1,0 +1,113 @@
+"""The virtual environment of `tools/demo` and `tools/test`, made and refreshed on demand.
+
+It is the checkout's `.venv`, or the folder that XMLINDEX_VENV names. The package is installed in
+editable mode, so only a change to its compiled parts or to pyproject.toml costs a new install.
+As a script, `environment.py EXTRA...` prepares it with these extras, and prints its Python.
+
+An older Python can import this module, so that it can hand over to a newer one.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+OLDEST_PYTHON = (3, 11)
+
+
+def prepare(*extras: str) -> Path:
+    """The Python of an environment that holds the package, up to date, and these extras."""
+    _insist_on_recent_python()
+    folder = Path(os.environ.get("XMLINDEX_VENV") or CHECKOUT / ".venv").absolute()
+    python = folder / "bin" / "python"
+    # Two commands started together must not both compile into the checkout.
+    with open(__file__) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (python.exists() and (folder / "bin" / "pip").exists()):
+            _step(
+                f"Making a virtual environment in {folder}",
+                [sys.executable, "-m", "venv", str(folder)],
+                "On Debian and Ubuntu it needs the package python3-venv.",
+            )
+        install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        stamp = folder / "xmlindex.installed"
+        if _read(stamp) != _compiled_state():
+            _step(
+                "Compiling and installing xmlindex, which takes a few minutes",
+                [*install, "--editable", str(CHECKOUT)],
+                "It needs a C compiler and Python's headers (Debian: build-essential python3-dev).",
+            )
+            stamp.write_text(_compiled_state())
+        for extra in extras:
+            # Asking pip for `.[extra]` would compile the package again.
+            wanted, stamp = requirements(extra), folder / f"xmlindex.{extra}.installed"
+            if _read(stamp) != "\n".join(wanted):
+                _step(f"Installing the {extra} extra", [*install, *wanted], "See pip's message.")
+                stamp.write_text("\n".join(wanted))
+    return python
+
+
+def _insist_on_recent_python() -> None:
+    if sys.version_info >= OLDEST_PYTHON:
+        return
+    for minor in range(OLDEST_PYTHON[1], 30):
+        newer = shutil.which(f"python3.{minor}")
+        if newer:
+            os.execv(newer, [newer, *sys.argv])
+    sys.exit(f"error: xmlindex needs Python 3.11 or later, and this is {sys.version.split()[0]}")
+
+
+def _step(what: str, command: list[str], advice: str) -> None:
+    print(f"{what}...", file=sys.stderr)
+    try:
+        status = subprocess.call(command, stdin=subprocess.DEVNULL, stdout=sys.stderr)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    if status:
+        sys.exit(f"error: that step failed. {advice}")
+
+
+def _read(stamp: Path) -> str:
+    return stamp.read_text() if stamp.exists() else ""
+
+
+def _package_files(*patterns: str) -> Iterable[Path]:
+    return sorted(path for pattern in patterns for path in (CHECKOUT / "xmlindex").rglob(pattern))
+
+
+def _compiled_state() -> str:
+    """A digest of all that an install reads, and of the names of the modules that it leaves."""
+    digest = hashlib.sha256()
+    settings = [CHECKOUT / "pyproject.toml", CHECKOUT / "tools" / "extensions.py"]
+    for path in [*settings, *_package_files("*.pyx", "*.pxd", "*.pxi", "*.h")]:
+        digest.update(bytes(path) + path.read_bytes())
+    for path in _package_files("*.so"):
+        digest.update(bytes(path))
+    return digest.hexdigest()
+
+
+def requirements(extra: str) -> list[str]:
+    """What an extra needs, with the other extras that it names spelled out."""
+    import tomllib
+
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    found = []
+    for requirement in project["optional-dependencies"][extra]:
+        ours = re.fullmatch(r"xmlindex\[(.*)\]", requirement)
+        if ours:
+            found += [each for name in ours[1].split(",") for each in requirements(name.strip())]
+        else:
+            found.append(requirement)
+    return found
+
+
+if __name__ == "__main__":
+    print(prepare(*sys.argv[1:]))
