@@ -71,7 +71,7 @@ def run(bench: Bench) -> Iterator[Table]:
             name,
             seconds(ours.seconds),
             seconds(ours.cpu_seconds),
-            *(usage and seconds(usage.seconds) for usage in others),
+            *(seconds(usage.seconds) if usage else None for usage in others),
             at_most(ratio, 1.25) if large else times(ratio),
             at_most(ratio, 1) if large else None,
         )
@@ -85,6 +85,6 @@ def run(bench: Bench) -> Iterator[Table]:
         memory.add(
             name,
             at_most(ours.peak, 350e6, megabytes),
-            *(usage and megabytes(usage.peak) for usage in others),
+            *(megabytes(usage.peak) if usage else None for usage in others),
         )
     yield from (speed, size, memory)

@@ -84,7 +84,7 @@ def run(bench: Bench) -> Iterator[Table]:
             at_least(lead(rows, "pugixml"), target),
             times(lead(rows, "pugixml", "cached")),
             *(times(lead(rows, peer)) if peer in rows[0] else None for peer in ("lxml", "basex")),
-            opened and seconds(opened.seconds),
+            seconds(opened.seconds) if opened else None,
         )
 
     everything: list[Row] = []

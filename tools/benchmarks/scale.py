@@ -51,8 +51,8 @@ def check_disk(folder: Path, factor: float) -> None:
 def build(index: Path, factor: float) -> Table:
     shutil.rmtree(index, ignore_errors=True)
     check_disk(index.parent, factor)
-    generate = [sys.executable, GENERATOR, "--factor", str(factor), "--report"]
-    command = [*XMLINDEX, "build", "-", "-o", index, "--memory", f"{BUDGET_MIB}M", "--quiet"]
+    generate = (sys.executable, GENERATOR, "--factor", str(factor), "--report")
+    command = (*XMLINDEX, "build", "-", "-o", index, "--memory", f"{BUDGET_MIB}M", "--quiet")
     with subprocess.Popen(generate, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as generator:
         usage = run_process(command, stdin=generator.stdout)
         report = generator.communicate()[1].decode()

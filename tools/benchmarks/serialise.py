@@ -43,9 +43,7 @@ def measure(bench: Bench, source: Path) -> dict[str, Timed]:
             "ours": lambda: root_as_xml(index),
             "lxml": lambda: etree.tostring(root, encoding="unicode"),
             "process": lambda: Timed(run_process(command, keep_output=False).seconds),
-            "lxml bytes": lambda: Timed(
-                timed(lambda: etree.tostring(root, encoding="utf-8")).seconds
-            ),
+            "lxml bytes": lambda: len(etree.tostring(root, encoding="utf-8")),
         },
     )
     written = {name: etree.fromstring(best[name].answer, parser) for name in ("ours", "lxml")}

@@ -16,7 +16,7 @@ class Pugixml:
     """A loaded tree. pugixml ignores DTDs and namespaces."""
 
     def __init__(self, path: str) -> None:
-        from pugixml import pugi
+        from pugixml import pugi  # type: ignore[import-untyped]
 
         self._compile = pugi.XPathQuery
         self.tree = pugi.XMLDocument()
