@@ -17,7 +17,7 @@ from benchmarks.frame import (
     seconds,
 )
 from benchmarks.frame.indexes import build_process, built, opening, uncached
-from benchmarks.frame.peers import Lxml
+from benchmarks.frame.peers import Lxml, Pugixml
 from benchmarks.frame.xpathmark import counting_queries
 from generators.auction import CONTAINERS, Auction
 
@@ -95,14 +95,15 @@ def xpathmark(bench: Bench) -> Table:
         COLUMNS,
         f"The records of XMarkAuction.xml, repeated {XMARK_COPIES} and {10 * XMARK_COPIES} times.",
     )
+    bench.need_peer("pugixml")
     original = bench.shared("suites/xpath/docs/qt3/XMarkAuction.xml")
 
     def document(copies: int) -> Path:
         return write_repeated(original, [*CONTAINERS], copies, bench.scratch(f"xmark-{copies}.xml"))
 
     indexes = {n: index_of(bench, document(n)) for n in (XMARK_COPIES * each for each in SCALES)}
-    # lxml is quadratic on some of these, but every answer is linear in the number of copies.
-    trees = [Lxml(str(document(copies))) for copies in (1, 2)]
+    # pugixml is quadratic on some of these, but every answer is linear in the number of copies.
+    trees = [Pugixml(str(document(copies))) for copies in (1, 2)]
     for name, query in counting_queries(bench).items():
         one, two = (tree.number(query) for tree in trees)
         cases = [(index, one + (two - one) * (copies - 1)) for copies, index in indexes.items()]
