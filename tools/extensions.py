@@ -24,7 +24,7 @@ class BuildExtensions(build_ext):
                 [source.as_posix()],
                 include_dirs=["xmlindex"],
                 depends=["tools/extensions.py"],
-                extra_compile_args=["-O3", "-g0"],
+                extra_compile_args=["-O3", "-g0", "-Wno-sign-compare", "-Wno-maybe-uninitialized"],
             )
             for source in sorted(Path("xmlindex").rglob("*.pyx"))
         ]

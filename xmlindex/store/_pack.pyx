@@ -60,9 +60,8 @@ cdef class Packer:
     cdef Vector shared[3]  # sizes in bytes
     cdef uint32_t shared_page[3]
 
-    def __init__(self, compress, uint32_t split_from):
+    def __init__(self, compress):
         self.compress = compress
-        self.split_from = split_from
 
     def __dealloc__(self):
         cdef Vector* vector = &self.node_starts
@@ -70,7 +69,7 @@ cdef class Packer:
             free(vector.items)
             vector += 1
 
-    def pack(self, raw, bytes label_kinds):
+    def pack(self, raw, bytes label_kinds, uint32_t split_from):
         """The frames, the directory, each column's path, each path's count, the ghosts kept."""
         cdef Py_ssize_t node_count, path_count, value_count, value_bytes, p
         cdef const uint32_t* nodes = <uint32_t*>address(raw.nodes, 4, &node_count)
@@ -81,7 +80,7 @@ cdef class Packer:
         cdef uint32_t kept = min(ghosts, left_open)
         self.values = <uint8_t*>address(raw.values, 1, &value_bytes)
         self.values_end = self.values + value_bytes
-        self.frames = []
+        self.frames, self.split_from = [], split_from
         self.columns.size = self.column_rows.size = self.chunk_rows.size = 0
         self.page_rows.size = self.ranges.size = 0
         self.shared[EXTENTS].size = self.shared[VALUES].size = self.shared[FILTERS].size = 0

@@ -44,7 +44,7 @@ cdef class Segment:
     cdef readonly size_t weight
     cdef bytes head
     cdef list pages, kept
-    cdef object read, grew
+    cdef object read, usage
 
     cdef int read_columns(self, const uint32_t* rows, uint32_t* filled, bytes kinds) except -1
     cdef int read_chunks(self, const uint32_t* rows, uint32_t* filled) except -1

@@ -1,6 +1,7 @@
 from collections.abc import Callable
 
 from xmlindex.arrays import Ints
+from xmlindex.store.snapshot import Usage
 
 class Segment:
     column_count: int
@@ -17,7 +18,7 @@ class Segment:
         head: bytes,
         path_kinds: bytes,
         read: Callable[[int, int, int], bytes],
-        grew: Callable[[int], None],
+        usage: Usage,
     ) -> None: ...
     def add_namespaces(self, first_paths: Ints, counts: Ints, path_count: int) -> None: ...
     def check(self) -> None: ...

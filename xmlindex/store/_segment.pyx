@@ -28,15 +28,15 @@ cdef uint64_t MOST_SLOTS = 0x7FFFFFFF
 
 
 cdef class Segment:
-    def __init__(self, bytes head, bytes path_kinds, read, grew):
-        """`read(start, stored, size)` decodes a page; `grew(size)` hears of memory taken."""
+    def __init__(self, bytes head, bytes path_kinds, read, usage):
+        """`read(start, stored, size)` decodes a page, and `usage` is kept up to date."""
         cdef const uint32_t* fields = <const uint32_t*>PyBytes_AS_STRING(head)
         if len(head) < 4 * HEADER_FIELDS or not fields[0] or <uint64_t>len(head) != 4 * (
             HEADER_FIELDS + <uint64_t>fields[0] * (COLUMN_FIELDS + 1)
             + <uint64_t>fields[1] * (CHUNK_FIELDS + 4) + <uint64_t>fields[2] * PAGE_FIELDS
         ):
             raise damaged("a segment's directory has the wrong size")
-        self.head, self.read, self.grew = head, read, grew
+        self.head, self.read, self.usage = head, read, usage
         self.column_count, self.chunk_count, self.page_count = fields[0], fields[1], fields[2]
         self.path_count = len(path_kinds)
         self.pages, self.kept = [None] * self.page_count, []
@@ -60,7 +60,7 @@ cdef class Segment:
             self.read_chunks(chunk_rows, filled)
         finally:
             free(filled)
-        grew(len(head))
+        usage.growth += len(head)
 
     cdef int read_columns(self, const uint32_t* rows, uint32_t* filled, bytes kinds) except -1:
         cdef size_t n = self.column_count, c
@@ -191,7 +191,7 @@ cdef class Segment:
         memory = PyBytes_FromStringAndSize(NULL, size + 8)
         self.kept.append(memory)
         self.weight += size + 64
-        self.grew(size + 64)
+        self.usage.growth += size + 64
         return PyBytes_AS_STRING(memory)
 
     cdef const uint8_t* piece(self, Piece* piece) except NULL:
@@ -202,7 +202,7 @@ cdef class Segment:
             if self.pages[page] is None:
                 self.pages[page] = data
                 self.weight += self.page_sizes[page]
-                self.grew(self.page_sizes[page])
+                self.usage.growth += self.page_sizes[page]
         return <const uint8_t*>PyBytes_AS_STRING(self.pages[page]) + piece.offset
 
     cdef const uint32_t* load_offsets(self, uint32_t number) except NULL:
@@ -223,6 +223,7 @@ cdef class Segment:
                 offsets[i] = above[i] + <uint32_t>distance
             sound = above[count - 1] + distance < self.size
         else:
+            self.usage.paths.add(column.path)
             gaps = self.piece(&column.extent)
             if count < 4096:
                 sound = add_gaps(gaps, column.extent.size, offsets, count, self.size)
@@ -258,6 +259,7 @@ cdef class Segment:
     cdef int load_data(self, Chunk* chunk) except -1:
         if chunk.data != NULL:
             return 0
+        self.usage.paths.add(self.columns[self.column_of(chunk.start, 0)].path)
         cdef const uint8_t* codes = self.piece(&chunk.values)
         cdef size_t i, code_bytes = <size_t>chunk.count * code_width(chunk.entries)
         cdef uint8_t highest_byte = 0

@@ -28,16 +28,18 @@ class PackedSegment(NamedTuple):
     kept_open: int  # how many of those are still open at the end
 
 
-_idle = threading.local()
+class _Packers(threading.local):
+    def __init__(self) -> None:
+        self.packer = Packer(frames.compress)
+
+
+_packers = _Packers()
 
 
 def pack(raw: RawSegment) -> PackedSegment:
     """Safe on many threads at once. The result shares no memory with `raw`."""
-    packers = vars(_idle)
-    packer = packers.get(SPLIT_FROM) or Packer(frames.compress, SPLIT_FROM)
-    packers[SPLIT_FROM] = packer
     kinds = bytes([label[0] - 48 for label in raw.labels])
-    pages, directory, column_paths, counts, kept = packer.pack(raw, kinds)
+    pages, directory, column_paths, counts, kept = _packers.packer.pack(raw, kinds, SPLIT_FROM)
     return PackedSegment(
         pages=b"".join(pages),
         directory=directory,

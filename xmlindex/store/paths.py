@@ -69,7 +69,7 @@ class Paths:
     def scope(self, path: int) -> dict[str, str]:
         """The namespaces in scope on a path, by prefix; "" is the default one. Without `xml`."""
         numbers, scopes = self._scopes
-        return scopes[numbers[path]]
+        return scopes[int(numbers[path])]
 
     @cached_property
     def _scopes(self) -> tuple[Ints, list[dict[str, str]]]:

@@ -19,15 +19,24 @@ from xmlindex.store.paths import Paths
 CACHE_BYTES = 192 << 20
 
 
+class Usage:
+    """What queries have cost, for a plan to report."""
+
+    def __init__(self) -> None:
+        self.pages_read = 0
+        self.pages_skipped = 0
+        self.paths: set[int] = set()  # whose extents or values were decoded
+        self.growth = 0  # of the cache since it was last trimmed, in bytes
+
+
 class Snapshot:
     def __init__(self, path: str | os.PathLike[str], manifest: Manifest | None = None) -> None:
         self.path = os.fspath(path)
         self.closed = False
         self.cache_bytes = CACHE_BYTES
-        self.pages_read = 0
+        self.usage = Usage()
         self._lock = threading.Lock()
         self._cache: OrderedDict[tuple[int, bool], Segment] = OrderedDict()
-        self._growth = 0
         self._environment = environment.acquire(self.path)
         self._transaction = self._environment.handle.begin()
         try:
@@ -48,6 +57,11 @@ class Snapshot:
                 self._transaction.abort()
                 self._environment.release()
 
+    def forget(self) -> None:
+        """Empty the cache and start `usage` afresh."""
+        self._cache.clear()
+        self.usage = Usage()
+
     def require_open(self) -> None:
         if self.closed:
             raise StoreError(f"{self.path} is closed", hint="use its nodes before closing it")
@@ -57,7 +71,7 @@ class Snapshot:
         segment = self._cache.get(key)
         if segment is None:
             segment = self._cache.setdefault(key, self._open_segment(position, with_namespaces))
-        if self._growth > self.cache_bytes >> 3:
+        if self.usage.growth > self.cache_bytes >> 3:
             self._trim()
         try:
             self._cache.move_to_end(key)
@@ -83,7 +97,7 @@ class Snapshot:
         entries = self.manifest.segments
         entry = entries[position]
         head = self._read(entry.blob, entry.head_at, entry.head_stored, entry.head_size)
-        segment = Segment(head, self.paths.kind_bytes, partial(self._page, entry.blob), self._grew)
+        segment = Segment(head, self.paths.kind_bytes, partial(self._page, entry.blob), self.usage)
         left_open = entries[position + 1].open_at_start if position + 1 < len(entries) else 0
         expected = entry.nodes + entry.open_at_start, entry.open_at_start, left_open
         if (segment.size, segment.ghosts, segment.tails) != expected:
@@ -93,12 +107,9 @@ class Snapshot:
             segment.add_namespaces(first_paths, counts, len(paths))
         return segment
 
-    def _grew(self, size: int) -> None:
-        self._growth += size
-
     def _trim(self) -> None:
         with self._lock:
-            self._growth = 0
+            self.usage.growth = 0
             cached = list(self._cache.copy().items())
             excess = sum(segment.weight for _, segment in cached) - self.cache_bytes * 7 // 8
             for key, segment in cached[:-2]:
@@ -108,7 +119,7 @@ class Snapshot:
                 self._cache.pop(key, None)
 
     def _page(self, blob: int, start: int, stored: int, size: int) -> bytes:
-        self.pages_read += 1
+        self.usage.pages_read += 1
         return self._read(blob, start, stored, size)
 
     def _read(self, blob: int, start: int, stored: int, size: int) -> bytes:
