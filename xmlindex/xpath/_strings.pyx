@@ -361,7 +361,7 @@ def normalize_space(strings):
                 out[size] = 32 if space else text.data[i]
                 size += after_word | (not space)
                 after_word = not space
-            output.size += size - (size and not after_word)
+            output.size += size - (size > 0 and not after_word)
             output.offsets[row + 1] = output.size
     return output.finish()
 
