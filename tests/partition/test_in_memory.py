@@ -35,7 +35,7 @@ def test_a_long_ring_is_refined_without_a_round_for_each_node():
     nodes = np.arange(n)
     edges = np.column_stack([nodes, np.roll(nodes, 1)])
     blocks, report = partition_graph(nodes % (n // 2) == 0, edges)
-    assert report.algorithm == "partition refinement"
+    assert report.algorithm == "refinement"
     assert np.array_equal(blocks, nodes % (n // 2))
 
 

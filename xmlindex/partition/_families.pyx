@@ -73,6 +73,7 @@ cdef class Interner:
     cdef uint64_t* table  # (part of the hash, node + 1), or 0
     cdef uint64_t slots
     cdef uint32_t node_count, edge_count, waiting
+    cdef uint32_t unused  # a block that is in no family yet, or NONE
     cdef uint32_t batch[BATCH]
     cdef uint32_t sizes[BATCH]
     cdef uint64_t hashes[BATCH]
@@ -82,7 +83,7 @@ cdef class Interner:
         self.slots = min(self.node_count + <uint64_t>self.node_count // 2 + 1, NONE)
         table = np.zeros(self.slots, np.uint64)
         self.arrays = labels, starts, targets, known, blocks, table
-        self.family_array = families
+        self.family_array, self.unused = families, NONE
         self.labels = <uint64_t*>address(labels, 8)
         self.starts = <uint32_t*>address(starts, 4)
         self.targets = <uint32_t*>address(targets, 4)
@@ -104,6 +105,7 @@ cdef class Interner:
         cdef uint32_t i, size, start = self.starts[node], degree = self.starts[node + 1] - start
         cdef uint32_t* family = self.families + start
         cdef uint32_t few[SHORT]
+        cdef bint founder = False
         cdef uint64_t hash = mix(self.labels[node] + 0x9E3779B97F4A7C15ULL)
         if degree <= SHORT:
             for i in range(<uint32_t>SHORT):
@@ -125,6 +127,10 @@ cdef class Interner:
             family[size] = NONE
         for i in range(size):
             hash = (hash ^ (hash >> 29) ^ family[i]) * 0x9E3779B97F4A7C15ULL
+            founder |= family[i] == self.unused
+        if founder:
+            # Known without the table, which spares a chain one cache miss after another.
+            self.blocks[node] = self.unused = node
         hash = mix(hash)
         prefetch(self.table + self.slot_of(hash))
         self.batch[self.waiting], self.sizes[self.waiting] = node, size
@@ -155,6 +161,8 @@ cdef class Interner:
                 entry = self.table[slot]
                 if entry == 0:
                     entry = self.table[slot] = pair(check, node + 1)
+                    if self.known[node] == NONE:
+                        self.unused = node
                     break
                 if entry >> 32 == check and self.alike(node, self.sizes[i], <uint32_t>entry - 1):
                     break

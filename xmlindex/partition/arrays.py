@@ -6,9 +6,10 @@ strides, and may be memory-mapped files far larger than the memory.
 
 import mmap
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.lib.array_utils import byte_bounds
 from numpy.typing import ArrayLike, NDArray
 
 from xmlindex.errors import InputError
@@ -17,9 +18,11 @@ from xmlindex.partition import _adjacency
 Ids: TypeAlias = NDArray[np.uint32]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Progress: TypeAlias = Callable[[str, int, int], object]
+_Integer = TypeVar("_Integer", bound=np.integer[Any])
 
 MAX_NODES = 2**32 - 2
 CHUNK = 1 << 15
+_MAPPED_AROUND = 2 << 20  # touching one page can map its neighbours too
 
 
 def integers(array: ArrayLike, name: str) -> Integers:
@@ -39,14 +42,17 @@ def integers(array: ArrayLike, name: str) -> Integers:
     return np.asarray(result)
 
 
-def release(array: NDArray[Any]) -> None:
-    """Drops a mapped file's pages from this process, where they would count as its memory."""
-    owner: Any = array
+def release(part: NDArray[Any]) -> None:
+    """Drops this part of a mapped file from the process, where it would count as its memory."""
+    owner: Any = part
     while isinstance(owner, np.ndarray) and not isinstance(owner.base, mmap.mmap):
         owner = owner.base
     # The pages of a copy-on-write map hold the only copy of its changes.
     if isinstance(owner, np.memmap) and owner.mode != "c" and isinstance(owner.base, mmap.mmap):
-        owner.base.madvise(mmap.MADV_DONTNEED)
+        origin = byte_bounds(np.frombuffer(owner.base, np.uint8))[0]
+        first, last = (bound - origin for bound in byte_bounds(part))
+        first = max(0, first - first % mmap.PAGESIZE - _MAPPED_AROUND)
+        owner.base.madvise(mmap.MADV_DONTNEED, first, last - first + _MAPPED_AROUND)
 
 
 class Edges:
@@ -90,7 +96,7 @@ class Edges:
                 raise self._stray_node(rows, start)
             traits &= found
             last_source = int(chunk[-1, 0])
-            release(self._array)
+            release(rows)
             yield chunk
         self._traits = traits
 
@@ -149,13 +155,13 @@ def checked_output(out: Integers | None, node_count: int) -> Integers:
     return out
 
 
-def read(array: Integers, start: int, stop: int, dtype: type[np.integer[Any]]) -> Integers:
+def read(array: Integers, start: int, stop: int, dtype: type[_Integer]) -> NDArray[_Integer]:
     """A copy of a slice. Values that do not fit the type wrap around."""
     values = array[start:stop].astype(dtype)
-    release(array)
+    release(array[start:stop])
     return values
 
 
 def write(array: Integers, start: int, values: Integers) -> None:
     array[start : start + len(values)] = values
-    release(array)
+    release(array[start : start + len(values)])

@@ -14,12 +14,20 @@ from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
 
 MAX_EDGES = 2**32 - 2
 
+# The peak, in bytes for each node and for each edge of each relation.
+_BYTES = {"interning": (36, 4), "rounds of interning": (44, 8), "refinement": (72, 12)}
+
 
 class Adjacency(NamedTuple):
     """The targets of node v are `targets[starts[v]:starts[v + 1]]`, in the edges' order."""
 
     starts: Ids
     targets: Ids
+
+
+def bytes_needed(algorithm: str, relations: list[Edges]) -> int:
+    for_node, for_edge = _BYTES[algorithm]
+    return for_node * relations[0].node_count + for_edge * sum(map(len, relations))
 
 
 def adjacency(edges: Edges) -> Adjacency:

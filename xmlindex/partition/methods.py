@@ -1,18 +1,26 @@
 """The entry point: checks the arguments, chooses a method, and reports on the run."""
 
 import os
+import warnings
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xmlindex.budget import DEFAULT_MEMORY, memory_bytes
-from xmlindex.errors import InputError
+from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.partition import _families, arrays, in_memory
-from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
+from xmlindex.partition.arrays import Edges, Integers, Progress
+from xmlindex.partition.external import algorithms
+from xmlindex.partition.external._disk import Disk
+from xmlindex.partition.external.inputs import narrow_labels
+from xmlindex.partition.external.plan import make_plan
 
 DIRECTIONS = ("forward", "backward", "both")
 METHODS = ("auto", "memory", "external")
+_ASKED = "that method was asked for"
+_WRITE_CHUNK = 1 << 20
 
 
 class Report(NamedTuple):
@@ -28,6 +36,15 @@ class Report(NamedTuple):
     def __str__(self) -> str:
         where = "in memory" if self.method == "memory" else "from disk"
         return f"{where}, by {self.algorithm}: {self.reason}"
+
+
+class _Job(NamedTuple):
+    labels: Integers
+    relations: list[Edges]
+    k: int | None
+    memory: int
+    out: Integers
+    progress: Progress
 
 
 def bisimulation(
@@ -65,41 +82,104 @@ def partition_graph(
     progress: Progress | None = None,
     *,
     out: Integers | None = None,
+    hash_bits: int = algorithms.HASH_BITS,
+    by_levels: bool = True,
 ) -> tuple[Integers, Report]:
-    """`bisimulation`, with a report. The blocks go into `out`, which may be memory-mapped."""
+    """`bisimulation`, with a report. The blocks go into `out`, which may be memory-mapped.
+
+    The last two choose among the external algorithms, and never change the result: 0 `hash_bits`
+    is the paper's basic variant, and without `by_levels` a forest is treated as any other DAG.
+    """
     _check_choice("direction", direction, DIRECTIONS)
     _check_choice("method", method, METHODS)
     if k is not None and (isinstance(k, bool) or not isinstance(k, int | np.integer) or k < 0):
         raise InputError(f"k must be a whole number from 0 up, or None, not {k!r}")
-    memory_bytes(memory)
+    if not 0 <= hash_bits <= algorithms.HASH_BITS:
+        raise InputError(f"hash_bits must be from 0 to {algorithms.HASH_BITS}")
     labels = arrays.checked_labels(labels)
     down = Edges(edges, len(labels))
     out = arrays.checked_output(out, len(labels))
-    relations = {"forward": [down], "backward": [down.reversed()]}.get(
-        direction, [down, down.reversed()]
-    )
-    progress = progress or _ignore
-    blocks, algorithm = _in_memory(labels, relations, k, progress)
-    report = Report("memory", algorithm, "it was asked for", _families.renumber(blocks))
-    arrays.write(out, 0, blocks)
-    progress(f"partitioned {report}", len(labels), len(labels))
+    up = down.reversed()
+    relations = {"forward": [down], "backward": [up], "both": [down, up]}[direction]
+    job = _Job(labels, relations, k, memory_bytes(memory), out, progress or _ignore)
+
+    needed = in_memory.bytes_needed("interning", relations)
+    limit = "k" if k is not None else "both directions" if direction == "both" else None
+    report = None
+    if method == "external" or (method == "auto" and needed > job.memory):
+        if limit is None:
+            reason = _ASKED if method == "external" else _exceeds(needed, job.memory)
+            by_levels &= direction == "backward"
+            report = _from_disk(job, reason, tmp, hash_bits, by_levels)
+            limit = "a graph with cycles"
+        if report is None and method == "external":
+            raise InputError(
+                f"the external method does not take {limit}",
+                hint="use the method auto or memory",
+            )
+    if report is None:
+        report = _in_memory(job, method == "memory", limit or "a graph with cycles")
+    job.progress(f"partitioned {report}", len(labels), len(labels))
     return out, report
 
 
-def _in_memory(
-    labels: Integers, relations: list[Edges], k: int | None, progress: Progress
-) -> tuple[Ids, str]:
-    progress("partitioning", 0, len(labels))
+def _from_disk(
+    job: _Job, reason: str, tmp: str | os.PathLike[str] | None, hash_bits: int, by_levels: bool
+) -> Report | None:
+    """None if the graph has a cycle."""
+    (edges,) = job.relations
+    plan = make_plan(edges.node_count, job.memory)
+    edges.survey(plan.chunk)
+    with closing(Disk(plan, None if tmp is None else os.fspath(tmp))) as disk:
+        labels = narrow_labels(disk, job.labels)
+        algorithm, numbering = "the paper's algorithm for forests", None
+        if by_levels:
+            numbering = algorithms.partition_forest(disk, labels, edges, job.progress)
+        if numbering is None:
+            algorithm = "the paper's algorithm for DAGs"
+            numbering = algorithms.partition_dag(disk, labels, edges, hash_bits, job.progress)
+        if numbering is None:
+            return None
+        algorithms.write_blocks(disk, numbering, job.out, job.progress)
+    if not edges.targets_first and not edges.sources_first:
+        algorithm = f"ordering the nodes and then {algorithm}"
+    return Report(
+        "external", algorithm, reason, numbering.count, disk.bytes_read, disk.bytes_written
+    )
+
+
+def _in_memory(job: _Job, asked: bool, limit: str) -> Report:
+    """`limit` is what would rule out the external method."""
+    labels, relations = job.labels, job.relations
+    job.progress("partitioning", 0, len(labels))
     # Each round that changes anything adds a block, so n rounds reach the full bisimulation.
-    if k is not None and k < len(labels):
-        return in_memory.bounded_blocks(labels, relations, k, progress), "rounds of interning"
-    if len(relations) == 1:
-        blocks, algorithm = in_memory.dag_blocks(labels, relations[0]), "interning"
+    if job.k is not None and job.k < len(labels):
+        algorithm = "rounds of interning"
+        blocks = in_memory.bounded_blocks(labels, relations, job.k, job.progress)
     else:
-        blocks, algorithm = in_memory.forest_blocks(labels, relations[0]), "interning both ways"
-    if blocks is None:
-        return in_memory.refined_blocks(labels, relations), "partition refinement"
-    return blocks, algorithm
+        intern = in_memory.dag_blocks if len(relations) == 1 else in_memory.forest_blocks
+        algorithm, interned = "interning", intern(labels, relations[0])
+        if interned is None:
+            algorithm, interned = "refinement", in_memory.refined_blocks(labels, relations)
+        blocks = interned
+    count = _families.renumber(blocks)
+    for start in range(0, len(blocks), _WRITE_CHUNK):
+        arrays.write(job.out, start, blocks[start : start + _WRITE_CHUNK])
+
+    needed = in_memory.bytes_needed(algorithm, relations)
+    reason = _ASKED if asked else f"it needs about {_size(needed)} of the {_size(job.memory)} given"
+    if not asked and needed > job.memory:
+        reason = f"{_exceeds(needed, job.memory)}, but the external method does not take {limit}"
+        warnings.warn(f"partitioned in memory: {reason}", XMLIndexWarning, stacklevel=4)
+    return Report("memory", algorithm, reason, count)
+
+
+def _exceeds(needed: int, memory: int) -> str:
+    return f"the graph takes about {_size(needed)} in memory, over the {_size(memory)} given"
+
+
+def _size(size: int) -> str:
+    return f"{size / 2**20:,.0f} MiB" if size >= 10 << 20 else f"{size / 2**10:,.0f} KiB"
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

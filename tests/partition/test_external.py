@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from support.bisimulation import ACYCLIC, CYCLIC, oracle, random_graph
+from xmlindex import InputError
+from xmlindex.partition import partition_graph
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("shape", ACYCLIC)
+def test_equals_the_oracle(shape, direction):
+    for seed, n in enumerate([1, 2, 3, 17, 16, 33, 70, 100, 260, 230, 200, 250]):
+        labels, edges = random_graph(shape, n, seed)
+        expected = oracle(labels, edges, direction)
+        for memory, hash_bits in [(1, 32), (1, 2), (1, 0), ("24K", 0), ("24K", 5), ("1M", 32)]:
+            blocks, report = partition_graph(
+                labels, edges, direction, method="external", memory=memory, hash_bits=hash_bits
+            )
+            assert blocks.tolist() == expected, (seed, memory, hash_bits)
+            assert (report.method, report.blocks) == ("external", max(expected) + 1)
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("shape", ["dag", "forest", "document", "hubs", "twin chains", "star"])
+def test_equals_the_in_memory_method_over_many_runs_and_windows(shape, direction):
+    for seed, (memory, hash_bits) in enumerate([(1, 0), ("60K", 3), ("400K", 0), ("200K", 32)]):
+        labels, edges = random_graph(shape, 12_000, seed)
+        expected, _ = partition_graph(labels, edges, direction, method="memory")
+        blocks, report = partition_graph(
+            labels, edges, direction, method="external", memory=memory, hash_bits=hash_bits
+        )
+        assert np.array_equal(blocks, expected), seed
+        assert report.bytes_read > 0 < report.bytes_written
+
+
+@pytest.mark.parametrize("shape", CYCLIC)
+def test_a_cycle_is_refused(shape):
+    for seed in range(4):
+        labels, edges = random_graph(shape, 50, seed)
+        edges = np.concatenate([edges, edges[:1, ::-1]])
+        for direction in ("forward", "backward"):
+            with pytest.raises(InputError, match="does not take a graph with cycles"):
+                partition_graph(labels, edges, direction, method="external")
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_forest_in_document_order_goes_level_by_level(seed):
+    labels, edges = random_graph("document", 3000, seed)
+    options = {"direction": "backward", "method": "external", "memory": "100K"}
+    blocks, levels = partition_graph(labels, edges, **options)
+    same, general = partition_graph(labels, edges, by_levels=False, **options)
+    assert blocks.tolist() == same.tolist() == oracle(labels, edges, "backward")
+    assert levels.algorithm.endswith("for forests")
+    assert general.algorithm.endswith("for DAGs")
+    assert levels.bytes_written < general.bytes_written
+
+
+def test_long_families_that_differ_in_one_member_are_told_apart():
+    leaves, hubs = 500, 6
+    labels = np.concatenate([np.arange(leaves), np.zeros(hubs, int)])
+    missing = [0, 250, 499, 0, 250, 498]
+    edges = [(leaves + h, v) for h in range(hubs) for v in range(leaves) if v != missing[h]]
+    for hash_bits in (0, 32):
+        blocks, _ = partition_graph(labels, edges, method="external", memory=1, hash_bits=hash_bits)
+        assert (blocks[leaves:] - leaves).tolist() == [0, 1, 2, 0, 1, 3]

@@ -1,0 +1,6 @@
+from xmlindex.partition.arrays import Ids
+from xmlindex.partition.external._disk import Disk, Source
+
+class Ordering:
+    def __init__(self, disk: Disk, edges: Source) -> None: ...
+    def targets_first(self) -> Ids | None: ...

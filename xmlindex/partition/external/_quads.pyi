@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class QuadSorter:
+    def __init__(self, capacity: int) -> None: ...
+    def sort(self, words: NDArray[np.uint64]) -> None: ...

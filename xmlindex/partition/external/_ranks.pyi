@@ -1,0 +1,11 @@
+from xmlindex.partition.arrays import Ids
+from xmlindex.partition.external._buckets import Buckets
+from xmlindex.partition.external._disk import Disk, Sink, Source
+
+def split_edges(edges: Ids, near: Sink, far: Buckets) -> None: ...
+
+class Ranker:
+    def __init__(
+        self, disk: Disk, near: Source, far: Buckets, ranks: Sink, hash_bits: int
+    ) -> None: ...
+    def visit(self, start: int, nodes: Ids, labels: Ids) -> None: ...
