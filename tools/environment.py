@@ -60,7 +60,8 @@ def _insist_on_recent_python() -> None:
         return
     for minor in range(OLDEST_PYTHON[1], 30):
         newer = shutil.which(f"python3.{minor}")
-        if newer:
+        # Version managers leave stand-ins on the path for Pythons that they will not run.
+        if newer and not subprocess.run([newer, "-V"], capture_output=True).returncode:
             os.execv(newer, [newer, *sys.argv])
     sys.exit(f"error: xmlindex needs Python 3.11 or later, and this is {sys.version.split()[0]}")
 
