@@ -39,7 +39,7 @@ def test_a_cycle_is_refused(shape):
         labels, edges = random_graph(shape, 50, seed)
         edges = np.concatenate([edges, edges[:1, ::-1]])
         for direction in ("forward", "backward"):
-            with pytest.raises(InputError, match="does not take a graph with cycles"):
+            with pytest.raises(InputError, match="cannot take a graph with cycles"):
                 partition_graph(labels, edges, direction, method="external")
 
 

@@ -86,11 +86,15 @@ def targets_first(starts, targets, bint stop_at_cycle):
     cdef Frame* bottom = <Frame*>address(frames, 4)
     cdef Frame* frame
     # Nodes that wait for the root of their component are stacked at the far end of the order.
-    cdef uint32_t placed = 0, waiting = node_count, found = 0, root, node, other
+    cdef uint32_t placed = 0, waiting = node_count, found = 0, root, node, other, edge
     cdef int64_t work = 0
     cdef bint cyclic = False
     with nogil:
         for root in range(node_count):
+            if root + <int64_t>4 < node_count:
+                for edge in range(start[root + 4], start[root + 5]):
+                    prefetch(low + target[edge])
+                    prefetch(start + target[edge])
             if low[root]:
                 continue
             found += 1
@@ -108,6 +112,9 @@ def targets_first(starts, targets, bint stop_at_cycle):
                         low[other] = found
                         frame += 1
                         frame[0] = Frame(other, start[other], found)
+                        for edge in range(start[other], start[other + 1]):
+                            prefetch(low + target[edge])
+                            prefetch(start + target[edge])
                     elif low[other] != NONE:
                         cyclic = True
                         low[node] = min(low[node], low[other])

@@ -16,7 +16,7 @@ cdef enum:
     BATCH = 32  # nodes whose table slots are fetched together
     LOOKAHEAD = 48  # edges
     SHORT = 8  # families up to this size are sorted without a branch
-    LONG = 256  # and from this size on, by numpy
+    LONG = 64  # and from this size on, by numpy
 
 
 cdef inline void exchange(uint32_t* values, int a, int b) noexcept nogil:

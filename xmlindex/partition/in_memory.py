@@ -3,6 +3,8 @@
 Each returns blocks named by any numbers below the node count.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +16,12 @@ from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
 
 MAX_EDGES = 2**32 - 2
 
-# The peak, in bytes for each node and for each edge of each relation.
-_BYTES = {"interning": (36, 4), "rounds of interning": (44, 8), "refinement": (72, 12)}
-
 
 class Adjacency(NamedTuple):
     """The targets of node v are `targets[starts[v]:starts[v + 1]]`, in the edges' order."""
 
     starts: Ids
     targets: Ids
-
-
-def bytes_needed(algorithm: str, relations: list[Edges]) -> int:
-    for_node, for_edge = _BYTES[algorithm]
-    return for_node * relations[0].node_count + for_edge * sum(map(len, relations))
 
 
 def adjacency(edges: Edges) -> Adjacency:
@@ -60,8 +54,39 @@ def parents_first(node_count: int, edges: ArrayLike) -> tuple[NDArray[np.uint32]
     return _adjacency.targets_first(*adjacency(Edges(edges, node_count).reversed()), False)
 
 
-def dag_blocks(labels: Integers, edges: Edges) -> Ids | None:
-    """The bisimulation of a DAG, or None if the graph has a cycle."""
+class Algorithm(NamedTuple):
+    """`run` returns None for a graph that it cannot take. The sizes are those at its peak."""
+
+    name: str
+    run: Callable[[Integers, list[Edges], Progress], Ids | None]
+    node_bytes: int
+    edge_bytes: int
+
+    def bytes_needed(self, relations: list[Edges]) -> int:
+        edge_count = sum(map(len, relations))
+        return self.node_bytes * relations[0].node_count + self.edge_bytes * edge_count
+
+
+def candidates(relations: list[Edges], k: int | None) -> list[Algorithm]:
+    """What to try, in order. The relations are one direction of the edges, or down and up."""
+    # Each round that changes anything adds a block, so n rounds reach the full bisimulation.
+    if k is not None and k < relations[0].node_count:
+        return [Algorithm("rounds of interning", partial(_intern_rounds, k), 44, 8)]
+    return [INTERNING, REFINEMENT]
+
+
+def _intern(labels: Integers, relations: list[Edges], progress: Progress) -> Ids | None:
+    """One pass for a DAG. Both directions take two, which is enough only for a forest."""
+    if len(relations) == 1:
+        return _intern_dag(labels, *relations)
+    down, up = relations
+    if len(up) >= len(labels) or np.diff(adjacency(up).starts).max() > 1:
+        return None
+    forward = _intern_dag(labels, down)
+    return None if forward is None else _intern_dag(forward, up)
+
+
+def _intern_dag(labels: Integers, edges: Edges) -> Ids | None:
     lists = adjacency(edges)
     order = None
     if not edges.targets_first and not edges.sources_first:
@@ -71,23 +96,15 @@ def dag_blocks(labels: Integers, edges: Edges) -> Ids | None:
     return _families.intern_dag(_words(labels), *lists, order, not edges.targets_first)
 
 
-def forest_blocks(labels: Integers, edges: Edges) -> Ids | None:
-    """Both directions at once, in two passes; None unless the graph is a forest."""
-    if len(edges) >= len(labels) or np.diff(adjacency(edges.reversed()).starts).max() > 1:
-        return None
-    forward = dag_blocks(labels, edges)
-    return None if forward is None else dag_blocks(forward, edges.reversed())
-
-
-def refined_blocks(labels: Integers, relations: list[Edges]) -> Ids:
-    """The bisimulation of any graph, under all the relations at once."""
+def _refine(labels: Integers, relations: list[Edges], progress: Progress) -> Ids:
+    progress("refining", 0, len(labels))
     blocks = _label_blocks(labels)
     incoming = [adjacency(edges.reversed()) for edges in relations]
     _refinement.refine(blocks, _families.renumber(blocks), incoming)
     return blocks
 
 
-def bounded_blocks(labels: Integers, relations: list[Edges], k: int, progress: Progress) -> Ids:
+def _intern_rounds(k: int, labels: Integers, relations: list[Edges], progress: Progress) -> Ids:
     """k-bisimilarity: a round for each step, until one splits nothing."""
     outgoing = [adjacency(edges) for edges in relations]
     blocks = _label_blocks(labels)
@@ -101,6 +118,10 @@ def bounded_blocks(labels: Integers, relations: list[Edges], k: int, progress: P
         if count == known_count:
             break
     return blocks
+
+
+INTERNING = Algorithm("interning", _intern, 36, 4)
+REFINEMENT = Algorithm("refinement", _refine, 72, 12)
 
 
 def _label_blocks(labels: Integers) -> Ids:

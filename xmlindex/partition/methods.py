@@ -20,6 +20,7 @@ from xmlindex.partition.external.plan import make_plan
 DIRECTIONS = ("forward", "backward", "both")
 METHODS = ("auto", "memory", "external")
 _ASKED = "that method was asked for"
+_CYCLES = "a graph with cycles"
 _WRITE_CHUNK = 1 << 20
 
 
@@ -103,22 +104,22 @@ def partition_graph(
     relations = {"forward": [down], "backward": [up], "both": [down, up]}[direction]
     job = _Job(labels, relations, k, memory_bytes(memory), out, progress or _ignore)
 
-    needed = in_memory.bytes_needed("interning", relations)
-    limit = "k" if k is not None else "both directions" if direction == "both" else None
+    needed = in_memory.INTERNING.bytes_needed(relations)
+    # What rules the external method out. Whether there is a cycle shows only by trying.
+    limit = "k" if k is not None else "both directions" if direction == "both" else _CYCLES
     report = None
     if method == "external" or (method == "auto" and needed > job.memory):
-        if limit is None:
+        if limit == _CYCLES:
             reason = _ASKED if method == "external" else _exceeds(needed, job.memory)
             by_levels &= direction == "backward"
             report = _from_disk(job, reason, tmp, hash_bits, by_levels)
-            limit = "a graph with cycles"
         if report is None and method == "external":
             raise InputError(
-                f"the external method does not take {limit}",
+                f"the external method cannot take {limit}",
                 hint="use the method auto or memory",
             )
     if report is None:
-        report = _in_memory(job, method == "memory", limit or "a graph with cycles")
+        report = _in_memory(job, method == "memory", limit)
     job.progress(f"partitioned {report}", len(labels), len(labels))
     return out, report
 
@@ -142,7 +143,7 @@ def _from_disk(
             return None
         algorithms.write_blocks(disk, numbering, job.out, job.progress)
     if not edges.targets_first and not edges.sources_first:
-        algorithm = f"ordering the nodes and then {algorithm}"
+        algorithm = f"{algorithm}, after ordering the nodes in {_size(16 * len(job.labels))} more"
     return Report(
         "external", algorithm, reason, numbering.count, disk.bytes_read, disk.bytes_written
     )
@@ -150,28 +151,27 @@ def _from_disk(
 
 def _in_memory(job: _Job, asked: bool, limit: str) -> Report:
     """`limit` is what would rule out the external method."""
-    labels, relations = job.labels, job.relations
-    job.progress("partitioning", 0, len(labels))
-    # Each round that changes anything adds a block, so n rounds reach the full bisimulation.
-    if job.k is not None and job.k < len(labels):
-        algorithm = "rounds of interning"
-        blocks = in_memory.bounded_blocks(labels, relations, job.k, job.progress)
-    else:
-        intern = in_memory.dag_blocks if len(relations) == 1 else in_memory.forest_blocks
-        algorithm, interned = "interning", intern(labels, relations[0])
-        if interned is None:
-            algorithm, interned = "refinement", in_memory.refined_blocks(labels, relations)
-        blocks = interned
+    job.progress("partitioning", 0, len(job.labels))
+    warned = False
+    for algorithm in in_memory.candidates(job.relations, job.k):
+        needed = algorithm.bytes_needed(job.relations)
+        if asked:
+            reason = _ASKED
+        elif needed <= job.memory:
+            reason = f"the graph takes about {_size(needed)} of the {_size(job.memory)} given"
+        else:
+            reason = f"{_exceeds(needed, job.memory)}, but the external method cannot take {limit}"
+            if not warned:
+                warnings.warn(f"partitioning in memory: {reason}", XMLIndexWarning, stacklevel=4)
+                warned = True
+        blocks = algorithm.run(job.labels, job.relations, job.progress)
+        if blocks is not None:
+            break
+    assert blocks is not None, "the last candidate takes any graph"
     count = _families.renumber(blocks)
     for start in range(0, len(blocks), _WRITE_CHUNK):
         arrays.write(job.out, start, blocks[start : start + _WRITE_CHUNK])
-
-    needed = in_memory.bytes_needed(algorithm, relations)
-    reason = _ASKED if asked else f"it needs about {_size(needed)} of the {_size(job.memory)} given"
-    if not asked and needed > job.memory:
-        reason = f"{_exceeds(needed, job.memory)}, but the external method does not take {limit}"
-        warnings.warn(f"partitioned in memory: {reason}", XMLIndexWarning, stacklevel=4)
-    return Report("memory", algorithm, reason, count)
+    return Report("memory", algorithm.name, reason, count)
 
 
 def _exceeds(needed: int, memory: int) -> str:

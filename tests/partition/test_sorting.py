@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from xmlindex.partition.external._disk import Arrays, Disk
+from xmlindex.partition.external._sorting import Sorter
+from xmlindex.partition.external.plan import PAIR, QUAD, make_plan
+
+
+@pytest.mark.parametrize("memory", [1, 20_000, 10**6, 10**8])
+@pytest.mark.parametrize("words", [PAIR, QUAD])
+def test_sorts_columns_of_every_width(words, memory):
+    rng = np.random.default_rng(memory)
+    for count in [0, 1, 25, 256, 257, *rng.integers(9000, size=10)]:
+        widths = rng.choice([0, 1, 7, 17, 31, 32], 2 * words)
+        columns = [2**32 - 2 - rng.integers(2**w - (w == 32), size=count) for w in widths]
+        halves = np.column_stack(columns).astype(np.uint64).ravel()
+        records = (halves[::2] << 32 | halves[1::2]).reshape(-1, words)
+        disk = Disk(make_plan(0, memory), None)
+        sorter = Sorter(disk, words, disk.plan.share)
+        sorter.extend(Arrays(words, [records.ravel()]))
+        found = [word for batch in sorter.sorted() for word in batch.tolist()]
+        assert found == [word for record in sorted(records.tolist()) for word in record]
+
+
+@pytest.mark.parametrize("nodes", [10**3, 10**6, 10**8, 2**32 - 2])
+@pytest.mark.parametrize("factor", [1, 1.5, 30, 1000])
+def test_a_plan_keeps_any_budget_above_the_stated_floor(nodes, factor):
+    memory = int(factor * 1000 * nodes**0.5)
+    plan = make_plan(nodes, memory)
+    assert 6 * plan.share <= memory
+    assert len(plan.windows) * plan.page * 16 <= plan.share
+    assert plan.window * 48 <= plan.share
