@@ -1,1 +1,4 @@
-"""From files to SAX events: sources, decompression, encodings and the two parsers."""
+"""Reading: from files, folders, archives and streams to packed segments.
+
+sources -> streams, archives -> decoding -> reader (scanner or lxml) -> segment builder -> pipeline
+"""

@@ -1,0 +1,169 @@
+"""Build an index from XML."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from xmlindex.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.errors import InputError, XMLIndexWarning
+from xmlindex.inputs.batches import Sizes
+from xmlindex.inputs.notes import Notes, Repair
+from xmlindex.inputs.options import Path, Reading, listed
+from xmlindex.inputs.pipeline import Progress, read_sources
+from xmlindex.inputs.sources import describe_inputs, find_sources, is_path
+from xmlindex.store.writer import create
+
+if TYPE_CHECKING:
+    from xmlindex.index import Index
+
+
+class BuildReport(NamedTuple):
+    documents: int
+    nodes: int
+    paths: int
+    bytes_in: int  # of XML, after decompression
+    bytes_out: int
+    skipped: int  # files in folders and archives that were not taken for XML
+    repairs: list[Repair]  # each has also been given as a warning
+
+
+def build(
+    inputs: Any,
+    index: Path,
+    *,
+    summaries: str | Iterable[str] | None = None,
+    parser: str = "auto",
+    strict: bool = False,
+    repair: bool = False,
+    multi_document: bool = False,
+    encoding: str | None = None,
+    dtd: Path | None = None,
+    allow_files: Path | Iterable[Path] | None = None,
+    include: str | Iterable[str] | None = None,
+    memory: int | str = DEFAULT_MEMORY,
+    jobs: int | None = None,
+    tmp: Path | None = None,
+    force: bool = False,
+    quiet: bool = False,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> "Index":
+    """Index `inputs` in the folder `index`, and open it.
+
+    `inputs` is a path to a file, folder or archive, a binary file object or an lxml tree, or a
+    list of these. The keywords are the flags of `xmlindex build`. `progress` is called with the
+    bytes read and their total, which is None for a stream. `quiet` holds back the warnings.
+    """
+    from xmlindex.index import open as open_index
+
+    reading = Reading.checked(
+        parser=parser,
+        strict=strict,
+        repair=repair,
+        multi_document=multi_document,
+        encoding=encoding,
+        dtd=dtd,
+        allow_files=allow_files,
+        include=include,
+    )
+    write_index(
+        inputs,
+        index,
+        reading,
+        summaries=summaries,
+        memory=memory,
+        jobs=jobs,
+        tmp=tmp,
+        force=force,
+        quiet=quiet,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    return open_index(index)
+
+
+def write_index(
+    inputs: Any,
+    index: Path,
+    reading: Reading,
+    *,
+    summaries: str | Iterable[str] | None = None,
+    memory: int | str = DEFAULT_MEMORY,
+    jobs: int | None = None,
+    tmp: Path | None = None,
+    force: bool = False,
+    quiet: bool = False,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    sizes: Sizes | None = None,
+) -> BuildReport:
+    """`build` short of opening the index, which would import numpy."""
+    memory_bytes(memory)
+    job_count(jobs)
+    if tmp is not None and not os.path.isdir(tmp):
+        raise InputError("--tmp takes a folder", file=os.fspath(tmp))
+    kinds = listed(summaries)
+    if kinds:
+        from xmlindex.summaries.kinds import parse_kinds
+
+        parse_kinds(kinds)
+    inputs, notes = listed(inputs), Notes()
+    sources = find_sources(inputs, reading, notes)
+    segments = read_sources(
+        sources,
+        reading,
+        notes,
+        memory=memory,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+        sizes=sizes,
+    )
+    with create(index, force=force) as writer:
+        with closing(segments):
+            for packed in segments:
+                writer.append(packed)
+        manifest = writer.manifest
+        if not manifest.segments:
+            raise _nothing_to_index(inputs, notes)
+        recorded = reading._asdict()
+        manifest.settings["inputs"] = [
+            one | {"reading": recorded} for one in describe_inputs(inputs)
+        ]
+        # Before the commit, so that a caller who turns warnings into errors is left with no index.
+        warn_of(notes, quiet)
+        if kinds:
+            from xmlindex.summaries.deriving import derive_into
+
+            derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=tmp)
+        writer.commit()
+    with os.scandir(index) as files:
+        stored = sum(file.stat().st_size for file in files)
+    return BuildReport(
+        documents=sum(segment.documents for segment in manifest.segments),
+        nodes=sum(segment.nodes for segment in manifest.segments),
+        paths=len(manifest.paths.parents),
+        bytes_in=notes.bytes_parsed,
+        bytes_out=stored,
+        skipped=notes.skipped,
+        repairs=list(notes.repairs.values()),
+    )
+
+
+def warn_of(notes: Notes, quiet: bool) -> None:
+    """`quiet` does not hold back repairs: nothing is changed in silence."""
+    for message in (*(() if quiet else notes.warnings.values()), *notes.repairs.values()):
+        warnings.warn(str(message), XMLIndexWarning, stacklevel=4)
+
+
+def _nothing_to_index(inputs: list[Any], notes: Notes) -> InputError:
+    if not inputs:
+        return InputError("there are no inputs")
+    named = os.fsdecode(inputs[0]) if len(inputs) == 1 and is_path(inputs[0]) else None
+    return InputError(
+        f"found no XML files ({notes.skipped:,} others were skipped)",
+        file=named,
+        hint="name the files to take with --include, such as --include '*.dat'",
+    )

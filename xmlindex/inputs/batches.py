@@ -1,0 +1,208 @@
+"""A batch is the unit of parallel work: sources that one worker reads, and that share segments.
+
+Batches depend on the sources alone, so the index is the same for any number of workers.
+"""
+
+import io
+import os
+from collections.abc import Callable
+from typing import IO, NamedTuple
+
+from xmlindex.errors import InputError
+from xmlindex.inputs import streams
+from xmlindex.inputs.dtd import DtdLibrary
+from xmlindex.inputs.notes import Notes
+from xmlindex.inputs.options import Reading
+from xmlindex.inputs.reader import Reader, Text
+from xmlindex.inputs.sources import Selection, Source
+from xmlindex.inputs.streams import Chunks
+from xmlindex.inputs.surroundings import Surroundings
+from xmlindex.store._builder import SEGMENT_NODES, SegmentBuilder
+from xmlindex.store.raw import RawSegment
+
+Batch = list[Source]
+
+_DEEPEST_ARCHIVE = 3
+_TAR_HEADER = 512
+# Opening a file takes about as long as scanning this many bytes.
+_FILE_COST = 1024
+_ASSUMED_SIZE = 1 << 30
+
+
+class Sizes(NamedTuple):
+    """Tests make these tiny, so that cuts fall everywhere."""
+
+    segment_nodes: int = SEGMENT_NODES
+    batch_bytes: int = 8 << 20
+    chunk_bytes: int = streams.CHUNK_SIZE
+
+
+class CancelledError(Exception):
+    """Unwinds a worker whose results nobody waits for."""
+
+
+def make_batches(sources: list[Source], limit: int) -> list[Batch]:
+    """Runs of small files. A file over the limit is a batch by itself."""
+    batches: list[Batch] = []
+    room = 0
+    for source in sources:
+        size = (_ASSUMED_SIZE if source.size is None else source.size) + _FILE_COST
+        if size > room:
+            batches.append([])
+            room = limit
+        batches[-1].append(source)
+        room -= size
+    return batches
+
+
+class Shared:
+    """What the workers of one process have in common."""
+
+    def __init__(self, reading: Reading, sizes: Sizes, spare_threads: bool = False) -> None:
+        self.reading = reading
+        self.sizes = sizes
+        self.spare_threads = spare_threads
+        self.cancelled = False
+        self.library = DtdLibrary()
+        self.selection = Selection(reading)
+        self._surroundings: dict[str | None, Surroundings] = {}
+
+    def surroundings(self, root: str | None) -> Surroundings:
+        known = self._surroundings
+        return known.get(root) or known.setdefault(root, Surroundings(root, self.reading))
+
+
+class BatchReader:
+    """Turns one batch after another into raw segments. After an error it is of no more use."""
+
+    def __init__(self, shared: Shared, emit: Callable[[RawSegment], object]) -> None:
+        self._shared = shared
+        self._size = shared.sizes.chunk_bytes
+        self._builder = SegmentBuilder(emit, shared.sizes.segment_nodes)
+        self._reader = Reader(self._builder, shared.reading, shared.library)
+        self._notes = self._reader.notes
+
+    def read(self, batch: Batch, notes: Notes) -> None:
+        self._notes = self._reader.notes = notes
+        for source in batch:
+            try:
+                self._read_source(source, alone=len(batch) == 1)
+            except InputError as error:
+                error.file = error.file or source.name
+                raise
+        self._builder.flush()
+
+    def _read_source(self, source: Source, alone: bool) -> None:
+        try:
+            file = source.stream or io.FileIO(source.path or "")
+        except OSError as error:
+            raise streams.unreadable(error) from None
+        try:
+            self._read_file(source, file, alone)
+        finally:
+            if source.stream is None:
+                file.close()
+
+    def _read_file(self, source: Source, file: IO[bytes], alone: bool) -> None:
+        before = self._notes.bytes_read
+        chunks, compressed = streams.decompressed(self._counted(file), self._size)
+        folder = os.path.dirname(source.path) if source.path else source.root or "."
+        surroundings = self._shared.surroundings(source.root)
+        head, chunks = streams.peek(chunks, _TAR_HEADER)
+        ahead = None
+        if compressed and alone and self._shared.spare_threads:
+            chunks = ahead = streams.read_ahead(chunks)
+        text = Text(source.name, chunks, source.record(), folder, surroundings)
+        try:
+            if _archive_kind(head):
+                seekable = source.path is not None or _starts_at_zero(file, self._notes, before)
+                self._read_archive(
+                    text, head, file if seekable and not compressed else None, source
+                )
+                self._notes.bytes_read = max(self._notes.bytes_read, before + (source.size or 0))
+            else:
+                self._reader.read(text, source.is_html)
+        finally:
+            if ahead is not None:
+                ahead.close()
+
+    def _counted(self, file: IO[bytes]) -> Chunks:
+        notes = self._notes
+        for chunk in streams.read_chunks(file, self._size):
+            if self._shared.cancelled:
+                raise CancelledError
+            notes.bytes_read += len(chunk)
+            yield chunk
+
+    def _read_archive(
+        self, text: Text, head: bytes, file: IO[bytes] | None, source: Source | None, depth: int = 1
+    ) -> None:
+        from xmlindex.inputs import archives
+
+        if depth > _DEEPEST_ARCHIVE:
+            raise InputError(f"archives nest more than {_DEEPEST_ARCHIVE} deep")
+        path = os.path.join(os.path.abspath(text.folder), os.path.basename(text.name))
+        is_zip = _archive_kind(head) == "zip"
+        if is_zip:
+            archive, members = archives.open_zip(path, text.chunks, file, self._size)
+        else:
+            stored = source and source.path
+            again = (lambda: _content_of(stored)) if stored else None
+            archive, members = archives.open_tar(path, text.chunks, again, self._size)
+        surroundings = text.surroundings.within(archive)
+        selection = self._shared.selection
+        # If --include picked the archive itself, it does not also have to pick the members.
+        picked = selection.takes(text.name)
+        start = self._notes.bytes_read
+        for name, stored_chunks in members:
+            if stored_chunks is None or not selection.takes(name, also_usual=picked):
+                self._notes.skipped += 1
+                continue
+            if is_zip and file is not None:
+                stored_chunks = self._following(stored_chunks, file, start)
+            folder = os.path.dirname(f"{path}/{name}")
+            member = Text(f"{text.name}!{name}", stored_chunks, text.source, folder, surroundings)
+            try:
+                self._read_member(member, depth)
+            except InputError as error:
+                error.file = error.file or member.name
+                raise
+
+    def _read_member(self, member: Text, depth: int) -> None:
+        chunks, _ = streams.decompressed(member.chunks, self._size)
+        head, chunks = streams.peek(chunks, _TAR_HEADER)
+        member = member._replace(chunks=chunks)
+        if _archive_kind(head):
+            self._read_archive(member, head, None, None, depth + 1)
+        else:
+            self._reader.read(member)
+
+    def _following(self, chunks: Chunks, file: IO[bytes], start: int) -> Chunks:
+        """zipfile reads the file by itself, so progress is how far it has come."""
+        notes = self._notes
+        for chunk in chunks:
+            if self._shared.cancelled:
+                raise CancelledError
+            notes.bytes_read = max(notes.bytes_read, start + file.tell())
+            yield chunk
+
+
+def _archive_kind(head: bytes) -> str | None:
+    if head.startswith((b"PK\3\4", b"PK\5\6", b"PK\7\x08")):
+        return "zip"
+    # A tar header's checksum field is octal digits and a NUL, which no XML text can hold there.
+    if head[154:156] in (b"\0 ", b" \0") or (head[155:156] == b"\0" and head[257:262] == b"ustar"):
+        return "tar" if head[148:154].strip().isdigit() else None
+    return None
+
+
+def _starts_at_zero(file: IO[bytes], notes: Notes, before: int) -> bool:
+    try:
+        return file.seekable() and file.tell() == notes.bytes_read - before
+    except (AttributeError, OSError):
+        return False
+
+
+def _content_of(path: str) -> Chunks:
+    with streams.open_binary(path) as file:
+        yield from streams.read_chunks(file)

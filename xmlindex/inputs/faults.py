@@ -1,0 +1,89 @@
+"""Every way in which a text can be malformed: what to tell the user, and whether it is mended."""
+
+from typing import NamedTuple
+
+MULTI_DOCUMENT = "add --multi-document to read a file of several documents or records"
+HTML = "add --parser html to read a web page"
+REPAIR = "add --repair to mend this"
+CUT_OFF = "the file was cut off; fetch or write it again"
+_DROP = "add --repair to drop such characters"
+
+
+class Fault(NamedTuple):
+    message: str  # a format string for the details
+    hint: str | None = None
+    repair: str | None = None  # what --repair calls it, if it mends it
+
+
+FAULTS = {
+    "ampersand": Fault(
+        "an & starts no reference",
+        "write it as &amp;, or add --repair",
+        "bare ampersands (kept as text)",
+    ),
+    "attribute": Fault("the attribute {} needs = and a value in quotes"),
+    "binary": Fault(
+        "this is not XML, nor an archive or a compressed file of a known kind",
+        "gzip, bzip2, xz, zstd, zip and tar are known; unpack others, and pipe them to -",
+    ),
+    "blow-up": Fault(
+        "entities or attribute defaults expand to far more text than the file holds",
+        "this looks like an entity bomb",
+    ),
+    "character": Fault("XML forbids the character {}", _DROP, "forbidden characters (dropped)"),
+    "comment": Fault("a comment holds --"),
+    "declaration": Fault("the XML declaration is malformed"),
+    "declaration-place": Fault(
+        "an XML declaration can only stand at the very start of a document",
+        "if another document starts here, the one before it is truncated",
+    ),
+    "doctype": Fault("the DTD is malformed: {}", REPAIR, "broken DTD declarations (left out)"),
+    "duplicate": Fault("the attribute {} is given twice"),
+    "empty": Fault("the file is empty or truncated: it holds no XML"),
+    "empty-namespace": Fault("the prefix {} is bound to an empty namespace"),
+    "encoding": Fault(
+        "the byte {} is not valid {}",
+        "name the true encoding with --encoding, such as --encoding windows-1252, "
+        "or add --repair if only a few bytes are wrong",
+        "bytes that the encoding forbids (read as Windows-1252)",
+    ),
+    "entity-html": Fault(
+        "the entity &{}; is not defined by any DTD",
+        "add --repair to read it as in HTML",
+        "HTML entities (replaced)",
+    ),
+    "entity-loop": Fault("the entity {} refers to itself, or entities nest over 100 deep"),
+    "entity-markup": Fault("the entity {} holds unbalanced or unfinished markup"),
+    "entity": Fault(
+        "the entity &{}; is not defined by any DTD",
+        "name a DTD with --dtd, or add --repair to keep it as text",
+        "undefined entities (kept as text)",
+    ),
+    "external-in-attribute": Fault("an attribute cannot refer to the external entity {}"),
+    "glued": Fault("more follows after the end of the document", MULTI_DOCUMENT),
+    "html": Fault("{}", None, "names and comments that XML cannot hold (respelled)"),
+    "instruction": Fault("a processing instruction needs a name with no colon, then a space"),
+    "less-than": Fault("a < starts no tag", "write it as &lt;"),
+    "markup": Fault("this <! starts no comment, CDATA section or DOCTYPE that may stand here"),
+    "mismatch": Fault("</{}> does not close <{}>"),
+    "name": Fault("{} is not a valid name"),
+    "no-root": Fault("truncated: the file ends before its root element", CUT_OFF),
+    "not-xml": Fault("this is not XML: there is text before the first element"),
+    "prefix": Fault(
+        "the namespace prefix {} is not declared", REPAIR, "undeclared prefixes (declared)"
+    ),
+    "reserved-namespace": Fault("the prefixes xml and xmlns, and their namespaces, are reserved"),
+    "section-end": Fault(
+        "]]> ends no CDATA section", "write it as ]]&gt;, or add --repair", "stray ]]> (kept)"
+    ),
+    "split-character": Fault("truncated: the text ends inside a character", CUT_OFF),
+    "stray-end-tag": Fault("this end tag closes nothing"),
+    "surrogates": Fault(
+        "{} writes one character as two surrogates", REPAIR, "surrogate pairs (joined)"
+    ),
+    "tag": Fault("the tag is malformed: an attribute after a space, or its end, must come here"),
+    "too-long": Fault("a text, tag or comment is longer than 512 MB"),
+    "trailing-text": Fault("there is text after the end of the document"),
+    "truncated": Fault("truncated: the file ends inside <{}>", CUT_OFF),
+    "unclosed": Fault("truncated: the file ends before {!r} is closed", CUT_OFF),
+}

@@ -1,0 +1,250 @@
+"""Bytes from files and streams, decompressed, as an iterator of chunks. No chunk is empty."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import IO, Any, Protocol
+
+from xmlindex.errors import InputError
+
+Chunks = Iterator[bytes]
+
+# Small enough to stay in the cache from the read to the scan.
+CHUNK_SIZE = 1 << 18
+_MAGIC_SIZE = 10
+_MOST_LAYERS = 4
+_CHUNKS_AHEAD = 8
+
+
+class _Decompressor(Protocol):
+    @property
+    def eof(self) -> bool: ...
+    @property
+    def needs_input(self) -> bool: ...
+    @property
+    def unused_data(self) -> bytes: ...
+    def decompress(self, data: bytes, max_length: int, /) -> bytes: ...
+
+
+def truncated(what: str) -> InputError:
+    return InputError(f"truncated: {what}", hint="the file was cut off; fetch or write it again")
+
+
+def unreadable(error: OSError, name: str | None = None) -> InputError:
+    return InputError(f"cannot read it: {error.strerror or error}", file=name)
+
+
+def standard_input() -> IO[bytes]:
+    """Unbuffered, since a thread that waits on the buffer would hold its lock at exit."""
+    if sys.stdin is None:
+        raise InputError("standard input is closed")
+    stream: IO[bytes] = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+    return stream
+
+
+def read_chunks(stream: IO[bytes], size: int = CHUNK_SIZE) -> Chunks:
+    while True:
+        try:
+            chunk = stream.read(size)
+        except OSError as error:
+            raise unreadable(error) from None
+        except EOFError as error:  # from the caller's own gzip.open() and its like
+            raise truncated(str(error)) from None
+        except ValueError as error:
+            raise InputError(f"cannot read it: {error}") from None
+        if chunk is None:
+            import select
+
+            select.select([stream], [], [])
+        elif isinstance(chunk, str):
+            raise InputError("the file object gives text", hint="open it in binary mode, 'rb'")
+        elif chunk:
+            yield bytes(chunk)
+        else:
+            return
+
+
+def peek(chunks: Chunks, size: int) -> tuple[bytes, Chunks]:
+    """At least `size` of the first bytes, if there are as many, and all the chunks again."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if len(head) >= size:
+            break
+    return head, chain((head,), chunks) if head else chunks
+
+
+def compression(head: bytes) -> str | None:
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip"
+    if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90", b""):
+        return "bzip2"
+    if head.startswith(b"\xfd7zXZ\0"):
+        return "xz"
+    if head.startswith(b"(\xb5/\xfd") or (head[1:4] == b"*M\x18" and head[0] >> 4 == 5):
+        return "zstd"
+    return None
+
+
+def decompressed(chunks: Chunks, size: int = CHUNK_SIZE) -> tuple[Chunks, bool]:
+    """The content, whatever it was compressed with, and whether it was."""
+    for layer in range(_MOST_LAYERS):
+        head, chunks = peek(chunks, _MAGIC_SIZE)
+        name = compression(head)
+        if name is None:
+            return chunks, layer > 0
+        chunks = _inflate(chunks, name, size)
+    raise InputError(f"it is compressed {_MOST_LAYERS} times over")
+
+
+def _inflate(chunks: Chunks, name: str, size: int) -> Chunks:
+    start, damage = _decompressors(name)
+    data = b""
+    while True:
+        # Tapes and some writers pad the space after a member with zeros.
+        data = data.lstrip(b"\0")
+        if not data:
+            data = next(chunks, b"")
+            if not data:
+                return
+            continue
+        member = start()
+        while not member.eof:
+            starved = member.needs_input and not data and not (data := next(chunks, b""))
+            try:
+                chunk = member.decompress(data, size)
+            except damage as error:
+                raise InputError(f"the {name} data is damaged ({error})") from None
+            data = b""
+            if chunk:
+                yield chunk
+            elif starved and not member.eof:
+                raise truncated(f"the {name} data stops short")
+        data = member.unused_data
+
+
+def _decompressors(name: str) -> tuple[Callable[[], _Decompressor], type[Exception]]:
+    """What makes a decompressor for one member, and the error that it raises."""
+    if name == "gzip":
+        from isal import igzip_lib
+
+        isal: Any = igzip_lib  # its stubs are wrong
+        return lambda: isal.IgzipDecompressor(isal.DECOMP_GZIP), isal.IsalError
+    if name == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor, OSError
+    if name == "xz":
+        import lzma
+
+        return lzma.LZMADecompressor, lzma.LZMAError
+    import zstandard
+
+    context = zstandard.ZstdDecompressor(max_window_size=1 << 31)
+    return lambda: _ZstdFrame(context.decompressobj()), zstandard.ZstdError
+
+
+class _ZstdFrame:
+    """zstandard cannot limit its output, so it gets its input in sips: one yields 16 MB at most."""
+
+    _SIP = 512
+
+    def __init__(self, frame: Any) -> None:
+        self._frame = frame
+        self._input = io.BytesIO()
+        self.eof = False
+        self.needs_input = True
+        self.unused_data = b""
+
+    def decompress(self, data: bytes, max_length: int, /) -> bytes:
+        if data:
+            self._input = io.BytesIO(data)
+        parts = []
+        while max_length > 0 and not self.eof:
+            sip = self._input.read(self._SIP)
+            self.needs_input = not sip
+            if not sip:
+                break
+            parts.append(self._frame.decompress(sip))
+            max_length -= len(parts[-1])
+            self.eof = self._frame.eof
+        if self.eof:
+            self.unused_data = self._frame.unused_data + self._input.read()
+        return b"".join(parts)
+
+
+def read_ahead(chunks: Chunks) -> Generator[bytes, None, None]:
+    """The same chunks, made by another thread. Closing the generator stops it."""
+    import queue
+    import threading
+
+    ready: queue.SimpleQueue[bytes | BaseException] = queue.SimpleQueue()
+    wanted: queue.SimpleQueue[bool] = queue.SimpleQueue()
+
+    def produce() -> None:
+        try:
+            while wanted.get():
+                ready.put(next(chunks, b""))
+        except BaseException as error:
+            ready.put(error)
+
+    threading.Thread(target=produce, name="xmlindex-decompress", daemon=True).start()
+    try:
+        for _ in range(_CHUNKS_AHEAD):
+            wanted.put(True)
+        while chunk := ready.get():
+            if isinstance(chunk, BaseException):
+                raise chunk
+            wanted.put(True)
+            yield chunk
+    finally:
+        wanted.put(False)
+
+
+class ChunkFile(io.RawIOBase):
+    """Chunks, for libraries that want a file."""
+
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks = chunks
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(rest))
+        buffer[:size], self._rest = rest[:size], rest[size:]
+        return size
+
+
+def stream_name(stream: object) -> str:
+    name = getattr(stream, "name", None)
+    return name if isinstance(name, str) and name else "<stream>"
+
+
+@contextmanager
+def open_binary(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[io.BufferedReader]:
+    """A path, '-' or a binary file object, decompressed. An InputError from within names it."""
+    opened = None
+    if not isinstance(source, str | os.PathLike):
+        name, stream = stream_name(source), source
+    elif source == "-":
+        name, stream = "<stdin>", standard_input()
+    else:
+        name = os.fspath(source)
+        try:
+            stream = opened = io.FileIO(name)
+        except OSError as error:
+            raise unreadable(error, name) from None
+    try:
+        yield io.BufferedReader(ChunkFile(decompressed(read_chunks(stream))[0]), CHUNK_SIZE)
+    except InputError as error:
+        error.file = error.file or name
+        raise
+    finally:
+        if opened is not None:
+            opened.close()
