@@ -1,1 +1,80 @@
-"""The command line: arguments, printing and progress."""
+"""The command line: arguments, printing and progress, with no logic of its own.
+
+Start-up is a large part of a short command, so each one imports only what it needs.
+"""
+
+import gc
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from xmlindex.cli import parsing, terminal
+from xmlindex.errors import XMLIndexError, XMLIndexWarning
+
+SUCCESS, FAILURE, BAD_USAGE = range(3)
+_SIGNALLED = 128
+
+
+class _Stopped(BaseException):
+    """A signal asked us to end. Raising lets every writer clear up, as it does on Ctrl-C."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the process's command line, or just `arguments`, and return the exit status."""
+    if arguments is not None:
+        return _run(list(arguments))
+    # Starting the threads of a library that we never call would double numpy's import time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _stop)
+    status = _run(sys.argv[1:])
+    terminal.abandon_output()
+    gc.freeze()  # spares the collection at exit
+    return status
+
+
+def _stop(number: int, _: object) -> None:
+    raise _Stopped(number)
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", XMLIndexWarning)
+            warnings.showwarning = lambda message, *_, **__: terminal.say(f"warning: {message}")
+            return _dispatch(arguments)
+    except parsing.UsageError as error:
+        terminal.say(f"{error.usage}error: {error}")
+        return BAD_USAGE
+    except XMLIndexError as error:
+        terminal.say(f"error: {error}")
+    except BrokenPipeError:
+        return SUCCESS
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        terminal.say(f"error: {place}{error.strerror or error}")
+    except MemoryError:
+        terminal.say("error: out of memory\nhint: lower --memory or --jobs, or ask for less")
+    except KeyboardInterrupt:
+        terminal.say("interrupted")
+        return _SIGNALLED + signal.SIGINT
+    except _Stopped as stop:
+        return _SIGNALLED + int(stop.args[0])
+    return FAILURE
+
+
+def _dispatch(arguments: list[str]) -> int:
+    try:
+        command, options = parsing.parse(arguments)
+    except parsing.Answered as answer:
+        terminal.show(str(answer))
+        return SUCCESS
+    handlers = importlib.import_module(f"xmlindex.cli.{command.module}")
+    status: int | None = getattr(handlers, command.name)(**options)
+    return status or SUCCESS

@@ -1,0 +1,294 @@
+"""Every command and flag, as data. Parsing, help, completion and a test of the docs all read it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from xmlindex.budget import memory_bytes
+from xmlindex.errors import InputError
+
+KINDS = ("1", "forward", "fb", "a0", "a1", "a2", "a3")
+
+
+class Argument:
+    """A flag, or a positional argument. `keyword` is what the Python interface calls it.
+
+    `value` names what a flag takes, and `offers` lists words to complete it with.
+    """
+
+    def __init__(
+        self,
+        names: str,
+        help: str,
+        value: str | None = None,
+        *,
+        keyword: str | None = None,
+        offers: tuple[str, ...] = (),
+        **settings: Any,
+    ) -> None:
+        self.names = names.split()
+        self.help = help
+        self.is_flag = names.startswith("-")
+        self.choices: tuple[str, ...] = settings.get("choices", ())
+        self.offers = offers or self.choices
+        self.value = "|".join(self.choices) or value
+        self.keyword = keyword or self.names[-1].lstrip("-").replace("-", "_").lower()
+        self.settings = settings
+
+
+class Command:
+    """It is run by the function `name` in the module `module` of this package."""
+
+    def __init__(
+        self, name: str, module: str, summary: str, examples: list[str], *arguments: Argument
+    ) -> None:
+        self.name = name
+        self.module = module
+        self.summary = summary
+        self.examples = examples
+        self.arguments = arguments
+        self.flags = [argument for argument in arguments if argument.is_flag]
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not (text.isascii() and text.isdigit()) or int(text) < least:
+            raise InputError(f"{text!r} is not a whole number of {least} or more")
+        return int(text)
+
+    return read
+
+
+def _memory(text: str) -> str:
+    memory_bytes(text)
+    return text
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{text!r} has no = between a name and a value")
+    return name, value
+
+
+_INDEX = Argument("INDEX", "the folder of an index")
+_INPUTS = Argument(
+    "INPUT", "a file, folder or archive, or - for standard input", keyword="inputs", nargs="+"
+)
+_OUTPUT = Argument("-o --output", "the folder of the new index", "INDEX", required=True)
+_WITH = Argument(
+    "--with",
+    "summaries to build: 1, forward, fb, a0, a1, ...",
+    "KIND,...",
+    keyword="summaries",
+    offers=KINDS,
+    type=_names,
+    action="extend",
+)
+_READING = (
+    Argument("--parser", "html takes web pages (default: auto)", choices=("auto", "lxml", "html")),
+    Argument("--strict", "take well-formed XML only"),
+    Argument("--repair", "mend common faults, and report them"),
+    Argument("--multi-document", "take glued documents and logs with no root"),
+    Argument("--encoding", "use this encoding, whatever a file declares", "NAME"),
+    Argument("--dtd", "read this in place of each document's external DTD", "FILE"),
+    Argument("--allow-files", "let DTDs and entities be read from here", "DIR", action="append"),
+    Argument("--include", "which files to take in folders and archives", "GLOB", action="append"),
+)
+_QUIET = Argument("-q --quiet", "print no progress and no closing line")
+
+
+def _work(force: str) -> tuple[Argument, ...]:
+    return (
+        Argument("--memory", "for all workers together (default: 512M)", "SIZE", type=_memory),
+        Argument("--jobs", "how many workers (default: one for each core)", "N", type=_at_least(1)),
+        Argument("--tmp", "where temporary files go", "DIR"),
+        Argument("--force", force),
+        _QUIET,
+    )
+
+
+_ASKING = (
+    Argument(
+        "-N --namespace",
+        "bind a prefix, overriding the documents",
+        "PREFIX=URI",
+        keyword="namespaces",
+        type=_pair,
+        action="append",
+    ),
+    Argument(
+        "--var",
+        "set $NAME to a string",
+        "NAME=VALUE",
+        keyword="variables",
+        type=_pair,
+        action="append",
+    ),
+    Argument("--document", "ask only the documents whose names match", "GLOB"),
+    Argument("--limit", "stop after so many results", "N", type=_at_least(0)),
+    Argument("--strict", "XPath 1.0 to the letter"),
+)
+
+_ALL = (
+    Command(
+        "build",
+        "writing",
+        "index XML files, folders or archives",
+        ["dblp.xml.gz -o dblp.xidx", "cldr/ -o cldr.xidx --with fb,a2"],
+        _INPUTS,
+        _OUTPUT,
+        _WITH,
+        *_READING,
+        *_work("replace an existing index"),
+        Argument("--scheduler", "build on the Dask cluster at this address", "ADDRESS"),
+    ),
+    Command(
+        "outline",
+        "reading",
+        "show the paths in an index, with counts and sample values",
+        ["dblp.xidx --depth 3", "dblp.xidx --format html > dblp.html"],
+        _INDEX,
+        Argument("--depth", "show only so many levels", "N", type=_at_least(1)),
+        Argument("--format", "what to print (default: tree)", choices=("tree", "json", "html")),
+    ),
+    Command(
+        "query",
+        "reading",
+        "answer an XPath query",
+        ["dblp.xidx '//article[year = 2012]/title' --limit 5", "dblp.xidx 'count(//author)'"],
+        _INDEX,
+        Argument("XPATH", "the query; put -- before one that starts with a minus"),
+        Argument(
+            "--format", "what to print (default: xml)", choices=("xml", "text", "json", "count")
+        ),
+        Argument("--using", "run on this summary", "KIND", offers=KINDS),
+        Argument("--explain", "print the plan and its cost on standard error"),
+        *_ASKING,
+    ),
+    Command(
+        "table",
+        "reading",
+        "export a row for each match, as CSV, TSV, JSON Lines or Parquet",
+        [
+            "dblp.xidx //article --limit 5",
+            "dblp.xidx //article key=@key year:int=year authors:list=author -o articles.parquet",
+        ],
+        _INDEX,
+        Argument("ROWS", "an XPath that selects a node for each row"),
+        Argument(
+            "NAME[:TYPE]=XPATH",
+            "a column; TYPE is int, float or list (default: every attribute and leaf)",
+            keyword="columns",
+            nargs="*",
+        ),
+        Argument("-o --output", "write here and not to standard output", "FILE"),
+        Argument(
+            "--format",
+            "what to write (default: by FILE's suffix, or csv)",
+            choices=("csv", "tsv", "jsonl", "parquet"),
+        ),
+        Argument("--separator", "what joins several matches in a cell (default: |)", "TEXT"),
+        Argument("--raw", "put no ' before text that a spreadsheet would run"),
+        Argument("--force", "replace an existing FILE"),
+        *_ASKING,
+    ),
+    Command(
+        "info",
+        "reading",
+        "describe an index",
+        ["dblp.xidx"],
+        _INDEX,
+        Argument("--json", "print one JSON object", keyword="as_json"),
+    ),
+    Command(
+        "add",
+        "writing",
+        "add documents to an index, or replace them",
+        ["cldr.xidx cldr/main/de.xml"],
+        _INDEX,
+        _INPUTS,
+        *_READING,
+        *_work("replace a document of the same name from another place"),
+    ),
+    Command(
+        "remove",
+        "writing",
+        "remove documents from an index",
+        ["cldr.xidx cldr/main/de.xml"],
+        _INDEX,
+        Argument("DOCUMENT", "a document's name", keyword="documents", nargs="+"),
+        _QUIET,
+    ),
+    Command(
+        "update",
+        "writing",
+        "catch up with new, changed and deleted source files",
+        ["cldr.xidx --check", "cldr.xidx"],
+        _INDEX,
+        Argument("--check", "list the changes and write nothing"),
+        *_work("go ahead where an update would be refused"),
+    ),
+    Command(
+        "verify",
+        "writing",
+        "check every checksum and invariant of an index",
+        ["dblp.xidx"],
+        _INDEX,
+        _QUIET,
+    ),
+    Command(
+        "derive",
+        "writing",
+        "add summaries to an index, without its source files",
+        ["dblp.xidx fb a2"],
+        _INDEX,
+        Argument("KIND", "1, forward, fb, a0, a1, ...", keyword="kinds", nargs="+"),
+        *_work("build a summary again if it is there"),
+    ),
+    Command(
+        "blocks",
+        "reading",
+        "export the blocks and edges of a summary",
+        ["dblp.xidx --kind fb --format dot | dot -Tsvg > fb.svg"],
+        _INDEX,
+        Argument("--kind", "which summary (default: 1; forward for a graph)", "KIND", offers=KINDS),
+        Argument(
+            "--format", "what to print (default: tsv)", choices=("tsv", "json", "dot", "graphml")
+        ),
+    ),
+    Command(
+        "graph",
+        "writing",
+        "index a graph: an edge list, OBO, GraphML, RDF, or XML with its links",
+        ["go.obo -o go.xidx --relations is_a,part_of", "edges.csv --labels nodes.csv -o g.xidx"],
+        Argument("INPUT", "a file, or - for standard input", keyword="source"),
+        _OUTPUT,
+        _WITH,
+        Argument(
+            "--method", "where to partition (default: auto)", choices=("auto", "memory", "external")
+        ),
+        Argument(
+            "--format",
+            "what INPUT holds (default: told from it)",
+            choices=("edges", "obo", "graphml", "rdf", "xml"),
+        ),
+        Argument("--labels", "rows of id, label and further attributes", "FILE"),
+        Argument("--label-by", "the property that labels a node", "PROPERTY"),
+        Argument("--relations", "the OBO relations that are edges (default: is_a)", "NAME,...|all"),
+        Argument("--columns", "an edge list's columns, from 1", "parent=2,child=1,label=3"),
+        Argument("--delimiter", "what parts an edge list's columns", "TEXT"),
+        *_work("replace an existing index"),
+    ),
+    Command(
+        "completion",
+        "completion",
+        "print a script that completes commands and flags in a shell",
+        ["bash > ~/.local/share/bash-completion/completions/xmlindex"],
+        Argument("SHELL", "which shell", choices=("bash", "zsh", "fish")),
+    ),
+)
+COMMANDS = {command.name: command for command in _ALL}

@@ -1,0 +1,84 @@
+"""Standard output and standard error. No control character from a user's data reaches a screen."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+
+from xmlindex.errors import InputError
+from xmlindex.text import printable
+
+# In UTF-8: C0 but for tab and line feed, DEL, C1, and the bytes of a surrogate.
+_CONTROLS = rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xed[\xa0-\xbf][\x80-\xbf]"
+_ERASE_LINE = "\r\x1b[K"
+_status_shown = False
+
+
+def is_screen(stream: object) -> bool:
+    return bool(getattr(stream, "isatty", bool)())
+
+
+def width(descriptor: int) -> int:
+    try:
+        return os.get_terminal_size(descriptor).columns or 80
+    except OSError:
+        return 80
+
+
+def write(pieces: Iterable[bytes], spelling: str = "\\x{:02x}") -> None:
+    """Send UTF-8 to standard output. On a screen, a control character shows as `spelling`."""
+    if sys.stdout is None:
+        raise BrokenPipeError
+
+    def spell(match: re.Match[bytes]) -> bytes:
+        return spelling.format(ord(match[0].decode(errors="surrogatepass"))).encode()
+
+    on_screen = is_screen(sys.stdout)
+    stream = sys.stdout.buffer
+    for piece in pieces:
+        view = memoryview(re.sub(_CONTROLS, spell, piece) if on_screen else piece)
+        try:
+            while view:  # Under `python -u` the stream is raw, and may take only a part.
+                view = view[stream.write(view) or 0 :]
+            stream.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def show(text: str) -> None:
+    """Print some lines of a result."""
+    write([f"{text}\n".encode(errors="backslashreplace")])
+
+
+def abandon_output() -> None:
+    """Drop what could not be written, or Python would try again at exit and complain."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def say(message: str) -> None:
+    """Print an error, a warning or a note."""
+    set_status("")
+    _to_standard_error("".join(f"{printable(line)}\n" for line in message.split("\n")))
+
+
+def set_status(line: str) -> None:
+    """Replace the progress line, which only a screen has."""
+    global _status_shown
+    if line or _status_shown:
+        _status_shown = bool(line)
+        _to_standard_error(_ERASE_LINE + printable(line)[: width(2) - 1])
+
+
+def _to_standard_error(text: str) -> None:
+    try:
+        if sys.stderr is not None:
+            sys.stderr.write(text)
+            sys.stderr.flush()
+    except OSError:
+        pass  # Nobody is listening, which is no reason to give up the work.
