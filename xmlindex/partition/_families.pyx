@@ -4,6 +4,7 @@ A node's family is the set of its targets' blocks. A block is named after the fi
 joined it, whose family stays in memory to be compared with those of later nodes.
 """
 
+cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
@@ -51,17 +52,31 @@ cdef inline void insertion_sort(uint32_t* values, uint32_t size) noexcept nogil:
         values[j] = value
 
 
-cdef inline uint32_t squeeze(const uint32_t* values, uint32_t size, uint32_t* out) noexcept nogil:
-    """Copies sorted values without their repeats, and returns how many remain."""
-    cdef uint32_t i, value, previous = NONE, kept = 0
-    for i in range(size):
+cdef struct Family:
+    uint64_t hash
+    uint32_t size
+    bint founder  # it holds a block that no other family does
+
+
+cdef inline Family squeeze(
+    const uint32_t* values, uint32_t count, uint32_t* out, uint32_t unused
+) noexcept nogil:
+    """Copies sorted values without their repeats."""
+    cdef uint32_t i, value, previous = NONE
+    cdef uint64_t term, is_new
+    cdef Family family = Family(0, 0, False)
+    for i in range(count):
         value = values[i]
-        out[kept] = value
-        kept += value != previous
-        previous = value
-    return kept
+        is_new, previous = value != previous, value
+        term = (value + <uint64_t>1) * 0x9E3779B97F4A7C15ULL
+        family.hash += (term ^ (term >> 29)) * 0xBF58476D1CE4E5B9ULL & -is_new
+        family.size += is_new
+        family.founder |= value == unused
+        out[family.size - 1] = value
+    return family
 
 
+@cython.final
 cdef class Interner:
     cdef object arrays, family_array
     cdef const uint64_t* labels
@@ -96,44 +111,51 @@ cdef class Interner:
     cdef inline uint64_t slot_of(self, uint64_t hash) noexcept nogil:
         return (hash >> 32) * self.slots >> 32
 
-    cdef inline uint32_t block_of(self, uint32_t node) noexcept nogil:
-        if self.known[node] == NONE:
+    cdef inline Family short_family(self, uint32_t start, uint32_t degree) noexcept nogil:
+        # Repeating the last target fills the array, so that no loop depends on the degree.
+        cdef uint32_t few[SHORT]
+        cdef uint32_t i
+        while True:
+            for i in range(<uint32_t>SHORT):
+                few[i] = self.known[self.targets[start + min(i, degree - 1)]]
+            sort_eight(few)
+            if few[SHORT - 1] != NONE:
+                return squeeze(few, SHORT, self.families + start, self.unused)
             self.flush()
-        return self.known[node]
+
+    cdef int long_family(self, uint32_t start, uint32_t degree, Family* family) except -1 nogil:
+        cdef uint32_t* members = self.families + start
+        cdef uint32_t i
+        for i in range(degree):
+            if self.known[self.targets[start + i]] == NONE:
+                self.flush()
+            members[i] = self.known[self.targets[start + i]]
+        if degree < LONG:
+            insertion_sort(members, degree)
+        else:
+            with gil:
+                self.family_array[start:start + degree].sort()
+        family[0] = squeeze(members, degree, members, self.unused)
+        return 0
 
     cdef inline int add(self, uint32_t node) except -1 nogil:
-        cdef uint32_t i, size, start = self.starts[node], degree = self.starts[node + 1] - start
-        cdef uint32_t* family = self.families + start
-        cdef uint32_t few[SHORT]
-        cdef bint founder = False
-        cdef uint64_t hash = mix(self.labels[node] + 0x9E3779B97F4A7C15ULL)
-        if degree <= SHORT:
-            for i in range(<uint32_t>SHORT):
-                few[i] = NONE
-            for i in range(degree):
-                few[i] = self.block_of(self.targets[start + i])
-            sort_eight(few)
-            size = squeeze(few, degree, family)
-        else:
-            for i in range(degree):
-                family[i] = self.block_of(self.targets[start + i])
-            if degree < LONG:
-                insertion_sort(family, degree)
-            else:
-                with gil:
-                    self.family_array[start:start + degree].sort()
-            size = squeeze(family, degree, family)
-        if size < degree:
-            family[size] = NONE
-        for i in range(size):
-            hash = (hash ^ (hash >> 29) ^ family[i]) * 0x9E3779B97F4A7C15ULL
-            founder |= family[i] == self.unused
-        if founder:
+        cdef uint32_t only, start = self.starts[node], degree = self.starts[node + 1] - start
+        cdef Family family = Family(0, 0, False)
+        if degree > SHORT:
+            self.long_family(start, degree, &family)
+        elif degree == 1 and self.known[self.targets[start]] != NONE:
+            only = self.known[self.targets[start]]
+            family = squeeze(&only, 1, self.families + start, self.unused)
+        elif degree:
+            family = self.short_family(start, degree)
+        if family.size < degree:
+            self.families[start + family.size] = NONE
+        if family.founder:
             # Known without the table, which spares a chain one cache miss after another.
             self.blocks[node] = self.unused = node
-        hash = mix(hash)
+        cdef uint64_t hash = mix(family.hash + mix(self.labels[node]))
         prefetch(self.table + self.slot_of(hash))
-        self.batch[self.waiting], self.sizes[self.waiting] = node, size
+        self.batch[self.waiting], self.sizes[self.waiting] = node, family.size
         self.hashes[self.waiting] = hash
         self.waiting += 1
         if self.waiting == BATCH:
@@ -161,7 +183,7 @@ cdef class Interner:
                 entry = self.table[slot]
                 if entry == 0:
                     entry = self.table[slot] = pair(check, node + 1)
-                    if self.known[node] == NONE:
+                    if self.known == self.blocks and self.blocks[node] == NONE:
                         self.unused = node
                     break
                 if entry >> 32 == check and self.alike(node, self.sizes[i], <uint32_t>entry - 1):

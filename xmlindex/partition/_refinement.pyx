@@ -15,11 +15,14 @@ from xmlindex.partition._kernel cimport NONE, poll, prefetch
 
 import numpy as np
 
+# Marks a node that has a block to itself. It cannot be split, so its counters are let go stale.
+cdef uint32_t ALONE = NONE - 1
+
 
 cdef struct Node:
     uint32_t block
     uint32_t place
-    uint32_t inside  # during a step, its counter for the block cut off; else NONE
+    uint32_t inside  # during a step, its counter for the block cut off; else NONE or ALONE
 
 
 cdef struct Block:
@@ -95,6 +98,7 @@ cdef class Refiner:
         cdef Node* entry = self.nodes + node
         cdef Block* block = self.blocks + entry.block
         if block.stop - block.start == 1:
+            entry.inside = ALONE
             return
         if block.marked == 0:
             self.touched_blocks[self.touched_block_count] = entry.block
@@ -124,6 +128,10 @@ cdef class Refiner:
             for place in range(block.start, cut):
                 self.nodes[self.members[place]].block = self.block_count
             self.block_count += 1
+            if cut - block.start == 1:
+                self.nodes[self.members[block.start]].inside = ALONE
+            if block.stop - cut == 1:
+                self.nodes[self.members[cut]].inside = ALONE
             block.start = cut
         self.touched_block_count = 0
 
@@ -132,17 +140,23 @@ cdef class Refiner:
         cdef Node* entry
         for place in range(splitter.start, splitter.stop):
             target = self.members[place]
+            if place + <int64_t>8 < splitter.stop:
+                prefetch(relation.starts + self.members[place + 8])
+                prefetch(relation.sources + relation.starts[self.members[place + 4]])
+                prefetch(relation.counter_of + relation.starts[self.members[place + 4]])
             for edge in range(relation.starts[target], relation.starts[target + 1]):
                 prefetch(self.nodes + relation.sources[edge])
             for edge in range(relation.starts[target], relation.starts[target + 1]):
                 source, old = relation.sources[edge], relation.counter_of[edge]
+                entry = self.nodes + source
+                if entry.inside == ALONE:
+                    continue
                 if old != NONE:
                     relation.counters[old] -= 1
                     if relation.counters[old] == 0:
                         relation.counters[old], relation.unused = relation.unused, old
                         self.exhausted_nodes[exhausted] = source
                         exhausted += 1
-                entry = self.nodes + source
                 if entry.inside == NONE:
                     entry.inside = new_counter(relation)
                     prefetch(self.blocks + entry.block)

@@ -7,7 +7,7 @@ lists of a wide rank are read in long stretches.
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from xmlindex._buffers cimport address
-from xmlindex.partition._kernel cimport poll
+from xmlindex.partition._kernel cimport poll, prefetch
 from xmlindex.partition.external._disk cimport Disk, File, Source, high, low, more, take
 
 import numpy as np
@@ -85,6 +85,7 @@ cdef class Ordering:
                         self.order_array[start:stop].sort()
                 for index in range(start, stop):
                     node = self.order[index]
+                    prefetch(self.starts + self.order[min(index + 16, stop - 1)])
                     poll(&work, 1)
                     for edge in range(self.starts[node], self.starts[node + 1]):
                         if not self.loaded_start <= edge < self.loaded_stop:

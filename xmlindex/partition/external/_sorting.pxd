@@ -13,6 +13,7 @@ cdef class Merger(Source):
     cdef list runs
     cdef object tree_array, pointer_array
     cdef Player* tree  # the winner, and then the loser of each match
+    cdef Player rival  # while one run keeps winning, the best of the others; else zeros
     cdef void** sources
     cdef Py_ssize_t count, capacity
 

@@ -71,6 +71,9 @@ cdef class Merger(Source):
         cdef uint64_t swap, first, second, runs
         skip(<Source>self.sources[run])
         cdef Player player = Merger.enter(self, run)
+        if beats(player, self.rival):
+            self.tree[0] = player
+            return 0
         while match:
             # Who wins is a coin toss, so a branch would be mispredicted half the time.
             other = self.tree + match
@@ -81,7 +84,13 @@ cdef class Merger(Source):
             other[0] = Player(other.first ^ first, other.second ^ second, other.run ^ runs)
             player = Player(player.first ^ first, player.second ^ second, player.run ^ runs)
             match >>= 1
-        self.tree[0] = player
+        self.tree[0], self.rival = player, Player(0, 0, 0)
+        if player.run == run:
+            self.rival, match = Player(END, END, 0), (run + self.count) >> 1
+            while match:
+                if beats(self.tree[match], self.rival):
+                    self.rival = self.tree[match]
+                match >>= 1
         return 0
 
     cdef int refill(self) except -1 nogil:
