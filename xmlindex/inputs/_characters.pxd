@@ -13,6 +13,8 @@ cdef extern from "inputs/characters.h" nogil:
     size_t copy_text "xi_copy_text"(uint8_t* out, Text text)
     size_t copy_value "xi_copy_value"(uint8_t* out, Text text, uint8_t quote)
     bint starts_with "xi_starts_with"(Text text, Text name, size_t size)
+    bint ends_name "xi_ends_name"(uint8_t byte)
+    size_t name_size "xi_name_size"(Text text)
     bint is_bad "xi_is_bad"(Text at)
     Survey survey_text "xi_survey_text"(Text text, size_t size)
 

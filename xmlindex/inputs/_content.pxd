@@ -1,25 +1,19 @@
-# The scanner's main loop: all that lies inside the root element.
+# All that may lie inside the root element, a token at a time.
 
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport strncmp, strstr
 
 from xmlindex.inputs._characters cimport (
-    Text, copy_text, in_name, is_name, is_space, literal, skip_name, skip_space, starts_with
+    Text, is_name, is_space, literal, skip_name, skip_space, starts_with
 )
+from xmlindex.inputs._familiar cimport familiar_content, make_room
 from xmlindex.inputs._namespaces cimport forget_unbound_prefixes
-from xmlindex.inputs._state cimport Scan, Step, fault, name_of, offset_of, step_at
-from xmlindex.inputs._tags cimport (
-    any_start_tag, attributes_of, elements_of, end_element, intern_step
-)
-from xmlindex.inputs._values cimport (
-    attribute_value, charge, close_entity, collapse_blanks, copy_plain_value, open_entity,
-    reference
-)
-from xmlindex.store._builder cimport (
-    Draft, child_path, consider_cut, end_text, end_value, enter, leave
-)
+from xmlindex.inputs._state cimport Scan, Step, elements_of, fault, name_of, offset_of, step_at
+from xmlindex.inputs._tags cimport end_element, intern_step, start_tag
+from xmlindex.inputs._values cimport close_entity, open_entity, reference
+from xmlindex.store._builder cimport child_path, consider_cut, end_text, end_value
 from xmlindex.store._containers cimport (
-    Vector, append, append_byte, append_number, clear_table, find, numbers, rarely, reserve
+    append, append_byte, append_number, clear_table, numbers
 )
 
 
@@ -54,106 +48,9 @@ cdef inline int restart_steps(Scan* s) except -1 nogil:
 
 cdef inline int before_node(Scan* s) except -1 nogil:
     end_text(s.draft)
-    if rarely(consider_cut(s.draft)):
+    if consider_cut(s.draft):
         restart_steps(s)
     return 0
-
-
-cdef inline uint32_t known_step(Scan* s, Text p, uint32_t owner, uint32_t* guess) noexcept nogil:
-    """The step for the name at `p`, or 0."""
-    cdef Step* step = step_at(s, guess[0])
-    if starts_with(p, name_of(s, step), step.size) and not in_name(p[step.size]):
-        return guess[0]
-    cdef Py_ssize_t number = find(&s.step_names, owner, p, skip_name(p) - p)
-    if number < 0:
-        return 0
-    guess[0] = number
-    return number
-
-
-cdef inline Text known_attributes(Scan* s, Text p, uint32_t element) except? NULL nogil:
-    """Add a tag's attributes. Returns the place after them, or NULL at anything unusual."""
-    cdef Draft* draft = s.draft
-    cdef uint32_t* guess = &step_at(s, element).first_attribute
-    cdef uint32_t number
-    cdef uint8_t quote
-    cdef Step* step
-    while is_space(p[0]):
-        p = skip_space(p + 1)
-        if p[0] == c'/' or p[0] == c'>':
-            break
-        number = known_step(s, p, attributes_of(element), guess)
-        if rarely(not number):
-            return NULL
-        step = step_at(s, number)
-        guess = &step.following
-        p += step.size
-        if rarely(p[0] != c'=' or step_at(s, step.identity).last_tag == s.tag):
-            return NULL
-        step.last_tag = step_at(s, step.identity).last_tag = s.tag
-        quote = p[1]
-        if rarely(quote != c'"' and quote != c"'"):
-            return NULL
-        p = copy_plain_value(p + 2, quote, &draft.values)
-        if rarely(p[0] != quote):
-            p = attribute_value(s, p, quote, &draft.values, draft.value_start)
-            if p[0] != quote:
-                return NULL
-        if rarely(step.tokenized):
-            draft.values.size = draft.value_start + collapse_blanks(
-                draft.values.data + draft.value_start, draft.values.size - draft.value_start
-            )
-        end_value(draft, step.path)
-        p += 1
-    return p
-
-
-cdef inline Text known_defaults(Scan* s, Text p, uint32_t number) except? NULL nogil:
-    cdef Step* step
-    while number:
-        step = step_at(s, number)
-        if step_at(s, step.identity).last_tag != s.tag:
-            charge(s, p, step.rule.default_size)
-            append(&s.draft.values, step.rule.default, step.rule.default_size)
-            end_value(s.draft, step.path)
-        elif step.identity != number and step.last_tag != s.tag:
-            return NULL  # it was written with another prefix
-        number = step.next_default
-    return p
-
-
-cdef inline Text start_tag(Scan* s, Text start) except NULL nogil:
-    """STag or EmptyElemTag, quickly if its names have been met in this place before."""
-    cdef Draft* draft = s.draft
-    before_node(s)
-    cdef uint32_t number = known_step(s, start + 1, elements_of(s.current), s.guess)
-    if rarely(not number):
-        return any_start_tag(s, start)
-    cdef Step* step = step_at(s, number)
-    cdef size_t nodes = draft.nodes.size, lengths = draft.lengths.size, values = draft.values.size
-    cdef Py_ssize_t expanded = s.expanded
-    cdef Text p = start + 1 + step.size
-    enter(draft, step.path)
-    s.tag += 1
-    if p[0] != c'>':
-        p = known_attributes(s, p, number)
-    if step.next_default and p:
-        p = known_defaults(s, p, step.next_default)
-    if p:
-        if p[0] == c'>':
-            s.current = number
-            s.guess = &step.first_child
-            return p + 1
-        if p[0] == c'/' and p[1] == c'>':
-            leave(draft)
-            s.guess = &step.following
-            return p + 2
-    leave(draft)
-    draft.nodes.size = nodes
-    draft.lengths.size = lengths
-    draft.values.size = draft.value_start = values
-    s.expanded = expanded
-    return any_start_tag(s, start)
 
 
 cdef inline int mismatch(Scan* s, Text p, Text stop) except -1 with gil:
@@ -244,12 +141,17 @@ cdef inline Text comment_or_section(Scan* s, Text p) except NULL nogil:
     return stop + 3
 
 
-cdef inline Text other_markup(Scan* s, Text p) except NULL nogil:
+cdef inline Text markup(Scan* s, Text p) except NULL nogil:
+    if p[1] == 0:
+        return p
+    if p[1] == c'/':
+        return end_tag(s, p)
     if p[1] == c'!':
         return comment_or_section(s, p)
     if p[1] == c'?':
         return instruction(s, p)
-    return any_start_tag(s, p)  # which finds that the text has run out, or the fault
+    before_node(s)
+    return start_tag(s, p)
 
 
 cdef inline Text bracket(Scan* s, Text p) except NULL nogil:
@@ -273,38 +175,22 @@ cdef inline Text content_reference(Scan* s, Text p) except NULL nogil:
     return after
 
 
-cdef inline Text copy_plain_text(Text p, Vector* out) except NULL nogil:
-    cdef size_t size
-    while True:
-        reserve(out, 16)
-        size = copy_text(out.data + out.size, p)
-        out.size += size
-        p += size
-        if size < 16:
-            return p
-
-
 cdef inline Text content(Scan* s, Text p, uint32_t floor) except NULL nogil:
     """Scan until the text runs out, or an end tag would leave fewer than `floor` nodes open."""
     cdef Text after
     while True:
-        if p[0] != c'<':
-            p = copy_plain_text(p, &s.draft.values)
+        make_room(s.draft)
+        p = familiar_content(s, p, floor)
+        if p[0] == 0 or (p[0] == c'<' and p[1] == c'/' and s.draft.depth == floor):
+            return p
         if p[0] == c'<':
-            if p[1] == c'/':
-                if rarely(s.draft.depth == floor):
-                    return p
-                after = end_tag(s, p)
-            elif p[1] > c'?':
-                after = start_tag(s, p)
-            else:
-                after = other_markup(s, p)
+            after = markup(s, p)
         elif p[0] == c'&':
             after = content_reference(s, p)
         elif p[0] == c']':
             after = bracket(s, p)
         else:
-            return p
-        if rarely(after == p):
+            continue  # it ran out of room
+        if after == p:
             return p
         p = after

@@ -8,9 +8,7 @@ and asks the host for entities. This file holds the grammar outside the root ele
 from libc.stdint cimport uint32_t
 
 from xmlindex.inputs._characters cimport Text, in_name, is_space, skip_space
-from xmlindex.inputs._content cimport (
-    comment, content, end_tag, instruction, opens_with, restart_steps, start_tag
-)
+from xmlindex.inputs._content cimport content, end_tag, markup, opens_with, restart_steps
 from xmlindex.inputs._namespaces cimport reset_namespaces
 from xmlindex.inputs._state cimport Rule, Scan, fault, name_of, step_at
 from xmlindex.inputs._window cimport Window
@@ -237,7 +235,7 @@ cdef class Scanner:
             return DOCTYPE
         if not is_comment and p[1] != c'?':
             fault(s, p, "stray-end-tag" if p[1] == c'/' else "markup")
-        after = comment(s, p) if is_comment else instruction(s, p)
+        after = markup(s, p)
         self.window.cursor = after
         if self.stage == BLANK:
             self.stage = PROLOG
@@ -249,7 +247,7 @@ cdef class Scanner:
         if self.stops_at_root:
             return ROOT
         self.prepare_steps()
-        self.window.cursor = start_tag(&self.s, p)
+        self.window.cursor = markup(&self.s, p)
         if self.window.cursor == p:
             return STARVED
         self.stage = EPILOG

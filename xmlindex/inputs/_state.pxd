@@ -73,6 +73,15 @@ cdef struct Scan:
     Vector key
 
 
+# The owners of keys in the table of steps.
+cdef inline uint32_t elements_of(uint32_t step) noexcept nogil:
+    return step * 2
+
+
+cdef inline uint32_t attributes_of(uint32_t step) noexcept nogil:
+    return step * 2 + 1
+
+
 cdef inline Step* step_at(const Scan* s, uint32_t number) noexcept nogil:
     return <Step*>s.steps.data + number
 

@@ -1,6 +1,5 @@
 # A start tag in full generality: it is read whole, and then its names are resolved to steps.
-# The scanner comes here only for tags that declare a namespace or hold a name that it has not
-# met in that place.
+# Only the tags that `_familiar.pxd` leaves come here.
 
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memchr, memcmp
@@ -9,7 +8,7 @@ from xmlindex.inputs._characters cimport Text, is_name, skip_name, skip_space
 from xmlindex.inputs._namespaces cimport (
     Binding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
 )
-from xmlindex.inputs._state cimport Rule, Scan, Step, fault, step_at
+from xmlindex.inputs._state cimport Rule, Scan, Step, attributes_of, elements_of, fault, step_at
 from xmlindex.inputs._values cimport attribute_value, charge, collapse_blanks
 from xmlindex.store._builder cimport child_path, end_value, enter, leave
 from xmlindex.store._containers cimport (
@@ -28,15 +27,6 @@ cdef struct Written:
     size_t value_size
     const Rule* rule
     bint is_declaration
-
-
-# The owners of keys in the table of steps.
-cdef inline uint32_t elements_of(uint32_t step) noexcept nogil:
-    return step * 2
-
-
-cdef inline uint32_t attributes_of(uint32_t step) noexcept nogil:
-    return step * 2 + 1
 
 
 cdef inline Py_ssize_t intern_step(
@@ -252,7 +242,7 @@ cdef inline void chain_defaults(Scan* s, uint32_t element) noexcept nogil:
         rule = s.rules[rule].next_default
 
 
-cdef inline Text any_start_tag(Scan* s, Text p) except NULL nogil:
+cdef inline Text start_tag(Scan* s, Text p) except NULL nogil:
     """STag or EmptyElemTag."""
     cdef Text stop = skip_name(p + 1)
     cdef Py_ssize_t expanded = s.expanded

@@ -21,9 +21,13 @@ cdef enum:
     DEEPEST_ENTITY = 100
 
 
+cdef inline Py_ssize_t allowance(const Scan* s, Text p) noexcept nogil:
+    return FREE_EXPANSION + EXPANSION_FACTOR * offset_of(s, p)
+
+
 cdef inline int charge(Scan* s, Text p, size_t size) except -1 nogil:
     s.expanded += size + REFERENCE_COST
-    if rarely(s.expanded > FREE_EXPANSION + EXPANSION_FACTOR * offset_of(s, p)):
+    if rarely(s.expanded > allowance(s, p)):
         fault(s, p, "blow-up")
     return 0
 

@@ -57,6 +57,22 @@ static inline int xi_starts_with(const uint8_t *text, const uint8_t *name, size_
     return xi_first(xi_load(text) != xi_load(name)) >= size;
 }
 
+/* Can this byte follow a name in a tag? */
+static inline int xi_ends_name(uint8_t byte) {
+    const uint64_t enders = 0x1FFFFFFFFULL | 1ULL << '/' | 1ULL << '=' | 1ULL << '>';
+    return (byte < 64) & (int)(enders >> (byte & 63));
+}
+
+static inline size_t xi_name_size(const uint8_t *text) {
+    for (size_t size = 0;; size += 16) {
+        xi_block block = xi_load(text + size);
+        size_t first = xi_first(((block >= 0) & (block <= ' ')) | (block == '/') | (block == '=') |
+                                (block == '>'));
+        if (first < 16)
+            return size + first;
+    }
+}
+
 /* Is this byte, after the three before it, no part of the UTF-8 of a character that XML allows? */
 static inline uint8_t xi_is_bad(const uint8_t *at) {
     uint8_t byte = at[0], one = at[-1], two = at[-2], three = at[-3];

@@ -111,8 +111,7 @@ class _Resolver(etree.Resolver):
             rb"\1UTF-8",
             external_text(surroundings, path),
         )
-        # libxml2 takes an empty string for a failure; a BOM alone is an empty text.
-        return self.resolve_string(b"\xef\xbb\xbf" + text, context, base_url=_url(path))
+        return self.resolve_string(text, context, base_url=_url(path))
 
 
 def _url(path: str) -> str:
@@ -154,7 +153,7 @@ class _Parse:
             self._target.attributes = self._attribute_lists()
         try:
             etree.parse(self, self._parser, base_url=self._resolver.base)  # type: ignore[arg-type]
-        except (etree.XMLSyntaxError, OSError) as error:
+        except (etree.XMLSyntaxError, OSError, UnicodeError) as error:
             self._check()
             if self._target.scopes or not self._target.started:
                 raise InputError(f"lxml cannot read it: {error}") from None

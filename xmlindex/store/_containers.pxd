@@ -63,11 +63,17 @@ cdef inline int append(Vector* vector, const void* data, size_t size) except -1 
 
 
 cdef inline int append_byte(Vector* vector, uint8_t byte) except -1 nogil:
-    return append(vector, &byte, 1)
+    reserve(vector, 1)
+    vector.data[vector.size] = byte
+    vector.size += 1
+    return 0
 
 
 cdef inline int append_number(Vector* vector, uint32_t number) except -1 nogil:
-    return append(vector, &number, 4)
+    reserve(vector, 4)
+    memcpy(vector.data + vector.size, &number, 4)
+    vector.size += 4
+    return 0
 
 
 cdef inline void* append_zeros(Vector* vector, size_t size) except NULL nogil:
