@@ -1,1 +1,4 @@
-"""The 1-index, A(k), forward and F&B summaries of stored documents."""
+"""The 1-index, A(k), forward and F&B summaries of stored documents.
+
+docs/summaries.md describes how they are computed and stored.
+"""
