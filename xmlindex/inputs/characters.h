@@ -73,15 +73,23 @@ static inline size_t xi_name_size(const uint8_t *text) {
     }
 }
 
-/* Is this byte, after the three before it, no part of the UTF-8 of a character that XML allows? */
-static inline uint8_t xi_is_bad(const uint8_t *at) {
+/* A condition as a vector comparison gives it, and a saturating subtraction. */
+#define XI_ALL(condition) ((uint8_t) - (condition))
+#define XI_ABOVE(byte, limit) ((uint8_t)(((byte) > (limit) ? (byte) : (limit)) - (limit)))
+
+/* Not 0 if this byte, after the three before it, is no part of the UTF-8 of an XML character. */
+static inline __attribute__((always_inline)) uint8_t xi_is_bad(const uint8_t *at) {
     uint8_t byte = at[0], one = at[-1], two = at[-2], three = at[-3];
-    uint8_t must_continue = (one >= 0xC0) | (two >= 0xE0) | (three >= 0xF0);
-    return (must_continue ^ ((int8_t)byte < -64)) | ((byte & 0xFE) == 0xC0) | (byte > 0xF4) |
-           ((one == 0xE0) & (byte < 0xA0)) | ((one == 0xED) & (byte > 0x9F)) |
-           ((one == 0xF0) & (byte < 0x90)) | ((one == 0xF4) & (byte > 0x8F)) |
-           ((two == 0xEF) & (one == 0xBF) & (byte >= 0xBE)) |
-           ((byte < 0x20) & (byte != '\t') & (byte != '\n') & (byte != '\r'));
+    uint8_t awaited = XI_ABOVE(one, 0xBF) | XI_ABOVE(two, 0xDF) | XI_ABOVE(three, 0xEF);
+    uint8_t misplaced = XI_ALL(awaited != 0) ^ XI_ALL((int8_t)byte < (int8_t)0xC0);
+    uint8_t never = XI_ALL((byte & 0xFE) == 0xC0) | XI_ABOVE(byte, 0xF4);
+    /* Overlong after E0 or F0, a surrogate after ED, past the last code point after F4. */
+    uint8_t not_after_e = (int8_t)byte < (int8_t)0xA0 ? 0xE0 : 0xED;
+    uint8_t not_after_f = (int8_t)byte < (int8_t)0x90 ? 0xF0 : 0xF4;
+    uint8_t out_of_range = XI_ALL(one == not_after_e) | XI_ALL(one == not_after_f);
+    uint8_t fffe = XI_ALL((uint8_t)((two ^ 0xEF) | (one ^ 0xBF) | ((byte | 1) ^ 0xBF)) == 0);
+    uint8_t white = XI_ALL((byte | 4) == '\r') | XI_ALL(byte == '\n'); /* a tab is '\r' less 4 */
+    return misplaced | never | out_of_range | fffe | (XI_ALL(byte < 0x20) & ~white);
 }
 
 typedef struct {
@@ -90,21 +98,29 @@ typedef struct {
     int has_return;
 } xi_survey;
 
-/* Written plainly, in runs whose count fits a byte, so that the compiler vectorises it. */
-static inline __attribute__((always_inline)) xi_survey xi_survey_runs(const uint8_t *text,
-                                                                      size_t size) {
-    enum { RUN = 192 };
+/* Written plainly, with a tally for each of 64 lanes, so that the compiler vectorises it. */
+static inline __attribute__((always_inline)) xi_survey xi_survey_lanes(const uint8_t *text,
+                                                                       size_t size) {
+    enum { LANES = 64 };
     xi_survey survey = {0, 0, 0};
-    for (size_t start = 0; start < size; start += RUN) {
-        size_t stop = start + RUN < size ? start + RUN : size;
-        uint8_t flags = 0, line_feeds = 0;
-        for (size_t i = start; i < stop; i++) {
-            flags |= xi_is_bad(text + i) | (text[i] == '\r') << 1;
-            line_feeds += text[i] == '\n';
+    while (size >= LANES) {
+        uint8_t bad[LANES] = {0}, returns[LANES] = {0}, line_feeds[LANES] = {0};
+        for (int round = 0; round < 255 && size >= LANES; round++, text += LANES, size -= LANES)
+            for (int lane = 0; lane < LANES; lane++) {
+                bad[lane] |= xi_is_bad(text + lane);
+                returns[lane] |= XI_ALL(text[lane] == '\r');
+                line_feeds[lane] += text[lane] == '\n';
+            }
+        for (int lane = 0; lane < LANES; lane++) {
+            survey.has_bad |= bad[lane];
+            survey.has_return |= returns[lane];
+            survey.line_feeds += line_feeds[lane];
         }
-        survey.line_feeds += line_feeds;
-        survey.has_bad |= flags & 1;
-        survey.has_return |= flags >> 1;
+    }
+    for (; size; text++, size--) {
+        survey.has_bad |= xi_is_bad(text);
+        survey.has_return |= *text == '\r';
+        survey.line_feeds += *text == '\n';
     }
     return survey;
 }
@@ -112,7 +128,7 @@ static inline __attribute__((always_inline)) xi_survey xi_survey_runs(const uint
 #ifdef __x86_64__
 __attribute__((target("avx2"))) static inline xi_survey xi_survey_wide(const uint8_t *text,
                                                                        size_t size) {
-    return xi_survey_runs(text, size);
+    return xi_survey_lanes(text, size);
 }
 #endif
 
@@ -121,7 +137,7 @@ static inline xi_survey xi_survey_text(const uint8_t *text, size_t size) {
     if (__builtin_cpu_supports("avx2"))
         return xi_survey_wide(text, size);
 #endif
-    return xi_survey_runs(text, size);
+    return xi_survey_lanes(text, size);
 }
 
 #endif

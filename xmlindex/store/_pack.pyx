@@ -8,11 +8,12 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcpy, memset
 
 from xmlindex._buffers cimport address
 from xmlindex._values cimport filter_bits, filter_word, parse_number, value_hash
 from xmlindex._vector cimport Vector, allocate, push, reserve, vector_bytes
+from xmlindex.store._dictionary cimport DICTIONARY_BYTES, Dictionary, Values, find_dictionary
 from xmlindex.store._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, COVERING, DOCUMENT, ELEMENT, GHOST, IMPLIED,
     KIND_BITS, LONG_GAP, PAGE_FIELDS, PAIRED, TAIL, TERMINATOR, code_width,
@@ -23,8 +24,6 @@ cdef enum:
     SMALL_PIECE = 8 << 10  # smaller pieces share a page
     SHARED_PAGE = 32 << 10
     MOST_ENTRIES = 1 << 16
-    DICTIONARY_BYTES = 1 << 20
-    MOST_PROBES = 64  # so that values chosen to collide only cost the dictionary
     FILTER_FROM = 64  # distinct values; fewer are read as fast as their filter
     FILTER_BITS = 10
     MOST_KEYS = 64
@@ -43,6 +42,7 @@ cdef struct Path:
 
 cdef struct Column:
     uint32_t path, parent, start, count, flags
+    uint32_t is_key  # so all its values are the same
 
 
 cdef class Packer:
@@ -51,11 +51,10 @@ cdef class Packer:
     cdef object compress
     cdef uint32_t split_from
     cdef list frames
-    cdef const uint8_t* values
-    cdef const uint8_t* values_end
-    cdef uint32_t* starts  # of each node's value, in document order
+    cdef Values values
     cdef uint32_t* offsets  # of each node, in column order
-    cdef Vector node_starts, node_offsets, scratch, codes, table, entries, hashes
+    cdef Vector node_starts, node_offsets, scratch, bloom
+    cdef Dictionary dictionary
     cdef Vector columns, column_rows, chunk_rows, page_rows, ranges
     cdef Vector shared[3]  # sizes in bytes
     cdef uint32_t shared_page[3]
@@ -78,8 +77,8 @@ cdef class Packer:
         cdef const uint32_t* lengths = <uint32_t*>address(raw.lengths, 4, &value_count)
         cdef uint32_t ghosts = raw.open_at_start, left_open = raw.open_at_end
         cdef uint32_t kept = min(ghosts, left_open)
-        self.values = <uint8_t*>address(raw.values, 1, &value_bytes)
-        self.values_end = self.values + value_bytes
+        self.values.data = <uint8_t*>address(raw.values, 1, &value_bytes)
+        self.values.end = self.values.data + value_bytes
         self.frames, self.split_from = [], split_from
         self.columns.size = self.column_rows.size = self.chunk_rows.size = 0
         self.page_rows.size = self.ranges.size = 0
@@ -122,7 +121,8 @@ cdef class Packer:
         push(&self.columns, parent)
         push(&self.columns, start)
         push(&self.columns, count)
-        return push(&self.columns, flags)
+        push(&self.columns, flags)
+        return push(&self.columns, False)
 
     cdef int sort(
         self, Path* paths, size_t path_count, const uint32_t* nodes, size_t node_count,
@@ -138,7 +138,7 @@ cdef class Packer:
         cdef uint32_t* valued = cursors + path_count
         cdef uint32_t position = 0, path
         cdef size_t i
-        self.starts, self.offsets = starts, offsets
+        self.values.starts, self.offsets = starts, offsets
         for i in range(path_count):
             cursors[i] = 0
             valued[i] = paths[i].flags != ELEMENT
@@ -201,10 +201,12 @@ cdef class Packer:
         if (
             path.flags != ELEMENT or not path.key or path.has_elements or path.children < 2
             or path.count < max(self.split_from, 2 * paths[path.parent].count)
-            or not self.find_dictionary(self.offsets + paths[path.key].start, path.count, MOST_KEYS)
         ):
             return False
-        cdef uint16_t* keys = <uint16_t*>self.codes.items
+        cdef const uint32_t* offsets = self.offsets + paths[path.key].start
+        if not find_dictionary(&self.dictionary, &self.values, offsets, path.count, MOST_KEYS):
+            return False
+        cdef uint16_t* keys = <uint16_t*>self.dictionary.codes.items
         cdef size_t i, repeats = 0
         for i in range(1, path.count):
             repeats += keys[i] == keys[i - 1]
@@ -212,8 +214,8 @@ cdef class Packer:
 
     cdef int split(self, Path* paths, size_t p, size_t last_child) except -1 nogil:
         """Deal path `p` and its children into columns, by the codes of its key."""
-        cdef const uint16_t* keys = <uint16_t*>self.codes.items
-        cdef uint32_t key_count = self.entries.size, first = self.column_count()
+        cdef const uint16_t* keys = <uint16_t*>self.dictionary.codes.items
+        cdef uint32_t key_count = self.dictionary.entries.size, first = self.column_count()
         cdef uint32_t* owners = self.offsets + paths[p].start
         cdef uint32_t cursors[MOST_KEYS]
         cdef uint32_t* offsets
@@ -247,6 +249,7 @@ cdef class Packer:
                         child, first + i, paths[child].start + count, cursors[i] - count,
                         paths[child].flags,
                     )
+                    self.column(self.column_count() - 1).is_key = child == paths[p].key
                 count = cursors[i]
         return 0
 
@@ -263,6 +266,9 @@ cdef class Packer:
             self.encode_extent(column)
             if column.flags & KIND_BITS == DOCUMENT and column.flags & GHOST:
                 self.encode_values(self.offsets + column.start + 1, column.count - 1)
+            elif column.is_key and column.count > 1:
+                reserve(&self.scratch, DICTIONARY_BYTES // 4 + 16)
+                self.encode_chunk(self.offsets + column.start, 1, column.count, 0)
             elif column.flags & KIND_BITS != ELEMENT:
                 self.encode_values(self.offsets + column.start, column.count)
         for number in range(3):
@@ -293,20 +299,21 @@ cdef class Packer:
         cdef size_t i, size, done = 0
         cdef uint32_t entries
         cdef uint8_t* out
-        if count > 1 and self.find_dictionary(offsets, count, min(count // 2, MOST_ENTRIES)):
-            entries = self.entries.size
+        cdef size_t most = min(count // 2, MOST_ENTRIES)
+        if most and find_dictionary(&self.dictionary, &self.values, offsets, count, most):
+            entries = self.dictionary.entries.size
             size = <size_t>count * code_width(entries)
             reserve(&self.scratch, (size + DICTIONARY_BYTES) // 4 + 16)
             out = <uint8_t*>self.scratch.items
             if code_width(entries) == 2:
-                memcpy(out, self.codes.items, size)
+                memcpy(out, self.dictionary.codes.items, size)
             else:
-                narrow(<uint16_t*>self.codes.items, out, size)
-            return self.encode_chunk(self.entries.items, entries, count, size)
+                narrow(<uint16_t*>self.dictionary.codes.items, out, size)
+            return self.encode_chunk(self.dictionary.entries.items, entries, count, size)
         while done < count:
             size, i = 0, done
             while i < count and size < CHUNK_BYTES:
-                size += self.starts[offsets[i] + 1] - self.starts[offsets[i]]
+                size += self.values.starts[offsets[i] + 1] - self.values.starts[offsets[i]]
                 i += 1
             reserve(&self.scratch, size // 4 + 16)
             self.encode_chunk(offsets + done, i - done, 0, 0)
@@ -320,12 +327,12 @@ cdef class Packer:
         cdef size_t i, size, words = 0
         if count >= FILTER_FROM:
             words = <size_t>count * FILTER_BITS // 64
-        reserve(&self.hashes, 2 * words)
-        cdef uint64_t* bloom = <uint64_t*>self.hashes.items
+        reserve(&self.bloom, 2 * words)
+        cdef uint64_t* bloom = <uint64_t*>self.bloom.items
         cdef uint8_t* out = <uint8_t*>self.scratch.items + code_bytes
-        cdef const uint32_t* starts = self.starts
-        cdef const uint8_t* values = self.values
-        cdef const uint8_t* limit = self.values_end
+        cdef const uint32_t* starts = self.values.starts
+        cdef const uint8_t* values = self.values.data
+        cdef const uint8_t* limit = self.values.end
         cdef const uint8_t* value
         cdef double number
         cdef double[2] bounds = [INFINITY, -INFINITY]
@@ -358,60 +365,6 @@ cdef class Packer:
         if words:
             memcpy(self.scratch.items, bloom, 8 * words)
         return self.place(FILTERS, 8 * words, &self.chunk_rows)
-
-    cdef int find_dictionary(
-        self, const uint32_t* offsets, size_t count, size_t most
-    ) except -1 nogil:
-        """Fill `entries` and `codes`, unless the values are too many or seldom repeat."""
-        cdef size_t capacity = 16, i, slot, size, probes, total = 0, found = 0, checkpoint = 1024
-        while capacity < 2 * most:
-            capacity *= 2
-        reserve(&self.table, capacity)
-        reserve(&self.entries, most)
-        reserve(&self.hashes, 2 * most)
-        reserve(&self.codes, count // 2 + 1)
-        cdef uint32_t* table = self.table.items
-        cdef uint32_t* entries = self.entries.items
-        cdef uint64_t* hashes = <uint64_t*>self.hashes.items
-        cdef uint16_t* codes = <uint16_t*>self.codes.items
-        cdef const uint32_t* starts = self.starts
-        cdef const uint8_t* values = self.values
-        cdef const uint8_t* limit = self.values_end
-        cdef const uint8_t* value
-        cdef uint32_t code, other
-        cdef uint64_t hashed
-        memset(table, 0, 4 * capacity)
-        for i in range(count):
-            value = values + starts[offsets[i]]
-            size = starts[offsets[i] + 1] - starts[offsets[i]] - 1
-            hashed = value_hash(value, size, limit)
-            slot, probes = hashed & (capacity - 1), 0
-            while table[slot]:
-                code = table[slot] - 1
-                if hashes[code] == hashed:
-                    other = entries[code]
-                    if starts[other + 1] - starts[other] - 1 == size and (
-                        size < 8 or memcmp(values + starts[other], value, size) == 0
-                    ):
-                        break
-                probes += 1
-                if probes == MOST_PROBES:
-                    return False
-                slot = (slot + 1) & (capacity - 1)
-            else:
-                total += size + 1
-                if found == most or total > DICTIONARY_BYTES:
-                    return False
-                if found == checkpoint:
-                    if found > i * (0.95 if found < 4096 else 0.75):
-                        return False
-                    checkpoint *= 2
-                code, entries[found], hashes[found] = found, offsets[i], hashed
-                found += 1
-                table[slot] = found
-            codes[i] = code
-        self.entries.size = found
-        return True
 
     cdef int place(self, int group, size_t size, Vector* row) except -1 nogil:
         """Put the scratch space's first bytes on a page, and note the page and size in `row`."""
