@@ -74,7 +74,7 @@ def _zsh_specifications(command: Command) -> list[str]:
         if argument.offers:
             return f":value:({' '.join(argument.offers)})"
         takes_path = (argument.value or argument.names[0]) in (*_PATH_VALUES, "INPUT", "DOCUMENT")
-        return ":path:_files" if takes_path else ":value: "
+        return ":path:_files" if takes_path else ":value:()"
 
     specifications = ["--help[explain the command]"]
     for argument in command.arguments:

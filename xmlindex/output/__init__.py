@@ -1,1 +1,1 @@
-"""XML serialisation, tables, outlines and summary export."""
+"""What leaves an index: XML, lines of text and JSON, tables, the outline and reprs."""

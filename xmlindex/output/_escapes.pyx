@@ -1,0 +1,183 @@
+"""Kernels that make arrays of strings safe inside XML, JSON and CSV, and read typed cells."""
+
+import numpy as np
+
+from cpython.conversion cimport PyOS_double_to_string
+from cpython.mem cimport PyMem_Free
+from libc.math cimport isnan
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, strlen
+
+from xmlindex._buffers cimport address
+from xmlindex._values cimport is_space, parse_number
+from xmlindex.xpath._strings cimport Output, Text, Texts, text_at, texts_of
+
+cdef extern from "Python.h":
+    int Py_DTSF_ADD_DOT_0
+
+cdef enum:
+    STRETCH = 4096  # room is made for the worst case, so for only this many bytes at a time
+
+
+cdef class Escapes:
+    """Replaces some ASCII characters, each by at most eight."""
+
+    def __init__(self, dict replacements):
+        cdef bytes replacement
+        for character, text in replacements.items():
+            replacement = text.encode()
+            if ord(character) > 127 or len(replacement) > 8:
+                raise ValueError(f"cannot replace {character!r} by {text!r}")
+            self.sizes[ord(character)] = len(replacement)
+            memcpy(self.replacements[ord(character)], <char*>replacement, len(replacement))
+
+    cdef int write(self, Output out, const uint8_t* text, size_t size) except -1 nogil:
+        cdef const uint8_t* end = text + size
+        cdef const uint8_t* stop
+        cdef uint8_t* target
+        cdef uint8_t byte
+        while text < end:
+            stop = text + min(end - text, STRETCH)
+            if out.size + 8 * STRETCH >= out.capacity:
+                out.room(8 * STRETCH)
+            target = out.data + out.size
+            while text < stop:
+                byte = text[0]
+                text += 1
+                if self.sizes[byte]:
+                    memcpy(target, self.replacements[byte], 8)
+                    target += self.sizes[byte]
+                else:
+                    target[0] = byte
+                    target += 1
+            out.size = target - out.data
+        return 0
+
+    def apply(self, strings, bytes quote):
+        """The escaped strings, each between two `quote`."""
+        cdef Texts texts = texts_of(strings)
+        cdef Output out = Output(texts.count)
+        cdef const uint8_t* mark = quote
+        cdef size_t row, mark_size = len(quote)
+        cdef Text text
+        with nogil:
+            for row in range(texts.count):
+                text = text_at(&texts, row)
+                out.add(mark, mark_size)
+                self.write(out, text.data, text.size)
+                out.add(mark, mark_size)
+                out.offsets[row + 1] = out.size
+        return out.finish()
+
+
+cdef Escapes DOUBLED_QUOTES = Escapes({'"': '""'})
+
+
+cdef inline bint is_formula(Text text) noexcept nogil:
+    """Whether a spreadsheet may run the text. A signed number is only a number."""
+    cdef size_t i = 0
+    if text.size and text.data[0] in b"\t\r":
+        return True
+    while i < text.size and is_space(text.data[i]):
+        i += 1
+    if i == text.size or text.data[i] not in b"=@+-":
+        return False
+    if text.data[i] in b"=@":
+        return True
+    i += text.data[i] == c"+"
+    return isnan(parse_number(text.data + i, text.size - i, False))
+
+
+def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint guard):
+    """CSV rows, and how many cells got an apostrophe. An empty string is quoted; null is not."""
+    cdef size_t width = len(columns), row, place, i, guarded = 0
+    table = bytearray(width * sizeof(Texts))
+    masks = bytearray(width * sizeof(void*))
+    cdef Texts* texts = <Texts*><char*>table
+    cdef const uint8_t** is_null = <const uint8_t**><char*>masks
+    for place in range(width):
+        texts[place] = texts_of(columns[place])
+        is_null[place] = <uint8_t*>address(nulls[place], 1)
+    cdef Output out = Output(0)
+    cdef uint8_t[256] special = [0] * 256
+    special[delimiter] = special[c'"'] = special[c"\n"] = special[c"\r"] = 1
+    cdef uint8_t quoted
+    cdef bint formula
+    cdef uint8_t* target
+    cdef Text text
+    with nogil:
+        for row in range(rows):
+            for place in range(width):
+                text = text_at(texts + place, row)
+                if is_null[place][row]:
+                    # Readers skip a blank line, so a lone null has to look like an empty string.
+                    text.size, quoted = 0, width == 1
+                else:
+                    quoted = text.size == 0
+                for i in range(text.size):
+                    quoted |= special[text.data[i]]
+                formula = guard and is_formula(text)
+                guarded += formula
+                if quoted:
+                    out.add(b"\"'", 1 + formula)
+                    DOUBLED_QUOTES.write(out, text.data, text.size)
+                    out.add(b'"', 1)
+                    target = out.room(1)
+                else:
+                    target = out.room(text.size + 2)
+                    target[0] = c"'"
+                    memcpy(target + formula, text.data, text.size)
+                    target += formula + text.size
+                target[0] = delimiter if place + 1 < width else c"\n"
+                out.size = target + 1 - out.data
+    return out.finish()[0], guarded
+
+
+def integers(strings):
+    """Each string as an int64, and which of them are one."""
+    cdef Texts texts = texts_of(strings)
+    value_array, fit_array = np.zeros(texts.count, np.int64), np.zeros(texts.count, bool)
+    cdef int64_t* values = <int64_t*>address(value_array, 8)
+    cdef uint8_t* fits = <uint8_t*>address(fit_array, 1)
+    cdef size_t row
+    for row in range(texts.count):
+        fits[row] = read_integer(text_at(&texts, row), values + row)
+    return value_array, fit_array
+
+
+cdef bint read_integer(Text text, int64_t* value) noexcept nogil:
+    cdef const uint8_t* p = text.data
+    cdef const uint8_t* end = p + text.size
+    while p < end and is_space(p[0]):
+        p += 1
+    while p < end and is_space((end - 1)[0]):
+        end -= 1
+    cdef bint negative = p < end and p[0] == c"-"
+    p += p < end and p[0] in b"+-"
+    if p == end:
+        return False
+    cdef uint64_t magnitude = 0, digit, most = (<uint64_t>1 << 63) - (not negative)
+    while p < end:
+        digit = <uint8_t>(p[0] - c"0")
+        if digit > 9 or magnitude > (most - digit) // 10:
+            return False
+        magnitude = magnitude * 10 + digit
+        p += 1
+    value[0] = <int64_t>(0 - magnitude if negative else magnitude)
+    return True
+
+
+def spell_floats(value_array):
+    """As Python and JSON do: the shortest digits that read back."""
+    cdef Py_ssize_t count, row
+    cdef const double* values = <double*>address(value_array, 8, &count)
+    cdef Output out = Output(count)
+    cdef char* digits
+    for row in range(count):
+        digits = PyOS_double_to_string(values[row], c"r", 0, Py_DTSF_ADD_DOT_0, NULL)
+        try:
+            out.add(<uint8_t*>digits, strlen(digits))
+        finally:
+            PyMem_Free(digits)
+        out.offsets[row + 1] = out.size
+    return out.finish()

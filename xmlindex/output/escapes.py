@@ -1,0 +1,35 @@
+"""Keep text as text inside XML and JSON, a whole array at a time."""
+
+import re
+
+from xmlindex.output._escapes import Escapes
+from xmlindex.xpath.strings import Strings
+
+_CONTROLS = [chr(code) for code in range(32)]
+_XML = {c: f"&#{ord(c)};" for c in _CONTROLS} | {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+
+XML_TEXT = Escapes({c: text for c, text in _XML.items() if c not in "\t\n"})
+XML_ATTRIBUTE = Escapes(_XML | {'"': "&quot;"})
+JSON = Escapes(
+    {c: f"\\u{ord(c):04x}" for c in _CONTROLS}
+    | {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
+)
+
+
+def escaped(strings: Strings, escapes: Escapes, quote: str = "") -> Strings:
+    return Strings(*escapes.apply(strings, quote.encode()))
+
+
+def json_strings(strings: Strings) -> Strings:
+    return escaped(strings, JSON, '"')
+
+
+def concatenated(*parts: Strings | str) -> Strings:
+    """Row by row, end to end. The result's `data` is just its rows, in order."""
+    return Strings.concatenated([Strings.of([p]) if isinstance(p, str) else p for p in parts])
+
+
+def valid_utf8(strings: Strings) -> Strings:
+    """With U+FFFD for each surrogate, which a file name in another encoding leaves."""
+    data = re.sub(rb"\xed[\xa0-\xbf][\x80-\xbf]", "\ufffd".encode(), strings.data)
+    return Strings(data, strings.starts, strings.ends)

@@ -1,0 +1,36 @@
+"""Write a file so that a failure leaves the old one, or none."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from xmlindex.errors import InputError
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
+    """A draft beside `path` takes its place when the block ends well."""
+    name = os.fspath(path)
+    try:
+        if os.path.exists(name) and not os.path.isfile(name):
+            with open(name, "wb") as stream:  # a pipe or a device, which cannot be replaced
+                yield stream
+            return
+        target = os.path.realpath(name)
+        if os.path.exists(target) and not force:
+            raise InputError(f"{name} exists", hint="add --force to replace it")
+        draft = os.path.join(os.path.dirname(target), f".xmlindex-{os.urandom(6).hex()}.tmp")
+        try:
+            with open(draft, "xb") as stream:
+                with suppress(FileNotFoundError):
+                    os.chmod(draft, os.stat(target).st_mode & 0o777)
+                yield stream
+            os.replace(draft, target)
+        finally:
+            with suppress(OSError):
+                os.unlink(draft)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror or error}") from None
