@@ -128,4 +128,23 @@ static inline int xi_find_starts(const uint8_t *data, uint32_t size, uint32_t *s
     return found == count && starts[count] == size;
 }
 
+/* memmem, but testing the needle's two ends at 16 places at once while that is selective. */
+static inline const uint8_t *xi_search(const uint8_t *data, size_t size, const uint8_t *needle,
+                                       size_t length) {
+    size_t i = 0;
+    if (!length) return data;
+#ifdef __SSE2__
+    __m128i first = _mm_set1_epi8((char)needle[0]), last = _mm_set1_epi8((char)needle[length - 1]);
+    for (size_t wasted = 0; i + length + 15 <= size && wasted <= 4 * i + 256; i += 16) {
+        unsigned hits = _mm_movemask_epi8(_mm_and_si128(
+            _mm_cmpeq_epi8(first, _mm_loadu_si128((const __m128i *)(data + i))),
+            _mm_cmpeq_epi8(last, _mm_loadu_si128((const __m128i *)(data + i + length - 1)))));
+        for (; hits; hits &= hits - 1, wasted += length + 16)
+            if (!memcmp(data + i + __builtin_ctz(hits), needle, length))
+                return data + i + __builtin_ctz(hits);
+    }
+#endif
+    return (const uint8_t *)memmem(data + i, size - i, needle, length);
+}
+
 #endif

@@ -11,3 +11,6 @@ cdef extern from "_values.h" nogil:
     bint find_starts "xi_find_starts" (
         const uint8_t* data, uint32_t size, uint32_t* starts, uint32_t count
     )
+    const uint8_t* search_bytes "xi_search" (
+        const uint8_t* data, size_t size, const uint8_t* needle, size_t length
+    )

@@ -1,16 +1,14 @@
 """The array types that the package passes around, and a few operations that numpy lacks."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-Ints: TypeAlias = "NDArray[np.int64]"
-Floats: TypeAlias = "NDArray[np.float64]"
-Mask: TypeAlias = "NDArray[np.bool_]"
-Array: TypeAlias = "NDArray[Any]"
+# Spelled out, since importing numpy.typing adds to every command's start.
+Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.int64]]
+Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float64]]
+Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
+Array: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[Any]]
 
 NO_INTS: Ints = np.empty(0, np.int64)
 

@@ -1,6 +1,6 @@
 """Loops over the path table, whose every path comes after its parent."""
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
 from xmlindex._buffers cimport address
 
@@ -97,3 +97,17 @@ def mark_above(path_parents, paths, uint8_t deep, result):
     cdef uint8_t* marked = <uint8_t*>address(result, 1)
     for p in range(count - 1, 0, -1):
         marked[parents[p]] |= given[p] | (deep & marked[p])
+
+
+def survey(table, paths):
+    """The first and last segment that may hold a node on `paths`, and their least depth."""
+    cdef Py_ssize_t count, p
+    cdef const uint8_t* given = <uint8_t*>address(paths, 1, &count)
+    cdef const int64_t* firsts = <int64_t*>address(table.first_segments, 8)
+    cdef const int64_t* lasts = <int64_t*>address(table.last_segments, 8)
+    cdef const int64_t* depths = <int64_t*>address(table.depths, 8)
+    cdef int64_t first = INT64_MAX, last = -1, depth = count
+    for p in range(count):
+        if given[p]:
+            first, last, depth = min(first, firsts[p]), max(last, lasts[p]), min(depth, depths[p])
+    return first, last, depth

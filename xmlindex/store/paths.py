@@ -55,6 +55,10 @@ class Paths:
         _paths.mark_above(self.parents, paths, deep, result)
         return result
 
+    def survey(self, paths: Mask) -> tuple[int, int, int]:
+        """The first and last segment that may hold a node on `paths`, and their least depth."""
+        return _paths.survey(self, paths)
+
     def label(self, path: int) -> Label:
         return self.names[int(self.labels[path])]
 

@@ -57,6 +57,10 @@ class Snapshot:
                 self._transaction.abort()
                 self._environment.release()
 
+    @property
+    def file_bytes(self) -> int:
+        return os.path.getsize(os.path.join(self._environment.handle.path(), environment.DATA_FILE))
+
     def forget(self) -> None:
         """Empty the cache and start `usage` afresh."""
         self._cache.clear()

@@ -10,11 +10,8 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcmp, memcpy
 
 from xmlindex._buffers cimport address
-from xmlindex._values cimport is_space, load_word, parse_number
+from xmlindex._values cimport is_space, load_word, parse_number, search_bytes
 from xmlindex._vector cimport allocate_zeros, out_of_memory
-
-cdef extern from "string.h" nogil:
-    void* memmem(const void* haystack, size_t size, const void* needle, size_t needle_size)
 
 # Secret, so that nobody can choose strings that collide.
 cdef uint64_t SEED = int.from_bytes(os.urandom(8), "little")
@@ -60,7 +57,7 @@ cdef class Output:
 
     cdef tuple finish(self):
         data = (<char*>self.data)[:self.size] if self.size else b""
-        return data, self.offset_array[:-1], self.offset_array[1:]
+        return data, self.offset_array[:len(self.offset_array) - 1], self.offset_array[1:]
 
 
 cdef inline uint64_t keyed_hash(Text text) noexcept nogil:
@@ -162,7 +159,7 @@ cdef class Dictionary:
 
     def contents(self):
         ends = np.frombuffer((<char*>self.ends)[:8 * (self.count + 1)], np.int64)
-        return self.store.finish()[0], ends[:-1], ends[1:]
+        return self.store.finish()[0], ends[:self.count], ends[1:]
 
 
 def decode(strings):
@@ -248,9 +245,7 @@ def find(strings, needles, size_t rows):
     with nogil:
         for row in range(rows):
             text, needle = text_at(&texts, row), text_at(&wanted, row)
-            found = text.data
-            if needle.size:
-                found = <uint8_t*>memmem(text.data, text.size, needle.data, needle.size)
+            found = search_bytes(text.data, text.size, needle.data, needle.size)
             out[row] = found - text.data if found != NULL else -1
     return result
 
@@ -397,7 +392,7 @@ def translate(strings, olds, news, size_t rows):
     with nogil:
         for i in range(128 if fixed else 0):
             ascii[i] = i
-            known[i] = replacement(Text(ascii + i, 1), text_at(&old, 0), text_at(&new, 0))
+            known[i] = replacement(Text(&ascii[i], 1), text_at(&old, 0), text_at(&new, 0))
         for row in range(rows):
             text, i = text_at(&texts, row), 0
             while i < text.size:

@@ -52,7 +52,9 @@ class Groups:
 
     @classmethod
     def gathered(cls, row_count: int, parts: list[tuple[Ints, "Groups"]]) -> "Groups":
-        """Each part supplies the rows that it lists; other rows are empty."""
+        """Each part supplies the rows that it lists, in order; other rows are empty."""
+        if len(parts) == 1 and len(parts[0][0]) == row_count:
+            return parts[0][1]
         sizes, owners, places = (np.zeros(row_count, np.int64) for _ in range(3))
         for number, (rows, groups) in enumerate(parts):
             sizes[rows], owners[rows], places[rows] = groups.sizes, number, np.arange(len(rows))

@@ -77,7 +77,9 @@ def tokens(query: str) -> list[Token]:
         if stray is not None:
             character = text[stray]
             raise QueryError(
-                "this string is never closed" if character in "'\"" else f"unexpected {character!r}",
+                "this string is never closed"
+                if character in "'\""
+                else f"unexpected {character!r}",
                 query=query,
                 position=start + stray,
                 hint=_HINTS.get(character, "put text in quotes"),

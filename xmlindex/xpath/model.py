@@ -57,6 +57,8 @@ class Model(ABC, Generic[S]):
     names: Labels
     # Whether `/` is the same node wherever it stands.
     single_document = True
+    # Whether a node has one parent, and so one position among its siblings.
+    has_siblings = False
 
     def for_query(self, query: Query) -> "Model[S]":
         """The model to run `query` on; it takes this one's handles. May refuse an axis."""
@@ -66,9 +68,21 @@ class Model(ABC, Generic[S]):
         """The URIs that each prefix is bound to."""
         return {}
 
+    def totals(self) -> dict[str, Any]:
+        """What `info` shows: at least `type` and `nodes`."""
+        return {}
+
     def describe(self, nodes: S) -> str:
         """How a set will be found, for a plan."""
         return "found on the nodes"
+
+    def is_decided(self, nodes: S) -> bool:
+        """Whether the set is known from the summary alone."""
+        return False
+
+    def live_labels(self) -> Ints:
+        """The numbers in `names` that some node has."""
+        return np.arange(len(self.names))
 
     def path_names(self, paths: Sequence[int]) -> list[str]:
         """The entries of `snapshot.usage.paths`, in words."""
@@ -155,8 +169,9 @@ class Model(ABC, Generic[S]):
             return self.of(handles[choice.keep(handles, np.arange(size) + 1, np.full(size, size))])
         return self.of(handles[:: -1 if choice.from_back else 1][choice.start : choice.stop])
 
-    # A model in which a node has one parent may offer this: `by_position` within each family.
-    by_sibling_position: Callable[[S, Window | Choice], S] | None = None
+    def by_sibling_position(self, nodes: S, choice: Window | Choice) -> S:
+        """`by_position` within each family. Called only if the model `has_siblings`."""
+        raise NotImplementedError
 
     @abstractmethod
     def groups(self, handles: Ints, axis: str, candidates: Candidates[S]) -> Groups:

@@ -99,7 +99,9 @@ class _Parser:
         self.take()
 
     def fail(self, message: str, at: Token | Expression, hint: str | None) -> NoReturn:
-        raise QueryError(message, query=self.text, position=at.start, length=len(at.text), hint=hint)
+        raise QueryError(
+            message, query=self.text, position=at.start, length=len(at.text), hint=hint
+        )
 
     def unexpected(self, wanted: str) -> NoReturn:
         token = self.token
@@ -316,7 +318,9 @@ class _Parser:
         self.expect(")")
         fewest, most = signature.fewest, signature.most
         if not fewest <= len(arguments) <= most:
-            wanted = {fewest: f"{fewest}", MANY: f"{fewest} or more"}.get(most, f"{fewest} or {most}")
+            wanted = {fewest: f"{fewest}", MANY: f"{fewest} or more"}.get(
+                most, f"{fewest} or {most}"
+            )
             message = f"{name}() takes {wanted} argument{'s' * (most != 1)}, not {len(arguments)}"
             self.fail(message, token, "docs/queries.md lists the functions")
         if arguments and signature.first and arguments[0].type not in signature.first:

@@ -1,5 +1,7 @@
 """Rewrites of a parsed query that keep its meaning. Each says when it holds."""
 
+from collections.abc import Sequence
+
 from xmlindex.store.labels import ATTRIBUTE, XML_NAMESPACE
 from xmlindex.xpath import syntax
 from xmlindex.xpath.syntax import ANY_NODE, Call, Comparison, Constant, Expression, Step, Test
@@ -31,7 +33,9 @@ def lang_call(wanted: Expression) -> Expression:
     attribute = Step("attribute", Test(ATTRIBUTE, "lang", frozenset([XML_NAMESPACE])))
     declares = syntax.Path(syntax.Context(), [attribute])
     nearest = Step("ancestor-or-self", ANY_NODE, [declares, Constant(syntax.NUMBER, 1.0)])
-    return Call("lang", [syntax.Path(syntax.Context(), [nearest, attribute]), wanted], syntax.BOOLEAN)
+    return Call(
+        "lang", [syntax.Path(syntax.Context(), [nearest, attribute]), wanted], syntax.BOOLEAN
+    )
 
 
 def conjuncts(predicate: Expression) -> list[Expression]:
@@ -52,4 +56,56 @@ def name_test(predicate: Expression) -> Test | None:
             if call.uses == syntax.NAME and is_call(call, "local-name"):
                 if isinstance(name, Constant) and isinstance(name.value, str):
                     return Test(local=name.value)
+    return None
+
+
+class Join:
+    """A path cut up around a predicate `key = wanted`, where only `wanted` uses current()."""
+
+    def __init__(
+        self,
+        steps: Sequence[Step],
+        key: Expression,
+        wanted: Expression,
+        predicates: Sequence[Expression],
+        after: Sequence[Step],
+    ) -> None:
+        climb = 0
+        while climb < len(steps) - 1 and steps[climb].axis.startswith(("parent", "ancestor")):
+            climb += 1
+        self.before = steps[:climb]  # lead many rows to few nodes
+        self.steps = steps[climb:]  # lead to the nodes that have keys
+        self.key = key
+        self.wanted = wanted
+        self.predicates = predicates  # the rest of the last of `steps`
+        self.after = after
+
+
+def find_join(steps: Sequence[Step], has_siblings: bool) -> Join | None:
+    """A join on the first predicate that uses current(), if it compares strings for equality."""
+    place = next((place for place, step in enumerate(steps) if step.uses), None)
+    if place is None:
+        return None
+    step = steps[place]
+    first = next(i for i, one in enumerate(step.predicates) if one.uses & syntax.CURRENT)
+    predicate, later = step.predicates[first], step.predicates[first + 1 :]
+    counts_in_parent = has_siblings and step.axis == "child"
+    if syntax.is_positional(predicate) or (
+        any(map(syntax.is_positional, later)) and not counts_in_parent
+    ):
+        return None
+    terms = conjuncts(predicate)
+    for term in terms:
+        if not isinstance(term, Comparison) or term.operator != "=":
+            continue
+        key, wanted = sorted((term.left, term.right), key=lambda side: side.uses & syntax.CURRENT)
+        if (
+            not key.uses & syntax.CURRENT
+            and wanted.uses == syntax.CURRENT
+            and {key.type, wanted.type}.isdisjoint((syntax.NUMBER, syntax.BOOLEAN))
+        ):
+            others = [other for other in terms if other is not term]
+            rest = [syntax.Logic("and", others), *later] if others else later
+            keyed = [*steps[:place], step.changed(step.axis, step.predicates[:first])]
+            return Join(shortened(keyed), key, wanted, rest, steps[place + 1 :])
     return None

@@ -120,7 +120,9 @@ class Strings:
     def after(self, other: "Strings") -> "Strings":
         found = self._find(other)
         ends = self.broadcast(len(found)).ends
-        return Strings(self.data, np.where(found < 0, ends, self.starts + found + other.sizes), ends)
+        return Strings(
+            self.data, np.where(found < 0, ends, self.starts + found + other.sizes), ends
+        )
 
     def characters(self, starts: Ints, stops: Ints) -> "Strings":
         """Each string's characters with `0 <= start <= place < stop`."""

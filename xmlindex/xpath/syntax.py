@@ -16,6 +16,8 @@ NODES, STRING, NUMBER, BOOLEAN, STRINGS = (
 # What of the context an expression uses: the node, only its name or its document, and so on.
 NODE, NAME, DOCUMENT, POSITION, SIZE, CURRENT = (1 << bit for bit in range(6))
 
+MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
 REVERSE_AXES = frozenset(["ancestor", "ancestor-or-self", "preceding", "preceding-sibling"])
 AXES = REVERSE_AXES | {
     "attribute",
@@ -117,8 +119,7 @@ class Comparison(Expression):
         self.uses = left.uses | right.uses
 
     def mirrored(self) -> "Comparison":
-        operator = self.operator.translate(str.maketrans("<>", "><"))
-        return Comparison(operator, self.right, self.left)
+        return Comparison(MIRRORED[self.operator], self.right, self.left)
 
 
 class Union(Expression):

@@ -1,0 +1,241 @@
+"""Query results: lazy sets of nodes, and single nodes."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from xmlindex.arrays import Ints, joined
+from xmlindex.errors import QueryError
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
+from xmlindex.xpath.model import LAST, Model, Window
+from xmlindex.xpath.syntax import ANY_NODE, Test
+
+if TYPE_CHECKING:
+    from xmlindex.index import Index
+
+# Nodes met in a loop fetch each fact for this many neighbours at once.
+_NEIGHBOURS = 512
+
+
+class NodeSet:
+    """Nodes in document order. Nothing is read until it is asked for."""
+
+    def __init__(self, index: "Index", model: Model[Any], selection: Any) -> None:
+        self._index = index
+        self._model = model
+        self._selection = selection
+
+    def _batches(self) -> Iterator[Ints]:
+        self._model.snapshot.require_open()
+        with self._index._guard():
+            yield from self._model.batches(self._selection)
+
+    @cached_property
+    def _size(self) -> int:
+        with self._index._guard():
+            return self._model.count(self._selection)
+
+    def __len__(self) -> int:
+        self._model.snapshot.require_open()
+        return self._size
+
+    def __bool__(self) -> bool:
+        return next(self._batches(), None) is not None
+
+    def __iter__(self) -> Iterator["Node"]:
+        for batch in self._batches():
+            for start in range(0, len(batch), _NEIGHBOURS):
+                yield from _nodes(self._index, self._model, batch[start : start + _NEIGHBOURS])
+
+    @overload
+    def __getitem__(self, place: int) -> "Node": ...
+    @overload
+    def __getitem__(self, place: slice) -> "NodeSet": ...
+
+    def __getitem__(self, place: int | slice) -> "Node | NodeSet":
+        if not isinstance(place, slice):
+            place = place.__index__()
+            rank = min(max(place, ~place), LAST - 2)
+            for node in self._window(Window(rank, rank + 1, place < 0)):
+                return node
+            raise IndexError(f"there is no node {place} in a set of {len(self)}")
+        start, stop = place.start or 0, LAST if place.stop is None else place.stop
+        if place.step in (None, 1) and start >= 0 and stop >= 0:
+            return self._window(Window(min(start, LAST), min(stop, LAST)))
+        if place.step is not None and place.step < 0:
+            raise ValueError("a NodeSet is always in document order; reverse a list of it")
+        chosen = joined(list(self._batches()))[place]
+        return NodeSet(self._index, self._model, self._model.of(chosen))
+
+    def _window(self, window: Window) -> "NodeSet":
+        return NodeSet(self._index, self._model, self._model.by_position(self._selection, window))
+
+    @property
+    def ids(self) -> Ints:
+        """The nodes' ids, which hold for this opening of the index."""
+        return joined([_ids(self._model, batch) for batch in self._batches()])
+
+    def strings(self) -> list[str]:
+        """The nodes' string values."""
+        return [text for batch in self._batches() for text in self._model.strings(batch).tolist()]
+
+    def xpath(self, query: str, **options: Any) -> Any:
+        """Run a query from these nodes. It takes the options of `Index.xpath`."""
+        return self._index._run(query, self, **options)
+
+    def __repr__(self) -> str:
+        return f"<NodeSet of {len(self):,} nodes>"
+
+
+class _Neighbours:
+    """Some nodes, whose facts are each fetched for all when one asks."""
+
+    def __init__(self, index: "Index", model: Model[Any], handles: Ints) -> None:
+        self.index = index
+        self.model = model
+        self.handles = handles
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        return [self.model.names[number] for number in self.model.labels(self.handles).tolist()]
+
+    @cached_property
+    def ids(self) -> list[int]:
+        ids: list[int] = self.model.ids(self.handles).tolist()
+        return ids
+
+    @cached_property
+    def values(self) -> Any:
+        return self.model.strings(self.handles)
+
+    @cached_property
+    def paths(self) -> Any:
+        return self.model.locations(self.handles)
+
+    @cached_property
+    def documents(self) -> list[str]:
+        return self.model.document_names(self.handles).tolist()
+
+    @cached_property
+    def attributes(self) -> list[dict[str, str]]:
+        found: list[dict[str, str]] = [{} for _ in self.handles]
+        for rows, _, members in self.model.related(
+            self.handles, "attribute", Test(ATTRIBUTE)
+        ).chunks():
+            names, values = (
+                self.model.labels(members).tolist(),
+                self.model.strings(members).tolist(),
+            )
+            for row, name, value in zip(rows.tolist(), names, values, strict=True):
+                found[row].setdefault(self.model.names[name].tag, value)
+        return found
+
+
+def _nodes(index: "Index", model: Model[Any], handles: Ints) -> list["Node"]:
+    neighbours = _Neighbours(index, model, handles)
+    return [Node(neighbours, place) for place in range(len(handles))]
+
+
+def _ids(model: Model[Any], handles: Ints) -> Ints:
+    kinds = np.frombuffer(model.names.kinds, np.uint8)
+    if NAMESPACE in model.names.kinds and (kinds[model.labels(handles)] == NAMESPACE).any():
+        raise QueryError("namespace nodes have no ids", hint="take their parents' with `..`")
+    return model.ids(handles)
+
+
+class Node:
+    """One node of an open index."""
+
+    __slots__ = ("_neighbours", "_place")
+
+    def __init__(self, neighbours: _Neighbours, place: int) -> None:
+        self._neighbours = neighbours
+        self._place = place
+
+    @property
+    def _facts(self) -> _Neighbours:
+        self._neighbours.model.snapshot.require_open()
+        return self._neighbours
+
+    @property
+    def _handles(self) -> Ints:
+        return self._neighbours.handles[self._place : self._place + 1]
+
+    def _as_set(self) -> NodeSet:
+        facts = self._facts
+        return NodeSet(facts.index, facts.model, facts.model.of(self._handles))
+
+    def _step(self, axis: str, test: Test) -> NodeSet:
+        facts = self._facts
+        found = facts.model.step(facts.model.of(self._handles), axis, test)
+        return NodeSet(facts.index, facts.model, found)
+
+    @property
+    def id(self) -> int | None:
+        """None for a namespace node."""
+        return None if self.kind == "namespace" else self._facts.ids[self._place]
+
+    @property
+    def kind(self) -> str:
+        """document, element, attribute, text, comment, processing-instruction or namespace."""
+        return KIND_NAMES[self._facts.labels[self._place].kind]
+
+    @property
+    def tag(self) -> str | None:
+        """`{uri}local`, an instruction's target or a namespace's prefix; None without a name."""
+        return self._facts.labels[self._place].tag or None
+
+    @property
+    def attrib(self) -> dict[str, str]:
+        """The attributes by tag, in written order."""
+        return dict(self._facts.attributes[self._place])
+
+    @property
+    def value(self) -> str:
+        """The string value."""
+        value: str = self._facts.values[self._place : self._place + 1].tolist()[0]
+        return value
+
+    @property
+    def path(self) -> str:
+        """An XPath that selects just this node in its document."""
+        path: str = self._facts.paths[self._place : self._place + 1].tolist()[0]
+        return path
+
+    @property
+    def document(self) -> str:
+        """The name of the node's document."""
+        return self._facts.documents[self._place]
+
+    @property
+    def parents(self) -> NodeSet:
+        """At most one node in a document; any number in a graph."""
+        return self._step("parent", ANY_NODE)
+
+    @property
+    def parent(self) -> "Node | None":
+        """The first of `parents`."""
+        return next(iter(self.parents), None)
+
+    @property
+    def children(self) -> NodeSet:
+        """The child elements."""
+        return self._step("child", Test(ELEMENT))
+
+    def xpath(self, query: str, **options: Any) -> Any:
+        """Run a query from this node. It takes the options of `Index.xpath`."""
+        return self._as_set().xpath(query, **options)
+
+    def _key(self) -> tuple[int, int]:
+        return id(self._neighbours.index), int(self._handles[0])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return f"<Node {self.path}>"

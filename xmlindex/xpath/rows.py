@@ -1,0 +1,209 @@
+"""Evaluate an expression for a batch of context nodes at once, keeping their values apart."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+
+from xmlindex.arrays import Array, Ints, Mask, distinct
+from xmlindex.errors import QueryError
+from xmlindex.xpath import comparisons, syntax
+from xmlindex.xpath.functions import FUNCTIONS, Arguments
+from xmlindex.xpath.groups import TooManyPairs
+from xmlindex.xpath.strings import Strings
+from xmlindex.xpath.syntax import Call, Comparison, Expression
+from xmlindex.xpath.values import (
+    Focus,
+    Items,
+    Nodes,
+    RowNodes,
+    SharedNodes,
+    StringLists,
+    Value,
+    at_rows,
+    shared_focus,
+    to_booleans,
+    to_numbers,
+)
+
+if TYPE_CHECKING:
+    from xmlindex.xpath.evaluator import Evaluator
+
+S = TypeVar("S")
+
+_ARITHMETIC: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "div": np.divide,
+    "mod": np.fmod,
+}
+_NAME_FIELDS = {"name": "name", "local-name": "local", "namespace-uri": "uri"}
+
+
+def in_parts(evaluate: Callable[[Focus], Array], focus: Focus) -> Array:
+    """`evaluate(focus)`, in as many parts as memory needs."""
+    try:
+        return evaluate(focus)
+    except TooManyPairs:
+        if len(focus.nodes) == 1:
+            raise
+    middle = len(focus.nodes) // 2
+    halves = (
+        Focus(
+            focus.nodes[half], *(None if column is None else column[half] for column in focus[1:4])
+        )
+        for half in (slice(middle), slice(middle, None))
+    )
+    return np.concatenate([in_parts(evaluate, half) for half in halves])
+
+
+class Rows(Generic[S]):
+    def __init__(self, evaluator: "Evaluator[S]") -> None:
+        self.evaluator = evaluator
+        self.model = evaluator.model
+        self.strict = evaluator.strict
+        self._last_document: dict[Expression, tuple[int, Value]] = {}
+
+    def holds(self, expression: Expression, focus: Focus) -> Mask:
+        """Whether `expression` is true, with an item for every row."""
+        return in_parts(
+            lambda part: np.broadcast_to(self.truth(expression, part), len(part.nodes)).copy(),
+            focus,
+        )
+
+    def chosen(self, predicate: Expression, focus: Focus) -> Mask:
+        """Whether `predicate` keeps each row: a number stands for that position."""
+        if predicate.type == syntax.NUMBER:
+            position = Call("position", [], syntax.NUMBER, syntax.POSITION)
+            predicate = Comparison("=", position, predicate)
+        return self.holds(predicate, focus)
+
+    def truth(self, expression: Expression, focus: Focus) -> Mask:
+        if expression.type == syntax.NODES and (planned := self._planned(expression, focus)):
+            return planned[0]
+        return to_booleans(self.value(expression, focus))
+
+    def _planned(self, expression: Expression, focus: Focus) -> tuple[Mask] | None:
+        """The truth of `expression` by semi-joins, which never list who leads where."""
+        if focus.shared is not None or not expression.uses & syntax.NODE:
+            return None
+        condition = self.evaluator.sets.plan(expression)
+        if condition is None:
+            return None
+        return (self.model.members(focus.nodes, condition(self.model.of(focus.nodes))),)
+
+    def value(self, expression: Expression, focus: Focus) -> Value:
+        if self.evaluator.is_constant(expression):
+            return self.evaluator.constant(expression)
+        if expression.uses == syntax.DOCUMENT and focus.shared is None:
+            return at_rows(*self._by_document(expression, focus))
+        return self.computed(expression, focus)
+
+    def _by_document(self, expression: Expression, focus: Focus) -> tuple[Value, Ints]:
+        """The value for each distinct document, and each row's document."""
+        documents, places = distinct(self.model.documents(focus.nodes))
+        if len(documents) > 1:
+            return self.computed(expression, Focus(documents)), places
+        # A big document comes up in batch after batch.
+        known = self._last_document.get(expression)
+        if known is None or known[0] != documents[0]:
+            value = self.computed(expression, shared_focus(self.model.of(documents)))
+            known = self._last_document[expression] = int(documents[0]), value
+        return known[1], places
+
+    def computed(self, expression: Expression, focus: Focus) -> Value:
+        if expression.type == syntax.NODES:
+            if focus.shared is not None:
+                return SharedNodes(self.model, self.evaluator.sets.select(expression, focus.shared))
+            return RowNodes(self.model, self.evaluator.paths.groups(expression, focus))
+        if isinstance(expression, syntax.Constant):
+            return _literal(expression.value)
+        if isinstance(expression, Call):
+            return self._call(expression, focus)
+        if isinstance(expression, Comparison):
+            return self._comparison(expression, focus)
+        if isinstance(expression, syntax.Logic):
+            return self._logic(expression, focus)
+        assert isinstance(expression, syntax.Arithmetic)
+        numbers = (to_numbers(self.value(term, focus), self.strict) for term in expression.terms)
+        result = next(numbers)
+        with np.errstate(all="ignore"):
+            for operator, operand in zip(expression.operators, numbers, strict=True):
+                result = _ARITHMETIC[operator](result, operand)
+        return result
+
+    def _logic(self, logic: syntax.Logic, focus: Focus) -> Mask:
+        decisive = logic.operator == "or"
+        decided = np.zeros(1, bool)
+        for term in logic.terms:
+            decided = decided | (self.truth(term, focus) == decisive)
+            if decided.all():
+                break
+        result: Mask = decided == decisive
+        return result
+
+    def _comparison(self, comparison: Comparison, focus: Focus) -> Mask:
+        if planned := self._planned(comparison, focus):
+            return planned[0]
+        if comparison.left.uses == syntax.DOCUMENT:
+            comparison = comparison.mirrored()
+        operator, right = comparison.operator, comparison.right
+        left = self.value(comparison.left, focus)
+        if (
+            right.uses == syntax.DOCUMENT
+            and focus.shared is None
+            and not self.evaluator.is_constant(right)
+        ):
+            others, places = self._by_document(right, focus)
+            if isinstance(others, Items) and not comparisons.is_boolean(left):
+                return comparisons.compare_by_owner(operator, left, others, places, self.strict)
+            return comparisons.compare(operator, left, at_rows(others, places), self.strict)
+        return comparisons.compare(operator, left, self.value(right, focus), self.strict)
+
+    def _call(self, call: Call, focus: Focus) -> Value:
+        model, name = self.model, call.name
+        if name in ("position", "last"):
+            column = focus.position if name == "position" else focus.size
+            return np.ones(1) if column is None else column.astype(np.float64)
+        if name in _NAME_FIELDS and focus.labels is not None and not call.arguments:
+            return self._names(focus.labels, name)
+        if name in _NAME_FIELDS:
+            return self._of_node(call, focus, lambda nodes: self._names(model.labels(nodes), name))
+        if name in ("document-uri", "path"):
+            return self._of_node(
+                call, focus, model.locations if name == "path" else model.document_names
+            )
+        evaluate = self.truth if name in ("not", "boolean") else self.value
+        arguments = Arguments(
+            [evaluate(argument, focus) for argument in call.arguments], self.strict
+        )
+        try:
+            with np.errstate(all="ignore"):
+                return FUNCTIONS[name](arguments)
+        except QueryError as error:
+            if error.position is None:
+                error.query, error.position = self.evaluator.query.text, call.start
+                error.length = len(name)
+            raise
+
+    def _of_node(self, call: Call, focus: Focus, fact: Callable[[Ints], Strings]) -> Strings:
+        """A fact about the first node of the argument, or about the context node."""
+        nodes = self.value(call.arguments[0], focus) if call.arguments else None
+        if nodes is None and focus.shared is not None:
+            nodes = SharedNodes(self.model, focus.shared)
+        first = nodes.first() if isinstance(nodes, Nodes) else focus.nodes
+        return Strings.gathered(len(first), [(first >= 0, fact(first[first >= 0]))])
+
+    def _names(self, labels: Ints, function: str) -> Strings:
+        numbers, places = distinct(labels)
+        names, field = self.model.names, _NAME_FIELDS[function]
+        return Strings.of(getattr(names[number], field) for number in numbers.tolist())[places]
+
+
+def _literal(value: object) -> Value:
+    if isinstance(value, str):
+        return Strings.of([value])
+    if isinstance(value, list):
+        return StringLists(np.array([len(value)]), Strings.of(value))
+    return np.array([value])

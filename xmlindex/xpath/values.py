@@ -1,0 +1,201 @@
+"""The values of an expression for a batch of rows, and XPath's conversions between them.
+
+Numbers, booleans and strings are arrays with an item for each row, or one item for all rows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from xmlindex.arrays import NO_INTS, Array, Floats, Ints, Mask, joined, offsets_of, spread
+from xmlindex.xpath.groups import Groups
+from xmlindex.xpath.model import Model
+from xmlindex.xpath.strings import Strings
+
+_BOOLEANS = Strings.of(["false", "true"])
+
+
+class Focus(NamedTuple):
+    """The context of each row. With `shared`, there is one row, whose context is that set."""
+
+    nodes: Ints
+    position: Ints | None = None
+    size: Ints | None = None
+    current: Ints | None = None
+    shared: Any = None
+    labels: Ints | None = None  # stands in for `nodes` where only names are asked for
+
+
+class Items(ABC):
+    """A sequence for each row, or one for all: of nodes, or of strings."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Ints: ...
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def values(self) -> Iterator[tuple[Ints, Strings]]:
+        """Every item's row and string value, in order, a bounded number at a time."""
+
+    @abstractmethod
+    def first_strings(self) -> Strings: ...
+
+    @abstractmethod
+    def at(self, rows: Ints) -> "Items": ...
+
+    def exist(self) -> Mask:
+        return self.sizes > 0
+
+    def all_values(self) -> tuple[Ints, Strings]:
+        parts = list(self.values())
+        return joined([rows for rows, _ in parts]), Strings.chained([text for _, text in parts])
+
+
+class Nodes(Items):
+    model: Model[Any]
+
+    @abstractmethod
+    def first(self) -> Ints:
+        """Each row's first node, or -1."""
+
+    @abstractmethod
+    def grouped(self, row_count: int) -> Groups: ...
+
+    def first_strings(self) -> Strings:
+        first = self.first()
+        return Strings.gathered(len(first), [(first >= 0, self.model.strings(first[first >= 0]))])
+
+
+class RowNodes(Nodes):
+    def __init__(self, model: Model[Any], groups: Groups) -> None:
+        self.model = model
+        self.groups = groups
+
+    @property
+    def sizes(self) -> Ints:
+        return self.groups.sizes
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    def values(self) -> Iterator[tuple[Ints, Strings]]:
+        for rows, _, members in self.groups.chunks():
+            yield rows, self.model.strings(members)
+
+    def at(self, rows: Ints) -> "RowNodes":
+        return RowNodes(self.model, self.groups.at(rows))
+
+    def first(self) -> Ints:
+        return self.groups.first()
+
+    def grouped(self, row_count: int) -> Groups:
+        return self.groups if len(self) == row_count else self.groups.at(np.zeros(row_count, int))
+
+
+class SharedNodes(Nodes):
+    """One lazy set for all rows."""
+
+    def __init__(self, model: Model[Any], nodes: Any) -> None:
+        self.model = model
+        self.nodes = nodes
+        self.memo: dict[Any, Any] = {}
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.array([self.model.count(self.nodes)])
+
+    def __len__(self) -> int:
+        return 1
+
+    def values(self) -> Iterator[tuple[Ints, Strings]]:
+        for batch in self.model.batches(self.nodes):
+            yield np.zeros(len(batch), np.int64), self.model.strings(batch)
+
+    def at(self, rows: Ints) -> "SharedNodes":
+        return self
+
+    def exist(self) -> Mask:
+        return self.first() >= 0
+
+    def first(self) -> Ints:
+        return self._first
+
+    def grouped(self, row_count: int) -> Groups:
+        handles = self._handles
+        return Groups(np.full(row_count, len(handles)), lambda _, ranks: handles[ranks])
+
+    @cached_property
+    def _first(self) -> Ints:
+        return next(self.model.batches(self.nodes), np.array([-1]))[:1].copy()
+
+    @cached_property
+    def _handles(self) -> Ints:
+        return self.model.handles(self.nodes)
+
+
+class StringLists(Items):
+    def __init__(self, sizes: Ints, strings: Strings) -> None:
+        self._sizes = sizes
+        self.strings = strings
+
+    @property
+    def sizes(self) -> Ints:
+        return self._sizes
+
+    def __len__(self) -> int:
+        return len(self._sizes)
+
+    def values(self) -> Iterator[tuple[Ints, Strings]]:
+        yield spread(self._sizes)[0], self.strings
+
+    def first_strings(self) -> Strings:
+        filled = self._sizes > 0
+        firsts = self.strings[offsets_of(self._sizes)[:-1][filled]]
+        return Strings.gathered(len(self), [(filled, firsts)])
+
+    def at(self, rows: Ints) -> "StringLists":
+        owners, ranks = spread(self._sizes[rows])
+        chosen = offsets_of(self._sizes)[rows[owners]] + ranks
+        return StringLists(self._sizes[rows], self.strings[chosen])
+
+
+Value: TypeAlias = Array | Strings | Items
+
+
+def shared_focus(nodes: Any) -> Focus:
+    return Focus(NO_INTS, np.ones(1, np.int64), np.ones(1, np.int64), shared=nodes)
+
+
+def at_rows(value: Value, rows: Ints) -> Value:
+    """The value for these rows, in this order."""
+    if len(value) == 1:
+        return value
+    return value.at(rows) if isinstance(value, Items) else value[rows]
+
+
+def to_strings(value: Value) -> Strings:
+    if isinstance(value, Items):
+        return value.first_strings()
+    if isinstance(value, Strings):
+        return value
+    return _BOOLEANS[value.astype(np.int64)] if value.dtype == bool else Strings.of_numbers(value)
+
+
+def to_numbers(value: Value, strict: bool) -> Floats:
+    if isinstance(value, np.ndarray):
+        return value.astype(np.float64, copy=False)
+    return to_strings(value).numbers(strict)
+
+
+def to_booleans(value: Value) -> Mask:
+    if isinstance(value, Items):
+        return value.exist()
+    if isinstance(value, Strings):
+        return value.sizes > 0
+    return value if value.dtype == bool else np.abs(value) > 0
