@@ -31,11 +31,12 @@ class SegmentEntry(NamedTuple):
 
 
 class Attachment(NamedTuple):
-    """A blob that is one frame: part of a summary, or of a graph."""
+    """A blob that starts with a frame: part of a summary, or of a graph."""
 
     blob: int
     stored: int
     size: int
+    appendix: int = 0  # bytes of further frames, which the first one describes
 
 
 class PathTable(NamedTuple):

@@ -94,8 +94,13 @@ class Snapshot:
     def attachment(self, name: str) -> bytes:
         if name not in self.manifest.attachments:
             raise frames.damaged(f"{name} is missing")
-        blob, stored, size = self.manifest.attachments[name]
+        blob, stored, size, _ = self.manifest.attachments[name]
         return self._read(blob, 0, stored, size)
+
+    def appendix(self, name: str, start: int, stored: int, size: int) -> bytes:
+        """The frame that lies `start` bytes into an attachment's appendix."""
+        attachment = self.manifest.attachments[name]
+        return self._read(attachment.blob, attachment.stored + start, stored, size)
 
     def _open_segment(self, position: int, with_namespaces: bool) -> Segment:
         entries = self.manifest.segments

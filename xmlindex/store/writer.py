@@ -55,11 +55,15 @@ class Writer:
         )
         manifest.segments.append(entry)
 
-    def attach(self, name: str, data: Bytes) -> None:
-        """Store `data` for `Snapshot.attachment`, which reads it whole: keep it to megabytes."""
+    def attach(self, name: str, data: Bytes, appendix: bytes = b"") -> None:
+        """Store `data` for `Snapshot.attachment`, which reads it whole: keep it to megabytes.
+
+        `appendix` holds frames for `Snapshot.appendix`, which reads one at a time.
+        """
         frame = frames.compress(data)
         size = memoryview(data).nbytes
-        self.manifest.attachments[name] = Attachment(self._put(frame), len(frame), size)
+        blob = self._put(frame + appendix)
+        self.manifest.attachments[name] = Attachment(blob, len(frame), size, len(appendix))
 
     def snapshot(self) -> "Snapshot":
         """What has been written so far, committed or not. The caller closes it."""

@@ -10,7 +10,7 @@ from xmlindex.store import frames
 from xmlindex.store._segment import Segment
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.snapshot import Snapshot
-from xmlindex.summaries import _classes, pages
+from xmlindex.summaries import _classes
 from xmlindex.summaries.catalog import PREFIX
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def pack(classes: Classes) -> PackedClasses:
 
 
 def attach_classes(writer: "Writer", blob: int, packed: PackedClasses) -> None:
-    pages.attach(writer, f"{CLASSES}{blob}", packed.head, packed.pages)
+    writer.attach(f"{CLASSES}{blob}", packed.head, packed.pages)
 
 
 def attach_blocks(writer: "Writer", blob: int, blocks: Array) -> None:
@@ -100,7 +100,6 @@ class StoredClasses:
             raise self.damaged()
         self._page_starts: list[int] = offsets_of(fields[pages_at:]).tolist()
         self._last_page = -1, b""
-        self.page_bytes = self._page_starts[-1]
 
     def damaged(self) -> Exception:
         return frames.damaged(f"the summaries do not fit the segment in blob {self._blob}")
@@ -126,6 +125,6 @@ class StoredClasses:
         if last != number:
             start, stop = self._page_starts[number : number + 2]
             size = 4 * min(PAGE_WORDS, self._words - number * PAGE_WORDS)
-            data = pages.read(self._snapshot, f"{CLASSES}{self._blob}", start, stop - start, size)
+            data = self._snapshot.appendix(f"{CLASSES}{self._blob}", start, stop - start, size)
             self._last_page = number, data
         return data

@@ -17,7 +17,7 @@ from xmlindex.store.frames import damaged
 from xmlindex.summaries.columns import within
 from xmlindex.summaries.forest import Forest, tree_edges
 from xmlindex.summaries.quotient import parents_from_depths
-from xmlindex.summaries.spools import Scratch, chunks, pick
+from xmlindex.summaries.spools import Scratch, chunks
 from xmlindex.summaries.tables import Tables
 
 

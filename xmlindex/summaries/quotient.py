@@ -22,9 +22,8 @@ from xmlindex.summaries.labelling import path_labels
 def open_quotient(snapshot: Snapshot, kind: str) -> "Quotient":
     if kind not in built_kinds(snapshot.manifest):
         raise not_built(kind, snapshot.path)
-    return {"1": OneIndex, "forward": Forward, "fb": ForwardAndBackward}.get(kind, ByPath)(
-        snapshot, kind
-    )
+    named: dict[str, type[Quotient]] = {"1": OneIndex, "forward": Forward, "fb": ForwardAndBackward}
+    return named.get(kind, ByPath)(snapshot, kind)
 
 
 def parents_from_depths(depths: Array, first: int, ancestors: list[int]) -> Array:
@@ -103,8 +102,11 @@ class Quotient(ABC):
         return self._attached_bytes(f"{PREFIX}{self.kind}/")
 
     def _attached_bytes(self, *prefixes: str) -> int:
-        attachments = self.snapshot.manifest.attachments
-        return sum(attachments[name].stored for name in attachments if name.startswith(prefixes))
+        return sum(
+            attachment.stored + attachment.appendix
+            for name, attachment in self.snapshot.manifest.attachments.items()
+            if name.startswith(prefixes)
+        )
 
     @abstractmethod
     def paths_of(self, blocks: Mask) -> Mask:
@@ -161,9 +163,7 @@ class ByClass(Quotient):
 
     def stored_bytes(self) -> int:
         """With the classes, which the two kinds share."""
-        entries = self.snapshot.manifest.segments
-        pages = sum(StoredClasses(self.snapshot, entry.blob).page_bytes for entry in entries)
-        return super().stored_bytes() + self._attached_bytes(CLASSES, BLOCKS) + pages
+        return super().stored_bytes() + self._attached_bytes(CLASSES, BLOCKS)
 
     def paths_of(self, blocks: Mask) -> Mask:
         labels = np.zeros(len(self.snapshot.paths.names), bool)

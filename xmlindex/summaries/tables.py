@@ -59,7 +59,7 @@ def add_blocks(
         own_forward, own_fb = own_forward[new], own_fb[new]
         labels, depths = pick(forest.labels, part)[new], pick(forest.depths, part)[new]
         leading = _first_appearances(own_forward, next_forward)
-        write(leads, next_fb - first_fb, leading)
+        write(leads, next_fb - first_fb, leading.view(np.uint8))
         next_fb += len(new)
         next_forward += int(leading.sum())
 
