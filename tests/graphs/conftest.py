@@ -1,0 +1,28 @@
+import pytest
+
+from xmlindex.graphs import (
+    checking,
+    column_writer,
+    columns,
+    partitions,
+    selections,
+    sorting,
+    stored,
+    storing,
+)
+from xmlindex.graphs.readers import delimited, graphml, rdf, text
+
+
+@pytest.fixture(params=["usual sizes", "tiny sizes"])
+def sizes(request, monkeypatch):
+    """With tiny sizes, small graphs cross the edges of pages, batches and blocks of text."""
+    if request.param == "tiny sizes":
+        users = checking, column_writer, columns, partitions, selections, sorting, stored, storing
+        for module in users:
+            monkeypatch.setattr(module, "BATCH", 7)
+        monkeypatch.setattr(column_writer, "PAGE_BITS", 3)
+        monkeypatch.setattr(text, "BLOCK", 5)
+        monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 200)
+        monkeypatch.setattr(graphml, "_BATCH", 2)
+        monkeypatch.setattr(rdf, "_BATCH", 2)
+    return request.param

@@ -1,0 +1,170 @@
+import gzip
+import io
+import lzma
+
+import pytest
+
+from support.graphs import contents
+from xmlindex import InputError
+from xmlindex.graph_builder import write_graph
+
+EDGES = {("a", "b"), ("a", "é"), ("b", "d")}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "a,b\na,é\nb,d\n",
+        "a;b\r\na;é\r\nb;d",
+        "a\tb\ra\té\rb\td\r",
+        "  a   b\na é # why\n\nb d\n\n",
+        "a | b\na | é\nb | d\n",
+        "a, b\na , é\n,\n \nb,d,\na,b\n",
+        '"a","b"\n"a", "é" \nb,"d"\n',
+        '"a" "b"\na "é"\nb d\n',
+        "\ufeffparent,child\na,b\na,é\n\ufeffparent,child\nb,d\n",
+        "Child Id;Parent Id\nb;a\né;a\nd;b\n",
+        "id,name,parent_id\na,x,\nb,y,a\né,z,a\nd,,b\n",
+        "Source,Target,Label\na,b,x\na,é,y\nb,d,z\n",
+        '#from\tto\n% more\na\tb\n# a remark, with a "\na\té\nb\td\n',
+        "sep=;\na;b\na;é\nb;d\n",
+        "A title,,\n,,\nparent,child,weight\na,b,1\na,é\nb,d,3\n",
+        "a b {}\na é {'weight': 1, 'x': 2}\nb d {'weight': 1, 'x': 2}\n",
+        "a,b\na,é\nb,d\n".encode("utf-16"),
+        gzip.compress("a,b\na,é\nb,d\n".encode()),
+        lzma.compress("a b\na é\nb d\n".encode()),
+    ],
+)
+def test_one_graph_as_people_save_it(tmp_path, sizes, data):
+    stored = contents(tmp_path, data)
+    assert stored.edges == EDGES
+    assert stored.labels == dict.fromkeys("abéd", "node")
+    assert stored.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("data", "edges"),
+    [
+        ('"#a","b,\n""c"""\n" x ",007\n', {("#a", 'b,\n"c"'), (" x ", "007")}),
+        ("New York,Los Angeles\n", {("New York", "Los Angeles")}),
+        ("Smith, J;Doe, K\n", {("Smith, J", "Doe, K")}),
+        ('5" nail\ta,b\n', {('5" nail', "a,b")}),
+        ("parent,child\nchild,toy\n", {("parent", "child"), ("child", "toy")}),
+        ("boss,worker\n1,2\n2,3\n", {("1", "2"), ("2", "3")}),
+        ("root,1\n1,2\n2,3\n", {("root", "1"), ("1", "2"), ("2", "3")}),
+        ("a,a\n", {("a", "a")}),
+        ("", set()),
+        ("parent,child\n", set()),
+    ],
+)
+def test_any_text_is_an_id(tmp_path, sizes, data, edges):
+    assert contents(tmp_path, data).edges == edges
+
+
+@pytest.mark.parametrize(
+    ("data", "line", "cause"),
+    [
+        ("a,b\n\nc\nd,e\n", 3, "no child"),
+        ('a,"b\nc"\nd,e\nf,\n', 4, "no child"),
+        ("a b\nb c\nNew York c\n", 3, "more than the 2 fields"),
+        ("a,b\nb,c\nSmith, J,c\n", 3, "more than the 2 fields"),
+        ('a,b\nb,c\n"c,d\ne,f\n', 3, "never closed"),
+        ('a,b\nb,c\n"c"x,d\n', 3, "closing quote"),
+        (b"a,b\r\nb,c\r\nc,caf\xe9\r\n", 3, "not UTF-8"),
+        (b"a,b\nb,\0\n", 2, "NUL"),
+    ],
+)
+def test_a_bad_row_gets_its_file_and_line(tmp_path, sizes, data, line, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        contents(tmp_path, data, "g.csv")
+    assert (caught.value.file, caught.value.line) == (str(tmp_path / "g.csv"), line)
+    assert [path.name for path in tmp_path.iterdir()] == ["g.csv"]
+
+
+@pytest.mark.parametrize(
+    ("data", "warning"),
+    [
+        ("boss,worker\nann,bob\nann,cy\n", "--columns 'parent=boss,child=worker'"),
+        ("a,b\n#b,c\nb,d\n", "the first on line 2"),
+        ("", "no nodes"),
+    ],
+)
+def test_a_doubtful_reading_gets_a_warning(tmp_path, data, warning):
+    (message,) = contents(tmp_path, data).warnings
+    assert warning in message
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"delimiter": r"\t|\t", "columns": "parent=2,child=1,label=3"},
+        {"delimiter": "|", "columns": {"parent": 2, "label": 3}},
+        {},
+    ],
+)
+def test_nodes_dmp(tmp_path, sizes, options):
+    rows = ["1 1 no_rank", "6 2 genus", "2 1 superkingdom"]
+    data = "".join(row.replace(" ", "\t|\t").replace("_", " ") + "\t|\n" for row in rows)
+    stored = contents(tmp_path, data, "nodes.dmp", **options)
+    assert stored.labels == {"1": "no rank", "2": "superkingdom", "6": "genus"}
+    assert stored.edges == {("1", "1"), ("1", "2"), ("2", "6")}
+
+
+def test_columns_by_name_and_relations(tmp_path):
+    data = "how,worker,boss,job,pay\nhires,bob,ann,cook,1\nknows,cy,ann,clerk,2\n"
+    columns = "parent=boss,child=worker,relation=1"
+    stored = contents(tmp_path, data, columns=columns, relations="hires", label_by="job")
+    assert stored.labels == {"ann": "node", "bob": "cook", "cy": "clerk"}
+    assert stored.edges == {("ann", "bob")}
+    assert "left out column 'pay'" in str(stored.report)
+    assert "1 'knows'" in str(stored.report)
+
+
+def test_a_node_has_one_label(tmp_path, sizes):
+    with pytest.raises(InputError, match="second label") as caught:
+        contents(tmp_path, "a,c,x\nb,c,\nd,c,x\ne,c,y\n", columns="label=3")
+    assert caught.value.line == 4
+
+
+def test_a_labels_file_adds_nodes_labels_and_properties(tmp_path, sizes):
+    (labels := tmp_path / "labels").write_text("id;kind;size\nb;leaf;3\nz;alone\nc;;4\n")
+    stored = contents(tmp_path, "a,b,x\na,c,y\n", labels=labels, columns="label=3")
+    assert stored.labels == {"a": "node", "b": "leaf", "c": "y", "z": "alone"}
+    assert stored.properties == {"b": [("size", "3")], "c": [("size", "4")]}
+    assert "1 undeclared node, which the index keeps: 'a'" in stored.warnings[0]
+
+    stored = contents(tmp_path, "b,c\n", labels=labels, label_by="size")
+    assert stored.labels == {"b": "3", "c": "4", "z": "node"}
+    assert stored.properties["z"] == [("kind", "alone")]
+
+
+def test_a_labels_file_needs_no_header(tmp_path):
+    stored = contents(tmp_path, "id,b\nb,c\n", labels=io.BytesIO(b"id\ttype\t7\nb\ty\nc\ty\n"))
+    assert stored.labels == {"id": "type", "b": "y", "c": "y"}
+    assert stored.properties == {"id": [("column3", "7")]}
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"columns": "parent=0"}, "cannot take 'parent=0'"),
+        ({"columns": "mother=1"}, "cannot take 'mother=1'"),
+        ({"columns": "parent=1,child=1"}, "same column"),
+        ({"columns": "parent=boss"}, "no header names"),
+        ({"columns": "child=3"}, "no child in column 3"),
+        ({"delimiter": ""}, "cannot be a delimiter"),
+        ({"format": "dot"}, "not a format"),
+        ({"format": "obo", "columns": "parent=2"}, "for edge lists"),
+        ({"method": "quick"}, "not a method"),
+        ({"method": "external"}, "cycles"),
+        ({"method": "external", "summaries": "fb"}, "not fb"),
+        ({"summaries": "b2"}, "not a kind"),
+        ({"label_by": "colour"}, "no node has the property"),
+        ({"relations": "is_a"}, "relation=3"),
+        ({"labels": "absent.csv"}, "absent.csv"),
+    ],
+)
+def test_bad_options_leave_no_index(tmp_path, options, cause):
+    with pytest.raises(InputError, match=cause):
+        write_graph(io.BytesIO(b"a,b\nb,a\n"), tmp_path / "g.xidx", **options)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,164 @@
+import io
+
+import pytest
+
+import xmlindex
+from support.graphs import contents
+from xmlindex import InputError
+
+OBO = r"""format-version: 1.2
+default-namespace: things
+! a comment
+
+[Term]
+id: T:1
+name: top \! {not a modifier} ! a comment
+def: "Says \"hi\" ! twice." [ref:1]
+
+[Typedef]
+id: part_of
+is_a: overlaps
+
+[Term]
+name: part
+id: T:2 ! part
+namespace: parts
+synonym: "bit" EXACT []
+synonym: "piece" RELATED []
+is_a: T:1 {source="x ! y"} ! top
+relationship: part_of   T:3 ! whole
+
+[Term]
+id: T:3
+is_a: X:9
+is_obsolete: true
+namespace: parts
+"""
+
+
+def test_obo(tmp_path, sizes):
+    stored = contents(tmp_path, OBO.replace("\n", "\r\n"))
+    assert stored.labels == {"T:1": "things", "T:2": "parts", "T:3": "obsolete", "X:9": "node"}
+    assert stored.edges == {("T:1", "T:2"), ("X:9", "T:3")}
+    assert stored.properties["T:1"] == [
+        ("name", "top ! {not a modifier}"),
+        ("def", 'Says "hi" ! twice.'),
+    ]
+    assert stored.properties["T:2"][2:] == [
+        ("synonym", "bit"),
+        ("synonym", "piece"),
+        ("is_a", "T:1"),
+        ("part_of", "T:3"),
+    ]
+    assert "1 'part_of'" in stored.report.notes[0]
+    assert "'X:9'" in stored.warnings[0]
+
+
+@pytest.mark.parametrize("relations", ["all", "part_of", ["is_a", "part_of"]])
+def test_obo_relations_add_to_is_a(tmp_path, relations):
+    stored = contents(tmp_path, OBO, relations=relations, label_by="synonym")
+    assert stored.edges == {("T:1", "T:2"), ("T:3", "T:2"), ("X:9", "T:3")}
+    assert (stored.labels["T:1"], stored.labels["T:2"]) == ("node", "bit")
+    assert stored.report.notes == []
+
+
+def test_the_python_interface_warns_of_what_is_left_out_or_misspelled(tmp_path):
+    with pytest.warns(xmlindex.XMLIndexWarning) as caught:
+        xmlindex.build_graph(io.BytesIO(OBO.encode()), tmp_path / "g", relations="partof").close()
+    messages = "\n".join(str(warning.message) for warning in caught)
+    assert "no link has the relation 'partof'" in messages
+    assert "left out links of other relations (1 'part_of')" in messages
+
+
+GRAPHML = """<?xml version="1.0"?>
+<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+  <key id="k" for="node" attr.name="label"><default>plain</default></key>
+  <key id="i" for="node" attr.name="id"/> <key id="r" for="edge" attr.name="label"/>
+  <graph edgedefault="directed">
+    <edge source="a" target="b"><data key="r">likes</data></edge>
+    <node id="a"><data key="k">box</data><data key="i">7</data>
+      <graph edgedefault="undirected"><node id="b"/><node id="c"/><edge source="b" target="c"/></graph>
+    </node>
+    <edge source="a" target="gone" label="lost"/>
+  </graph>
+</graphml>"""
+
+
+def test_graphml(tmp_path, sizes):
+    stored = contents(tmp_path, GRAPHML)
+    assert stored.labels == {"a": "box", "b": "plain", "c": "plain", "gone": "node"}
+    assert stored.edges == {("a", "b"), ("b", "c"), ("c", "b"), ("a", "gone")}
+    assert sorted(stored.properties["a"]) == [("label", "box"), ("original-id", "7")]
+    assert "go both ways" in stored.warnings[0]
+    assert "'gone'" in stored.warnings[1]
+    stored = contents(tmp_path, GRAPHML, relations="likes", label_by="id")
+    assert (stored.edges, stored.labels["a"]) == ({("a", "b")}, "7")
+
+
+TURTLE = """\ufeff@prefix : <http://e.org/> . @prefix f: <http://f.org/ns#> .
+:ann a f:Person ; f:knows :bob , [ f:name "Cy"@en ] .
+:bob f:name "Bob" ; f:age 7 . :ann f:knows :bob ."""
+
+
+def test_rdf(tmp_path, sizes):
+    pytest.importorskip("pyoxigraph")
+    stored = contents(tmp_path, TURTLE, label_by="rdf:type")
+    assert (stored.report.nodes, stored.report.edges) == (7 + 6, 12)
+    assert stored.properties['"Cy"@en'] == [("value", "Cy"), ("language", "en")]
+    with xmlindex.open(tmp_path / "graph.xidx") as index:
+        assert index.xpath("/f:Person/f:knows/*").strings() == ["http://e.org/bob", "_:b1"]
+        assert index.xpath("string(//*[age/*/@value = 7]/name/*/@value)") == "Bob"
+        assert index.xpath("count(//*[name() = 'http://f.org/ns#knows'])") == 2
+    stored = contents(tmp_path, TURTLE, relations="f:knows,age")
+    assert stored.report.edges == 6
+    assert "2 'http://f.org/ns#name'" in stored.report.notes[0]
+
+
+XML = """<!DOCTYPE r [<!ATTLIST p key ID #IMPLIED knows IDREFS #IMPLIED>]>
+<r><p key="a" knows=" b  gone" id="7">Ann <b id="b">x</b></p>
+<p key="c" knows="a" see="#c"/><p key="a"/></r>"""
+TREE = {("#1", "a"), ("a", "b"), ("#1", "c"), ("#1", "#5")}
+
+
+def test_xml(tmp_path, sizes):
+    stored = contents(tmp_path, XML)
+    assert stored.edges == TREE | {("a", "b"), ("a", "gone"), ("c", "a")}
+    assert stored.labels == {"#1": "r", "a": "p", "b": "b", "c": "p", "#5": "p", "gone": "node"}
+    assert dict(stored.properties["a"]) == {
+        "key": "a",
+        "knows": "b gone",
+        "original-id": "7",
+        "text": "Ann ",
+    }
+    assert "an earlier element has the id of 1 more" in stored.warnings[0]
+    assert "'gone'" in stored.warnings[1]
+    assert contents(tmp_path, io.BytesIO(XML.encode()), relations="see").edges == TREE | {
+        ("c", "c")
+    }
+
+
+def test_xml_finds_the_dtd_beside_it(tmp_path):
+    (tmp_path / "r.dtd").write_text("<!ATTLIST p to IDREF #IMPLIED>")
+    data = '<!DOCTYPE r SYSTEM "r.dtd"><r xml:id="top"><p to="top"/></r>'
+    assert contents(tmp_path, data).edges == {("top", "#2"), ("#2", "top")}
+    assert "--relations" in contents(tmp_path, "<r><p/></r>").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "line", "cause"),
+    [
+        ("g.obo", "[Term]\nid: a\n\n[Term]\nname: b\n", 4, "one id"),
+        ("g.obo", "[Term]\nid: a\nsome words\n", 3, "tag: value"),
+        ("g.obo", "[Term]\nid: a\n\n[Term\n", 4, "bracket"),
+        ("g.obo", "[Term]\nid: a\nrelationship: part_of\n", 3, "no target"),
+        ("g.graphml", "<graphml><graph>\n<edge source='a'/></graph></graphml>", 2, "no target"),
+        ("g.graphml", "<graphml>\n<graph>\n</graphml>", 3, "well-formed"),
+        ("g.graphml", "<gexf/>", None, "not graphml"),
+        ("g.nt", "<a:a> <a:b> <a:c> .\n<a:a> <a:b> .\n", 2, "not valid RDF"),
+        ("g.xml", "<a>\n<b></a>", 2, "b"),
+    ],
+)
+def test_bad_input_gets_its_file_and_line(tmp_path, sizes, name, data, line, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        contents(tmp_path, data, name)
+    assert (caught.value.file, caught.value.line) == (str(tmp_path / name), line)

@@ -1,0 +1,193 @@
+"""The pages of a column: their encoding, and access that decodes them on demand.
+
+A page of integers is one header byte and then byte planes, lowest first. The header's low four
+bits count the planes. With DELTA set, the planes hold zigzag differences from the value before.
+Nothing read is trusted: each size, value and index is checked. The GIL guards the slots.
+"""
+
+import numpy as np
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from xmlindex._buffers cimport address
+from xmlindex._values cimport value_hash
+from xmlindex._vector cimport allocate, allocate_zeros
+from xmlindex.xpath._strings cimport Text, Texts, text_at, texts_of
+
+from xmlindex.store.frames import damaged
+
+cdef enum:
+    DELTA = 0x80
+
+
+def encode(values, bint delta):
+    cdef Py_ssize_t count, i
+    words = np.array(values, np.int64)
+    cdef uint64_t* word = <uint64_t*>address(words, 8, &count)
+    cdef uint64_t bits = 0, before = 0
+    cdef int64_t difference
+    cdef int planes = 0, plane
+    for i in range(count):
+        if delta:
+            difference, before = word[i] - before, word[i]
+            word[i] = (<uint64_t>difference << 1) ^ <uint64_t>(difference >> 63)
+        bits |= word[i]
+    while bits:
+        planes, bits = planes + 1, bits >> 8
+    page = PyBytes_FromStringAndSize(NULL, 1 + planes * count)
+    cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(page)
+    out[0] = planes | (DELTA if delta else 0)
+    for plane in range(planes):
+        for i in range(count):
+            out[1 + plane * count + i] = word[i] >> 8 * plane
+    return page
+
+
+cdef void* decode(const uint8_t* page, size_t size, size_t count, uint64_t limit) except NULL:
+    if size == 0 or page[0] & ~DELTA > 8 or size != 1 + (page[0] & ~DELTA) * count:
+        raise damaged("a page of the graph has the wrong size")
+    cdef uint64_t* word = <uint64_t*>allocate_zeros(8 * count)
+    cdef uint64_t value = 0, largest = 0
+    cdef size_t plane, i
+    for plane in range(page[0] & ~DELTA):
+        for i in range(count):
+            word[i] |= <uint64_t>page[1 + plane * count + i] << 8 * plane
+    if page[0] & DELTA:
+        for i in range(count):
+            value += (word[i] >> 1) ^ -(word[i] & 1)
+            word[i] = value
+    for i in range(count):
+        largest = max(largest, word[i])
+    if largest >= limit:
+        free(word)
+        raise damaged("a page of the graph holds a number out of range")
+    return word
+
+
+cdef class Pages:
+    """`length` integers below `limit`, or plain bytes if that is None; `1 << shift` to a page."""
+
+    def __cinit__(self, uint64_t length, int shift, limit, read):
+        self.length, self.shift, self.read = length, shift, read
+        self.limit = 0 if limit is None else max(limit, 1)
+        self.slots = <void**>allocate_zeros(((length >> shift) + 1) * sizeof(void*))
+        self.count = (length >> shift) + 1
+
+    def __dealloc__(self):
+        cdef size_t number
+        for number in range(self.count):
+            free(self.slots[number])
+        free(self.slots)
+
+    def drop(self, size_t number):
+        if number < self.count:
+            free(self.slots[number])
+            self.slots[number] = NULL
+
+    cdef int load(self, size_t number) except -1:
+        cdef bytes page = self.read(number)
+        cdef size_t count = min(<uint64_t>1 << self.shift, self.length - (number << self.shift))
+        if self.slots[number] != NULL:
+            return 0
+        if self.limit:
+            self.slots[number] = decode(page, len(page), count, self.limit)
+        elif <size_t>len(page) == count:
+            self.slots[number] = memcpy(allocate(count), <char*>page, count)
+        else:
+            raise damaged("a page of the graph has the wrong size")
+        return 0
+
+    cdef int64_t miss(self, uint64_t index) except -1:
+        if index >= self.length:
+            raise damaged("a column of the graph is too short")
+        self.load(index >> self.shift)
+        return self.get(index)
+
+    cdef int copy(self, uint64_t start, uint64_t stop, uint8_t* out) except -1:
+        cdef size_t number, skip, count, width = 8 if self.limit else 1
+        if stop > self.length:
+            raise damaged("a column of the graph is too short")
+        while start < stop:
+            number = start >> self.shift
+            skip = start - (number << self.shift)
+            count = min(stop - start, (<size_t>1 << self.shift) - skip)
+            if self.slots[number] == NULL:
+                self.load(number)
+            memcpy(out, <uint8_t*>self.slots[number] + skip * width, count * width)
+            out, start = out + count * width, start + count
+        return 0
+
+    def take(self, indices):
+        cdef Py_ssize_t count, i
+        cdef const int64_t* wanted = <int64_t*>address(indices, 8, &count)
+        result = np.empty(count, np.int64)
+        cdef int64_t* out = <int64_t*>address(result, 8)
+        for i in range(count):
+            out[i] = self.get(wanted[i])
+        return result
+
+    def ranges(self, starts, stops):
+        """The items in each range, end to end, as bytes."""
+        cdef Py_ssize_t count, i
+        cdef const uint64_t* start = <uint64_t*>address(starts, 8, &count)
+        cdef const uint64_t* stop = <uint64_t*>address(stops, 8)
+        cdef size_t total = 0, width = 8 if self.limit else 1
+        for i in range(count):
+            if start[i] > stop[i] or stop[i] > self.length:
+                raise damaged("the offsets in a column of the graph are out of order")
+            total += stop[i] - start[i]
+        result = PyBytes_FromStringAndSize(NULL, total * width)
+        cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(result)
+        for i in range(count):
+            self.copy(start[i], stop[i], out)
+            out += (stop[i] - start[i]) * width
+        return result
+
+    def search(self, keys, pages):
+        """How many values are less than each key, given the page on which they end."""
+        cdef Py_ssize_t count, i
+        cdef const int64_t* key = <int64_t*>address(keys, 8, &count)
+        cdef const uint64_t* page = <uint64_t*>address(pages, 8)
+        result = np.empty(count, np.int64)
+        cdef int64_t* out = <int64_t*>address(result, 8)
+        cdef uint64_t low, high, middle
+        for i in range(count):
+            low, high = page[i] << self.shift, min((page[i] + 1) << self.shift, self.length)
+            while low < high:
+                middle = (low + high) >> 1
+                if self.get(middle) < key[i]:
+                    low = middle + 1
+                else:
+                    high = middle
+            out[i] = low
+        return result
+
+
+def hashes(strings):
+    """The 30 bits by which an identifier is found. They are part of the format."""
+    cdef Texts texts = texts_of(strings)
+    result = np.empty(texts.count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef size_t row
+    cdef Text text
+    for row in range(texts.count):
+        text = text_at(&texts, row)
+        out[row] = value_hash(text.data, text.size, text.data + text.size) >> 34
+    return result
+
+
+def packed(strings):
+    """The strings end to end."""
+    cdef Texts texts = texts_of(strings)
+    result = PyBytes_FromStringAndSize(NULL, strings.sizes.sum())
+    cdef char* out = PyBytes_AS_STRING(result)
+    cdef size_t row
+    cdef Text text
+    for row in range(texts.count):
+        text = text_at(&texts, row)
+        memcpy(out, text.data, text.size)
+        out += text.size
+    return result

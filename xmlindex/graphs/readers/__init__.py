@@ -1,0 +1,1 @@
+"""A reader for each graph format. Each fills a `Draft`."""

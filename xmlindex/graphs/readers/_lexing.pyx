@@ -1,0 +1,244 @@
+"""Cut delimited text and OBO into fields. Input is whole lines, each ending in a line feed."""
+
+import numpy as np
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport uint8_t
+from libc.stdlib cimport free
+from libc.string cimport memchr, memcmp, memcpy
+
+from xmlindex._vector cimport Vector, push, vector_bytes
+
+ctypedef const uint8_t* Place
+
+cdef enum:
+    NEWLINE = 10
+    QUOTE = 34
+    BACKSLASH = 92
+
+
+cdef inline bint is_blank(uint8_t byte) noexcept:
+    return byte == c" " or byte == c"\t"
+
+
+cdef inline bint follows_blank(Place p) noexcept:
+    return is_blank((p - 1)[0])
+
+
+cdef inline Place skip_blanks(Place p) noexcept:
+    while is_blank(p[0]):
+        p += 1
+    return p
+
+
+cdef class Cutter:
+    """The fields of each row, unescaped and end to end. Empty fields at a row's end are dropped."""
+
+    cdef bytes data, text
+    cdef Place start, end
+    cdef uint8_t* out
+    cdef size_t size
+    cdef Vector offsets, firsts, lines, hidden
+    cdef Place delimiter
+    cdef size_t delimiter_size, closer_size
+    cdef readonly size_t used, line
+    cdef readonly str fault
+
+    def __cinit__(self, bytes data):
+        if len(data) >> 31 or (data and not data.endswith(b"\n")):
+            raise ValueError("not whole lines")
+        self.data, self.text = data, PyBytes_FromStringAndSize(NULL, len(data) + 1)
+        self.start = <Place><char*>data
+        self.end, self.out = self.start + len(data), <uint8_t*>PyBytes_AS_STRING(self.text)
+        push(&self.offsets, 0)
+        push(&self.firsts, 0)
+
+    def __dealloc__(self):
+        free(self.offsets.items)
+        free(self.firsts.items)
+        free(self.lines.items)
+        free(self.hidden.items)
+
+    def result(self):
+        """The text; each field's start; each row's first field and line; comments like rows."""
+        arrays = [
+            vector_bytes(&self.offsets), vector_bytes(&self.firsts),
+            vector_bytes(&self.lines), vector_bytes(&self.hidden),
+        ]
+        integers = [np.frombuffer(array, np.uint32).astype(np.int64) for array in arrays]
+        return self.text[:self.size], *integers
+
+    cdef int end_row(self, Place after, size_t lines) except -1:
+        cdef size_t first = self.firsts.items[self.firsts.size - 1]
+        while (
+            self.offsets.size - 1 > first and self.offsets.items[self.offsets.size - 2] == self.size
+        ):
+            self.offsets.size -= 1
+        if self.offsets.size - 1 > first:
+            push(&self.firsts, self.offsets.size - 1)
+            push(&self.lines, self.line)
+        self.line += lines
+        self.used = after - self.start
+        return 0
+
+    cdef inline void add(self, Place start, Place stop) noexcept:
+        """Copy text, less the blanks at its end."""
+        while stop > start and follows_blank(stop):
+            stop -= 1
+        memcpy(self.out + self.size, start, stop - start)
+        self.size += stop - start
+
+    cdef inline size_t parting(self, Place p) noexcept:
+        """The length of the delimiter here, or 0."""
+        if self.delimiter_size == 0:
+            return is_blank(p[0])
+        if p[0] != self.delimiter[0]:
+            return 0
+        if self.delimiter_size == 1:
+            return 1
+        cdef size_t left = self.end - p
+        if left > self.delimiter_size and memcmp(p, self.delimiter, self.delimiter_size) == 0:
+            return self.delimiter_size
+        # NCBI ends each row with its delimiter, less the final tab.
+        if left > self.closer_size and p[self.closer_size] == NEWLINE:
+            return self.closer_size if memcmp(p, self.delimiter, self.closer_size) == 0 else 0
+        return 0
+
+    cdef inline Place skip_padding(self, Place p) noexcept:
+        while is_blank(p[0]) and (self.delimiter_size == 0 or not self.parting(p)):
+            p += 1
+        return p
+
+    def cut_table(self, bytes delimiter):
+        """An empty delimiter means blanks. Stops at a row with an open quote, or with a fault."""
+        self.delimiter, self.delimiter_size = <Place><char*>delimiter, len(delimiter)
+        self.closer_size = len(delimiter.rstrip())
+        while self.start + self.used < self.end and self.table_row(self.start + self.used):
+            pass
+        self.offsets.size = self.firsts.items[self.firsts.size - 1] + 1
+        self.size = self.offsets.items[self.offsets.size - 1]
+
+    cdef int table_row(self, Place p) except -1:
+        cdef Place first = skip_blanks(p)
+        cdef size_t lines = 1, column = 0
+        if first[0] == c"#" or (first[0] == c"%" and (first[1] <= c" " or first[1] == c"%")):
+            return self.comment(first)
+        while True:
+            p = first = self.skip_padding(p)
+            if p[0] == QUOTE:
+                p = self.quoted(p + 1, &lines)
+                if p == NULL:
+                    return False
+                if self.delimiter_size:
+                    p = self.skip_padding(p)
+                if p[0] != NEWLINE and not self.parting(p):
+                    self.fault = "text follows a closing quote"
+                    return False
+            elif self.delimiter_size == 0 and column >= 2 and (p[0] == c"{" or p[0] == c"#"):
+                # What networkx writes after an edge is one field; a remark is none.
+                p = <Place>memchr(p, NEWLINE, self.end - p)
+                self.add(first, p if first[0] == c"{" else first)
+            else:
+                while p[0] != NEWLINE and not self.parting(p):
+                    p += 1
+                self.add(first, p)
+            push(&self.offsets, self.size)
+            if p[0] == NEWLINE:
+                self.end_row(p + 1, lines)
+                return True
+            p += self.parting(p)
+            column += 1
+
+    cdef int comment(self, Place p) except -1:
+        cdef bint tight = p[0] == c"#" and p[1] > c" " and p[1] != c"#", parted = False
+        while p[0] != NEWLINE:
+            parted |= self.parting(p) != 0
+            p += 1
+        if tight and parted:
+            push(&self.hidden, self.line)
+        self.end_row(p + 1, 1)
+        return True
+
+    cdef Place quoted(self, Place p, size_t* lines) noexcept:
+        """Copy up to the closing quote and step over it; NULL if there is none."""
+        while p < self.end:
+            if p[0] == QUOTE:
+                p += 1
+                if p[0] != QUOTE:
+                    return p
+            lines[0] += p[0] == NEWLINE
+            self.out[self.size] = p[0]
+            self.size, p = self.size + 1, p + 1
+        return NULL
+
+    def cut_obo(self):
+        """A row is a stanza's heading, or a tag and its value. Stops at any other line."""
+        cdef Place p, stop, colon
+        while self.start + self.used < self.end:
+            p = skip_blanks(self.start + self.used)
+            stop = <Place>memchr(p, NEWLINE, self.end - p)
+            if p[0] == c"[":
+                colon = <Place>memchr(p, c"]", stop - p)
+                if colon == NULL:
+                    self.fault = "the heading has no closing bracket"
+                    return
+                self.add(p, colon + 1)
+            elif p < stop and p[0] != c"!":
+                colon = <Place>memchr(p, c":", stop - p)
+                if colon == NULL or colon == p or memchr(p, c" ", colon - p - 1):
+                    self.fault = "the line is not of the form 'tag: value'"
+                    return
+                self.add(p, colon)
+                push(&self.offsets, self.size)
+                self.obo_value(skip_blanks(colon + 1), stop)
+            push(&self.offsets, self.size)
+            self.end_row(stop + 1, 1)
+
+    cdef void obo_value(self, Place p, Place stop) noexcept:
+        """The quoted text if it starts with some; otherwise all before modifiers and comment."""
+        cdef Place last = obo_closing_quote(p + 1, stop) if p[0] == QUOTE else NULL
+        if last != NULL:
+            p += 1
+        else:
+            last = obo_value_end(p, stop)
+        cdef uint8_t byte
+        while p < last:
+            byte, p = p[0], p + 1
+            if byte == BACKSLASH and p < last:
+                if p[0] == c"n" or p[0] == c"t" or p[0] == c"W":
+                    byte, p = NEWLINE if p[0] == c"n" else c"\t" if p[0] == c"t" else c" ", p + 1
+                elif memchr(b':,"\\()[]{}! ', p[0], 12):
+                    byte, p = p[0], p + 1
+            self.out[self.size] = byte
+            self.size += 1
+
+
+cdef Place obo_closing_quote(Place p, Place stop) noexcept:
+    while p < stop and p[0] != QUOTE:
+        p += 1 + (p[0] == BACKSLASH)
+    return p if p < stop else NULL
+
+
+cdef Place obo_value_end(Place start, Place stop) noexcept:
+    cdef Place p = start, brace = NULL, closing
+    cdef bint quotes = True
+    while p < stop:
+        if p[0] == BACKSLASH:
+            p += 1
+        elif p[0] == QUOTE and quotes:
+            closing = obo_closing_quote(p + 1, stop)
+            quotes = closing != NULL
+            p = closing if quotes else p
+        elif p[0] == c"{" and follows_blank(p):
+            brace = p
+        elif p[0] == c"!" and follows_blank(p):
+            stop = p
+        p += 1
+    while stop > start and follows_blank(stop):
+        stop -= 1
+    # Chemical names hold braces too, but never an assignment.
+    if brace != NULL and (stop - 1)[0] == c"}" and memchr(brace, c"=", stop - brace):
+        stop = brace
+        while stop > start and follows_blank(stop):
+            stop -= 1
+    return stop

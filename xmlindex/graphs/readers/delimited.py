@@ -1,0 +1,131 @@
+"""Delimited text as people save it: its delimiter and header are found from the first rows."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import IO
+
+import numpy as np
+
+from xmlindex.errors import InputError
+from xmlindex.graphs.readers._lexing import Cutter
+from xmlindex.graphs.readers.text import LONGEST_ROW, Table, line_blocks
+from xmlindex.xpath.strings import Strings
+
+NCBI = b"\t|\t"
+_BLANKS = b""
+_DELIMITERS = (NCBI, b"\t", b";", b",", b"|")
+_SPELLED = {"tab": b"\t", "space": _BLANKS, "spaces": _BLANKS, " ": _BLANKS}
+_SAMPLE_BYTES = 1 << 16
+_SAMPLE_ROWS = 100
+_MOST_TITLE_ROWS = 10
+_QUOTE_HINT = 'write a quote inside a quoted field as ""'
+
+
+def parse_delimiter(text: str) -> bytes:
+    if not text or any(character in text for character in '"\r\n'):
+        raise InputError(f"{text!r} cannot be a delimiter", hint=r"try , or ; or \t or space")
+    return _SPELLED.get(text, text.replace(r"\t", "\t").encode(errors="surrogateescape"))
+
+
+def word(cell: str) -> str:
+    """A heading without its case and punctuation."""
+    return re.sub(r"[\W_]+", "", cell).casefold()
+
+
+class Delimited:
+    """`is_header` is given a row, and some of the rows after it."""
+
+    def __init__(
+        self,
+        stream: IO[bytes],
+        delimiter: bytes | None,
+        is_header: Callable[[list[str], list[list[str]]], bool],
+        warn: Callable[[str], None],
+    ) -> None:
+        blocks, head = line_blocks(stream), b""
+        while len(head) < _SAMPLE_BYTES and (block := next(blocks, b"")):
+            head += block
+        if stated := re.match(rb'"?sep=(.)"?\n', head):
+            delimiter, head = (
+                stated[1] if delimiter is None else delimiter,
+                head[stated.end() - 1 :],
+            )
+        sample = head[: head.find(b"\n", _SAMPLE_BYTES) + 1 or None]
+        self.delimiter = _likely_delimiter(sample) if delimiter is None else delimiter
+        self._blocks, self._warn = chain([head], blocks), warn
+        table = _sample(sample, self.delimiter)
+        rows = [table.row(number) for number in range(len(table))]
+        self.header: list[str] = []
+        self._header_line = 0
+        for number, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+            if is_header(row, rows[number + 1 :]):
+                self.header, self._header_line = row, int(table.lines[number])
+                break
+            # Only a row that is narrower than the next ones can be a title.
+            if len(row) >= max(map(len, rows[number : number + _MOST_TITLE_ROWS])):
+                break
+        if self.header and len(rows[0]) > 1 and table.lines[0] < self._header_line:
+            warn(f"skipped what stands above the header, which is on line {self._header_line}")
+        # Ids with blanks in them must not pass for further columns.
+        common = np.bincount(table.widths, minlength=1).argmax()
+        self.width = max(len(self.header), 0 if self.header else int(common))
+
+    def __iter__(self) -> Iterator[Table]:
+        """The rows below the header, less any that repeat it."""
+        line, rest, hidden, first_hidden = 1, b"", 0, 0
+        for block in self._blocks:
+            data = rest + block
+            cutter = Cutter(data)
+            cutter.cut_table(self.delimiter)
+            table, comments = Table.of(cutter, line)
+            # The first line is often a header in a comment.
+            comments = comments[comments > 1]
+            hidden, first_hidden = hidden + len(comments), first_hidden or comments[:1].sum()
+            yield self._body(table)
+            line, rest = line + cutter.line, data[cutter.used :]
+            if cutter.fault:
+                raise InputError(cutter.fault, line=line, hint=_QUOTE_HINT)
+            if len(rest) > LONGEST_ROW:
+                break
+        if rest:
+            raise InputError("a quote is never closed", line=line, hint=_QUOTE_HINT)
+        if hidden:
+            self._warn(
+                f"took {hidden:,} of the lines for comments though they look like rows, the first "
+                f"on line {first_hidden}; an id that starts with # needs quotes"
+            )
+
+    def _body(self, table: Table) -> Table:
+        if not self.header:
+            return table
+        repeats = table.widths == len(self.header)
+        for number, heading in enumerate(self.header):
+            if repeats.any():
+                repeats &= table.column(number).equals(Strings.of([heading]))
+        return table[(table.lines > self._header_line) & ~repeats]
+
+    def refuse_wide(self, table: Table, least: int) -> None:
+        """Where the width is certain, a wider row has a delimiter inside a field."""
+        if self.header or self.delimiter == _BLANKS or self.width <= least:
+            table.refuse(
+                table.widths > max(self.width, least),
+                f"the row has more than the {max(self.width, least)} fields of the others",
+                "put quotes around a field that holds the delimiter, or name that with --delimiter",
+            )
+
+
+def _sample(text: bytes, delimiter: bytes) -> Table:
+    cutter = Cutter(text)
+    cutter.cut_table(delimiter)
+    return Table.of(cutter, 1)[0][:_SAMPLE_ROWS]
+
+
+def _likely_delimiter(text: bytes) -> bytes:
+    """The one that parts the most rows. Blanks occur inside ids, so they are the last resort."""
+    text = re.sub(rb" \{'.*\}\n", b"\n", text)
+    rows = max(len(_sample(text, delimiter)) for delimiter in (*_DELIMITERS, _BLANKS))
+    scores = [np.count_nonzero(_sample(text, each).widths > 1) for each in _DELIMITERS]
+    if 2 * max(scores) < rows <= 2 * np.count_nonzero(_sample(text, _BLANKS).widths > 1):
+        return _BLANKS
+    return _DELIMITERS[int(np.argmax(scores))] if max(scores) else b","

@@ -1,0 +1,90 @@
+"""OBO ontologies. A term is a node, and each of its tags a property."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from xmlindex.arrays import Ints, Mask
+from xmlindex.errors import InputError
+from xmlindex.graphs.draft import Draft
+from xmlindex.graphs.readers._lexing import Cutter
+from xmlindex.graphs.readers.text import Table, line_blocks
+from xmlindex.xpath.strings import Strings
+
+_SPACE = Strings.of([" "])
+
+
+def read_obo(stream: IO[bytes], draft: Draft) -> None:
+    namespace, instances = "", 0
+    draft.expects_declarations = True
+    for table in _whole_stanzas(stream):
+        tags = table.column(0)
+        headings = tags.starts_with(Strings.of(["["]))
+        stanzas = headings.cumsum()
+        stated = (stanzas == 0) & _equal(tags, "default-namespace")
+        namespace = next(iter(table[stated].column(1).tolist()), namespace)
+        is_term = np.append(False, _equal(tags[headings], "[Term]"))
+        instances += int(_equal(tags[headings], "[Instance]").sum())
+        _add_terms(table[is_term[stanzas]], namespace, draft)
+    if instances:
+        draft.left_out.append(f"[Instance] stanzas ({instances:,})")
+
+
+def _whole_stanzas(stream: IO[bytes]) -> Iterator[Table]:
+    line = 1
+    held: list[bytes] = []
+    for block in line_blocks(stream):
+        cut = block.rfind(b"\n[") + 1
+        if cut:
+            table, line = _cut(b"".join([*held, block[:cut]]), line)
+            held.clear()
+            yield table
+        held.append(block[cut:])
+    yield _cut(b"".join(held), line)[0]
+
+
+def _cut(text: bytes, line: int) -> tuple[Table, int]:
+    cutter = Cutter(text)
+    cutter.cut_obo()
+    if cutter.fault:
+        hint = "if this is not OBO, name its format with --format"
+        raise InputError(cutter.fault, line=line + cutter.line, hint=hint)
+    return Table.of(cutter, line)[0], line + cutter.line
+
+
+def _add_terms(table: Table, namespace: str, draft: Draft) -> None:
+    tags, values = table.column(0), table.column(1)
+    headings, is_id = _equal(tags, "[Term]"), _equal(tags, "id")
+    terms = headings.cumsum() - 1
+    counts = np.bincount(terms[is_id & (values.sizes > 0)], minlength=headings.sum())
+    table[headings].refuse(counts != 1, "a term must have one id")
+    nodes = draft.declare(values[is_id & (values.sizes > 0)])
+    owners = nodes[terms]
+    if draft.label_by is None:
+        obsolete = _equal(tags, "is_obsolete") & _equal(values, "true")
+        _label_all(owners[obsolete], "obsolete", draft)
+        placed = _equal(tags, "namespace")
+        draft.label(owners[placed], draft.plain_labels(values[placed]))
+        _label_all(nodes, namespace, draft)
+
+    # `relationship: part_of X` becomes `part_of: X`, which has the form of `is_a: X`.
+    related = _equal(tags, "relationship")
+    links = related | _equal(tags, "is_a")
+    words = values[related].normalized()
+    tags = Strings.gathered(len(table), [(slice(None), tags), (related, words.before(_SPACE))])
+    values = Strings.gathered(len(table), [(slice(None), values), (related, words.after(_SPACE))])
+    table.refuse(links & (values.sizes == 0), "the link has no target")
+    rows = np.flatnonzero(links)
+    rows = rows[draft.keeps(tags[rows], usual="is_a")]
+    draft.link(draft.nodes(values[rows]), owners[rows])
+    rows = np.flatnonzero(~headings & ~is_id)
+    draft.describe(owners[rows], tags[rows], values[rows])
+
+
+def _label_all(nodes: Ints, label: str, draft: Draft) -> None:
+    draft.label(nodes, draft.plain_labels(Strings.of([label])).repeat(len(nodes)))
+
+
+def _equal(texts: Strings, text: str) -> Mask:
+    return texts.equals(Strings.of([text]))

@@ -1,0 +1,100 @@
+"""A text file as blocks of whole lines in UTF-8, and those as rows of fields."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from xmlindex.arrays import Array, Ints
+from xmlindex.errors import InputError
+from xmlindex.graphs.readers._lexing import Cutter
+from xmlindex.xpath.strings import Strings
+
+BLOCK = 1 << 19
+LONGEST_ROW = 1 << 26
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def codec_of(head: bytes) -> str:
+    return next((codec for mark, codec in _MARKS if head.startswith(mark)), "utf-8")
+
+
+def line_blocks(stream: IO[bytes]) -> Iterator[bytes]:
+    """Every kind of line end becomes a line feed. Byte order marks that start a line go."""
+    data = stream.read(max(BLOCK, 4))
+    codec = codec_of(data)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(codec)("replace"), True)
+    checker = codecs.getincrementaldecoder(codec)()
+    rest, line = "", 1
+    while True:
+        try:
+            checker.decode(data, not data)
+            text = rest + decoder.decode(data, not data)
+        except UnicodeDecodeError as error:
+            before = rest + error.object[: error.start].decode(codec, "replace")
+            raise InputError(
+                f"the text is not {codec.upper()}",
+                line=line + len((before + ".").encode().splitlines()) - 1,
+                hint="save it as UTF-8, or convert it: iconv -f cp1252 -t utf-8",
+            ) from None
+        if "\0" in text:
+            raise InputError(
+                "the text holds a NUL character",
+                line=line + text.count("\n", 0, text.index("\0")),
+                hint="unpack an archive first, and save a spreadsheet as CSV in UTF-8",
+            )
+        if not data and text:
+            text += "\n"
+        cut = text.rfind("\n") + 1
+        block, rest = text[:cut], text[cut:]
+        if len(rest) > LONGEST_ROW:
+            raise InputError("the line is too long to be a row", line=line + block.count("\n"))
+        if block:
+            yield block.lstrip("\ufeff").replace("\n\ufeff", "\n").encode()
+        if not data:
+            return
+        line += block.count("\n")
+        data = stream.read(max(BLOCK, len(rest)))
+
+
+class Table:
+    """Rows of fields. `widths` leaves out the empty fields at a row's end."""
+
+    def __init__(self, fields: Strings, firsts: Ints, widths: Ints, lines: Ints) -> None:
+        self._fields, self._firsts = fields, firsts
+        self.widths = widths
+        self.lines = lines
+
+    @classmethod
+    def of(cls, cutter: Cutter, line: int) -> tuple["Table", Ints]:
+        """What a cutter found from `line` on, and the lines of comments that look like rows."""
+        text, offsets, firsts, lines, hidden = cutter.result()
+        # One more field, which is empty, stands for all that a row lacks.
+        fields = Strings(text, offsets, np.append(offsets[1:], offsets[-1]))
+        return cls(fields, firsts[:-1], np.diff(firsts), lines + line), hidden + line
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def __getitem__(self, rows: Array | slice) -> "Table":
+        return Table(self._fields, self._firsts[rows], self.widths[rows], self.lines[rows])
+
+    def column(self, number: int) -> Strings:
+        return self._fields[np.where(self.widths > number, self._firsts + number, -1)]
+
+    def row(self, number: int) -> list[str]:
+        return self._fields[self._firsts[number] + np.arange(self.widths[number])].tolist()
+
+    def refuse(self, bad: Array, message: str, hint: str | None = None) -> None:
+        """Raise for the first `bad` row, if there is one."""
+        if bad.any():
+            row = int(bad.argmax())
+            cells = ", ".join(repr(cell[:40]) for cell in self.row(row)[:6])
+            raise InputError(f"{message}: {cells}", line=int(self.lines[row]), hint=hint)
