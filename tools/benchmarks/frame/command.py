@@ -8,6 +8,7 @@ import pkgutil
 import shutil
 import sys
 import tempfile
+import traceback
 from dataclasses import asdict
 from pathlib import Path
 from types import ModuleType
@@ -93,6 +94,9 @@ def run_section(name: str, section: ModuleType, bench: Bench, tables: list[Table
         print(f"\nSkipped: {reason}.", flush=True)
     except BenchmarkError as error:
         print(f"error: {name}: {error}", file=sys.stderr)
+        return False
+    except Exception:  # A fault in one section must not cost the figures of the others.
+        traceback.print_exc()
         return False
     finally:
         shutil.rmtree(bench.work / "scratch", ignore_errors=True)
