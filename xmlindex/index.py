@@ -207,7 +207,7 @@ class Index:
         items = list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
         if items and all(isinstance(item, str) for item in items):
             return syntax.Constant(syntax.STRINGS, items)
-        sets = [item._as_set() if isinstance(item, Node) else item for item in items]
+        sets: list[Any] = [item._as_set() if isinstance(item, Node) else item for item in items]
         if not all(isinstance(nodes, NodeSet) and nodes._index is self for nodes in sets):
             raise QueryError(
                 f"${name} cannot be a {type(value).__name__}",

@@ -108,10 +108,11 @@ class Comparand:
     def answer(self, operator: str, owners: Ints, values: Strings | Floats) -> Mask:
         """For each value, whether it stands in that relation to some item of its owner."""
         numbers: Array = self._coded[2].numbers(values) if isinstance(values, Strings) else values
-        if operator == "=":
-            return self._lookup.find(owners, np.broadcast_to(numbers, len(owners))).sizes > 0
-        low, high, has_nan = (column[owners] for column in self._extremes)
         result: Mask
+        if operator == "=":
+            result = self._lookup.find(owners, np.broadcast_to(numbers, len(owners))).sizes > 0
+            return result
+        low, high, has_nan = (column[owners] for column in self._extremes)
         if operator == "!=":
             result = has_nan | (~np.isnan(low) & ((low != numbers) | (high != numbers)))
         else:

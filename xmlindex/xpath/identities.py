@@ -26,8 +26,7 @@ class Identities(Generic[S]):
     def select(self, argument: Expression, context: S) -> S:
         model = self.model
         if not model.single_document and argument.uses:
-            found = self.groups(argument, Focus(model.handles(context)))
-            return model.of(found.pairs()[1])
+            return model.of(self.groups(argument, Focus(model.handles(context))).pairs()[1])
         value, wanted = self.evaluator.rows.value(argument, shared_focus(context)), Dictionary()
         for _, strings in value.values() if isinstance(value, Items) else [(0, to_strings(value))]:
             wanted.add(strings.words()[1])

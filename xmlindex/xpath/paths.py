@@ -158,7 +158,7 @@ class RowPaths(Generic[S]):
         return groups.kept(keep)
 
     def _joined(self, anchors: Groups, join: Join, current: Ints) -> Groups:
-        """Follow `join.steps` once from each distinct anchor, and look each row's value up there."""
+        """Follow `join.steps` once from each distinct anchor, and look up each row's value."""
         rows, nodes = anchors.pairs()
         starts, places = distinct(nodes)
         known = self._lookups.get(join)

@@ -16,11 +16,11 @@ def shortened(steps: list[Step]) -> list[Step]:
     for step in steps:
         if _is_bare(step, "self"):
             continue
-        if step.axis == "child" and not step.positional and result:
-            if _is_bare(result[-1], "descendant-or-self"):
-                result[-1] = step.changed("descendant", step.predicates)
-                continue
-        result.append(step)
+        after_slashes = bool(result) and _is_bare(result[-1], "descendant-or-self")
+        if after_slashes and step.axis == "child" and not step.positional:
+            result[-1] = step.changed("descendant", step.predicates)
+        else:
+            result.append(step)
     return result
 
 
@@ -53,9 +53,9 @@ def name_test(predicate: Expression) -> Test | None:
     """`local-name() = 'a'` as a node test."""
     if isinstance(predicate, Comparison) and predicate.operator == "=":
         for call, name in (predicate.left, predicate.right), (predicate.right, predicate.left):
-            if call.uses == syntax.NAME and is_call(call, "local-name"):
-                if isinstance(name, Constant) and isinstance(name.value, str):
-                    return Test(local=name.value)
+            own_name = call.uses == syntax.NAME and is_call(call, "local-name")
+            if own_name and isinstance(name, Constant) and isinstance(name.value, str):
+                return Test(local=name.value)
     return None
 
 

@@ -130,7 +130,8 @@ cdef class Matcher:
                 elif not read:
                     emit(&out, chunk.start, chunk.start + chunk.count)
                 else:
-                    last = (gallop(bounds, first, size, chunk.start + chunk.count) + 1) & ~(<size_t>1)
+                    last = gallop(bounds, first, size, chunk.start + chunk.count)
+                    last += last & 1
                     self.read_chunk(segment, chunk, bounds + first, last - first, &out)
             segment.usage.pages_skipped += skipped
             return vector_bytes(&out)

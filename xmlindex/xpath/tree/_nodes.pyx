@@ -221,7 +221,8 @@ def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
         for c in range(segment.column_count):
             column = segment.columns + c
             if bases[c] and column.flags & (TAIL if from_back else GHOST):
-                counters[bases[c] - 1 + (column.count - 1 if from_back else 0)] = extra[column.depth]
+                counter = bases[c] - 1 + (column.count - 1 if from_back else 0)
+                counters[counter] = extra[column.depth]
         if interleaved:
             permutation = document_order(segment, members)
             order = <int64_t*>address(permutation, 8)

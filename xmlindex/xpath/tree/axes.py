@@ -58,7 +58,8 @@ class Axes:
         """The paths that pass `test` and are of a kind that `axis` holds."""
         paths = self.passing(test)
         if axis in ("attribute", "namespace"):
-            return paths & (self.table.kinds == (ATTRIBUTE if axis == "attribute" else NAMESPACE))
+            own: Mask = self.table.kinds == (ATTRIBUTE if axis == "attribute" else NAMESPACE)
+            return paths & own
         return paths if axis in ("self", "parent", "ancestor") else paths & self.content
 
     def step(self, nodes: Selection, axis: str, test: Test) -> Selection:

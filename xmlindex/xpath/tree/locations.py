@@ -81,7 +81,7 @@ class Locations:
         return Strings.gathered(len(handles), [(slice(None), located), (roots, Strings.of("/"))])
 
     def _classes(self, labels: list[Label]) -> tuple[list[Test], Ints]:
-        """A test for each written name among `labels`, and for each path its test's number or -1."""
+        """A test for each written name among `labels`, and each path's test number or -1."""
         names = self.table.names
         tests = list({Test(one.kind, one.local, prefix=one.prefix): None for one in labels})
         classes = np.full(len(names), -1)

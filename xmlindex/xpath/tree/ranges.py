@@ -250,7 +250,7 @@ class Ranges:
         keys = np.sort(totals[chosen] * size + np.flatnonzero(chosen))
 
         def take(rows: Ints, ranks: Ints) -> Ints:
-            found = keys[keys.searchsorted((ranks + 1) * size + places[rows], "right") - 1]
+            found: Ints = keys[keys.searchsorted((ranks + 1) * size + places[rows], "right") - 1]
             return lineage.handles[found % size]
 
         return Groups(totals[places] - (chosen[places] & (axis == "ancestor")), take)
