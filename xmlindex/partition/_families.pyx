@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from xmlindex._buffers cimport address
-from xmlindex.partition._kernel cimport NONE, mix, pair, poll, prefetch
+from xmlindex.partition._kernel cimport NONE, insertion_sort, mix, pair, poll, prefetch
 
 import numpy as np
 
@@ -40,16 +40,6 @@ cdef inline void sort_eight(uint32_t* v) noexcept nogil:
         exchange(v, i, i + 2)
     for i in range(1, 7, 2):
         exchange(v, i, i + 1)
-
-
-cdef inline void insertion_sort(uint32_t* values, uint32_t size) noexcept nogil:
-    cdef uint32_t i, j, value
-    for i in range(1, size):
-        value, j = values[i], i
-        while j and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
 
 
 cdef struct Family:

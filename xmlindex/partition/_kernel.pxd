@@ -1,4 +1,4 @@
-# What the kernels share: hashing, bit arithmetic, and staying interruptible.
+# What the kernels share: hashing, bit arithmetic, a small sort, and staying interruptible.
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t, uint32_t, uint64_t
@@ -36,3 +36,13 @@ cdef inline uint64_t pair(uint32_t high, uint32_t low) noexcept nogil:
 
 cdef inline int bit_length(uint64_t value) noexcept nogil:
     return 64 - leading_zeros(value) if value else 0
+
+
+cdef inline void insertion_sort(uint32_t* values, uint32_t size) noexcept nogil:
+    cdef uint32_t i, j, value
+    for i in range(1, size):
+        value, j = values[i], i
+        while j and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value

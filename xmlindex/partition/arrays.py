@@ -30,7 +30,8 @@ def integers(array: ArrayLike, name: str) -> Integers:
         result = np.asanyarray(array)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array") from error
-    if np.ma.is_masked(result):
+    # Asking for the mask first spares most calls the import of numpy.ma.
+    if hasattr(result, "mask") and np.ma.is_masked(result):
         raise InputError(f"{name} has masked values", hint="fill them in, or leave them out")
     if result.size == 0:
         return np.empty(result.shape, np.int64)

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,7 @@ from xmlindex.budget import DEFAULT_MEMORY, memory_bytes
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.partition import _families, arrays, in_memory
 from xmlindex.partition.arrays import Edges, Integers, Progress
-from xmlindex.partition.external import algorithms
-from xmlindex.partition.external._disk import Disk
-from xmlindex.partition.external.inputs import narrow_labels
-from xmlindex.partition.external.plan import make_plan
+from xmlindex.partition.external.plan import HASH_BITS
 
 DIRECTIONS = ("forward", "backward", "both")
 METHODS = ("auto", "memory", "external")
@@ -83,7 +79,7 @@ def partition_graph(
     progress: Progress | None = None,
     *,
     out: Integers | None = None,
-    hash_bits: int = algorithms.HASH_BITS,
+    hash_bits: int = HASH_BITS,
     by_levels: bool = True,
 ) -> tuple[Integers, Report]:
     """`bisimulation`, with a report. The blocks go into `out`, which may be memory-mapped.
@@ -95,8 +91,8 @@ def partition_graph(
     _check_choice("method", method, METHODS)
     if k is not None and (isinstance(k, bool) or not isinstance(k, int | np.integer) or k < 0):
         raise InputError(f"k must be a whole number from 0 up, or None, not {k!r}")
-    if not 0 <= hash_bits <= algorithms.HASH_BITS:
-        raise InputError(f"hash_bits must be from 0 to {algorithms.HASH_BITS}")
+    if not 0 <= hash_bits <= HASH_BITS:
+        raise InputError(f"hash_bits must be from 0 to {HASH_BITS}")
     labels = arrays.checked_labels(labels)
     down = Edges(edges, len(labels))
     out = arrays.checked_output(out, len(labels))
@@ -128,24 +124,27 @@ def _from_disk(
     job: _Job, reason: str, tmp: str | os.PathLike[str] | None, hash_bits: int, by_levels: bool
 ) -> Report | None:
     """None if the graph has a cycle."""
+    # A dozen compiled modules, which most runs never need.
+    from xmlindex.partition.external.algorithms import partition_from_disk
+
     (edges,) = job.relations
-    plan = make_plan(edges.node_count, job.memory)
-    edges.survey(plan.chunk)
-    with closing(Disk(plan, None if tmp is None else os.fspath(tmp))) as disk:
-        labels = narrow_labels(disk, job.labels)
-        algorithm, numbering = "the paper's algorithm for forests", None
-        if by_levels:
-            numbering = algorithms.partition_forest(disk, labels, edges, job.progress)
-        if numbering is None:
-            algorithm = "the paper's algorithm for DAGs"
-            numbering = algorithms.partition_dag(disk, labels, edges, hash_bits, job.progress)
-        if numbering is None:
-            return None
-        algorithms.write_blocks(disk, numbering, job.out, job.progress)
+    outcome = partition_from_disk(
+        job.labels,
+        edges,
+        job.out,
+        memory=job.memory,
+        tmp=None if tmp is None else os.fspath(tmp),
+        hash_bits=hash_bits,
+        by_levels=by_levels,
+        progress=job.progress,
+    )
+    if outcome is None:
+        return None
+    algorithm = f"the paper's algorithm for {'forests' if outcome.by_levels else 'DAGs'}"
     if not edges.targets_first and not edges.sources_first:
-        algorithm = f"{algorithm}, after ordering the nodes in {_size(16 * len(job.labels))} more"
+        algorithm += f", after ordering the nodes in {_size(16 * len(job.labels))} more"
     return Report(
-        "external", algorithm, reason, numbering.count, disk.bytes_read, disk.bytes_written
+        "external", algorithm, reason, outcome.blocks, outcome.bytes_read, outcome.bytes_written
     )
 
 

@@ -1,7 +1,7 @@
-"""Algorithm 5: the nodes of a forest in document order, level by level.
+"""Algorithm 5: the nodes of a forest, level by level.
 
-The open elements are a stack, so a node's depth and its parent's number on its level are known
-as it is read. That saves the general algorithm's first queue, and its renumbering.
+A node is known by its depth and its number on its level, which saves the general algorithm's
+renumbering. In document order the open elements are a stack, which saves its first queue too.
 """
 
 from libc.stdint cimport uint32_t, uint64_t
@@ -16,6 +16,17 @@ import numpy as np
 cdef struct Level:
     uint32_t node  # the latest
     uint32_t count
+
+
+def have_one_parent(Source edges):
+    """Whether no child has two parents, given (child, parent) by ascending child."""
+    cdef uint64_t edge, previous = ~<uint64_t>0
+    cdef bint single = True
+    with nogil:
+        while single and more(edges):
+            edge = take(edges)
+            single, previous = edge == previous or high(edge) != high(previous), edge
+    return single
 
 
 cdef class Tour:
@@ -33,7 +44,7 @@ cdef class Tour:
         self.levels = <Level*>address(self.array, 4)
 
     def visit(self, uint32_t start, labels):
-        """Takes the next nodes. False if this is no forest in document order, or is too deep."""
+        """Takes the next nodes. False if the forest is not in document order, or too deep."""
         cdef Py_ssize_t i, size = 0
         cdef const uint32_t* label = <uint32_t*>address(labels, 4, &size)
         cdef bint fits = True
@@ -49,9 +60,8 @@ cdef class Tour:
         cdef uint32_t parent_number = 0
         if more(self.edges) and high(self.edges.head[0]) == node:
             edge = take(self.edges)
-            while more(self.edges) and high(self.edges.head[0]) == node:
-                if take(self.edges) != edge:
-                    return False
+            while more(self.edges) and self.edges.head[0] == edge:
+                take(self.edges)
             while self.depth and self.levels[self.depth - 1].node != low(edge):
                 self.depth -= 1
             if self.depth == 0 or self.depth == self.deepest:
@@ -66,20 +76,22 @@ cdef class Tour:
         return True
 
 
-def split_levels(Source toured, Sink nodes, Sink edges):
+def split_levels(Source toured, Sink nodes, Sink edges, bint descending):
     """From the sorted tour, the input of phase 2, with each level as a group.
 
-    In document order a level's parents ascend with it, so the edges come out sorted.
+    The numbers on a level were given out by ascending node, or by `descending` node.
     """
-    cdef uint32_t place = 0, depth = 0, level_start = 0, above_start = 0
+    cdef uint32_t place = 0, depth = 0, level_start = 0, above_start = 0, number, parent
     cdef uint64_t first, second
     with nogil:
         while more(toured):
             first = take(toured)
             second = take(toured)
+            number = high(second)
             if high(first) != depth:
                 depth, above_start, level_start = high(first), level_start, place
             put_quad(nodes, pair(depth, low(second)), low(first))
             if depth:
-                put(edges, pair(above_start + high(second), place))
+                parent = level_start - 1 - number if descending else above_start + number
+                put(edges, pair(parent, place))
             place += 1

@@ -7,14 +7,14 @@ lists of a wide rank are read in long stretches.
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from xmlindex._buffers cimport address
-from xmlindex.partition._kernel cimport poll, prefetch
+from xmlindex.partition._kernel cimport insertion_sort, poll, prefetch
 from xmlindex.partition.external._disk cimport Disk, File, Source, high, low, more, take
 
 import numpy as np
 
 cdef enum:
     GAP = 64  # edges that are cheaper to read past than to seek over
-    WIDE = 64  # nodes in a rank that is worth sorting
+    WIDE = 64  # nodes in a rank that is worth sorting by numpy
 
 
 cdef class Ordering:
@@ -68,7 +68,7 @@ cdef class Ordering:
         return self.file.read_bytes(4 * edge, self.sources, 4 * (self.loaded_stop - edge))
 
     def targets_first(self):
-        """The nodes in order, or None if there is a cycle."""
+        """The nodes by rank and then by number, or None if there is a cycle."""
         cdef int64_t index, edge, start = 0, stop, work = 0
         cdef uint32_t node, source
         self.order_array = np.empty(self.node_count, np.uint32)
@@ -83,6 +83,8 @@ cdef class Ordering:
                 if stop - start >= WIDE:
                     with gil:
                         self.order_array[start:stop].sort()
+                else:
+                    insertion_sort(self.order + start, stop - start)
                 for index in range(start, stop):
                     node = self.order[index]
                     prefetch(self.starts + self.order[min(index + 16, stop - 1)])

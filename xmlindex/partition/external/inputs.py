@@ -83,12 +83,17 @@ def _spread(plan: Plan, labels: Integers) -> int:
     return most - least
 
 
+def descends(edges: Edges) -> bool:
+    """Whether the order is by descending number. In the others, the nodes of a rank ascend."""
+    return edges.sources_first and not edges.targets_first
+
+
 def find_order(disk: Disk, labels: Slices, edges: Edges, progress: Progress) -> Order | None:
     """None if there is a cycle. Only an order that has to be found takes memory for each node."""
     count = edges.node_count
     if edges.targets_first:
         return Order(_numbers, labels, lambda nodes: nodes)
-    if edges.sources_first:
+    if descends(edges):
         return Order(
             lambda start, stop: _numbers(count - stop, count - start)[::-1].copy(),
             lambda start, stop: labels(count - stop, count - start)[::-1].copy(),

@@ -8,6 +8,7 @@ chunks in transit.
 from typing import NamedTuple
 
 PAIR, QUAD = 1, 2  # the 64-bit words in a record of two columns, and of four
+HASH_BITS = 32
 
 _SHARES = 6
 _WINDOW_BYTES = 48  # for each node, with the copies made while reading labels or writing blocks
