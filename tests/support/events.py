@@ -2,8 +2,10 @@
 
 import io
 
+import pytest
 from lxml import etree
 
+from xmlindex import InputError
 from xmlindex.inputs.batches import BatchReader, Shared, Sizes
 from xmlindex.inputs.notes import Notes
 from xmlindex.inputs.options import Reading
@@ -118,3 +120,24 @@ def lxml_events(source):
         if text and depth:
             events.append(("text", "", text))
     return [*events, END]
+
+
+def texts(inputs, **keywords):
+    """The values of all text nodes and attributes."""
+    events = read_events(inputs, **keywords)
+    return [event[2] for event in events if event[0] in ("text", "attribute")]
+
+
+def refusal(inputs, **keywords):
+    with pytest.raises(InputError) as caught:
+        read_raw(inputs, **keywords)
+    return caught.value
+
+
+def write_files(folder, files):
+    """Write a dict of relative paths and their bytes or text, and return `folder`."""
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder

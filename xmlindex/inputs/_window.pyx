@@ -14,6 +14,7 @@ from xmlindex.store._containers cimport append, append_zeros, rarely, release, r
 cdef enum:
     MARGIN = 4  # zeros before the text, for checks that look back
     LONG_TOKEN = 1 << 12
+    LONGEST_MATCH = 1 << 25
     LARGE_BUFFER = 1 << 22
 
 
@@ -54,10 +55,22 @@ cdef class Window:
         return self.end - self.cursor
 
     def peek(self, Py_ssize_t size):
-        """The next bytes. They are fewer than asked for only where the text ends."""
-        while self.end - self.cursor < size and self.fill():
-            pass
-        return self.cursor[:min(size, self.end - self.cursor)]
+        """The next bytes, as far as they are in the window."""
+        return self.cursor[:max(0, min(size, self.end - self.cursor))]
+
+    def match(self, pattern):
+        """What a regular expression matches at the cursor, or None. Reads no more than needed."""
+        cdef Py_ssize_t size = 128
+        while True:
+            found = pattern.match(self.peek(size))
+            if found is not None:
+                return found[0]
+            if size >= LONGEST_MATCH:
+                return None
+            if size < self.end - self.cursor:
+                size *= 8
+            elif not self.fill():
+                return None
 
     def skip(self, Py_ssize_t size):
         self.cursor += max(0, min(size, self.end - self.cursor))

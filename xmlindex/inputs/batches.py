@@ -152,7 +152,7 @@ class BatchReader:
         surroundings = text.surroundings.within(archive)
         selection = self._shared.selection
         # If --include picked the archive itself, it does not also have to pick the members.
-        picked = selection.takes(text.name)
+        picked = any(map(selection.takes, text.name.split("!")))
         start = self._notes.bytes_read
         for name, stored_chunks in members:
             if stored_chunks is None or not selection.takes(name, also_usual=picked):

@@ -126,13 +126,13 @@ class _Run:
     def _fetch(self, future: Any, batch: Batch) -> _Result:
         from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         staffed = time.monotonic()
         try:
             while not future.done():
                 try:
-                    wait(future, timeout=min(1.0, PATIENCE))
+                    future.exception(timeout=min(1.0, PATIENCE))
                 except TimeoutError:
                     self._threads = self._count_threads()
                     if self._threads:

@@ -3,13 +3,9 @@
 import re
 from collections.abc import Callable
 
-from xmlindex.inputs._window import Window
-
-LONGEST = 1 << 25
-
 _QUOTED = rb""""[^"]*+"|'[^']*+'"""
 _OPENING = rb"""<!DOCTYPE(?:[^\[<>"']++|%b)*+""" % _QUOTED
-_WHOLE = re.compile(
+WHOLE = re.compile(
     rb"""%b(?:\[(?:[^\]<"']++|<!--.*?-->|<\?.*?\?>|%b|<!(?!--))*+\]\s*+)?>""" % (_OPENING, _QUOTED),
     re.DOTALL,
 )
@@ -17,27 +13,8 @@ _HEADER = re.compile(
     rb"<!DOCTYPE\s+([^\s\[>]+)(?:\s+(?:SYSTEM|PUBLIC\s+(?:%b))\s+(%b))?" % (_QUOTED, _QUOTED)
 )
 # With a quote left open, only the look of the end tells where it is.
-_BROKEN = rb"(?s)<!DOCTYPE[^\[<>]*+(?:>|\[.*?(?<!\])\]\s*>(?=\s*<[^/]))"
+BROKEN = rb"(?s)<!DOCTYPE[^\[<>]*+(?:>|\[.*?(?<!\])\]\s*>(?=\s*<[^/]))"
 _PIECE = rb"""(?s)<!--.*?-->|<!ENTITY(?:[^<>"']++|%b)*+>|<[^<>]*>?|%%[^\s<;]+;|[^\s<]+""" % _QUOTED
-
-
-def read_whole(window: Window) -> bytes | None:
-    """The DOCTYPE at the cursor, or None if it has no proper end."""
-    return _read(window, _WHOLE)
-
-
-def read_broken(window: Window) -> bytes | None:
-    return _read(window, re.compile(_BROKEN))
-
-
-def _read(window: Window, pattern: re.Pattern[bytes]) -> bytes | None:
-    size = 128
-    while True:
-        text = window.peek(size)
-        found = pattern.match(text)
-        if found or len(text) < size or size >= LONGEST:
-            return found and found[0]
-        size *= 8
 
 
 def system_id(doctype: bytes) -> tuple[str | None, bool]:

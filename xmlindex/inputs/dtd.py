@@ -97,7 +97,9 @@ def external_text(surroundings: Surroundings, path: str) -> bytes:
         data = surroundings.read(path)
         codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], None)
         window.open(decoding.to_utf8(iter((data,)), codec, bom), refuse_bytes)
-        return window.peek(1 << 62)
+        while window.fill():
+            pass
+        return window.peek(window.size)
     except InputError as error:
         error.file = path
         raise
@@ -131,7 +133,7 @@ class _Expat:
         self._folders = [folder]
         self._parsers[0].SetBase("0")
         with suppress(_DeclinedError):
-            self._parse(declaration + doctype, None)
+            self._parse(declaration + doctype + b"<_/>", None)
             self._check_defaults()
         self._parsers.clear()
 
@@ -142,7 +144,7 @@ class _Expat:
     def _parse(self, text: bytes, file: str | None) -> None:
         self._texts.append(text)
         try:
-            self._parsers[-1].Parse(text, file is not None)
+            self._parsers[-1].Parse(text, True)
         except self._error as error:
             self._decline(self._describe(error.code) or "", file, error.lineno)
 

@@ -39,6 +39,7 @@ class _HtmlTarget(Target):
         super().__init__(reader.builder)
         self._reader = reader
         self._root_is_closed = False
+        self._after_root = ""
         self._pieces = remaining(reader.window)
         self.started = False
 
@@ -66,6 +67,8 @@ class _HtmlTarget(Target):
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if self.started and len(self.scopes) == 1 and self._root_is_closed:
             self._root_is_closed = False  # what follows </html> goes on inside it
+            self.data(self._after_root)
+            self._after_root = ""
             return
         self.started = True
         declared, named = {}, {}
@@ -101,7 +104,9 @@ class _HtmlTarget(Target):
             super().end(tag)
 
     def data(self, text: str) -> None:
-        if not self._root_is_closed:
+        if self._root_is_closed and text.isspace():
+            self._after_root += text
+        else:
             super().data(self._cleaned(text))
 
     def comment(self, text: str) -> None:

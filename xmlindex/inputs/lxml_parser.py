@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote
 from lxml import etree
 
 from xmlindex.errors import InputError
-from xmlindex.inputs import faults
+from xmlindex.inputs import doctype, faults
 from xmlindex.inputs._window import Window
 from xmlindex.inputs.dtd import AttributeLists, Declared, external_text
 from xmlindex.inputs.surroundings import Unread, refuse
@@ -27,9 +27,8 @@ if TYPE_CHECKING:
 _PIECE = 1 << 15
 _TOKEN = re.compile(
     rb"""(?s)[^<]++|<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>"""
-    rb"""|(<(?![!?])(?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>)"""
+    rb"""|<(?![!?])(?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>"""
 )
-_LONGEST_TOKEN = 1 << 28
 _HINTS = {
     "ERR_DOCUMENT_END": faults.MULTI_DOCUMENT,
     "ERR_ENTITYREF_SEMICOL_MISSING": faults.REPAIR,
@@ -140,13 +139,13 @@ class _Parse:
         window = reader.window
         self._line, self._column = window.place(window.offset)
         standalone = b' standalone="yes"' if reader.standalone else b""
-        self._prolog = b'<?xml version="1.0"%b?>%b\n' % (standalone, reader.doctype)
+        self._prolog = b'<?xml version="1.0"%b?>%b\n' % (standalone, _located(reader))
         content = _one_element(window) if reader.reading.multi_document else remaining(window)
         self._pieces = chain((self._prolog,), content)
         self._resolver = _Resolver(reader)
         self._target = self._resolver.target = _XmlTarget(reader)
         self._parser = _parser(self._resolver, self._target)
-        self._exhausted = False
+        self._exhausted = self._ends_open = False
 
     def run(self) -> None:
         if self._reader.dtd.problem:
@@ -163,6 +162,8 @@ class _Parse:
         self._check()
         piece = next(self._pieces, b"")
         self._exhausted = not piece
+        if piece:
+            self._ends_open = not piece.rstrip().endswith(b">")
         return piece
 
     def _attribute_lists(self) -> AttributeLists:
@@ -197,7 +198,7 @@ class _Parse:
         message, hint = " ".join(entry.message.split()), _HINTS.get(kind)
         line, column = entry.line, entry.column
         if kind in _UNDEFINED_ENTITY:
-            unread = next(iter(self._resolver.unread), None)
+            unread = next(iter(reader.dtd.unread or self._resolver.unread), None)
             message += f": the DTD {unread}" if unread else " by any DTD"
             hint = unread.hint if unread else faults.REPAIR
         if (
@@ -215,9 +216,21 @@ class _Parse:
             column += (self._column - 1) * (line == before + 1)
             line += self._line - before - 1
             window = reader.window
-            if self._exhausted and (line, column + 2) >= window.place(window.offset):
+            at_end = (line, column + len("<![CDATA[")) >= window.place(window.offset)
+            if self._exhausted and at_end and (self._ends_open or kind.endswith("NOT_FINISHED")):
                 message, hint = f"truncated: {message}", faults.CUT_OFF
         return InputError(message, line=line, column=column, hint=reader.better_hint(hint))
+
+
+def _located(reader: "Reader") -> bytes:
+    """The DOCTYPE, naming its DTD by path: libxml2 skips one whose name is no valid URI."""
+    named, _ = doctype.system_id(reader.doctype)
+    path = named and reader.text.surroundings.locate(named, os.path.abspath(reader.text.folder))
+    if isinstance(path, Unread):
+        reader.warn_unread(path)
+    elif path:
+        return doctype.with_external(reader.doctype, path)
+    return reader.doctype
 
 
 def _qualified(declaration: Any) -> str:
@@ -226,29 +239,27 @@ def _qualified(declaration: Any) -> str:
 
 def remaining(window: Window) -> Iterator[bytes]:
     while window.size or window.fill():
-        piece = window.peek(min(window.size, _PIECE))
+        piece = window.peek(_PIECE)
         window.skip(len(piece))
         yield piece
 
 
 def _one_element(window: Window) -> Iterator[bytes]:
     """The text up to the root's end. Where it is malformed, lxml gets enough to say so."""
-    depth, size = 0, _PIECE // 32
-    while text := window.peek(size):
-        used, closed = 0, False
-        while not closed and (token := _TOKEN.match(text, used)):
-            used = token.end()
-            if tag := token[1]:
-                depth += -1 if tag.startswith(b"</") else not tag.endswith(b"/>")
-                closed = depth <= 0
-        if not used and len(text) == size < _LONGEST_TOKEN:
-            size *= 4
-            continue
-        window.skip(used or len(text))
-        yield text[: used or len(text)]
-        if closed or not used:
+    depth, piece = 0, bytearray()
+    while token := window.match(_TOKEN):
+        window.skip(len(token))
+        piece += token
+        if token[0:1] == b"<" and token[1] not in b"!?":
+            depth += -1 if token[1:2] == b"/" else not token.endswith(b"/>")
+        if depth <= 0 or len(piece) >= _PIECE:
+            yield bytes(piece)
+            piece.clear()
+        if depth <= 0:
             return
-        size = _PIECE
+    if piece:
+        yield bytes(piece)
+    yield from remaining(window)
 
 
 def parse_root(reader: "Reader") -> None:

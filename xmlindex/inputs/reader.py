@@ -24,6 +24,7 @@ _DECLARATION = re.compile(
     rb"""(?:\s+encoding\s*=\s*(["'])[A-Za-z][\w.-]*\2)?"""
     rb"""(?:\s+standalone\s*=\s*(["'])(yes|no)\3)?\s*\?>"""
 )
+_UP_TO_BRACKET = re.compile(rb"[^>]*+>")
 _WEB_PAGE = rb"(?is)\W*(<!--.*?-->\s*)*<?(!?doctype\s+)?html\b"
 _NO_DOCTYPE = b"<!DOCTYPE none>"
 _NO_DTD = Dtd()
@@ -119,10 +120,8 @@ class Reader:
         )
 
     def _read_declaration(self) -> None:
-        window, size = self.window, 64
-        while b">" not in (text := window.peek(size)) and len(text) == size < 1 << 20:
-            size *= 4
-        text = text[: text.find(b">") + 1]
+        window = self.window
+        text = window.match(_UP_TO_BRACKET) or b""
         well_formed, standalone = _parse_declaration(text)
         if not well_formed:
             self.fault("declaration" if text else "unclosed", window.offset, "<?xml")
@@ -156,7 +155,7 @@ class Reader:
         from xmlindex.inputs import doctype
 
         window = self.window
-        text = doctype.read_whole(window)
+        text = window.match(doctype.WHOLE)
         if text is not None:
             self._use_doctype(text)
         if text is None or (self.dtd.problem and self.reading.repair):
@@ -181,7 +180,7 @@ class Reader:
         from xmlindex.inputs import doctype
 
         start = self.window.offset
-        ends = [text for text in (whole, doctype.read_broken(self.window)) if text]
+        ends = [text for text in (whole, self.window.match(re.compile(doctype.BROKEN))) if text]
         if not ends:
             self.fault("unclosed", start, "<!DOCTYPE")
         text = min(ends, key=len)
@@ -218,16 +217,17 @@ class Reader:
         """Raise the error, or count the fault if it is to be mended."""
         fault = faults.FAULTS[kind]
         if not (fault.repair and self.reading.repair):
+            if offset < 4 and self._codec == decoding.UTF8 and b"\0" in self._head[:64]:
+                fault = faults.FAULTS["binary"]
             raise self.error(fault.message.format(*details), offset, fault.hint)
         # The scanner reads a tag again if it first met it at the end of the window.
         if offset > self._mended_up_to.get(kind, -1):
             self._mended_up_to[kind] = offset
-            self.count_repair(kind, offset)
+            self._count_repair(kind, offset)
 
-    def count_repair(self, kind: str, offset: int | None, times: int = 1) -> None:
+    def _count_repair(self, kind: str, offset: int, times: int = 1) -> None:
         title = faults.FAULTS[kind].repair or kind
-        unplaced = offset is None or title in self.notes.repairs
-        line, column = (None, None) if unplaced else self.window.place(offset or 0)
+        line, column = (None, None) if title in self.notes.repairs else self.window.place(offset)
         self.notes.add_repair(Repair(title, times, self.text.name, line, column))
 
     def _mend_bytes(self, held: bytes, always: bool = False) -> bytes:
@@ -235,10 +235,9 @@ class Reader:
 
         kind, culprit, times, mended = mend_bytes(held, self._codec)
         offset = self.window.offset + self.window.size
-        if kind == "split-character" or not (always or self.reading.repair):
-            binary = offset < 16 and not self.window.offset and b"\0" in held[:64]
-            self.fault("binary" if binary else kind, offset, culprit, self._codec.upper())
-        self.count_repair(kind, offset, times)
+        if not always and (kind == "split-character" or not self.reading.repair):
+            self.fault(kind, offset, culprit, self._codec.upper())
+        self._count_repair("encoding" if kind == "split-character" else kind, offset, times)
         return mended
 
     def _mend_page(self, held: bytes) -> bytes:

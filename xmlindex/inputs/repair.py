@@ -24,7 +24,7 @@ def mend_bytes(held: bytes, codec: str) -> tuple[str, str, int, bytes]:
     errors = "surrogateescape" if codec == UTF8 else "surrogatepass"
     text, used = codecs.utf_8_decode(held, errors, False)
     if not text:
-        return "split-character", "", 1, b""
+        return "split-character", "", len(held), held.decode("cp1252", "replace").encode()
     if re.match(FORBIDDEN, text):
         kind, culprit = "character", f"U+{ord(text[0]):04X}"
         text, count = re.subn(FORBIDDEN, "", text)

@@ -80,7 +80,7 @@ def peek(chunks: Chunks, size: int) -> tuple[bytes, Chunks]:
 def compression(head: bytes) -> str | None:
     if head.startswith(b"\x1f\x8b"):
         return "gzip"
-    if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90", b""):
+    if head.startswith(b"BZh") and head[4:5] in (b"1", b"\x17", b""):
         return "bzip2"
     if head.startswith(b"\xfd7zXZ\0"):
         return "xz"

@@ -1,0 +1,34 @@
+"""Small inputs modelled on public bug reports."""
+
+import json
+
+import pytest
+
+import xmlindex
+from support import shared
+
+CASES = shared("cases")
+
+
+def as_strings(index, check):
+    result = index.xpath(check["query"], namespaces=check["namespaces"])
+    if isinstance(result, float | str | bool):
+        return [index.xpath(f"string({check['query']})", namespaces=check["namespaces"])]
+    return result if isinstance(result, list) else result.strings()
+
+
+@pytest.mark.filterwarnings("ignore::xmlindex.XMLIndexWarning")
+@pytest.mark.parametrize("name", sorted(path.parent.name for path in CASES.glob("*/case.json")))
+def test_case(name, tmp_path):
+    case = json.loads((CASES / name / "case.json").read_text("utf-8"))
+    inputs = [CASES / name / given for given in case["inputs"]]
+    flags = {flag[2:].replace("-", "_"): True for flag in case["build_flags"]}
+    if "refused" in case:
+        with pytest.raises(xmlindex.InputError) as caught:
+            xmlindex.build(inputs, tmp_path / "index", **flags)
+        for mention in case["refused"]["mentions"]:
+            assert mention.lower() in str(caught.value).lower()
+        return
+    with xmlindex.build(inputs, tmp_path / "index", **flags) as index:
+        for check in case["checks"]:
+            assert as_strings(index, check) == check["values"], check["query"]
