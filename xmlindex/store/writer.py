@@ -135,3 +135,16 @@ def _remove(folder: str) -> None:
     for name in os.listdir(folder):
         os.unlink(os.path.join(folder, name))
     os.rmdir(folder)
+
+
+@contextmanager
+def edit(path: str | os.PathLike[str]) -> Iterator[Writer]:
+    """Change the index at `path`. Nothing shows unless the block commits."""
+    path = os.fspath(path)
+    shared = environment.acquire(path)
+    try:
+        with shared.handle.begin() as transaction:
+            manifest = records.read_manifest(transaction.get, path)
+        yield Writer(path, path, shared.handle, manifest)
+    finally:
+        shared.release()
