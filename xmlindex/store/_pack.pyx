@@ -24,7 +24,7 @@ cdef enum:
     SMALL_PIECE = 8 << 10  # smaller pieces share a page
     SHARED_PAGE = 32 << 10
     MOST_ENTRIES = 1 << 16
-    FILTER_FROM = 64  # distinct values; fewer are read as fast as their filter
+    FILTER_FROM = 64  # values; fewer are read as fast as their filter
     FILTER_BITS = 10
     MOST_KEYS = 64
 
@@ -221,7 +221,7 @@ cdef class Packer:
         cdef uint32_t* offsets
         cdef uint16_t* own_keys
         cdef size_t child, i, owner, count, owner_count = paths[p].count
-        for i in range(key_count):
+        for _ in range(key_count):
             self.add_column(p, paths[paths[p].parent].first_column, 0, 0, ELEMENT)
         # The owners come last, as their children are matched against them in document order.
         for child in range(last_child, p - 1, -1):
@@ -325,8 +325,8 @@ cdef class Packer:
     ) except -1 nogil:
         """Write values after the codes in the scratch space, then their range and filter."""
         cdef size_t i, size, words = 0
-        if count >= FILTER_FROM:
-            words = <size_t>count * FILTER_BITS // 64
+        if count > 1 and max(count, coded) >= FILTER_FROM:
+            words = <size_t>count * FILTER_BITS // 64 + 1
         reserve(&self.bloom, 2 * words)
         cdef uint64_t* bloom = <uint64_t*>self.bloom.items
         cdef uint8_t* out = <uint8_t*>self.scratch.items + code_bytes

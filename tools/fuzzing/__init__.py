@@ -1,0 +1,1 @@
+"""Seeded mutation tests of the scanner, of --repair and of the XPath parser."""
