@@ -1,6 +1,6 @@
 """Query results: lazy sets of nodes, and single nodes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
@@ -8,15 +8,21 @@ import numpy as np
 
 from xmlindex.arrays import Ints, joined
 from xmlindex.errors import QueryError
+from xmlindex.output import reprs
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
+from xmlindex.text import counted, printable
 from xmlindex.xpath.model import LAST, Model, Window
 from xmlindex.xpath.syntax import ANY_NODE, Test
 
 if TYPE_CHECKING:
     from xmlindex.index import Index
+    from xmlindex.output.cells import Columns
+    from xmlindex.output.table import Table
 
 # Nodes met in a loop fetch each fact for this many neighbours at once.
 _NEIGHBOURS = 512
+_NODES_SHOWN = 10
+_XML_SHOWN = 2000
 
 
 class NodeSet:
@@ -85,8 +91,54 @@ class NodeSet:
         """Run a query from these nodes. It takes the options of `Index.xpath`."""
         return self._index._run(query, self, **options)
 
+    def export(self, format: str = "xml") -> Iterator[bytes]:
+        """What `xmlindex query` prints as xml, text or json, in pieces of UTF-8."""
+        from xmlindex.output.lines import node_lines
+
+        return node_lines(self._model, self._batches(), format)
+
+    def table(
+        self,
+        columns: "Columns" = None,
+        *,
+        separator: str = "|",
+        variables: Mapping[str, Any] | None = None,
+        namespaces: Mapping[str, str] | None = None,
+        strict: bool = False,
+    ) -> "Table":
+        """A row for each node. `columns` maps `NAME` or `NAME:TYPE` to an XPath from the row.
+
+        With none, there is a column for each attribute and leaf path below the rows.
+        """
+        from xmlindex.output.cells import read_columns
+        from xmlindex.output.table import Rows, Table
+        from xmlindex.xpath.evaluator import Evaluator
+
+        index, model = self._index, self._model
+        chosen = read_columns(columns, {*model.prefixes(), *(namespaces or ())})
+        if not chosen:
+            from xmlindex.output.default_columns import default_columns
+
+            # Their paths are spelled as the documents write them.
+            chosen, namespaces, strict = default_columns(model, self._batches()), None, False
+        queries = [index._parse(column.xpath, variables, namespaces, strict) for column in chosen]
+        evaluators = [Evaluator(model, query) for query in queries]
+        return Table(Rows(self._batches, self.__len__, index._guard), chosen, evaluators, separator)
+
     def __repr__(self) -> str:
-        return f"<NodeSet of {len(self):,} nodes>"
+        if self._model.snapshot.closed:
+            return "<NodeSet of a closed index>"
+        paths = [node.path for node in self[:3]]
+        shown = reprs.listed(paths + ["…"] * (len(self) > len(paths)))
+        return f"<NodeSet of {counted(len(self), 'node')}{': ' * bool(paths)}{shown}>"
+
+    def _repr_html_(self) -> str | None:
+        if self._model.snapshot.closed:
+            return None
+        nodes = self[:_NODES_SHOWN]
+        rows = [(node.document, node.path, reprs.excerpt(node._xml_start())) for node in nodes]
+        caption = reprs.first_of(len(rows), len(self), "node")
+        return reprs.html_table(caption, ("document", "path", "XML"), rows)
 
 
 class _Neighbours:
@@ -228,6 +280,26 @@ class Node:
         """Run a query from this node. It takes the options of `Index.xpath`."""
         return self._as_set().xpath(query, **options)
 
+    def xml(self) -> str:
+        """The node and all below it. An element declares every namespace in scope."""
+        return b"".join(self._xml_pieces()).decode(errors="surrogatepass")
+
+    def to_lxml(self) -> Any:
+        """A copy as lxml would give it: an element, a tree for a document, or else a str."""
+        from xmlindex.output.trees import to_lxml
+
+        return to_lxml(self)
+
+    def _xml_pieces(self) -> Iterator[bytes]:
+        from xmlindex.output.markup import xml_pieces
+
+        return xml_pieces(self._facts.model, self._handles, "")
+
+    def _xml_start(self) -> str:
+        """For a glance at a node that may be a whole dump."""
+        start = next(self._xml_pieces(), b"")
+        return start[:_XML_SHOWN].decode(errors="ignore") + "…" * (len(start) > _XML_SHOWN)
+
     def _key(self) -> tuple[int, int]:
         return id(self._neighbours.index), int(self._handles[0])
 
@@ -238,4 +310,11 @@ class Node:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        return f"<Node {self.path}>"
+        if self._neighbours.model.snapshot.closed:
+            return "<Node of a closed index>"
+        return f"<Node {printable(self.path)}>"
+
+    def _repr_html_(self) -> str | None:
+        if self._neighbours.model.snapshot.closed:
+            return None
+        return reprs.html_listing(f"{self.path} in {self.document}", self._xml_start())

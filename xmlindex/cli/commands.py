@@ -194,6 +194,7 @@ _ALL = (
         Argument("--separator", "what joins several matches in a cell (default: |)", "TEXT"),
         Argument("--raw", "put no ' before text that a spreadsheet would run"),
         Argument("--force", "replace an existing FILE"),
+        _QUIET,
         *_ASKING,
     ),
     Command(

@@ -24,7 +24,7 @@ class Progress:
         self._visible = (
             not quiet and terminal.is_screen(sys.stderr) and os.environ.get("TERM") != "dumb"
         )
-        self._started = self._drawn = time.monotonic()
+        self._started = self._stage_started = self._drawn = time.monotonic()
 
     def __enter__(self) -> "Progress":
         return self
@@ -36,7 +36,13 @@ class Progress:
         now = time.monotonic()
         if self._visible and now - self._drawn >= _INTERVAL:
             self._drawn = now
-            terminal.set_status(self.line(done, total, now - self._started))
+            terminal.set_status(self.line(done, total, now - self._stage_started))
+
+    def stage(self, name: str, done: int, total: int | None) -> None:
+        """The callback of work in stages."""
+        if name != self._verb:
+            self._verb, self._stage_started = name, time.monotonic()
+        self(done, total)
 
     def line(self, done: int, total: int | None, seconds: float) -> str:
         parts = [self._verb]

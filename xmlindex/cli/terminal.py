@@ -10,6 +10,7 @@ from xmlindex.text import printable
 
 # In UTF-8: C0 but for tab and line feed, DEL, C1, and the bytes of a surrogate.
 _CONTROLS = rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xed[\xa0-\xbf][\x80-\xbf]"
+PLAIN_SPELLING = "\\x{:02x}"
 _ERASE_LINE = "\r\x1b[K"
 _status_shown = False
 
@@ -25,8 +26,11 @@ def width(descriptor: int) -> int:
         return 80
 
 
-def write(pieces: Iterable[bytes], spelling: str = "\\x{:02x}") -> None:
-    """Send UTF-8 to standard output. On a screen, a control character shows as `spelling`."""
+def write(pieces: Iterable[bytes], spelling: str = PLAIN_SPELLING) -> bool:
+    """Send UTF-8 to standard output, and say whether there was any.
+
+    On a screen, a control character shows as `spelling`.
+    """
     if sys.stdout is None:
         raise BrokenPipeError
 
@@ -34,8 +38,9 @@ def write(pieces: Iterable[bytes], spelling: str = "\\x{:02x}") -> None:
         return spelling.format(ord(match[0].decode(errors="surrogatepass"))).encode()
 
     on_screen = is_screen(sys.stdout)
-    stream = sys.stdout.buffer
+    stream, written = sys.stdout.buffer, False
     for piece in pieces:
+        written = written or bool(piece)
         view = memoryview(re.sub(_CONTROLS, spell, piece) if on_screen else piece)
         try:
             while view:  # Under `python -u` the stream is raw, and may take only a part.
@@ -45,6 +50,7 @@ def write(pieces: Iterable[bytes], spelling: str = "\\x{:02x}") -> None:
             raise
         except OSError as error:
             raise InputError(f"cannot write to standard output: {error.strerror}") from None
+    return written
 
 
 def show(text: str) -> None:

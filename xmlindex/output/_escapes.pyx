@@ -82,10 +82,17 @@ cdef inline bint is_formula(Text text) noexcept nogil:
         i += 1
     if i == text.size or text.data[i] not in b"=@+-":
         return False
-    if text.data[i] in b"=@":
-        return True
-    i += text.data[i] == c"+"
-    return isnan(parse_number(text.data + i, text.size - i, False))
+    return isnan(read_float(text))
+
+
+cdef inline double read_float(Text text) noexcept nogil:
+    """XPath's number(), which may also have a plus sign."""
+    cdef size_t i = 0
+    while i < text.size and is_space(text.data[i]):
+        i += 1
+    if i + 1 < text.size and text.data[i] == c"+" and text.data[i + 1] in b".0123456789":
+        i += 1
+    return parse_number(text.data + i, text.size - i, False)
 
 
 def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint guard):
@@ -143,6 +150,17 @@ def integers(strings):
     for row in range(texts.count):
         fits[row] = read_integer(text_at(&texts, row), values + row)
     return value_array, fit_array
+
+
+def floats(strings):
+    """Each string as a float, and which of them are a finite one."""
+    cdef Texts texts = texts_of(strings)
+    value_array = np.zeros(texts.count)
+    cdef double* values = <double*>address(value_array, 8)
+    cdef size_t row
+    for row in range(texts.count):
+        values[row] = read_float(text_at(&texts, row))
+    return value_array, np.isfinite(value_array)
 
 
 cdef bint read_integer(Text text, int64_t* value) noexcept nogil:

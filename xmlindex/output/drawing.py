@@ -3,10 +3,9 @@
 import json
 import os
 import re
-from html import escape
 
 from xmlindex.output.folding import OCCURRENCES, Line, Shape
-from xmlindex.output.reprs import html_frame
+from xmlindex.output.reprs import escape, html_frame
 from xmlindex.text import columns_of, counted, printable, shortened
 
 _WIDEST_NAME = 56  # with its indentation; a longer one pushes only its own line

@@ -7,6 +7,8 @@ import numpy as np
 from xmlindex.arrays import Ints
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, TEXT, Label
 from xmlindex.store.paths import Paths
+from xmlindex.xpath.lexer import is_name
+from xmlindex.xpath.tree.locations import quoted
 
 Prefixes = Mapping[str, frozenset[str]]
 
@@ -45,7 +47,9 @@ class LabelPaths:
         for parent, label in zip(self.parents[1:], labels[1:], strict=True):
             key = parent, label.kind, label.local
             test = label.name
-            if key in spellings:
+            if not is_name(label.local):  # as in a web page
+                test = f"*[name()={quoted(label.name)}]"
+            elif key in spellings:
                 plain = {("", "")} if (*key, "") in numbers else set()
                 test = _name_test(label, spellings[key] | plain, prefixes)
             self.steps.append("@" * (label.kind == ATTRIBUTE) + test)
@@ -66,25 +70,14 @@ def _name_test(label: Label, siblings: set[tuple[str, str]], prefixes: Prefixes)
             return f"{prefix}:{label.local}"
     if not others:
         return f"*:{label.local}"
-    return f"*:{label.local}[namespace-uri()={literal(label.uri)}]"
+    return f"*:{label.local}[namespace-uri()={quoted(label.uri)}]"
 
 
 def any_name_step(name: str, kind: int) -> str:
     """The step for a name in a graph, which need not be an XML name."""
-    return "@" * (kind == ATTRIBUTE) + (name if is_plain(name) else f"*[name()={literal(name)}]")
+    return "@" * (kind == ATTRIBUTE) + (name if is_plain(name) else f"*[name()={quoted(name)}]")
 
 
 def is_plain(name: str) -> bool:
     """Whether both XML and XPath take the name as it is, with no namespace."""
-    spelled_alike = name.replace("-", "_").replace(".", "_").isidentifier() and name[0] not in "-."
-    # Python's identifiers have a few characters that XML's names lack.
-    return spelled_alike and name != "xmlns" and not set(name) & set("ªµº\u2054")
-
-
-def literal(text: str) -> str:
-    """An XPath expression for any string."""
-    if "'" not in text:
-        return f"'{text}'"
-    if '"' not in text:
-        return f'"{text}"'
-    return "concat('" + text.replace("'", "',\"'\",'") + "')"
+    return is_name(name) and name != "xmlns"

@@ -1,0 +1,143 @@
+"""The commands that read an index, and print on standard output."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from xmlindex.cli import terminal
+from xmlindex.cli.parsing import UsageError
+from xmlindex.cli.progress import Progress
+from xmlindex.errors import QueryError
+from xmlindex.index import Index
+from xmlindex.nodes import NodeSet
+from xmlindex.text import counted, printable
+
+# How a control character shows on a screen, so that the text still reads as its format.
+_SPELLINGS = {"xml": "&#{};", "json": "\\u{:04x}", "jsonl": "\\u{:04x}"}
+_LINES_AT_ONCE = 256
+
+Pairs = Iterable[tuple[str, str]]
+
+
+def _print(pieces: Iterable[bytes], format: str) -> bool:
+    """Whether there was anything."""
+    return terminal.write(pieces, _SPELLINGS.get(format, terminal.PLAIN_SPELLING))
+
+
+def _bindings(namespaces: Pairs, variables: Pairs, strict: bool) -> dict[str, Any]:
+    values = {name.removeprefix("$"): value for name, value in variables}
+    return {"namespaces": dict(namespaces), "variables": values, "strict": strict}
+
+
+def _hint(index: Index, queries: Iterable[str], bindings: dict[str, Any]) -> None:
+    for hint in dict.fromkeys(hint for text in queries for hint in index.hints(text, **bindings)):
+        terminal.say(f"hint: {hint}")
+
+
+def query(
+    index: str,
+    xpath: str,
+    format: str = "xml",
+    explain: bool = False,
+    namespaces: Pairs = (),
+    variables: Pairs = (),
+    strict: bool = False,
+    **scope: Any,
+) -> None:
+    bindings = _bindings(namespaces, variables, strict)
+    with Index(index) as opened:
+        result = opened.xpath(xpath, **bindings, **scope)
+        if format == "count":
+            count = len(result) if isinstance(result, NodeSet | list) else 1
+            terminal.show(str(count))
+            found = bool(count)
+        elif isinstance(result, NodeSet):
+            found = _print(result.export(format), format)
+        else:
+            from xmlindex.output.lines import value_lines
+
+            _print([value_lines(result, format)], "json" if format == "json" else "text")
+            found = bool(result) and result == result  # NaN is nothing too
+        if not found:
+            _hint(opened, [xpath], bindings)
+        if explain:
+            terminal.say(str(opened.explain(xpath, **bindings, **scope)))
+
+
+def table(
+    index: str,
+    rows: str,
+    columns: Iterable[str] = (),
+    output: str = "-",
+    format: str | None = None,
+    separator: str = "|",
+    raw: bool = False,
+    force: bool = False,
+    quiet: bool = False,
+    namespaces: Pairs = (),
+    variables: Pairs = (),
+    strict: bool = False,
+    **scope: Any,
+) -> None:
+    from xmlindex.output.table import format_for
+
+    format = format_for(output, format)
+    if format == "parquet" and output == "-" and terminal.is_screen(sys.stdout):
+        raise UsageError("Parquet is not for a terminal", hint="add -o FILE.parquet")
+    bindings = _bindings(namespaces, variables, strict)
+    with Index(index) as opened, Progress("exporting", "row", quiet) as progress:
+        nodes = opened.xpath(rows, **bindings, **scope)
+        if not isinstance(nodes, NodeSet):
+            raise QueryError(
+                f"the rows of a table must be nodes, and {rows} is not",
+                hint="select an element for each row, as in //book",
+            )
+        found = nodes.table(columns, separator=separator, **bindings)
+        # A misspelt name gives a column of nulls, which is easily missed.
+        _hint(opened, [rows, *found.queries] if columns else [rows], bindings)
+        if output != "-":
+            count = found.write(output, format, raw=raw, force=force, progress=progress)
+            width = counted(len(found.columns), "column")
+            progress.close(f"{output}: {counted(count, 'row')}, {width}")
+        elif format == "parquet":
+            found.write(sys.stdout.buffer, format)
+        else:
+            _print(found.export(format, raw=raw), format)
+
+
+def outline(index: str, depth: int | None = None, format: str = "tree") -> None:
+    with Index(index) as opened:
+        found = opened.outline(depth)
+    if format == "tree":
+        terminal.show(found.to_text(terminal.width(1) if terminal.is_screen(sys.stdout) else 100))
+    elif format == "html":
+        terminal.show(found.to_html().rstrip())
+    else:
+        _print(_in_pieces(found.json_lines()), format)
+
+
+def _in_pieces(lines: Iterator[str]) -> Iterator[bytes]:
+    return iter(lambda: "".join(islice(lines, _LINES_AT_ONCE)).encode(), b"")
+
+
+def info(index: str, as_json: bool = False) -> None:
+    import json
+
+    from xmlindex.output.reprs import info_rows
+
+    with Index(index) as opened:
+        facts = opened.info()
+    if as_json:
+        terminal.show(json.dumps(facts, indent=2))
+        return
+    rows = info_rows(facts)
+    width = max(len(name) for name, _ in rows)
+    terminal.show("\n".join(f"{name:{width}}  {printable(value)}" for name, value in rows))
+
+
+def blocks(index: str, kind: str | None = None, format: str = "tsv") -> None:
+    from xmlindex.summary import open_summary
+
+    with Index(index) as opened:
+        _print(open_summary(opened, kind).export(format), format)

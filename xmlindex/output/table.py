@@ -1,0 +1,197 @@
+"""A table: a row for each node of a set, and an XPath for each column."""
+
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from itertools import islice
+from typing import Any, BinaryIO, NamedTuple, TextIO
+
+from xmlindex.arrays import Ints
+from xmlindex.errors import InputError, XMLIndexWarning
+from xmlindex.output import reprs, table_formats
+from xmlindex.output.cells import CellReader, Column
+from xmlindex.output.files import whole_file
+from xmlindex.output.table_formats import Batch, extra
+from xmlindex.text import counted
+from xmlindex.xpath.evaluator import Evaluator
+from xmlindex.xpath.groups import TooManyPairs
+
+FORMATS = ("csv", "tsv", "jsonl", "parquet")
+_SUFFIXES = {f".{name}": name for name in FORMATS} | {".ndjson": "jsonl", ".pq": "parquet"}
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+ROWS_AT_ONCE = 1 << 16
+CELLS_AT_ONCE = 1 << 20
+_ROWS_SHOWN = 10
+
+Path = str | os.PathLike[str]
+Progress = Callable[[int, int | None], None]
+
+
+class Rows(NamedTuple):
+    """What a table needs from its node set."""
+
+    batches: Callable[[], Iterator[Ints]]
+    count: Callable[[], int]  # type: ignore[assignment]
+    guard: Callable[[], AbstractContextManager[None]]
+
+
+def format_for(file: object, format: str | None) -> str:
+    """`format`, or else what the file's suffix says, or else csv."""
+    if format is None:
+        name = os.fspath(file) if isinstance(file, str | os.PathLike) else ""
+        return _SUFFIXES.get(os.path.splitext(name)[1].lower(), "csv")
+    if format not in FORMATS:
+        raise InputError(
+            f"{format!r} is not a table format", hint=f"choose from {', '.join(FORMATS)}"
+        )
+    return format
+
+
+class Table:
+    """Made by `NodeSet.table`. Iterating gives a dict for each row; each use reads them afresh."""
+
+    def __init__(
+        self, rows: Rows, columns: list[Column], evaluators: list[Evaluator[Any]], separator: str
+    ) -> None:
+        self._rows = rows
+        self._columns = columns
+        self._evaluators = evaluators
+        self._separator = separator
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns' names."""
+        return [column.name for column in self._columns]
+
+    @property
+    def queries(self) -> list[str]:
+        """The columns' XPaths."""
+        return [column.xpath for column in self._columns]
+
+    def __len__(self) -> int:
+        return self._rows.count()
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        names = self.columns
+        for batch in self._batches():
+            for row in zip(*map(table_formats.python_values, batch), strict=True):
+                yield dict(zip(names, row, strict=True))
+
+    def write(
+        self,
+        file: Path | BinaryIO | TextIO,
+        format: str | None = None,
+        *,
+        raw: bool = False,
+        force: bool = False,
+        progress: Progress | None = None,
+    ) -> int:
+        """Write csv, tsv, jsonl or parquet, and return the number of rows.
+
+        A path is written whole or not at all, and replaced only with `force`.
+        """
+        format = format_for(file, format)
+        if isinstance(file, str | os.PathLike):
+            with whole_file(file, force) as stream:
+                return self.write(stream, format, raw=raw, progress=progress)
+        written = 0
+
+        def count(done: int, total: int | None) -> None:
+            nonlocal written
+            written = done
+            if progress is not None:
+                progress(done, total)
+
+        is_text = isinstance(file, io.TextIOBase)
+        sink: Any = file
+        if format != "parquet":
+            for piece in self.export(format, raw=raw, progress=count):
+                sink.write(piece.decode() if is_text else piece)
+        elif is_text:
+            raise InputError("Parquet is not text", hint="give a path, or a binary file")
+        else:
+            table_formats.write_parquet(sink, self._columns, self._batches(progress=count))
+        return written
+
+    def export(
+        self, format: str = "csv", *, raw: bool = False, progress: Progress | None = None
+    ) -> Iterator[bytes]:
+        """The text of csv, tsv or jsonl, in pieces of UTF-8 that hold whole rows."""
+        if format_for(None, format) == "parquet":
+            raise InputError("Parquet is not text", hint="write it to a file")
+        if format == "jsonl":
+            for batch in self._batches(progress=progress):
+                yield table_formats.json_rows(self._columns, batch)
+            return
+        delimiter = _DELIMITERS[format]
+        # The header waits for the first rows, so that a column in error prints nothing.
+        header, guarded = table_formats.csv_header(self._columns, delimiter, not raw)
+        for batch in self._batches(flat=True, progress=progress):
+            text, count = table_formats.csv_rows(batch, delimiter, not raw)
+            yield header + text
+            header, guarded = b"", guarded + count
+        if header:
+            yield header
+        if guarded:
+            warnings.warn(
+                f"{counted(guarded, 'cell')} that a spreadsheet would run as a formula got a "
+                "leading '; --raw leaves text as it is",
+                XMLIndexWarning,
+                stacklevel=2,
+            )
+
+    def to_csv(self, file: Path | BinaryIO | TextIO | None = None, **options: Any) -> str | None:
+        """`write` as CSV; with no file, return the text."""
+        if file is None:
+            return b"".join(self.export("csv", **options)).decode()
+        self.write(file, "csv", **options)
+        return None
+
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table`."""
+        schema = table_formats.arrow_schema(self._columns)
+        batches = [table_formats.arrow_batch(schema, batch) for batch in self._batches()]
+        return extra("pyarrow", "arrow").Table.from_batches(batches, schema)
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame`. An int column is nullable, so that no digit is lost."""
+        pandas, arrow = extra("pandas", "pandas"), extra("pyarrow", "pandas")
+        return self.to_arrow().to_pandas(types_mapper={arrow.int64(): pandas.Int64Dtype()}.get)
+
+    def __repr__(self) -> str:
+        return f"<Table of {counted(len(self), 'row')}: {reprs.listed(self.columns)}>"
+
+    def _repr_html_(self) -> str:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", XMLIndexWarning)
+            batches = islice(self._batches(most_rows=_ROWS_SHOWN), 1)
+            values = [table_formats.python_values(cells) for batch in batches for cells in batch]
+        rows = [[reprs.excerpt(cell) for cell in row] for row in zip(*values, strict=True)]
+        return reprs.html_table(reprs.first_of(len(rows), len(self), "row"), self.columns, rows)
+
+    def _batches(
+        self, flat: bool = False, progress: Progress | None = None, most_rows: int | None = None
+    ) -> Iterator[Batch]:
+        readers = [
+            CellReader(column, evaluator, self._separator, flat)
+            for column, evaluator in zip(self._columns, self._evaluators, strict=True)
+        ]
+        size = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
+        done = 0
+        for handles in self._rows.batches():
+            while len(handles):
+                rows = handles[:size]
+                with self._rows.guard():
+                    try:
+                        batch = [reader.read(rows) for reader in readers]
+                    except TooManyPairs:
+                        if len(rows) == 1:
+                            raise
+                        size = len(rows) // 2
+                        continue
+                handles, done = handles[len(rows) :], done + len(rows)
+                if progress is not None:
+                    progress(done, None)
+                yield batch
