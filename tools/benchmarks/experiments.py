@@ -132,7 +132,7 @@ def plot(title: str, x_label: str, points: list[Point], path: Path) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 3), layout="constrained")
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
     figure.suptitle(title)
     time_axes, byte_axes = figure.subplots(1, 2)
     series = list(dict.fromkeys(point.series for point in points))
@@ -141,8 +141,9 @@ def plot(title: str, x_label: str, points: list[Point], path: Path) -> None:
         time_axes.plot(xs, times, marker=marker, label=name)
         byte_axes.plot(xs, sizes, marker=marker)
     if x_label == EXPERIMENTS[against_nodes]:
-        byte_axes.axhline(PAPERS_BYTES, color="grey", linestyle=":", label="the paper's largest")
-        byte_axes.legend(loc="lower right")
+        byte_axes.axhline(
+            PAPERS_BYTES, color="grey", linestyle=":", label="the paper's largest run"
+        )
     for axes, unit in ((time_axes, "CPU nanoseconds"), (byte_axes, "temporary bytes")):
         axes.set(xlabel=x_label, ylabel=f"{unit}\nfor each node or edge")
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
@@ -151,7 +152,7 @@ def plot(title: str, x_label: str, points: list[Point], path: Path) -> None:
             axes.set_xscale("log", base=2)
             axes.xaxis.set_major_formatter("{x:g}")
     if len(series) > 1:
-        time_axes.legend(loc="best")
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": title}):
         figure.savefig(path, metadata={"Date": None, "Creator": None})
 

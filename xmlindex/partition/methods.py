@@ -178,7 +178,7 @@ def _exceeds(needed: int, memory: int) -> str:
 
 
 def _size(size: int) -> str:
-    return f"{size / 2**20:,.0f} MiB" if size >= 10 << 20 else f"{size / 2**10:,.0f} KiB"
+    return f"{size / 2**20:,.0f} MiB" if size >= 10 << 20 else f"{-(-size // 2**10):,} KiB"
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
