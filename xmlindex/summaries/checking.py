@@ -10,7 +10,7 @@ from xmlindex.store.snapshot import Snapshot
 from xmlindex.summaries import classes, matching, traces
 from xmlindex.summaries.catalog import SUBTREE_KINDS, catalog_of
 from xmlindex.summaries.classes import StoredClasses
-from xmlindex.summaries.columns import Column
+from xmlindex.summaries.columns import Column, within
 from xmlindex.summaries.forest import Forest, ForestBuilder
 from xmlindex.summaries.labelling import path_labels
 from xmlindex.summaries.spools import Scratch, pick
@@ -66,7 +66,7 @@ def _check_tables(snapshot: Snapshot, forest: Forest, scratch: Scratch) -> None:
     for blob, share in forest.segments.items():
         blocks = pick(fb, pick(forest.class_nodes, share))
         stored = StoredClasses(snapshot, blob).blocks()
-        _require(np.array_equal(blocks, stored) and (blocks < len(fb_sizes)).all(), "fb", "blocks")
+        _require(np.array_equal(blocks, stored) and within(blocks, len(fb_sizes)), "fb", "blocks")
         np.add.at(fb_sizes, blocks, pick(forest.class_counts, share).astype(np.int64))
     forward_sizes = np.zeros(len(forward_labels), np.int64)
     np.add.at(forward_sizes, forward_of_fb, fb_sizes)

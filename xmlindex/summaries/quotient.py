@@ -50,7 +50,7 @@ class Quotient(ABC):
 
     @cached_property
     def rows(self) -> int:
-        return len(self.labels)
+        return Column(self.snapshot, self.kind, "labels").rows
 
     @cached_property
     def labels(self) -> Array:
@@ -137,6 +137,10 @@ class OneIndex(ByPath):
     def column(self, name: str, rows: int | None = None, below: int | None = None) -> Array:
         values: Array = getattr(self._table, name)
         return values
+
+    @cached_property
+    def rows(self) -> int:
+        return len(self._table.labels)
 
     def stored_bytes(self) -> int:
         manifest = self.snapshot.manifest

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from xmlindex.errors import StoreError
+from xmlindex.summaries.catalog import built_kinds
+from xmlindex.summaries.kinds import not_built, parse_kind
 from xmlindex.xpath.evaluator import Evaluator
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.parser import Query
+from xmlindex.xpath.summaries.sets import WatchedSets
+from xmlindex.xpath.values import Value
 
 
 def evaluator_for(
@@ -15,8 +18,47 @@ def evaluator_for(
     using: str | None = None,
     notes: Callable[[str], None] | None = None,
 ) -> Evaluator[Any]:
-    if using not in (None, "1"):
-        raise StoreError(f"the summary {using} is not built", hint="add it with `xmlindex derive`")
-    if notes is not None:
-        notes("summary: 1")
-    return Evaluator(model, query, notes)
+    """Every choice gives the same answer. Without `using`, the cheapest is taken."""
+    kind = None if using is None else parse_kind(using)
+    manifest = model.snapshot.manifest
+    if manifest.settings.get("graph"):
+        # A graph's model picks among its summaries by itself, step by step.
+        graph: Any = model
+        evaluator = _Planned(model if kind is None else graph.using(kind), query, notes)
+        evaluator.sets = WatchedSets(evaluator, kind or " or ".join(graph.kinds))
+        return evaluator
+    built = built_kinds(manifest)
+    if kind is not None and kind not in built:
+        raise not_built(kind, model.snapshot.path)
+    evaluator = _Planned(model, query, notes)
+    # The namespace axis adds nodes and paths that no summary knows.
+    usable = evaluator.model.names is model.snapshot.paths.names
+    if usable and kind is not None and kind != "1":
+        from xmlindex.xpath.summaries.forced import ForcedSets
+
+        evaluator.sets = ForcedSets(evaluator, kind)
+    elif usable and kind is None and ("fb" in built or "forward" in built):
+        from xmlindex.xpath.summaries.cheapest import CheapestSets
+
+        evaluator.sets = CheapestSets(evaluator, "1")
+    else:
+        evaluator.sets = WatchedSets(evaluator, "1")
+    return evaluator
+
+
+class _Planned(Evaluator[Any]):
+    """Starts its notes with the summary that it used, which it knows only after the run."""
+
+    sets: WatchedSets[Any]
+
+    def run(self, context: Any = None) -> Value:
+        notes = self.notes
+        if notes is None:
+            return super().run(context)
+        steps: list[str] = []
+        self.notes = steps.append
+        value = super().run(context)
+        self.notes = notes
+        for line in (f"summary: {self.sets.verdict()}", *steps):
+            notes(line)
+        return value

@@ -1,0 +1,148 @@
+"""A summary of an open index: its blocks, the edges between them, and their nodes."""
+
+import operator
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from xmlindex.arrays import Ints
+from xmlindex.errors import QueryError
+from xmlindex.nodes import NodeSet
+from xmlindex.output import blocks
+from xmlindex.summaries.catalog import built_kinds
+from xmlindex.summaries.kinds import parse_kind
+from xmlindex.text import counted
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from xmlindex.index import Index
+
+_BLOCKS_SHOWN = 12
+
+
+class _Blocks(Protocol):
+    """What documents and graphs each offer."""
+
+    def __len__(self) -> int: ...
+    @property
+    def edge_count(self) -> int: ...
+    @property
+    def stored_bytes(self) -> int: ...
+    @property
+    def labels(self) -> Ints: ...
+    @property
+    def sizes(self) -> Ints: ...
+    @property
+    def edges(self) -> Ints: ...
+    def extent(self, block: int) -> Any: ...
+    def block_of(self, handles: Ints, /) -> Ints: ...
+
+
+class Summary:
+    """Blocks are numbered from 0. The numbers hold for this opening of the index."""
+
+    def __init__(self, index: "Index", kind: str) -> None:
+        self.kind = kind
+        self._index = index
+        self._model = index._model
+        self._blocks = _blocks_of(index, kind)
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each block's name, as `name` or `{uri}name`, with `@` before an attribute's."""
+        return blocks.spelled(self._model.names, self._blocks.labels, blocks.block_label)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Each block's number of nodes."""
+        return np.array(self._blocks.sizes)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """Sorted rows of (parent, child): a node of the one block has a child in the other."""
+        edges = self._blocks.edges
+        return edges[np.lexsort(edges.T[::-1])]
+
+    def extent(self, block: int) -> NodeSet:
+        """The nodes of one block."""
+        self._model.snapshot.require_open()
+        if not hasattr(block, "__index__") or not 0 <= block < len(self):
+            raise QueryError(
+                f"there is no block {block!r}",
+                hint=f"the summary {self.kind} has {counted(len(self), 'block')}, numbered from 0",
+            )
+        nodes = self._blocks.extent(operator.index(block))
+        if isinstance(nodes, np.ndarray):
+            nodes = self._model.of(nodes)
+        return NodeSet(self._index, self._model, nodes)
+
+    def block_of(self, ids: "ArrayLike | NodeSet") -> Ints:
+        """Each node's block; -1 for one that no summary covers, such as text."""
+        self._model.snapshot.require_open()
+        given = ids.ids if isinstance(ids, NodeSet) else np.asarray(ids)
+        if given.size and given.dtype.kind not in "iu":
+            raise QueryError("ids must be integers", hint="take them from NodeSet.ids")
+        handles = self._model.from_ids(given.astype(np.int64).ravel())
+        return self._blocks.block_of(handles).reshape(given.shape)
+
+    def export(self, format: str = "tsv") -> Iterator[bytes]:
+        """The blocks and edges as `tsv`, `json`, `dot` or `graphml`, in pieces of UTF-8."""
+        graph = blocks.BlockGraph(self._model.names, self._blocks.labels, self.sizes, self.edges)
+        return blocks.export(graph, format)
+
+    def __repr__(self) -> str:
+        return f"<{self._title()}>"
+
+    def _repr_html_(self) -> str | None:
+        from xmlindex.output.reprs import html_table
+
+        if self._model.snapshot.closed:
+            return None
+        largest = np.argsort(-self.sizes, kind="stable")[:_BLOCKS_SHOWN]
+        labels = blocks.spelled(self._model.names, self._blocks.labels[largest], blocks.block_label)
+        rows = zip(largest, labels, (f"{size:,}" for size in self.sizes[largest]), strict=True)
+        shown = f"; the {len(largest)} largest" if len(largest) < len(self) else ""
+        return html_table(self._title() + shown, ("block", "label", "nodes"), rows)
+
+    def _title(self) -> str:
+        if self._model.snapshot.closed:
+            return f"Summary {self.kind} of a closed index"
+        edges = counted(self._blocks.edge_count, "edge")
+        return f"Summary {self.kind}: {counted(len(self), 'block')}, {edges}"
+
+
+def open_summary(index: "Index", kind: str | None = None) -> Summary:
+    """Without `kind`, the 1-index of documents, or the first summary that a graph was given."""
+    return Summary(index, parse_kind(_kinds(index)[0] if kind is None else kind))
+
+
+def describe(index: "Index", kinds: list[str] | None = None) -> dict[str, dict[str, int]]:
+    """The size of each of `kinds`; by default, of every summary that is built."""
+    found = {kind: _blocks_of(index, kind) for kind in kinds or _kinds(index)}
+    return {
+        kind: {"blocks": len(one), "edges": one.edge_count, "bytes": one.stored_bytes}
+        for kind, one in found.items()
+    }
+
+
+def _is_graph(index: "Index") -> bool:
+    return bool(index._snapshot.manifest.settings.get("graph"))
+
+
+def _kinds(index: "Index") -> list[str]:
+    model: Any = index._model
+    return list(model.kinds) if _is_graph(index) else built_kinds(index._snapshot.manifest)
+
+
+def _blocks_of(index: "Index", kind: str) -> _Blocks:
+    from xmlindex.xpath.summaries.view import DocumentBlocks
+
+    model: Any = index._model
+    found: _Blocks = model.summary(kind) if _is_graph(index) else DocumentBlocks(model, kind)
+    return found

@@ -1,0 +1,158 @@
+"""Count a twig on the forward or F&B summary, where that is cheaper than on the nodes.
+
+The nodes cost in proportion to the extents that the twig touches, and a summary in proportion to
+its table. Listing a twig's nodes means reading their segments either way, and the class codes
+are at times slower to read than the extents; so that is left to the nodes. The A(k) summaries
+are never chosen, since the 1-index decides all that they do.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from xmlindex.arrays import Mask
+from xmlindex.summaries.catalog import catalog_of
+from xmlindex.summaries.quotient import Quotient
+from xmlindex.xpath import syntax
+from xmlindex.xpath.summaries.bounds import Walk
+from xmlindex.xpath.summaries.forced import BlockSets, quotient_of
+from xmlindex.xpath.summaries.names import BlockTests
+from xmlindex.xpath.summaries.twigs import DOWN, UP, Hop, all_hops, hops_of, parts_of
+from xmlindex.xpath.syntax import Call, Expression, Path
+from xmlindex.xpath.tree.model import Tree
+from xmlindex.xpath.tree.selections import Selection, Subset
+
+# A table this small is read in less time than it takes to plan on the nodes.
+SMALL_TABLE = 1 << 12
+# A larger one would take too much memory: a walk holds many masks of its size.
+_LARGEST_TABLE = 1 << 23
+# Measured: a row of a table takes about as long as joining so many nodes.
+_NODES_A_ROW = 4
+
+Decision = tuple[Quotient, Mask]
+
+
+class CheapestSets(BlockSets):
+    def from_summary(self, expression: Expression, context: Selection) -> Selection | None:
+        whole = self.evaluator.query.expression
+        if context is not self.model.roots() or not isinstance(expression, Path | syntax.Union):
+            return None
+        if expression is whole and self.evaluator.notes is None:
+            # Whether the caller wants the nodes or their number shows only later.
+            nodes = self.on_nodes(expression, context)
+            if self.model.is_decided(nodes):
+                return nodes
+            return _Countable(nodes, partial(_decide, self.model, expression))
+        if expression is not whole and expression not in _counted(whole):
+            return None
+        decision = _decide(self.model, expression)
+        if decision is None:
+            return None
+        self.decisions.add(True)
+        nodes = self.decided(expression.text, *decision)
+        if expression is whole and self.evaluator.notes is not None:
+            self.evaluator.notes("that gives their number; to list them, their paths are read")
+        return nodes
+
+
+class _Countable(Subset):
+    """All of `source`, with a second way to count it."""
+
+    def __init__(self, source: Selection, decide: Callable[[], Decision | None]) -> None:
+        super().__init__(source)
+        self._decide = decide
+
+    def part(self, position: int) -> bytes:
+        return self.source.part(position)
+
+    def narrowed(self, paths: Mask) -> Selection:
+        return self.source.narrowed(paths)
+
+    def count(self) -> int:
+        decision = self._decide()
+        return self.source.count() if decision is None else decision[0].count(decision[1])
+
+
+def _counted(expression: Expression) -> Iterator[Expression]:
+    """The arguments of count(), outside any predicate."""
+    waiting = [expression]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, Call) and part.name == "count":
+            yield part.arguments[0]
+        elif isinstance(part, Call):
+            waiting += part.arguments
+        elif isinstance(part, syntax.Comparison):
+            waiting += part.left, part.right
+        elif isinstance(part, syntax.Logic | syntax.Arithmetic):
+            waiting += part.terms
+
+
+def _decide(model: Tree, expression: Expression) -> Decision | None:
+    """A summary that decides `expression` and is worth reading, and the blocks that it selects."""
+    hops = all_hops(expression)
+    if not hops or not any(hop.terms or hop.direction == UP for hop in hops):
+        return None
+    rows = _table_rows(model, expression, hops)
+    kind = min(rows, key=rows.__getitem__, default=None)
+    if kind is None or rows[kind] > _LARGEST_TABLE:
+        return None
+    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression) < rows[kind] * _NODES_A_ROW:
+        return None
+    quotient = quotient_of(model, kind)
+    tests = BlockTests(quotient)
+    if not all(tests.is_decided(hop.tests[0]) for hop in hops):
+        return None
+    blocks = Walk(quotient, tests).decided(expression)
+    return None if blocks is None else (quotient, blocks)
+
+
+def _table_rows(model: Tree, expression: Expression, hops: list[Hop]) -> dict[str, int]:
+    """The size of each built summary that decides twigs of this shape."""
+    catalog = catalog_of(model.snapshot.manifest)
+    rows, sizes = catalog["rows"], {}
+    if "fb" in catalog["kinds"]:
+        sizes["fb"] = rows.get("fb/labels", 0)
+    if (
+        "forward" in catalog["kinds"]
+        and isinstance(expression, Path)
+        and sum(len(hop.steps) for hop in hops[:1]) == len(expression.steps)
+        and hops[0].deep
+        and all(hop.direction != UP for hop in hops)
+    ):
+        sizes["forward"] = rows.get("forward/labels", 0) + rows.get("forward/sources", 0)
+    return sizes
+
+
+def _joined_nodes(model: Tree, twig: Expression) -> int:
+    """A low estimate of how many nodes would be matched with their parents, without a summary.
+
+    A path with as many nodes as its parent's may be under every one of them, and cost nothing.
+    """
+    table = model.table
+    climbed = np.zeros(len(table), bool)
+
+    def follow(expression: Expression, paths: Mask, inner: bool) -> bool:
+        """False if a step finds no path, which may settle the whole query."""
+        if not isinstance(expression, Path):
+            return all(follow(part, paths, inner) for part in parts_of(expression))
+        for hop in hops_of(expression.steps)[0]:
+            reached = paths
+            if hop.direction in (DOWN, UP):
+                reached = (table.below if hop.direction == DOWN else table.above)(paths, hop.deep)
+            reached = reached | paths if hop.or_self else reached
+            for test in hop.tests:
+                reached = reached & model.axes.passing(test)
+            # A predicate's steps down are climbed on the way back.
+            if hop.direction == (DOWN if inner else UP):
+                np.logical_or(climbed, reached if inner else paths, out=climbed)
+            paths = reached
+            if not np.count_nonzero(paths) or not all(follow(t, paths, True) for t in hop.terms):
+                return False
+        return True
+
+    if not follow(twig, model.roots().paths, False):
+        return 0
+    parent_counts = table.counts[table.parents]
+    return int((table.counts + parent_counts).dot(climbed & (table.counts < parent_counts)))
