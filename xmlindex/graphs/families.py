@@ -8,8 +8,7 @@ from xmlindex.arrays import NO_INTS, Ints, Mask, joined, offsets_of
 from xmlindex.graphs.axes import WAYS, Way
 from xmlindex.graphs.columns import LOW, unique
 from xmlindex.graphs.stored import StoredGraph
-from xmlindex.xpath import groups
-from xmlindex.xpath.groups import Groups
+from xmlindex.xpath.groups import MOST_PAIRS, PAIRS_AT_ONCE, Groups
 
 Keep = Callable[[Ints], Mask]
 
@@ -24,7 +23,7 @@ def families(graph: StoredGraph, handles: Ints, axis: str, keep: Keep) -> Groups
     for part_sizes, part in _parts(graph, handles, way, keep):
         sizes.append(part_sizes)
         held += len(part)
-        members.append(part if held <= groups.MOST_PAIRS or len(handles) == 1 else NO_INTS)
+        members.append(part if held <= MOST_PAIRS or len(handles) == 1 else NO_INTS)
     all_sizes = joined(sizes)
     if held == sum(map(len, members)):
         return Groups.ranges(offsets_of(all_sizes), all_sizes, joined(members))
@@ -95,7 +94,7 @@ def _neighbours(graph: StoredGraph, nodes: Ints, way: Way) -> Iterator[tuple[int
         starts, stops = lists.bounds(nodes)
         offsets, first = offsets_of(stops - starts), 0
         while first < len(nodes):
-            stop = min(int(offsets.searchsorted(offsets[first] + groups.PAIRS_AT_ONCE)), len(nodes))
+            stop = min(int(offsets.searchsorted(offsets[first] + PAIRS_AT_ONCE)), len(nodes))
             rows = np.repeat(np.arange(stop - first), np.diff(offsets[first : stop + 1]))
             yield stop - first, rows, lists.items.ranges(starts[first:stop], stops[first:stop])
             first = stop
@@ -106,7 +105,7 @@ def _neighbours(graph: StoredGraph, nodes: Ints, way: Way) -> Iterator[tuple[int
         yield 1, np.zeros_like(members), members
         nodes = nodes[1:]
     while len(nodes):
-        sizes, found = walk.from_each(nodes, groups.PAIRS_AT_ONCE)
+        sizes, found = walk.from_each(nodes, PAIRS_AT_ONCE)
         sources, nodes = nodes[: len(sizes)], nodes[len(sizes) :]
         rows = np.arange(len(sizes)) << 32
         keys = [np.repeat(rows, sizes) | found]

@@ -77,7 +77,9 @@ GRAPHML = """<?xml version="1.0"?>
   <graph edgedefault="directed">
     <edge source="a" target="b"><data key="r">likes</data></edge>
     <node id="a"><data key="k">box</data><data key="i">7</data>
-      <graph edgedefault="undirected"><node id="b"/><node id="c"/><edge source="b" target="c"/></graph>
+      <graph edgedefault="undirected">
+        <node id="b"/><node id="c"/><edge source="b" target="c"/>
+      </graph>
     </node>
     <edge source="a" target="gone" label="lost"/>
   </graph>
