@@ -3,13 +3,15 @@
 Node 0 is the document node, whose identifier is empty. Other nodes are numbered as they appear.
 """
 
+import unicodedata
 from collections import Counter
 
 import numpy as np
 
 from xmlindex.arrays import Array, Ints, Mask
 from xmlindex.errors import InputError
-from xmlindex.graphs.columns import MOST
+from xmlindex.graphs._pages import packed
+from xmlindex.graphs.columns import BATCH, MOST
 from xmlindex.graphs.sorting import File, Rows, Scratch, Spool
 from xmlindex.partition.arrays import Progress
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, ELEMENT, Label
@@ -20,6 +22,7 @@ ID = Label(ATTRIBUTE, "id")
 OTHER_ID = Label(ATTRIBUTE, "original-id")
 UNLABELLED = Label(ELEMENT, "node")
 _MOST_LISTED = 12
+_BYTES_FOR_A_NODE = 50
 
 
 class Draft:
@@ -44,6 +47,8 @@ class Draft:
         self.labels.add(encoded([Label(DOCUMENT), UNLABELLED]))
         self.names = Dictionary()  # of properties, encoded
         self.expects_declarations = False
+        self.label_by_found = False
+        self._memory = scratch.memory
         self._progress = progress
         self._ids = Dictionary()
         self._ids.add(Strings.of([""]))
@@ -51,7 +56,6 @@ class Draft:
         self._overruled = np.zeros(0, np.uint32)
         self._declared = np.ones(1, bool)
         self._relations: Counter[str] = Counter()
-        self._labelled = False
 
     def __len__(self) -> int:
         return len(self._ids)
@@ -103,7 +107,6 @@ class Draft:
 
     def plain_labels(self, texts: Strings) -> Ints:
         """The numbers of labels in no namespace. An empty text is no label."""
-        self._labelled = True
         distinct, places = texts.distinct()
         return (self.labels.add(_plain(ELEMENT, distinct)) * (distinct.sizes > 0))[places]
 
@@ -130,6 +133,7 @@ class Draft:
             spellings = [Label.decode(name.encode()) for name in names.tolist()]
             chosen = np.array([self.label_by in (name.name, name.tag) for name in spellings])
             if len(rows := np.flatnonzero(chosen[places])):
+                self.label_by_found = True
                 self.label(nodes[rows], self.plain_labels(values[rows]))
         names = Strings.chained([names, encoded([OTHER_ID])])[
             np.where(names.equals(encoded([ID])), -1, np.arange(len(names)))
@@ -140,7 +144,10 @@ class Draft:
         """Each node's identifier and label. Nothing can be added afterwards."""
         self._check_options()
         ids, count = self.identifiers(), len(self)
+        self._check_spellings(ids)
         self._ids = Dictionary()
+        if (needed := 2 * len(ids.data) + _BYTES_FOR_A_NODE * count) > max(self._memory, 1 << 24):
+            self.warn(f"its nodes took about {needed >> 20:,} MiB, which --memory cannot limit")
         if self.expects_declarations and len(strays := np.flatnonzero(~self._declared[:count])):
             self.warn(
                 f"links name {len(strays):,} undeclared node{'s' * (len(strays) > 1)}, "
@@ -151,8 +158,21 @@ class Draft:
         np.maximum(labels[1:], 1, out=labels[1:])
         return ids, labels
 
+    def _check_spellings(self, ids: Strings) -> None:
+        """Ids are compared exactly, so two that only look the same deserve a word."""
+        for start in range(0, 0 if ids.data.isascii() else len(ids), BATCH):
+            part = ids[start : start + BATCH]
+            if not unicodedata.is_normalized("NFC", packed(part).decode()):
+                composed = Strings.of(unicodedata.normalize("NFC", id) for id in part.tolist())
+                if twins := composed[~composed.equals(part) & self.knows(composed)].tolist():
+                    self.warn(
+                        f"{twins[0]!r} is two nodes, since its accents are encoded in two ways; "
+                        "normalise the file to NFC to make them one"
+                    )
+                    return
+
     def _check_options(self) -> None:
-        if self.label_by is not None and not self._labelled and len(self) > 1:
+        if self.label_by is not None and not self.label_by_found and len(self) > 1:
             texts = Strings(*self.names.contents()).tolist()
             names = [Label.decode(text.encode()).name for text in texts]
             raise InputError(

@@ -18,6 +18,7 @@ EDGES = {("a", "b"), ("a", "é"), ("b", "d")}
         "a;b\r\na;é\r\nb;d",
         "a\tb\ra\té\rb\td\r",
         "  a   b\na é # why\n\nb d\n\n",
+        "a\tb\na  é\nb\td\n",
         "a | b\na | é\nb | d\n",
         "a, b\na , é\n,\n \nb,d,\na,b\n",
         '"a","b"\n"a", "é" \nb,"d"\n',
@@ -86,6 +87,7 @@ def test_a_bad_row_gets_its_file_and_line(tmp_path, sizes, data, line, cause):
     [
         ("boss,worker\nann,bob\nann,cy\n", "--columns 'parent=boss,child=worker'"),
         ("a,b\n#b,c\nb,d\n", "the first on line 2"),
+        ("é,b\nb,e\u0301\n", "'é' is two nodes"),
         ("", "no nodes"),
     ],
 )
@@ -160,6 +162,7 @@ def test_a_labels_file_needs_no_header(tmp_path):
         ({"method": "external", "summaries": "fb"}, "not fb"),
         ({"summaries": "b2"}, "not a kind"),
         ({"label_by": "colour"}, "no node has the property"),
+        ({"label_by": "colour", "columns": "label=1"}, "no node has the property"),
         ({"relations": "is_a"}, "relation=3"),
         ({"labels": "absent.csv"}, "absent.csv"),
     ],

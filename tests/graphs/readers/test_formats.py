@@ -156,6 +156,7 @@ def test_xml_finds_the_dtd_beside_it(tmp_path):
         ("g.graphml", "<graphml><graph>\n<edge source='a'/></graph></graphml>", 2, "no target"),
         ("g.graphml", "<graphml>\n<graph>\n</graphml>", 3, "well-formed"),
         ("g.graphml", "<gexf/>", None, "not graphml"),
+        ("g.graphml", "", None, "well-formed"),
         ("g.nt", "<a:a> <a:b> <a:c> .\n<a:a> <a:b> .\n", 2, "not valid RDF"),
         ("g.xml", "<a>\n<b></a>", 2, "b"),
     ],

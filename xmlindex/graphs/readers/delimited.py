@@ -126,6 +126,10 @@ def _likely_delimiter(text: bytes) -> bytes:
     text = re.sub(rb" \{'.*\}\n", b"\n", text)
     rows = max(len(_sample(text, delimiter)) for delimiter in (*_DELIMITERS, _BLANKS))
     scores = [np.count_nonzero(_sample(text, each).widths > 1) for each in _DELIMITERS]
-    if 2 * max(scores) < rows <= 2 * np.count_nonzero(_sample(text, _BLANKS).widths > 1):
+    best, words = _DELIMITERS[int(np.argmax(scores))], _sample(text, _BLANKS).widths
+    if 2 * max(scores) < rows <= 2 * np.count_nonzero(words > 1):
         return _BLANKS
-    return _DELIMITERS[int(np.argmax(scores))] if max(scores) else b","
+    # Typed by hand, with a tab here and spaces there.
+    if best == b"\t" and max(scores) < rows == np.count_nonzero(words == 2):
+        return _BLANKS
+    return best if max(scores) else b","

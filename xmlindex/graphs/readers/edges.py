@@ -60,7 +60,7 @@ def read_edges(stream: IO[bytes], draft: Draft, delimiter: bytes | None, given: 
     if roles["parent"] == roles["child"]:
         raise InputError("--columns gives the parent and the child the same column")
     if draft.label_by is not None and word(draft.label_by) in map(word, rows.header):
-        roles["label"] = _column(draft.label_by, rows.header)
+        roles["label"], draft.label_by_found = _column(draft.label_by, rows.header), True
     if draft.relations is not None and "relation" not in roles:
         raise InputError("--relations needs to know their column", hint="add --columns relation=3")
     first, uses, total = np.empty(0, np.int64), 0, 0
@@ -91,7 +91,8 @@ def _add_edges(table: Table, roles: dict[str, int], draft: Draft) -> Ints:
     table.refuse(
         children.sizes == 0,
         f"the row has no child in column {roles['child'] + 1}",
-        "a row is a parent and a child; --delimiter and --columns say where they are",
+        "a row is a parent and a child, and --delimiter and --columns say where they are; "
+        "start a line with # to skip it, and leave the parent empty for a node with none",
     )
     both = Strings(
         parents.data,

@@ -25,7 +25,9 @@ def read_graphml(stream: IO[bytes], draft: Draft) -> None:
     except etree.XMLSyntaxError as error:
         line, column = error.position
         cause = error.msg.rsplit(", line ", 1)[0]
-        raise InputError(f"not well-formed XML: {cause}", line=line, column=column) from None
+        raise InputError(
+            f"not well-formed XML: {cause}", line=line or None, column=column
+        ) from None
     if (root := _local(events.root)) != "graphml":
         raise InputError(f"the root element is {root!r}, not graphml", hint="try --format xml")
     reader.finish()

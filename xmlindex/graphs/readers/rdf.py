@@ -42,6 +42,8 @@ def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str) -> None:
         raise InputError(
             f"not valid RDF: {cause}", line=error.lineno, column=error.offset
         ) from None
+    if syntax in ("N_QUADS", "TRIG"):
+        draft.left_out.append("the names of its graphs, which are merged")
     draft.prefixes = {prefix: [uri] for prefix, uri in reader.prefixes.items() if prefix}
 
 
@@ -113,6 +115,7 @@ class _Reader:
             )
             subjects = Strings.of(self._identifier(triple.subject) for triple in triples)
             draft.label(draft.nodes(subjects), labels)
+            draft.label_by_found = True
 
     def _spelled(self, iri: str, wanted: list[str]) -> str:
         """The one of `wanted` that names the IRI, in full, with a prefix or by its last part."""
