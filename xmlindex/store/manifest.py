@@ -63,14 +63,15 @@ class Manifest:
         self.labels = [Label(DOCUMENT).encode()]
         self.paths = PathTable(*(array(code, [0]) for code in _PATH_TYPES))
         self.first_id = 0
-        self.next_blob = 1
+
+    def blobs(self) -> set[int]:
+        return {entry[0] for entry in (*self.segments, *self.attachments.values())}
 
     def encode(self) -> bytes:
         header = {
             "settings": self.settings,
             "attachments": self.attachments,
             "first_id": self.first_id,
-            "next_blob": self.next_blob,
         }
         sections = [
             json.dumps(header).encode(),
@@ -90,7 +91,7 @@ class Manifest:
             manifest.attachments = {
                 name: Attachment(*fields) for name, fields in header["attachments"].items()
             }
-            manifest.first_id, manifest.next_blob = header["first_id"], header["next_blob"]
+            manifest.first_id = header["first_id"]
             manifest.segments = list(map(SegmentEntry._make, _ENTRY.iter_unpack(entries)))
             manifest.labels = labels.split(TERMINATOR)
             manifest.paths = PathTable(*map(array, _PATH_TYPES, columns))

@@ -2,32 +2,97 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
-import lmdb
-
 from xmlindex.errors import StoreError
-from xmlindex.store import _paths, environment, frames, records
+from xmlindex.store import _paths, environment, folders, frames, origins, records
+from xmlindex.store.blobs import BlobWriter
+from xmlindex.store.contents import Contents
+from xmlindex.store.environment import Environment
+from xmlindex.store.locks import WriterLock
 from xmlindex.store.manifest import Attachment, Manifest, SegmentEntry
-from xmlindex.store.packing import PackedSegment
+from xmlindex.store.packing import PackedSegment, split_sources
 from xmlindex.store.raw import Bytes
 
 if TYPE_CHECKING:
+    from xmlindex.store._segment import Segment
     from xmlindex.store.snapshot import Snapshot
 
 
 class Writer:
-    def __init__(self, path: str, shown: str, handle: lmdb.Environment, manifest: Manifest) -> None:
-        self.path = path
+    """Made by `create` or `edit`. It takes over one use of `shared`."""
+
+    def __init__(self, shared: Environment, root: records.Root, manifest: Manifest) -> None:
         self.manifest = manifest
         self.committed = False
-        self._shown = shown
-        self._handle = handle
-        self._label_numbers = {label: number for number, label in enumerate(manifest.labels)}
-        self._path_numbers = _paths.path_numbers(manifest.paths)
+        self._blobs = BlobWriter(shared, root, manifest.blobs())
+        # What has been written so far, committed or not.
+        self.contents = Contents(shared, manifest, self._blobs.unwritten)
+        self.path = self.contents.path
+        self._has_new_sources = False
+        self._path_kinds = b""
+
+    @cached_property
+    def origins(self) -> origins.Origins:
+        return origins.Origins(self.contents)
 
     def append(self, packed: PackedSegment) -> None:
+        end = len(self.manifest.segments)
+        self.replace(end, end, packed)
+
+    def replace(self, start: int, stop: int, packed: PackedSegment | None) -> None:
+        """Put one segment, or none, in place of some. The caller sees that its neighbours fit."""
+        manifest = self.manifest
+        self.origins.splice(start, stop, split_sources(packed.sources) if packed else [])
+        self._has_new_sources = True
+        if start < stop:
+            from xmlindex.store._unpack import shift_positions, uncount
+
+            for position in range(start, stop):
+                uncount(self.segment(position), manifest.paths)
+            shift_positions(manifest.paths, start, stop, packed is not None)
+        manifest.segments[start:stop] = [self._store(packed, start)] if packed else []
+
+    def segment(self, position: int) -> "Segment":
+        labels, known = self.manifest.labels, len(self._path_kinds)
+        new_paths = self.manifest.paths.labels[known:]
+        self._path_kinds += bytes([labels[label][0] - 48 for label in new_paths])
+        return self.contents.open_segment(position, self._path_kinds)
+
+    def attach(self, name: str, data: Bytes, appendix: bytes = b"") -> None:
+        """Store `data` for `Snapshot.attachment`, which reads it whole: keep it to megabytes.
+
+        `appendix` holds frames for `Snapshot.appendix`, which reads one at a time.
+        """
+        frame = frames.compress(data)
+        size = memoryview(data).nbytes
+        blob = self._blobs.put(frame + appendix)
+        self.manifest.attachments[name] = Attachment(blob, len(frame), size, len(appendix))
+
+    def snapshot(self) -> "Snapshot":
+        """What has been written so far. The caller closes it before the commit."""
+        from xmlindex.store.snapshot import Snapshot
+
+        manifest = Manifest.decode(self.manifest.encode())
+        return Snapshot(self.contents.environment.share(), manifest, self._blobs.unwritten)
+
+    def commit(self) -> None:
+        if self._has_new_sources:
+            self.attach(origins.ATTACHMENT, self.origins.data)
+        self._blobs.commit(self.manifest)
+        self.committed = True
+
+    @cached_property
+    def _label_numbers(self) -> dict[bytes, int]:
+        return {label: number for number, label in enumerate(self.manifest.labels)}
+
+    @cached_property
+    def _path_numbers(self) -> dict[int, int]:
+        return _paths.path_numbers(self.manifest.paths)
+
+    def _store(self, packed: PackedSegment, position: int) -> SegmentEntry:
         manifest, numbers = self.manifest, self._label_numbers
         for label in packed.labels:
             if label not in numbers:
@@ -38,11 +103,11 @@ class Writer:
             self._path_numbers,
             packed,
             [numbers[label] for label in packed.labels],
-            len(manifest.segments),
+            position,
         )
         head_frame, sources_frame = frames.compress(head), frames.compress(packed.sources)
-        entry = SegmentEntry(
-            blob=self._put(b"".join((packed.pages, head_frame, sources_frame))),
+        return SegmentEntry(
+            blob=self._blobs.put(b"".join((packed.pages, head_frame, sources_frame))),
             head_at=len(packed.pages),
             head_stored=len(head_frame),
             head_size=len(head),
@@ -53,98 +118,122 @@ class Writer:
             open_at_start=packed.open_at_start,
             kept_open=packed.kept_open,
         )
-        manifest.segments.append(entry)
-
-    def attach(self, name: str, data: Bytes, appendix: bytes = b"") -> None:
-        """Store `data` for `Snapshot.attachment`, which reads it whole: keep it to megabytes.
-
-        `appendix` holds frames for `Snapshot.appendix`, which reads one at a time.
-        """
-        frame = frames.compress(data)
-        size = memoryview(data).nbytes
-        blob = self._put(frame + appendix)
-        self.manifest.attachments[name] = Attachment(blob, len(frame), size, len(appendix))
-
-    def snapshot(self) -> "Snapshot":
-        """What has been written so far, committed or not. The caller closes it."""
-        from xmlindex.store.snapshot import Snapshot
-
-        return Snapshot(self.path, Manifest.decode(self.manifest.encode()))
-
-    def commit(self) -> None:
-        with self._transaction() as transaction:
-            records.write_manifest(transaction, self.manifest)
-        with self._reporting():
-            self._handle.sync(True)
-        self.committed = True
-
-    def _put(self, data: bytes) -> int:
-        blob = self.manifest.next_blob
-        self.manifest.next_blob += 1
-        with self._transaction() as transaction:
-            records.write_blob(transaction, blob, data)
-        return blob
-
-    @contextmanager
-    def _transaction(self) -> Iterator[lmdb.Transaction]:
-        with self._reporting(), self._handle.begin(write=True) as transaction:
-            yield transaction
-
-    @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except lmdb.Error as error:
-            raise StoreError(
-                f"cannot write {self._shown}: {error}", hint="check that the disk has room"
-            ) from None
 
 
 @contextmanager
 def create(path: str | os.PathLike[str], *, force: bool = False) -> Iterator[Writer]:
-    """Write a new index beside `path`, and move it there if the block commits it."""
-    path = os.fspath(path)
-    if os.path.lexists(path):
-        if not os.path.isfile(os.path.join(path, environment.DATA_FILE)):
-            raise StoreError(f"{path} exists and is not an index", hint="choose another name")
-        if not force:
-            raise StoreError(f"{path} exists", hint="add --force to replace it")
+    """Write a new index as a draft, which takes the place of `path` if the block commits it."""
+    path = os.fsdecode(path)
     target = os.path.realpath(path)
-    draft = f"{target}.{os.urandom(4).hex()}.tmp"
-    try:
-        os.mkdir(draft)
-    except OSError as error:
-        raise StoreError(f"cannot create {path}: {error.strerror}") from None
-    try:
-        shared = environment.acquire(draft, create=True)
-        try:
-            writer = Writer(draft, path, shared.handle, Manifest())
+    with ExitStack() as stack:
+        with _reporting(path):
+            lock = _lock_for_draft(path, target, force)
+            stack.callback(_abandon, lock, target)
+            folders.clear_up(lock.folder)
+            folders.start_draft(lock.folder)
+        shared = environment.acquire(lock.folder, draft=True, shown=path)
+        writer = Writer(shared, records.Root(0, 1), Manifest())
+        with closing(writer.contents):
+            shared.prepare_to_write()
             yield writer
-        finally:
-            shared.release()
         if writer.committed:
-            if os.path.exists(target):
-                _remove(target)
-            os.rename(draft, target)
-    finally:
-        if os.path.exists(draft):
-            _remove(draft)
-
-
-def _remove(folder: str) -> None:
-    for name in os.listdir(folder):
-        os.unlink(os.path.join(folder, name))
-    os.rmdir(folder)
+            with _reporting(path):
+                shared.retire()
+                folders.install_draft(lock.folder)
+                if lock.folder != target:
+                    os.rename(lock.folder, target)
+                    lock.folder = target
+                    folders.sync(os.path.dirname(target))
 
 
 @contextmanager
 def edit(path: str | os.PathLike[str]) -> Iterator[Writer]:
     """Change the index at `path`. Nothing shows unless the block commits."""
-    path = os.fspath(path)
+    path = os.fsdecode(path)
+    _require_index(path)
+    with ExitStack() as stack:
+        with _reporting(path):
+            lock = WriterLock(os.path.realpath(path), path)
+            stack.callback(lock.release)
+            folders.clear_up(lock.folder)
+        shared = environment.acquire(path)
+        stack.callback(shared.release)
+        shared.prepare_to_write()
+        root = shared.read(records.read_root, path)
+        writer = Writer(shared.share(), root, shared.read(records.read_manifest, root.manifest))
+        stack.callback(writer.contents.close)
+        writer._blobs.sweep()
+        try:
+            yield writer
+        finally:
+            if not writer.committed:
+                with suppress(StoreError):  # then the next writer sweeps
+                    writer._blobs.sweep()
+
+
+def _require_index(path: str) -> None:
     shared = environment.acquire(path)
     try:
-        with shared.handle.begin() as transaction:
-            manifest = records.read_manifest(transaction.get, path)
-        yield Writer(path, path, shared.handle, manifest)
+        shared.read(records.read_root, path)
     finally:
         shared.release()
+
+
+def _require_replaceable(path: str, force: bool) -> None:
+    if not os.path.lexists(path) or folders.is_vacant(path):
+        return
+    try:
+        _require_index(path)
+    except folders.NotAnIndexError:
+        raise StoreError(f"{path} exists and is not an index", hint="choose another name") from None
+    except StoreError:
+        pass  # building again is the cure for damage
+    if not force:
+        raise StoreError(f"{path} exists", hint="add --force to replace it")
+
+
+def _lock_for_draft(path: str, target: str, force: bool) -> WriterLock:
+    """Lock the target if it is a folder, and otherwise a folder beside it."""
+    while True:
+        _require_replaceable(path, force)
+        folder = target if os.path.isdir(target) else target + folders.DRAFT_SUFFIX
+        if folder != target:
+            with suppress(FileExistsError):
+                os.mkdir(folder)
+            if os.path.islink(folder):
+                raise StoreError(f"{folder} is in the way", hint="remove it")
+        try:
+            lock = WriterLock(folder, path)
+        except FileNotFoundError:  # another build ended, and took the folder with it
+            if os.path.isdir(folder):
+                raise
+            continue
+        try:
+            _require_replaceable(path, force)
+        except BaseException:
+            _abandon(lock, target)
+            raise
+        if folder == target or not os.path.lexists(target):
+            return lock
+        _abandon(lock, target)
+
+
+def _abandon(lock: WriterLock, target: str) -> None:
+    """Remove what is left of a draft, and unlock."""
+    is_beside = lock.folder != target
+    with suppress(OSError):
+        folders.clear_up(lock.folder)
+        if is_beside:
+            folders.remove(lock.folder, folders.DATA, folders.READERS)
+    lock.release()
+    if is_beside:
+        with suppress(OSError):
+            os.rmdir(lock.folder)
+
+
+@contextmanager
+def _reporting(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise environment.unwritable(path, error) from None

@@ -1,0 +1,78 @@
+"""The inputs and flags that an index remembers, so that `update` can look at them again."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from xmlindex.inputs.options import Reading
+from xmlindex.inputs.sources import Source, _absolute, describe_inputs
+from xmlindex.store.contents import Contents
+from xmlindex.store.frames import damaged
+from xmlindex.store.writer import Writer
+
+ATTACHMENT = "sources/inputs"
+
+
+class Group(NamedTuple):
+    """Paths as they were given, in one folder and with the same flags. A folder's ends in `/`."""
+
+    cwd: str
+    reading: Reading
+    paths: list[str]
+
+
+class Recorded:
+    """Of two inputs that reach one file, the later counts."""
+
+    def __init__(self, contents: Contents) -> None:
+        self.groups: list[Group] = []
+        # By path, the size and date of files that have no documents here, and are not new either.
+        self.passed: dict[str, list[int | None]] = {}
+        if ATTACHMENT in contents.manifest.attachments:
+            try:
+                stored = json.loads(contents.attachment(ATTACHMENT))
+                self.passed = dict(stored["passed"])
+                for cwd, flags, paths in stored["inputs"]:
+                    lists = {name: tuple(flags[name]) for name in ("allow_files", "include")}
+                    self.groups.append(Group(cwd, Reading(**flags | lists), paths))
+            except (ValueError, TypeError, KeyError) as error:
+                raise damaged(f"its list of inputs cannot be read ({error})") from None
+
+    def add(self, inputs: Any, reading: Reading) -> None:
+        given: dict[str, dict[str, None]] = {}
+        for one in describe_inputs(inputs):
+            path = os.path.join(one["path"], "") if os.path.isdir(one["path"]) else one["path"]
+            given.setdefault(one["cwd"], {})[path] = None
+        for cwd, paths in given.items():
+            for group in self.groups:
+                if group.cwd == cwd:
+                    group.paths[:] = [path for path in group.paths if path not in paths]
+            if not self.groups or self.groups[-1][:2] != (cwd, reading):
+                self.groups.append(Group(cwd, reading, []))
+            self.groups[-1].paths.extend(paths)
+
+    def pass_over(self, sources: Iterable[Source]) -> None:
+        self.passed |= {one.path: [one.size, one.mtime_ns] for one in sources if one.path}
+
+    def folders(self) -> Iterator[str]:
+        """Absolute, and ending in `/`."""
+        for cwd, _, paths in self.groups:
+            for path in paths:
+                if path.endswith(os.sep):
+                    yield os.path.join(located(cwd, path), "")
+
+    def store(self, writer: Writer) -> None:
+        inputs = [(cwd, reading._asdict(), paths) for cwd, reading, paths in self.groups if paths]
+        writer.attach(ATTACHMENT, json.dumps({"inputs": inputs, "passed": self.passed}).encode())
+
+
+def located(cwd: str, path: str) -> str:
+    """An input's absolute path, spelled as in its sources."""
+    return _absolute(os.path.join(cwd, path))
+
+
+def record_inputs(writer: Writer, inputs: Any, reading: Reading) -> None:
+    recorded = Recorded(writer.contents)
+    recorded.add(inputs, reading)
+    recorded.store(writer)

@@ -1,0 +1,125 @@
+"""What one manifest names, read from its blobs. This needs no numpy, so writers can use it."""
+
+from functools import partial
+
+import lmdb
+
+from xmlindex.errors import StoreError
+from xmlindex.store import frames, records
+from xmlindex.store._segment import Segment
+from xmlindex.store.environment import Environment
+from xmlindex.store.locks import Pin
+from xmlindex.store.manifest import Manifest
+from xmlindex.store.packing import split_sources
+
+
+class Usage:
+    """What queries have cost, for a plan to report."""
+
+    def __init__(self) -> None:
+        self.pages_read = 0
+        self.pages_skipped = 0
+        self.paths: set[int] = set()  # whose extents or values were decoded
+        self.growth = 0  # of the cache since it was last trimmed, in bytes
+
+
+class Contents:
+    """It takes over one use of `shared`. `unwritten` has the blobs that a writer holds back."""
+
+    closed = True
+
+    def __init__(
+        self,
+        shared: Environment,
+        manifest: Manifest | None = None,
+        unwritten: dict[int, bytes] | None = None,
+    ) -> None:
+        self.environment = shared
+        self.closed = False
+        self.path = shared.shown
+        self.usage = Usage()
+        self._unwritten = {} if unwritten is None else unwritten
+        self._pin: Pin | None = None
+        try:
+            self.manifest = manifest or self._pin_latest()
+        except BaseException:
+            Contents.close(self)
+            raise
+
+    def close(self) -> None:
+        # Taking the attribute away is atomic, so two threads cannot both release.
+        if vars(self).pop("closed", True) is False:
+            self._pin = None
+            self.environment.release()
+
+    def __del__(self) -> None:
+        Contents.close(self)
+
+    def require_open(self) -> None:
+        if self.closed:
+            raise StoreError(f"{self.path} is closed", hint="use its nodes before closing it")
+
+    def sources(self, position: int) -> list[bytes]:
+        """Where each document that starts in a segment came from."""
+        entry = self.manifest.segments[position]
+        start = entry.head_at + entry.head_stored
+        sources = split_sources(
+            self._read(entry.blob, start, entry.sources_stored, entry.sources_size)
+        )
+        if len(sources) != entry.documents:
+            raise frames.damaged(f"the sources of segment {position} do not match its documents")
+        return sources
+
+    def attachment(self, name: str) -> bytes:
+        if name not in self.manifest.attachments:
+            raise frames.damaged(f"{name} is missing")
+        blob, stored, size, _ = self.manifest.attachments[name]
+        return self._read(blob, 0, stored, size)
+
+    def appendix(self, name: str, start: int, stored: int, size: int) -> bytes:
+        """The frame that lies `start` bytes into an attachment's appendix."""
+        attachment = self.manifest.attachments[name]
+        return self._read(attachment.blob, attachment.stored + start, stored, size)
+
+    def head(self, position: int) -> bytes:
+        entry = self.manifest.segments[position]
+        return self._read(entry.blob, entry.head_at, entry.head_stored, entry.head_size)
+
+    def open_segment(self, position: int, path_kinds: bytes) -> Segment:
+        entry = self.manifest.segments[position]
+        read = partial(self._page, entry.blob)
+        segment = Segment(self.head(position), path_kinds, read, self.usage)
+        expected = entry.nodes + entry.open_at_start, entry.open_at_start
+        if (segment.size, segment.ghosts) != expected:
+            raise frames.damaged(f"segment {position} does not match the manifest")
+        return segment
+
+    def _pin_latest(self) -> Manifest:
+        root = self.environment.read(records.read_root, self.path)
+        while True:
+            self._pin = self.environment.pin(root.manifest)
+            root, manifest = self.environment.read(self._manifest_if_latest, root)
+            if manifest is not None:
+                return manifest
+
+    def _manifest_if_latest(
+        self, transaction: lmdb.Transaction, pinned: records.Root
+    ) -> tuple[records.Root, Manifest | None]:
+        """A pin holds only if it was set before the next commit."""
+        root = records.read_root(transaction, self.path)
+        if root.manifest != pinned.manifest:
+            return root, None
+        return root, records.read_manifest(transaction, root.manifest)
+
+    def _page(self, blob: int, start: int, stored: int, size: int) -> bytes:
+        self.usage.pages_read += 1
+        return self._read(blob, start, stored, size)
+
+    def _read(self, blob: int, start: int, stored: int, size: int) -> bytes:
+        self.require_open()
+        whole = self._unwritten.get(blob)
+        if whole is not None:
+            return frames.decompress(whole[start : start + stored], size)
+        return frames.decompress(
+            self.environment.read(records.read_range, blob, start, stored), size
+        )

@@ -1,0 +1,74 @@
+"""The files of an index, and how a finished draft takes their place.
+
+Renaming the draft to `data.mdb` is the commit. LMDB's lock file describes one data file, so the
+draft's own follows it. Between the two renames, or after a crash there, the folder is *half
+replaced*: readers then leave the lock file alone, and the next writer finishes the job.
+"""
+
+import os
+from contextlib import suppress
+
+from xmlindex.errors import StoreError
+
+DATA = "data.mdb"
+READERS = "lock.mdb"
+DRAFT = "draft.mdb"
+DRAFT_READERS = "draft.mdb-lock"
+WRITER = "writer.lock"
+# A new index is written in a folder with this after its name.
+DRAFT_SUFFIX = ".xmlindex-draft"
+
+
+class NotAnIndexError(StoreError):
+    """What is at a path is missing, or somebody else's."""
+
+
+def not_an_index(path: str) -> NotAnIndexError:
+    problem = "is not an index" if os.path.exists(path) else "does not exist"
+    return NotAnIndexError(f"{path} {problem}", hint="make an index with `xmlindex build`")
+
+
+def is_vacant(folder: str) -> bool:
+    """Whether it is a folder with nothing in it but what an unfinished build leaves."""
+    return os.path.isdir(folder) and set(os.listdir(folder)) <= {DRAFT, DRAFT_READERS, WRITER}
+
+
+def is_half_replaced(folder: str) -> bool:
+    return os.path.exists(f"{folder}/{DRAFT_READERS}") and not os.path.exists(f"{folder}/{DRAFT}")
+
+
+def start_draft(folder: str) -> None:
+    """The draft must exist before its lock file does, or the folder would seem half replaced."""
+    os.close(os.open(f"{folder}/{DRAFT}", os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666))
+    with suppress(FileNotFoundError):
+        os.chmod(f"{folder}/{DRAFT}", os.stat(f"{folder}/{DATA}").st_mode & 0o777 | 0o600)
+
+
+def install_draft(folder: str) -> None:
+    os.chmod(f"{folder}/{DRAFT_READERS}", os.stat(f"{folder}/{DRAFT}").st_mode & 0o777)
+    os.rename(f"{folder}/{DRAFT}", f"{folder}/{DATA}")
+    os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
+    sync(folder)
+
+
+def clear_up(folder: str) -> None:
+    """Undo or finish what a writer left. The caller holds the writer's lock."""
+    if is_half_replaced(folder):
+        os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
+    remove(folder, DRAFT_READERS, DRAFT)
+
+
+def remove(folder: str, *names: str) -> None:
+    for name in names:
+        with suppress(FileNotFoundError):
+            os.unlink(f"{folder}/{name}")
+
+
+def sync(folder: str) -> None:
+    """Make the folder's renames outlast a power cut, where the file system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,64 @@
+"""Finding the documents of a source file without reading every segment's sources.
+
+One attachment holds two fingerprints for each document, in order: those of its source's name and
+of its absolute path. A match is only a candidate.
+"""
+
+import struct
+from array import array
+from binascii import crc32
+from bisect import bisect_right
+from collections.abc import Iterable
+from itertools import accumulate, compress, count
+
+from xmlindex.store.contents import Contents
+from xmlindex.store.frames import damaged
+from xmlindex.store.manifest import SegmentEntry
+
+ATTACHMENT = "sources/fingerprints"
+_DOCUMENT_BYTES = 8
+_RECORD = struct.Struct("<16xI")  # a source's size and date, and the length of its name
+# With more keys than this, one pass over all fingerprints beats a search for each.
+_FEW_KEYS = 32
+
+
+def fingerprints(sources: list[bytes]) -> bytes:
+    found = array("I")
+    for source in sources:
+        middle = _RECORD.size + int.from_bytes(source[16 : _RECORD.size], "little")
+        found.append(crc32(source[_RECORD.size : middle]))
+        found.append(crc32(source[middle:]))
+    return found.tobytes()
+
+
+class Origins:
+    def __init__(self, contents: Contents) -> None:
+        self._segments: list[SegmentEntry] = contents.manifest.segments
+        self.data = bytearray(contents.attachment(ATTACHMENT) if self._segments else b"")
+        if len(self.data) != self._offset(len(self._segments)):
+            raise damaged("the fingerprints of its sources do not match its documents")
+
+    def splice(self, start: int, stop: int, sources: list[bytes]) -> None:
+        """Call this before the segments from `start` to `stop` are replaced."""
+        at_end = start == len(self._segments)
+        place = slice(len(self.data), None) if at_end else slice(*map(self._offset, (start, stop)))
+        self.data[place] = fingerprints(sources)
+
+    def candidates(self, keys: Iterable[str]) -> list[int]:
+        """The segments in which a source with one of these names or paths may have documents."""
+        wanted = {crc32(key.encode("utf-8", "surrogatepass")) for key in keys}
+        if len(wanted) > _FEW_KEYS:
+            matches = map(wanted.__contains__, array("I", self.data))
+            offsets = list(compress(count(0, 4), matches))
+        else:
+            offsets = [at for one in wanted for at in self._find(one.to_bytes(4, "little"))]
+        ends = list(accumulate(entry.documents * _DOCUMENT_BYTES for entry in self._segments))
+        return sorted({bisect_right(ends, offset) for offset in offsets})
+
+    def _find(self, needle: bytes) -> Iterable[int]:
+        at = -1
+        while (at := self.data.find(needle, at + 1)) >= 0:
+            yield at
+
+    def _offset(self, position: int) -> int:
+        return _DOCUMENT_BYTES * sum(entry.documents for entry in self._segments[:position])
