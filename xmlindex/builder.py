@@ -54,7 +54,8 @@ def build(
 
     `inputs` is a path to a file, folder or archive, a binary file object or an lxml tree, or a
     list of these. The keywords are the flags of `xmlindex build`. `progress` is called with the
-    bytes read and their total, which is None for a stream. `quiet` holds back the warnings.
+    bytes read and their total, which is None for a stream. `quiet` holds back all warnings
+    but those of repairs.
     """
     from xmlindex.index import open as open_index
 
@@ -165,5 +166,5 @@ def _nothing_to_index(inputs: list[Any], notes: Notes) -> InputError:
     return InputError(
         f"found no XML files ({notes.skipped:,} others were skipped)",
         file=named,
-        hint="name the files to take with --include, such as --include '*.dat'",
+        hint="name them with --include, such as --include '*.dat'; web pages need --parser html",
     )

@@ -1,7 +1,6 @@
 """The first seeds of tools/fuzz, without the sanitisers."""
 
 import pytest
-
 from fuzzing.checks import CHECKS
 
 

@@ -53,6 +53,18 @@ def test_a_blow_up_is_refused(subset, content):
     assert "entity bomb" in str(refusal(f"<!DOCTYPE r [{subset}]><r>{content}</r>".encode()))
 
 
+def test_a_large_file_saves_up_no_allowance_for_a_late_bomb():
+    subset = f"<!ENTITY e '{'x' * 100_000}'>"
+    document = f"<!DOCTYPE r [{subset}]><r>{'y' * 10**7}{'<a>&e;</a>' * 800}</r>"
+    assert "entity bomb" in str(refusal(document.encode()))
+
+
+@pytest.mark.parametrize("use", ["<!ATTLIST r a CDATA '&e99999;'>]><r/>", "]><r>&e99999;</r>"])
+def test_a_long_chain_of_entities_is_refused(use):
+    chain = "".join(f"<!ENTITY e{n + 1} '&e{n};'>" for n in range(99_999))
+    refusal(f"<!DOCTYPE r [<!ENTITY e0 'x'>{chain}{use}".encode())
+
+
 def test_a_blow_up_inside_the_dtd_is_refused():
     document = f"<!DOCTYPE r [{laughs('lol')}<!ATTLIST r a CDATA '&e12;'>]><r/>"
     assert "amplification" in str(refusal(document.encode()))

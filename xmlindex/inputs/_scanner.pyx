@@ -11,6 +11,7 @@ from xmlindex.inputs._characters cimport Text, in_name, is_space, skip_space
 from xmlindex.inputs._content cimport content, end_tag, markup, opens_with, restart_steps
 from xmlindex.inputs._namespaces cimport reset_namespaces
 from xmlindex.inputs._state cimport Rule, Scan, fault, name_of, step_at
+from xmlindex.inputs._values cimport limit_savings
 from xmlindex.inputs._window cimport Window
 from xmlindex.store._builder cimport LONGEST_VALUE, SegmentBuilder
 from xmlindex.store._containers cimport (
@@ -28,7 +29,7 @@ cdef enum:
     GOING = -2
     STARVED = -3
     # Giving up the GIL and waiting for it again takes longer than scanning this many bytes.
-    SHORT_TEXT = 1 << 14
+    SHORT_TEXT = 1 << 10
 
 cdef enum Stage:
     BLANK  # nothing but white space yet
@@ -124,6 +125,9 @@ cdef class Scanner:
         self.name = name
         self.source = source
         self.documents = self.s.expanded = 0
+        if self.s.has_external:  # each text may read them once for free
+            self.s.has_external = False
+            self.stepped_rules = None
         self.start_document()
 
     def use(self, AttributeRules rules not None):
@@ -195,6 +199,7 @@ cdef class Scanner:
 
     cdef int inside_root(self) except -1:
         cdef Text p = self.window.cursor
+        limit_savings(&self.s, p)
         if self.window.end - p < SHORT_TEXT:
             p = content(&self.s, p, 2)
         else:

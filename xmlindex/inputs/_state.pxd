@@ -58,6 +58,7 @@ cdef struct Scan:
     # Entities, each fetched on its first use.
     Table entity_names
     Vector entities
+    bint has_external
     uint32_t nesting
     Py_ssize_t reference  # the offset of the outermost open reference
     Py_ssize_t expanded  # bytes that entities and defaults have added to this file

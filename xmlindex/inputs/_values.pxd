@@ -16,6 +16,7 @@ cdef enum:
     # Entities and defaults may add this much to a file, and so many times its own bytes on top.
     FREE_EXPANSION = 1 << 23
     EXPANSION_FACTOR = 100
+    MOST_SAVED = 1 << 26  # of that allowance, so that a bomb late in a large file is caught as fast
     REFERENCE_COST = 16  # even an empty entity takes time
     LONGEST_EXPANSION = 1 << 27  # of a value in which an entity is still being expanded
     DEEPEST_ENTITY = 100
@@ -25,7 +26,12 @@ cdef inline Py_ssize_t allowance(const Scan* s, Text p) noexcept nogil:
     return FREE_EXPANSION + EXPANSION_FACTOR * offset_of(s, p)
 
 
+cdef inline void limit_savings(Scan* s, Text p) noexcept nogil:
+    s.expanded = max(s.expanded, allowance(s, p) - MOST_SAVED)
+
+
 cdef inline int charge(Scan* s, Text p, size_t size) except -1 nogil:
+    limit_savings(s, p)
     s.expanded += size + REFERENCE_COST
     if rarely(s.expanded > allowance(s, p)):
         fault(s, p, "blow-up")
@@ -108,8 +114,7 @@ cdef inline Py_ssize_t fetch_entity(Scan* s, Text p, size_t size, Vector* out) e
     entity.size = found.size
     entity.plain = strpbrk(text, "<&]\t\n\r") == NULL
     entity.external = found.external
-    if entity.external:
-        s.expanded -= entity.size  # reading a file once is no blow-up
+    s.has_external |= entity.external
     return intern(&s.entity_names, 0, p + 1, size)
 
 
@@ -133,14 +138,15 @@ cdef inline Text reference(
         append_byte(out, character)
         return stop + 1
     cdef Py_ssize_t number = find(&s.entity_names, 0, p + 1, size)
-    if rarely(number < 0):
+    cdef bint is_new = number < 0
+    if rarely(is_new):
         if not is_name(p + 1, stop):
             return bare_ampersand(s, p, out)
         number = fetch_entity(s, p, size, out)
         if number < 0:
             return stop + 1
     cdef Entity* entity = entity_at(s, number)
-    charge(s, p, entity.size)
+    charge(s, p, 0 if is_new and entity.external else entity.size)  # one reading is no blow-up
     if rarely(out.size - value_start > LONGEST_EXPANSION):
         fault(s, p, "blow-up")
     if entity.plain and not entity.external:

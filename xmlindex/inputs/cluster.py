@@ -60,15 +60,16 @@ def _part(result: _Result, start: int) -> _Result:
 @contextmanager
 def _connected(scheduler: Any) -> Iterator[Any]:
     try:
-        from distributed import Client
+        import distributed
     except ImportError:
         hint = "install it with: pip install 'xmlindex[dask]'"
         raise InputError("--scheduler needs Dask", hint=hint) from None
-    if isinstance(scheduler, Client):
+    connect: Any = distributed.Client
+    if isinstance(scheduler, distributed.Client):
         yield scheduler
         return
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = connect(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         hint = "start one with `dask scheduler`, and give the address that it prints"
         raise InputError(f"cannot reach the scheduler {scheduler}: {error}", hint=hint) from None

@@ -134,7 +134,7 @@ def _false_declaration(declared: str) -> InputError:
 def head_of(chunks: Chunks, size: int = HEAD_SIZE) -> tuple[bytes, Chunks]:
     """Enough of the first bytes to hold a declaration, however much white space comes first."""
     head, chunks = peek(chunks, size)
-    while len(head) >= size and head[: size // 2].isspace() and size < 1 << 24:
+    while len(head) >= size and head[0] <= 32 and head[: size // 2].isspace() and size < 1 << 24:
         size *= 4
         head, chunks = peek(chunks, size)
     return head, chunks

@@ -17,6 +17,8 @@ from xmlindex.store.labels import ID, IDREF, PLAIN
 _MOST_EXTERNAL = 1 << 25
 _MOST_CACHED = 64
 _DEEPEST_MODULE = 40
+# Before 2.7, expat follows a chain of entities by recursion, and a long one overflows the stack.
+_MOST_REFERRING = 5000
 _PADDING = bytes(32)
 _ROLES = {"ID": ID, "IDREF": IDREF, "IDREFS": IDREF}
 _PREDEFINED = {"lt", "gt", "amp", "quot", "apos"}
@@ -120,6 +122,7 @@ class _Expat:
         self._error = pyexpat.ExpatError
         self._describe = pyexpat.ErrorString
         self._texts: list[bytes] = []
+        self._referring = 0
         root = pyexpat.ParserCreate("utf-8", " ")
         root.SetParamEntityParsing(pyexpat.XML_PARAM_ENTITY_PARSING_ALWAYS)
         root.EntityDeclHandler = self._entity
@@ -180,6 +183,9 @@ class _Expat:
         _public_id: Any,
         notation: str | None,
     ) -> None:
+        self._referring += text is not None and ("%" in text or text.count("&") > text.count("&#"))
+        if self._referring > _MOST_REFERRING:
+            self._decline("too many entities refer to others", None, 1)
         if is_parameter or notation or (self._standalone and len(self._parsers) > 1):
             return
         if text is not None:

@@ -38,6 +38,7 @@ FAULTS = {
         "if another document starts here, the one before it is truncated",
     ),
     "doctype": Fault("the DTD is malformed: {}", REPAIR, "broken DTD declarations (left out)"),
+    "doctype-end": Fault("the DOCTYPE has no end within 32 MB: it is truncated or malformed"),
     "duplicate": Fault("the attribute {} is given twice"),
     "empty": Fault("the file is empty or truncated: it holds no XML"),
     "empty-namespace": Fault("the prefix {} is bound to an empty namespace"),

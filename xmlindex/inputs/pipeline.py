@@ -14,7 +14,7 @@ from xmlindex.store.packing import PackedSegment
 Progress = Callable[[int, int | None], object]
 
 # What a worker holds for each node of a segment: the draft, one that waits, and the packer's room.
-_WORKER_BYTES_PER_NODE = 64
+_WORKER_BYTES_PER_NODE = 48
 _SMALLEST_SEGMENT = 1 << 12
 
 

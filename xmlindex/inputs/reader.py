@@ -25,7 +25,7 @@ _DECLARATION = re.compile(
     rb"""(?:\s+standalone\s*=\s*(["'])(yes|no)\3)?\s*\?>"""
 )
 _UP_TO_BRACKET = re.compile(rb"[^>]*+>")
-_WEB_PAGE = rb"(?is)\W*(<!--.*?-->\s*)*<?(!?doctype\s+)?html\b"
+_WEB_PAGE = rb"(?is)[^<]*+(?><!--.*?-->\s*|<\?.*?>\s*)*+<(!doctype\s+)?html\b"
 _NO_DOCTYPE = b"<!DOCTYPE none>"
 _NO_DTD = Dtd()
 
@@ -182,7 +182,7 @@ class Reader:
         start = self.window.offset
         ends = [text for text in (whole, self.window.match(re.compile(doctype.BROKEN))) if text]
         if not ends:
-            self.fault("unclosed", start, "<!DOCTYPE")
+            self.fault("doctype-end", start)
         text = min(ends, key=len)
         saved, dropped = doctype.salvage(text, is_sound)
         for place in dropped:

@@ -70,6 +70,8 @@ class Selection:
         if name.startswith("._") or "__macosx/" in relative:
             return False
         stem, _, suffix = name.rpartition(".")
+        if suffix in self._suffixes and not self._globs:
+            return bool(stem) and name[0] != "."
         unpacked = stem if suffix in _COMPRESSED_SUFFIXES else name
         if self._globs:
             from fnmatch import fnmatchcase

@@ -87,15 +87,16 @@ class Pool:
         return None
 
     def _work(self) -> None:
-        job: _Job | None = None
-        reader = None
+        def emit(raw: RawSegment) -> None:
+            self._emit(job, raw)
+
+        reader = BatchReader(self._shared, emit)
         while task := self._next_task():
             job, slot, raw = task
             try:
                 if slot is not None and raw is not None:
                     self._pack(slot, raw)
                 else:
-                    reader = reader or BatchReader(self._shared, lambda raw: self._emit(job, raw))  # noqa: B023
                     reader.read(job.batch, job.notes)
             except BaseException as error:
                 job.error = job.error or error
@@ -121,8 +122,7 @@ class Pool:
                 self._change.wait()
         return None
 
-    def _emit(self, job: _Job | None, raw: RawSegment) -> None:
-        assert job is not None
+    def _emit(self, job: _Job, raw: RawSegment) -> None:
         slot = _Slot()
         with self._change:
             # The first job waits only for its own segments to be taken, so it always goes on.

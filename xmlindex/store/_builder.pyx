@@ -82,6 +82,7 @@ cdef class SegmentBuilder:
         end_value(&self.draft, 0)
         self.draft.depth = 1
         self.sources.append(source)
+        self.draft.extra_weight += len(source)
         self.documents += 1
         return 0
 

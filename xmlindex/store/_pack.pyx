@@ -19,6 +19,10 @@ from xmlindex.store._format cimport (
     KIND_BITS, LONG_GAP, PAGE_FIELDS, PAIRED, TAIL, TERMINATOR, code_width,
 )
 
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
 cdef enum:
     CHUNK_BYTES = 128 << 10
     SMALL_PIECE = 8 << 10  # smaller pieces share a page
@@ -94,7 +98,9 @@ cdef class Packer:
                     paths[parents[p]].children += 1
                     paths[parents[p]].has_elements |= paths[p].flags == ELEMENT
             with nogil:
-                self.sort(paths, path_count, nodes, node_count, lengths, ghosts)
+                self.sort(
+                    paths, path_count, nodes, node_count, lengths, lengths + value_count, ghosts
+                )
                 mark_open(paths, nodes, node_count, ghosts, left_open)
                 self.make_columns(paths, path_count)
                 self.encode_columns()
@@ -126,7 +132,7 @@ cdef class Packer:
 
     cdef int sort(
         self, Path* paths, size_t path_count, const uint32_t* nodes, size_t node_count,
-        const uint32_t* lengths, uint32_t ghosts,
+        const uint32_t* lengths, const uint32_t* lengths_end, uint32_t ghosts,
     ) except -1 nogil:
         """A counting sort of the nodes by path."""
         reserve(&self.node_starts, node_count + 1)
@@ -136,6 +142,7 @@ cdef class Packer:
         cdef uint32_t* offsets = self.node_offsets.items
         cdef uint32_t* cursors = self.scratch.items
         cdef uint32_t* valued = cursors + path_count
+        cdef const uint8_t* values = self.values.data
         cdef uint32_t position = 0, path
         cdef size_t i
         self.values.starts, self.offsets = starts, offsets
@@ -149,9 +156,12 @@ cdef class Packer:
             path = nodes[i]
             cursors[path] += 1
             starts[i] = position
-            if valued[path]:
-                position += lengths[0] + 1
-                lengths += 1
+            # The values were written on another core. In order, they are fetched far sooner.
+            prefetch(values + position)
+            # Arithmetic, as a branch on the node's kind is mispredicted in all but regular data.
+            if lengths < lengths_end:
+                position += (lengths[0] + 1) * valued[path]
+                lengths += valued[path]
         starts[node_count] = position
         position = 0
         for i in range(path_count):
