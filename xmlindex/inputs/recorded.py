@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from xmlindex.inputs.options import Reading
@@ -55,12 +55,22 @@ class Recorded:
     def pass_over(self, sources: Iterable[Source]) -> None:
         self.passed |= {one.path: [one.size, one.mtime_ns] for one in sources if one.path}
 
-    def folders(self) -> Iterator[str]:
-        """Absolute, and ending in `/`."""
-        for cwd, _, paths in self.groups:
-            for path in paths:
-                if path.endswith(os.sep):
-                    yield os.path.join(located(cwd, path), "")
+    def rooted(self, sources: list[Source]) -> list[Source]:
+        """A file in a recorded folder may read the DTDs that it could when that was built."""
+        folders = [
+            located(cwd, path)
+            for cwd, _, paths in self.groups
+            for path in paths
+            if path.endswith(os.sep)
+        ]
+        for folder in folders:
+            sources = [
+                one._replace(root=os.path.normpath(folder))
+                if one.path and one.root and one.root.startswith(folder)
+                else one
+                for one in sources
+            ]
+        return sources
 
     def store(self, writer: Writer) -> None:
         inputs = [(cwd, reading._asdict(), paths) for cwd, reading, paths in self.groups if paths]
@@ -68,8 +78,9 @@ class Recorded:
 
 
 def located(cwd: str, path: str) -> str:
-    """An input's absolute path, spelled as in its sources."""
-    return _absolute(os.path.join(cwd, path))
+    """An input's absolute path, spelled as in its sources. A folder's keeps its `/`."""
+    place = _absolute(os.path.join(cwd, path))
+    return os.path.join(place, "") if path.endswith(os.sep) else place
 
 
 def record_inputs(writer: Writer, inputs: Any, reading: Reading) -> None:

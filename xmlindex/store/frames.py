@@ -9,6 +9,7 @@ from xmlindex.store.raw import Bytes
 
 # No byte of a zstd frame stands for more than this.
 _MOST_EXPANSION = 1 << 15
+DAMAGED = "the index is damaged: "
 
 
 class _Codecs(threading.local):
@@ -22,7 +23,7 @@ _codecs = _Codecs()
 
 def damaged(what: str) -> StoreError:
     return StoreError(
-        f"the index is damaged: {what}",
+        DAMAGED + what,
         hint="`xmlindex verify` lists the damage; restore a copy, or build again with --force",
     )
 

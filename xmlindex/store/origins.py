@@ -4,12 +4,11 @@ One attachment holds two fingerprints for each document, in order: those of its 
 of its absolute path. A match is only a candidate.
 """
 
-import struct
 from array import array
 from binascii import crc32
 from bisect import bisect_right
 from collections.abc import Iterable
-from itertools import accumulate, compress, count
+from itertools import accumulate, chain, compress, count
 
 from xmlindex.store.contents import Contents
 from xmlindex.store.frames import damaged
@@ -17,18 +16,18 @@ from xmlindex.store.manifest import SegmentEntry
 
 ATTACHMENT = "sources/fingerprints"
 _DOCUMENT_BYTES = 8
-_RECORD = struct.Struct("<16xI")  # a source's size and date, and the length of its name
+_NAME_AT = 20  # in a source's record, after its size, its date and the length of its name
 # With more keys than this, one pass over all fingerprints beats a search for each.
 _FEW_KEYS = 32
 
 
+def name_and_path(source: bytes) -> tuple[bytes, bytes]:
+    middle = _NAME_AT + int.from_bytes(source[_NAME_AT - 4 : _NAME_AT], "little")
+    return source[_NAME_AT:middle], source[middle:]
+
+
 def fingerprints(sources: list[bytes]) -> bytes:
-    found = array("I")
-    for source in sources:
-        middle = _RECORD.size + int.from_bytes(source[16 : _RECORD.size], "little")
-        found.append(crc32(source[_RECORD.size : middle]))
-        found.append(crc32(source[middle:]))
-    return found.tobytes()
+    return array("I", map(crc32, chain.from_iterable(map(name_and_path, sources)))).tobytes()
 
 
 class Origins:

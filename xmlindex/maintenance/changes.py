@@ -1,0 +1,156 @@
+"""What `add`, `remove` and `update` share: finding stored sources, and making one change."""
+
+import os
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+from xmlindex.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.builder import warn_of
+from xmlindex.errors import InputError, StoreError
+from xmlindex.inputs.batches import Sizes
+from xmlindex.inputs.notes import Notes
+from xmlindex.inputs.options import Path, Reading
+from xmlindex.inputs.pipeline import Progress, read_sources
+from xmlindex.inputs.recorded import Recorded
+from xmlindex.inputs.sources import Source
+from xmlindex.store.contents import Contents
+from xmlindex.store.editing import drop_documents, join_small_segments
+from xmlindex.store.frames import damaged
+from xmlindex.store.writer import Writer
+from xmlindex.summaries.deriving import refresh
+
+# Joining segments holds them decoded, raw and packed at once.
+_JOINING_BYTES_PER_NODE = 64
+
+
+class Changes(NamedTuple):
+    """The names of the sources that came, were read again, or went. False if there are none."""
+
+    new: list[str]
+    changed: list[str]
+    deleted: list[str]  # for `remove`, the documents' names
+    documents: int  # in the index afterwards
+    nodes: int
+    skipped: int  # files in folders and archives that were not taken for XML
+
+    def __bool__(self) -> bool:
+        return bool(self.new or self.changed or self.deleted)
+
+
+class Work(NamedTuple):
+    memory: int | str = DEFAULT_MEMORY
+    jobs: int | None = None
+    tmp: Path | None = None
+    quiet: bool = False
+    progress: Progress | None = None
+
+    def checked(self) -> "Work":
+        memory_bytes(self.memory)
+        job_count(self.jobs)
+        if self.tmp is not None and not os.path.isdir(self.tmp):
+            raise InputError("--tmp takes a folder", file=os.fspath(self.tmp))
+        return self
+
+
+class Stored(NamedTuple):
+    """A document of the index."""
+
+    position: int  # of the segment in which it starts
+    rank: int  # among those that start there
+    source: Source
+
+
+class Change:
+    """Fill in `doomed` and `arrivals`, and commit."""
+
+    def __init__(self, contents: Contents) -> None:
+        if contents.manifest.settings.get("graph"):
+            raise StoreError(
+                f"{contents.path} holds a graph, and only documents can be added or removed",
+                hint="build it again with `xmlindex graph --force`",
+            )
+        self.contents = contents
+        self.recorded = Recorded(contents)
+        self.notes = Notes()
+        self.doomed: list[Stored] = []
+        self.arrivals: list[tuple[Reading, list[Source]]] = []
+
+    def stored(self, positions: Iterable[int]) -> Iterator[Stored]:
+        for position in positions:
+            for rank, record in enumerate(self.contents.sources(position)):
+                yield Stored(position, rank, _decoded(record))
+
+    def displace(self, stored: Iterable[Stored], force: bool) -> set[str | None]:
+        """Doom the documents that the arrivals replace. Returns the paths that come again."""
+        arriving = [source for _, sources in self.arrivals for source in sources]
+        by_name = {source.name: source for source in arriving}
+        paths = {source.path for source in arriving if source.path}
+        again: set[str | None] = set()
+        for document in stored:
+            old = document.source
+            if old.path in paths:
+                again.add(old.path)
+            elif old.name not in by_name:
+                continue
+            elif not force:
+                raise InputError(
+                    f"the index has a document of this name from {old.path or 'a stream'}",
+                    file=old.name,
+                    hint="add --force to replace it, or reach this one by another name",
+                )
+            self.doomed.append(document)
+            self.recorded.pass_over([old])
+        return again
+
+    def commit(self, writer: Writer, work: Work) -> None:
+        manifest = writer.manifest
+        old_blobs = manifest.blobs()
+        ranks: dict[int, set[int]] = {}
+        for position, rank, _ in self.doomed:
+            ranks.setdefault(position, set()).add(rank)
+        drop_documents(writer, ranks)
+        self._append(writer, work)
+        affordable = memory_bytes(work.memory) // _JOINING_BYTES_PER_NODE
+        join_small_segments(writer, old_blobs, min(Sizes().segment_nodes, affordable))
+        self.recorded.store(writer)
+        warn_of(self.notes, work.quiet)
+        refresh(writer, memory=work.memory, jobs=work.jobs, tmp=work.tmp)
+        writer.commit()
+
+    def report(self, new: list[str], changed: list[str], deleted: list[str]) -> Changes:
+        segments = self.contents.manifest.segments
+        documents = sum(entry.documents for entry in segments)
+        nodes = sum(entry.nodes for entry in segments)
+        return Changes(new, changed, deleted, documents, nodes, self.notes.skipped)
+
+    def _append(self, writer: Writer, work: Work) -> None:
+        sizes = [source.size for _, sources in self.arrivals for source in sources]
+        total = None if None in sizes else sum(size or 0 for size in sizes)
+
+        def advance(done: int, _: int | None) -> None:
+            if work.progress is not None:
+                work.progress(min(before + done, total or before + done), total)
+
+        for reading, sources in self.arrivals:
+            before, notes, first = self.notes.bytes_read, Notes(), len(writer.manifest.segments)
+            segments = read_sources(
+                sources, reading, notes, memory=work.memory, jobs=work.jobs, progress=advance
+            )
+            with closing(segments):
+                for packed in segments:
+                    writer.append(packed)
+            self.notes.merge(notes)
+            # An archive may hold no XML, and must not seem new to every update.
+            self.recorded.pass_over(sources)
+            for position in range(first, len(writer.manifest.segments)):
+                for record in set(writer.contents.sources(position)):
+                    self.recorded.passed.pop(_decoded(record).path or "", None)
+
+
+def _decoded(record: bytes) -> Source:
+    try:
+        return Source.from_record(record)
+    except (struct.error, UnicodeDecodeError):
+        raise damaged("a document's source cannot be read") from None

@@ -1,0 +1,123 @@
+"""Catch up with the files that an index was built from."""
+
+import os
+from contextlib import closing
+from itertools import groupby
+from typing import NamedTuple
+
+from xmlindex.budget import DEFAULT_MEMORY
+from xmlindex.errors import InputError
+from xmlindex.inputs.options import Path, Reading
+from xmlindex.inputs.pipeline import Progress
+from xmlindex.inputs.recorded import located
+from xmlindex.inputs.sources import Source, find_sources
+from xmlindex.maintenance.changes import Change, Changes, Stored, Work
+from xmlindex.store import environment
+from xmlindex.store.contents import Contents
+from xmlindex.store.writer import edit
+
+
+class _Names(NamedTuple):
+    new: list[str]
+    changed: list[str]
+    deleted: list[str]
+
+
+def update(
+    index: Path,
+    *,
+    check: bool = False,
+    memory: int | str = DEFAULT_MEMORY,
+    jobs: int | None = None,
+    tmp: Path | None = None,
+    force: bool = False,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> Changes:
+    """Read the new and changed files among the recorded inputs, and drop the deleted ones.
+
+    A file has changed if its size or date has. With `check`, nothing is written. It takes `force`
+    to go on when a whole input is missing.
+    """
+    work = Work(memory, jobs, tmp, quiet, progress).checked()
+    if check:
+        with closing(Contents(environment.acquire(os.fsdecode(index)))) as contents:
+            change = Change(contents)
+            return change.report(*_plan(change, force))
+    with edit(index) as writer:
+        change = Change(writer.contents)
+        names = _plan(change, force)
+        if any(names):
+            change.arrivals = [
+                (Reading.checked(**reading._asdict()), sources)
+                for reading, sources in change.arrivals
+            ]
+            change.commit(writer, work)
+    return change.report(*names)
+
+
+def _plan(change: Change, force: bool) -> _Names:
+    documents = list(change.stored(range(len(change.contents.manifest.segments))))
+    stored = {one.source.path: one.source for one in documents if one.source.path}
+    present, missing = _look_again(change)
+    gone = {path: source for path, source in stored.items() if path not in present}
+    if gone and not force:
+        _refuse_loss(missing, gone)
+    passed = change.recorded.passed
+    for path in passed.keys() - present.keys():
+        del passed[path]
+    names = _Names([], [], [source.name for source in gone.values()])
+    arriving = []
+    for path, (reading, source) in present.items():
+        old = stored.get(path)
+        state = passed.get(path) if old is None else [old.size, old.mtime_ns]
+        if state != [source.size, source.mtime_ns]:
+            source = source._replace(name=(old or source).name)
+            (names.changed if old else names.new).append(source.name)
+            arriving.append((reading, source))
+    for reading, run in groupby(arriving, key=lambda pair: pair[0]):
+        change.arrivals.append((reading, change.recorded.rooted([source for _, source in run])))
+    change.doomed += [one for one in documents if one.source.path in gone]
+    staying: list[Stored] = [one for one in documents if one.source.path not in gone]
+    change.displace(staying, force)
+    return names
+
+
+def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, Source]], list[str]]:
+    """The files that the inputs reach now, by path, and the inputs that reach none.
+
+    A file that no longer exists is struck from the record.
+    """
+    present: dict[str, tuple[Reading, Source]] = {}
+    missing, folders = [], []
+    for cwd, reading, paths in change.recorded.groups:
+        kept = []
+        for path in paths:
+            is_folder, place = path.endswith(os.sep), os.path.join(cwd, path)
+            found = []
+            if os.path.isdir(place) if is_folder else os.path.isfile(place):
+                found = find_sources([path], reading, change.notes, cwd)
+            if found or is_folder:
+                kept.append(path)
+            present |= {source.path: (reading, source) for source in found if source.path}
+            if not found:
+                missing.append(located(cwd, path))
+            elif is_folder:
+                folders.append(located(cwd, path))
+        paths[:] = kept
+    # A file that was added from a recorded folder is just one of that folder's files.
+    within = tuple(folders)
+    return present, [one for one in missing if one.endswith(os.sep) or not one.startswith(within)]
+
+
+def _refuse_loss(missing: list[str], gone: dict[str, Source]) -> None:
+    """A disk that is not mounted, or a dump that was deleted, must not empty the index."""
+    for place in missing:
+        is_folder = place.endswith(os.sep)
+        if place in gone or (is_folder and any(path.startswith(place) for path in gone)):
+            problem = "has no XML files any more" if os.path.isdir(place) else "is missing"
+            raise InputError(
+                f"this input {problem}, so nothing was changed",
+                file=place,
+                hint="bring it back, or add --force to remove its documents from the index",
+            )

@@ -1,0 +1,115 @@
+"""All that can be checked without knowing what attachments mean. Their owners read appendices."""
+
+from array import array
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import lmdb.verify
+
+from xmlindex.errors import StoreError
+from xmlindex.store import frames, origins
+from xmlindex.store._audit import audit
+from xmlindex.store.labels import Label
+from xmlindex.store.snapshot import Snapshot
+
+_NAMES_SHOWN = 3
+
+
+class Findings(list[str]):
+    """What is damaged, a line for each part."""
+
+    @contextmanager
+    def about(self, part: Callable[[], str] | str) -> Iterator[None]:
+        try:
+            yield
+        except StoreError as error:
+            name = part if isinstance(part, str) else part()
+            self.append(f"{name}: {error.message.removeprefix(frames.DAMAGED)}")
+
+
+def check_store(snapshot: Snapshot, advance: Callable[[int], object]) -> Findings:
+    """`advance` is called with the stored size of each part that has been checked."""
+    findings = Findings()
+    _check_pages(snapshot, findings)
+    with findings.about("the path table"):
+        _check_paths(snapshot)
+    _check_segments(snapshot, findings, advance)
+    for name, attachment in snapshot.manifest.attachments.items():
+        with findings.about(name):
+            snapshot.attachment(name)
+        advance(attachment.stored + attachment.appendix)
+    return findings
+
+
+def _check_pages(snapshot: Snapshot, findings: Findings) -> None:
+    """LMDB's own tree and its list of free pages, which the next writer will rely on."""
+    shared = snapshot.environment
+    before = shared.read(lmdb.Transaction.id), shared.file
+    try:
+        problems = lmdb.verify.verify(before[1], subdir=False)  # type: ignore[no-untyped-call]
+    except Exception as error:  # it is not proof against every damage that it looks for
+        problems = [str(error)]
+    # The pages hold still only between two commits.
+    if problems and before == (shared.read(lmdb.Transaction.id), shared.file):
+        findings.append(f"LMDB's pages: {problems[0]}")
+
+
+def _check_paths(snapshot: Snapshot) -> None:
+    manifest = snapshot.manifest
+    try:
+        is_sound = all(Label.decode(label).encode() == label for label in manifest.labels)
+    except (ValueError, IndexError):
+        is_sound = False
+    if not is_sound or len(set(manifest.labels)) != len(manifest.labels):
+        raise frames.damaged("a label is malformed or repeated")
+    steps = set(zip(manifest.paths.parents, manifest.paths.labels, strict=True))
+    if len(steps) != len(manifest.paths.parents):
+        raise frames.damaged("a path is repeated")
+
+
+def _check_segments(
+    snapshot: Snapshot, findings: Findings, advance: Callable[[int], object]
+) -> None:
+    manifest, known = snapshot.manifest, len(findings)
+    totals = array("q", bytes(8 * len(manifest.paths.counts)))
+    fingerprints = []
+    open_path: int | None = -1
+    for position, entry in enumerate(manifest.segments):
+        expected, open_path = open_path, None
+        with findings.about(lambda: _described(snapshot, position)):  # noqa: B023
+            fingerprints.append(origins.fingerprints(snapshot.sources(position)))
+            segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
+            before = totals[0]
+            ghost, open_path, kept = audit(segment, manifest.paths, position, totals)
+            if (kept, totals[0] - before) != (entry.kept_open, entry.documents):
+                raise frames.damaged("it does not match the manifest")
+            if expected not in (None, ghost):
+                raise frames.damaged("it does not go on where the one before it ends")
+        advance(entry.stored)
+    if len(findings) > known:
+        return
+    if open_path != -1:
+        findings.append("the last segment: its document does not end")
+    if totals != manifest.paths.counts:
+        findings.append("the path table: its counts do not match the segments")
+    if origins.ATTACHMENT in manifest.attachments or manifest.segments:
+        with findings.about(origins.ATTACHMENT):
+            if snapshot.attachment(origins.ATTACHMENT) != b"".join(fingerprints):
+                raise frames.damaged("they do not match the documents' sources")
+
+
+def _described(snapshot: Snapshot, position: int) -> str:
+    """A segment with the sources that it holds: they are what a user would add again."""
+    segments, sources = snapshot.manifest.segments, []
+    try:
+        if segments[position].open_at_start:
+            home = next((at for at in range(position - 1, -1, -1) if segments[at].documents), 0)
+            sources += snapshot.sources(home)[-1:]
+        sources += snapshot.sources(position)
+    except StoreError:
+        sources = []
+    names = list(dict.fromkeys(origins.name_and_path(source)[0] for source in sources))
+    shown = [name.decode(errors="replace") for name in names[:_NAMES_SHOWN]]
+    if len(names) > _NAMES_SHOWN:
+        shown[-1] = f"and {len(names) - _NAMES_SHOWN + 1:,} more"
+    return f"segment {position} ({', '.join(shown)})" if shown else f"segment {position}"
