@@ -20,6 +20,7 @@ from xmlindex.partition.arrays import Progress
 from xmlindex.partition.methods import METHODS
 from xmlindex.store.writer import create
 from xmlindex.summaries.kinds import meaning, parse_kinds
+from xmlindex.text import counted
 
 if TYPE_CHECKING:
     from xmlindex.index import Index
@@ -30,16 +31,18 @@ class GraphReport(NamedTuple):
     nodes: int
     edges: int
     labels: int
+    roots: int
     cyclic: bool
     summaries: dict[str, Report]
     notes: list[str]  # what the file holds and the index does not
 
     def __str__(self) -> str:
         counts = {"node": self.nodes, "edge": self.edges, "label": self.labels}
-        lines = [", ".join(_counted(count, what) for what, count in counts.items())]
+        lines = [", ".join(counted(count, what) for what, count in counts.items())]
         lines[0] += ", with cycles" if self.cyclic else ", no cycles"
+        lines[0] += " and no root" * (self.cyclic and not self.roots)
         for kind, report in self.summaries.items():
-            lines.append(f"{kind}: {_counted(report.blocks, 'block')}, found {report}")
+            lines.append(f"{kind}: {counted(report.blocks, 'block')}, found {report}")
         return "\n".join(lines + [f"left out {note}" for note in self.notes])
 
 
@@ -139,7 +142,7 @@ def write_graph(
         )
         writer.commit()
     facts = writer.manifest.settings["graph"]
-    counts = (facts[key] for key in ("format", "nodes", "edges", "labels", "cyclic"))
+    counts = (facts[key] for key in ("format", "nodes", "edges", "labels", "roots", "cyclic"))
     return GraphReport._make([*counts, reports, notes])
 
 
@@ -155,7 +158,3 @@ def _check_choices(format: str | None, method: str, kinds: list[str]) -> None:
                 f"the external method makes the summaries forward and 1, not {kind}",
                 hint="use the method auto or memory",
             )
-
-
-def _counted(count: int, what: str) -> str:
-    return f"{count:,} {what}{'s' * (count != 1)}"

@@ -21,6 +21,7 @@ def sizes(request, monkeypatch):
         for module in users:
             monkeypatch.setattr(module, "BATCH", 7)
         monkeypatch.setattr(column_writer, "PAGE_BITS", 3)
+        monkeypatch.setattr(column_writer, "BUNDLE_BITS", 2)
         monkeypatch.setattr(text, "BLOCK", 5)
         monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 200)
         monkeypatch.setattr(graphml, "_BATCH", 2)

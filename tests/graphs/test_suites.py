@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 
 import networkx
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from support import shared
 from support.graphs import contents
 from xmlindex import InputError
+from xmlindex.graph_builder import write_graph
 
 SUITE = shared("suites/graphs")
 
@@ -46,9 +48,10 @@ def test_rdf_verdicts_and_counts(tmp_path):
     every = cases("rdf-cases.jsonl")
     assert len(every) == 383
     for case in every:
+        build = partial(write_graph, SUITE / case["file"], tmp_path / case["id"], quiet=True)
         if case["expect"] == "reject":
             with pytest.raises(InputError):
-                contents(tmp_path, SUITE / case["file"])
+                build()
         else:
-            edges = contents(tmp_path, SUITE / case["file"]).report.edges
+            edges = build().edges
             assert case["triples"] in (None, edges / 2), case["id"]

@@ -6,12 +6,14 @@ import numpy as np
 
 from xmlindex.arrays import Array, Ints
 from xmlindex.graphs import _pages
-from xmlindex.graphs.columns import BATCH, BYTES_SHIFT, LOW, page_name
+from xmlindex.graphs.columns import BATCH, BYTES_SHIFT, LOW, PAGE_SIZES, bundle_name
 from xmlindex.graphs.sorting import Rows
+from xmlindex.store.frames import compress
 from xmlindex.store.writer import Writer
 from xmlindex.xpath.strings import Strings
 
 PAGE_BITS = 15
+BUNDLE_BITS = 4
 
 
 class BytesWriter:
@@ -21,7 +23,9 @@ class BytesWriter:
         self._settings = writer.manifest.settings["graph"]
         self._page_bytes = (8 if width > 1 else 1 << BYTES_SHIFT) << self._settings["page_bits"]
         self._held = bytearray()
-        self._pages = 0
+        self._frames: list[bytes] = []
+        self._directory = bytearray()
+        self._bundles = 0
 
     def write(self, data: bytes) -> None:
         self.length += len(data) // self._width
@@ -32,13 +36,22 @@ class BytesWriter:
     def close(self) -> None:
         if self._held:
             self._flush()
+        if self._frames:
+            self._attach()
         self._settings["columns"][self._name] = self.length
 
     def _flush(self) -> None:
         page = self._encode(self._held[: self._page_bytes])
-        self._writer.attach(page_name(self._name, self._pages), page)
         del self._held[: self._page_bytes]
-        self._pages += 1
+        self._frames.append(compress(page))
+        self._directory += PAGE_SIZES.pack(len(self._frames[-1]), len(page))
+        if len(self._frames) == 1 << self._settings["bundle_bits"]:
+            self._attach()
+
+    def _attach(self) -> None:
+        name = bundle_name(self._name, self._bundles)
+        self._writer.attach(name, self._directory, b"".join(self._frames))
+        self._frames, self._directory, self._bundles = [], bytearray(), self._bundles + 1
 
     def _encode(self, data: bytearray) -> bytes | bytearray:
         return data

@@ -1,8 +1,10 @@
 """Reading the columns of a stored graph, a page at a time through one bounded cache.
 
-Page `p` of the column `c` is the attachment `graph/c/p`. `docs/graphs.md` lists the columns.
+Pages lie in bundles, which keeps the manifest short. Bundle `b` of the column `c` is the attachment
+`graph/c/b`: the sizes of its pages, and then their frames. `docs/graphs.md` lists the columns.
 """
 
+import struct
 from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
@@ -23,9 +25,10 @@ MOST = 1 << 31
 LOW = (1 << 32) - 1
 # A page of bytes has this many more bits of index than a page of integers.
 BYTES_SHIFT = 2
+PAGE_SIZES = struct.Struct("<II")  # stored, and decoded
 
 
-def page_name(column: str, number: int) -> str:
+def bundle_name(column: str, number: int) -> str:
     return f"graph/{column}/{number}"
 
 
@@ -42,17 +45,18 @@ class Columns:
         self.snapshot = snapshot
         self.settings = snapshot.manifest.settings["graph"]
         self.shift = whole_number(self.settings, "page_bits", 24)
+        self._bundle_bits = whole_number(self.settings, "bundle_bits", 12)
         self._loaded: deque[tuple[Pages, int]] = deque()
         self._usage = snapshot.usage
 
     def length(self, name: str) -> int:
-        most = len(self.snapshot.manifest.attachments) << self.shift + BYTES_SHIFT
+        most = len(self.snapshot.manifest.attachments) << self._bundle_bits
+        most <<= self.shift + BYTES_SHIFT
         return whole_number(self.settings.get("columns"), name, most)
 
     def pages(self, name: str, limit: int | None, length: int | None = None) -> Pages:
         def read(number: int) -> bytes:
-            page = self.snapshot.attachment(page_name(name, number))
-            self.snapshot.usage.pages_read += 1
+            page = self._read(name, number)
             self._trim(self.capacity - 1)
             self._loaded.append((pages, number))
             return page
@@ -79,7 +83,18 @@ class Columns:
 
     def stored_bytes(self, prefix: str = "") -> int:
         attachments = self.snapshot.manifest.attachments.items()
-        return sum(page.stored for name, page in attachments if name.startswith(f"graph/{prefix}"))
+        bundles = (bundle for name, bundle in attachments if name.startswith(f"graph/{prefix}"))
+        return sum(bundle.stored + bundle.appendix for bundle in bundles)
+
+    def _read(self, column: str, page: int) -> bytes:
+        bundle, place = divmod(page, 1 << self._bundle_bits)
+        name = bundle_name(column, bundle)
+        directory = self.snapshot.attachment(name)[: (place + 1) * PAGE_SIZES.size]
+        if len(directory) != (place + 1) * PAGE_SIZES.size:
+            raise damaged(f"page {page} of the graph's column {column} is missing")
+        *before, (stored, size) = PAGE_SIZES.iter_unpack(directory)
+        self.snapshot.usage.pages_read += 1
+        return self.snapshot.appendix(name, sum(sizes[0] for sizes in before), stored, size)
 
     def _trim(self, count: int) -> None:
         try:

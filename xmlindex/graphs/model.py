@@ -19,6 +19,7 @@ from xmlindex.graphs.selections import Attributes, Blocks, Listed, Selection
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.summaries.kinds import not_built, parse_kind
+from xmlindex.text import counted
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.model import Candidates, Model
 from xmlindex.xpath.parser import Query
@@ -83,12 +84,13 @@ class Graph(Model[Selection]):
         return {prefix: frozenset(uris) for prefix, uris in bound.items()}
 
     def describe(self, nodes: Selection) -> str:
+        size = counted(nodes.count, "node")
         if isinstance(nodes, Listed):
-            return f"found on the graph's edges and values: {nodes.count:,} nodes"
+            return f"found on the graph's edges and values: {size}"
         if isinstance(nodes, Blocks) and isinstance(nodes.partition, Quotient):
-            blocks = f"{nodes.count:,} nodes in {np.count_nonzero(nodes.chosen):,} blocks"
-            return f"decided by the summary {nodes.partition.kind}: {blocks}"
-        return f"decided by the labels: {nodes.count:,} nodes"
+            blocks = counted(int(nodes.chosen.sum()), "block")
+            return f"decided by the summary {nodes.partition.kind}: {size} in {blocks}"
+        return f"decided by the labels: {size}"
 
     def is_decided(self, nodes: Selection) -> bool:
         return not isinstance(nodes, Listed)

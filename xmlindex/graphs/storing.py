@@ -23,6 +23,7 @@ def write_draft(
     """`about` is what the settings say of the source."""
     settings = writer.manifest.settings["graph"] = about | {
         "page_bits": column_writer.PAGE_BITS,
+        "bundle_bits": column_writer.BUNDLE_BITS,
         "prefixes": draft.prefixes,
         "columns": {},
         "summaries": {},

@@ -110,6 +110,7 @@ def test_nodes_dmp(tmp_path, sizes, options):
     stored = contents(tmp_path, data, "nodes.dmp", **options)
     assert stored.labels == {"1": "no rank", "2": "superkingdom", "6": "genus"}
     assert stored.edges == {("1", "1"), ("1", "2"), ("2", "6")}
+    assert str(stored.report).startswith("3 nodes, 3 edges, 3 labels, with cycles and no root\n")
 
 
 def test_columns_by_name_and_relations(tmp_path):
@@ -162,7 +163,7 @@ def test_a_labels_file_needs_no_header(tmp_path):
         ({"method": "external", "summaries": "fb"}, "not fb"),
         ({"summaries": "b2"}, "not a kind"),
         ({"label_by": "colour"}, "no node has the property"),
-        ({"label_by": "colour", "columns": "label=1"}, "no node has the property"),
+        ({"label_by": "colour", "columns": "parent=1,child=2,label=2"}, "no node has the property"),
         ({"relations": "is_a"}, "relation=3"),
         ({"labels": "absent.csv"}, "absent.csv"),
     ],
