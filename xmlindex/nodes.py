@@ -111,7 +111,7 @@ class NodeSet:
         With none, there is a column for each attribute and leaf path below the rows.
         """
         from xmlindex.output.cells import read_columns
-        from xmlindex.output.table import Rows, Table
+        from xmlindex.output.table import Table
         from xmlindex.xpath.evaluator import Evaluator
 
         index, model = self._index, self._model
@@ -123,7 +123,7 @@ class NodeSet:
             chosen, namespaces, strict = default_columns(model, self._batches()), None, False
         queries = [index._parse(column.xpath, variables, namespaces, strict) for column in chosen]
         evaluators = [Evaluator(model, query) for query in queries]
-        return Table(Rows(self._batches, self.__len__, index._guard), chosen, evaluators, separator)
+        return Table(self, chosen, evaluators, separator)
 
     def __repr__(self) -> str:
         if self._model.snapshot.closed:

@@ -40,12 +40,13 @@ def start(*arguments, cwd, **streams):
     return subprocess.Popen([*PROGRAM, *map(str, arguments)], cwd=cwd, **streams)
 
 
-def on_terminal(*arguments, cwd):
+def on_terminal(*arguments, cwd, meanwhile=lambda process: None):
     """All that a terminal is sent."""
     ours, theirs = pty.openpty()
     shown = b""
-    with start(*arguments, cwd=cwd, stdout=theirs, stderr=theirs):
+    with start(*arguments, cwd=cwd, stdout=theirs, stderr=theirs) as process:
         os.close(theirs)
+        meanwhile(process)
         with suppress(OSError):  # Linux's way to say that the other end has closed
             while more := os.read(ours, 1 << 16):
                 shown += more

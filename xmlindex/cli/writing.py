@@ -1,10 +1,14 @@
 """The commands that make, change or check an index. Each ends with a line on standard error."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from xmlindex import text
+from xmlindex.cli import terminal
 from xmlindex.cli.progress import Progress
-from xmlindex.text import counted
+from xmlindex.text import counted, printable
+
+if TYPE_CHECKING:
+    from xmlindex.maintenance import Changes
 
 
 def build(inputs: list[str], output: str, **flags: Any) -> None:
@@ -14,9 +18,8 @@ def build(inputs: list[str], output: str, **flags: Any) -> None:
     reading = Reading.checked(**{name: flags.pop(name) for name in Reading._fields & flags.keys()})
     with Progress("indexing", "byte", flags.get("quiet", False)) as progress:
         report = write_index(inputs, output, reading, progress=progress, **flags)
-    skipped = f" ({counted(report.skipped, 'other file')} skipped)" if report.skipped else ""
     progress.close(
-        f"{output}: {counted(report.documents, 'document')}{skipped}, "
+        f"{output}: {counted(report.documents, 'document')}{_skipped(report.skipped)}, "
         f"{counted(report.nodes, 'node')}, {counted(report.paths, 'path')}; "
         f"{text.size(report.bytes_out)} from {text.size(report.bytes_in)} of XML"
     )
@@ -38,3 +41,58 @@ def derive(index: str, kinds: list[str], **flags: Any) -> None:
         built = deriving.derive(index, ",".join(kinds), progress=progress.stage, **flags)
     lines = [f"{kind}: {summary_size(facts)}" for kind, facts in built.items()]
     progress.close(f"{index}: {counted(len(built), 'summary', 'summaries')}", *lines)
+
+
+def add(index: str, inputs: list[str], **flags: Any) -> None:
+    from xmlindex import maintenance
+
+    with Progress("adding", "byte", flags.get("quiet", False)) as progress:
+        changes = maintenance.add(index, inputs, progress=progress, **flags)
+    progress.close(_changed(index, changes))
+
+
+def remove(index: str, documents: list[str], quiet: bool = False) -> None:
+    from xmlindex import maintenance
+
+    progress = Progress("removing", quiet=quiet)
+    progress.close(_changed(index, maintenance.remove(index, documents, quiet=quiet)))
+
+
+def update(index: str, check: bool = False, **flags: Any) -> None:
+    from xmlindex import maintenance
+
+    with Progress("updating", "byte", flags.get("quiet", False)) as progress:
+        changes = maintenance.update(index, check=check, progress=progress, **flags)
+    if not changes:
+        progress.close(f"{index}: up to date")
+    elif check:
+        lists = _by_change(changes).items()
+        terminal.show(
+            "\n".join(f"{how} {printable(name)}" for how, names in lists for name in names)
+        )
+    else:
+        progress.close(_changed(index, changes))
+
+
+def verify(index: str, quiet: bool = False) -> None:
+    from xmlindex import maintenance
+
+    with Progress("verifying", "byte", quiet) as progress:
+        checked = maintenance.verify(index, quiet=quiet, progress=progress)
+    progress.close(
+        f"{index}: no damage in {counted(checked.nodes, 'node')}, {text.size(checked.bytes)}"
+    )
+
+
+def _by_change(changes: "Changes") -> dict[str, list[str]]:
+    return {"new": changes.new, "changed": changes.changed, "deleted": changes.deleted}
+
+
+def _changed(index: str, changes: "Changes") -> str:
+    done = ", ".join(f"{len(names):,} {how}" for how, names in _by_change(changes).items() if names)
+    totals = f"{counted(changes.documents, 'document')}, {counted(changes.nodes, 'node')}"
+    return f"{index}: {done or 'no change'}{_skipped(changes.skipped)}; now {totals}"
+
+
+def _skipped(count: int) -> str:
+    return f" ({counted(count, 'other file')} skipped)" if count else ""

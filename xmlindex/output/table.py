@@ -4,11 +4,9 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from itertools import islice
-from typing import Any, BinaryIO, NamedTuple, TextIO
+from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
 
-from xmlindex.arrays import Ints
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.output import reprs, table_formats
 from xmlindex.output.cells import CellReader, Column
@@ -17,6 +15,9 @@ from xmlindex.output.table_formats import Batch, extra
 from xmlindex.text import counted
 from xmlindex.xpath.evaluator import Evaluator
 from xmlindex.xpath.groups import TooManyPairs
+
+if TYPE_CHECKING:
+    from xmlindex.nodes import NodeSet
 
 FORMATS = ("csv", "tsv", "jsonl", "parquet")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".ndjson": "jsonl", ".pq": "parquet"}
@@ -27,14 +28,6 @@ _ROWS_SHOWN = 10
 
 Path = str | os.PathLike[str]
 Progress = Callable[[int, int | None], None]
-
-
-class Rows(NamedTuple):
-    """What a table needs from its node set."""
-
-    batches: Callable[[], Iterator[Ints]]
-    count: Callable[[], int]  # type: ignore[assignment]
-    guard: Callable[[], AbstractContextManager[None]]
 
 
 def format_for(file: object, format: str | None) -> str:
@@ -53,7 +46,11 @@ class Table:
     """Made by `NodeSet.table`. Iterating gives a dict for each row; each use reads them afresh."""
 
     def __init__(
-        self, rows: Rows, columns: list[Column], evaluators: list[Evaluator[Any]], separator: str
+        self,
+        rows: "NodeSet",
+        columns: list[Column],
+        evaluators: list[Evaluator[Any]],
+        separator: str,
     ) -> None:
         self._rows = rows
         self._columns = columns
@@ -71,7 +68,7 @@ class Table:
         return [column.xpath for column in self._columns]
 
     def __len__(self) -> int:
-        return self._rows.count()
+        return len(self._rows)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         names = self.columns
@@ -161,9 +158,13 @@ class Table:
         return self.to_arrow().to_pandas(types_mapper={arrow.int64(): pandas.Int64Dtype()}.get)
 
     def __repr__(self) -> str:
+        if self._rows._model.snapshot.closed:
+            return "<Table of a closed index>"
         return f"<Table of {counted(len(self), 'row')}: {reprs.listed(self.columns)}>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if self._rows._model.snapshot.closed:
+            return None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", XMLIndexWarning)
             batches = islice(self._batches(most_rows=_ROWS_SHOWN), 1)
@@ -180,10 +181,10 @@ class Table:
         ]
         size = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
         done = 0
-        for handles in self._rows.batches():
+        for handles in self._rows._batches():
             while len(handles):
                 rows = handles[:size]
-                with self._rows.guard():
+                with self._rows._index._guard():
                     try:
                         batch = [reader.read(rows) for reader in readers]
                     except TooManyPairs:
