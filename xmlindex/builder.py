@@ -12,7 +12,9 @@ from xmlindex.inputs.batches import Sizes
 from xmlindex.inputs.notes import Notes, Repair
 from xmlindex.inputs.options import Path, Reading, listed
 from xmlindex.inputs.pipeline import Progress, read_sources
-from xmlindex.inputs.sources import describe_inputs, find_sources, is_path
+from xmlindex.inputs.recorded import record_inputs
+from xmlindex.inputs.sources import find_sources, is_path
+from xmlindex.store.environment import DATA_FILE
 from xmlindex.store.writer import create
 
 if TYPE_CHECKING:
@@ -129,10 +131,7 @@ def write_index(
         manifest = writer.manifest
         if not manifest.segments:
             raise _nothing_to_index(inputs, notes)
-        recorded = reading._asdict()
-        manifest.settings["inputs"] = [
-            one | {"reading": recorded} for one in describe_inputs(inputs)
-        ]
+        record_inputs(writer, inputs, reading)
         # Before the commit, so that a caller who turns warnings into errors is left with no index.
         warn_of(notes, quiet)
         if kinds:
@@ -140,14 +139,12 @@ def write_index(
 
             derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=tmp)
         writer.commit()
-    with os.scandir(index) as files:
-        stored = sum(file.stat().st_size for file in files)
     return BuildReport(
         documents=sum(segment.documents for segment in manifest.segments),
         nodes=sum(segment.nodes for segment in manifest.segments),
         paths=len(manifest.paths.parents),
         bytes_in=notes.bytes_parsed,
-        bytes_out=stored,
+        bytes_out=os.path.getsize(os.path.join(index, DATA_FILE)),
         skipped=notes.skipped,
         repairs=list(notes.repairs.values()),
     )

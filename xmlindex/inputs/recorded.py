@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from xmlindex.inputs.options import Reading
-from xmlindex.inputs.sources import Source, _absolute, describe_inputs
+from xmlindex.inputs.sources import Source, absolute, describe_inputs
 from xmlindex.store.contents import Contents
 from xmlindex.store.frames import damaged
 from xmlindex.store.writer import Writer
@@ -79,7 +79,7 @@ class Recorded:
 
 def located(cwd: str, path: str) -> str:
     """An input's absolute path, spelled as in its sources. A folder's keeps its `/`."""
-    place = _absolute(os.path.join(cwd, path))
+    place = absolute(os.path.join(cwd, path))
     return os.path.join(place, "") if path.endswith(os.sep) else place
 
 

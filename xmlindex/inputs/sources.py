@@ -37,7 +37,7 @@ class Source(NamedTuple):
     is_html: bool = False
 
     def record(self) -> bytes:
-        """What the index keeps for each document: all up to `mtime_ns`."""
+        """What the index keeps for each document: all up to `mtime_ns`. It is storage format."""
         name = self.name.encode("utf-8", "surrogatepass")
         if self.path is None:
             return _RECORD.pack(0, 0, len(name)) + name
@@ -133,7 +133,7 @@ def _sources_of(given: Any, selection: Selection, notes: Notes, cwd: str | None)
         return [Source(stream_name(given), size=size, stream=given)]
     if hasattr(given, "read"):
         name = stream_name(given)
-        root = os.path.dirname(_absolute(name)) if os.path.isfile(name) else None
+        root = os.path.dirname(absolute(name)) if os.path.isfile(name) else None
         return [Source(name, root=root, stream=given)]
     if hasattr(given, "getroottree") or hasattr(given, "docinfo"):
         return [_tree_source(given)]
@@ -155,7 +155,7 @@ def _not_found(name: str, error: OSError | ValueError) -> InputError:
     return unreadable(error, error.filename if below else name)
 
 
-def _absolute(path: str) -> str:
+def absolute(path: str) -> str:
     """`link/..` is not where it seems to be, so only the system can shorten such a path."""
     if ".." not in path.split(os.sep):
         return os.path.abspath(path)
@@ -165,7 +165,7 @@ def _absolute(path: str) -> str:
 
 def _sources_at(name: str, path: str, selection: Selection, notes: Notes) -> list[Source]:
     status = os.stat(path)
-    path = _absolute(path)
+    path = absolute(path)
     if stat.S_ISDIR(status.st_mode):
         return list(_walk(name, path, selection, notes))
     if stat.S_ISREG(status.st_mode) and not _is_descriptor(path):
@@ -221,7 +221,7 @@ def _tree_source(given: Any) -> Source:
     method: Any = "html" if is_html else "xml"
     data = etree.tostring(given, encoding="utf-8", method=method, with_tail=False)
     name = tree.docinfo.URL if tree is given else None
-    root = os.path.dirname(_absolute(name)) if name and os.path.isfile(name) else None
+    root = os.path.dirname(absolute(name)) if name and os.path.isfile(name) else None
     stream = io.BytesIO(b"\xef\xbb\xbf" + data)
     return Source(name or "<tree>", None, len(data), root=root, stream=stream, is_html=is_html)
 
