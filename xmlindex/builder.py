@@ -15,6 +15,7 @@ from xmlindex.inputs.pipeline import Progress, read_sources
 from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources import find_sources, is_path
 from xmlindex.store.environment import DATA_FILE
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.writer import create
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 class BuildReport(NamedTuple):
     documents: int
     nodes: int
-    paths: int
+    paths: int  # of elements and attributes
     bytes_in: int  # of XML, after decompression
     bytes_out: int
     skipped: int  # files in folders and archives that were not taken for XML
@@ -139,10 +140,11 @@ def write_index(
 
             derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=tmp)
         writer.commit()
+    is_named = [label[0] - ord("0") in (ELEMENT, ATTRIBUTE) for label in manifest.labels]
     return BuildReport(
         documents=sum(segment.documents for segment in manifest.segments),
         nodes=sum(segment.nodes for segment in manifest.segments),
-        paths=len(manifest.paths.parents),
+        paths=sum(map(is_named.__getitem__, manifest.paths.labels)),
         bytes_in=notes.bytes_parsed,
         bytes_out=os.path.getsize(os.path.join(index, DATA_FILE)),
         skipped=notes.skipped,
