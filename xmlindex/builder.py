@@ -14,7 +14,7 @@ from xmlindex.inputs.options import Path, Reading, listed
 from xmlindex.inputs.pipeline import Progress, read_sources
 from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources import find_sources, is_path
-from xmlindex.store.environment import DATA_FILE
+from xmlindex.store.folders import DATA
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.writer import create
 
@@ -146,7 +146,7 @@ def write_index(
         nodes=sum(segment.nodes for segment in manifest.segments),
         paths=sum(map(is_named.__getitem__, manifest.paths.labels)),
         bytes_in=notes.bytes_parsed,
-        bytes_out=os.path.getsize(os.path.join(index, DATA_FILE)),
+        bytes_out=os.path.getsize(os.path.join(index, DATA)),
         skipped=notes.skipped,
         repairs=list(notes.repairs.values()),
     )
