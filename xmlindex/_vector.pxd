@@ -1,4 +1,4 @@
-# A growing array of uint32 for compiled loops.
+# Arrays of uint32 for compiled loops: growing them, and searching sorted ones.
 
 from libc.stdint cimport uint32_t
 from libc.stdlib cimport calloc, malloc, realloc
@@ -50,3 +50,20 @@ cdef inline int push(Vector* vector, uint32_t item) except -1 nogil:
 
 cdef inline bytes vector_bytes(Vector* vector):
     return (<char*>vector.items)[:4 * vector.size] if vector.size else b""
+
+
+cdef inline size_t gallop(
+    const uint32_t* values, size_t start, size_t count, uint32_t wanted
+) noexcept nogil:
+    """The first place from `start` on whose value is at least `wanted`; quick when it is near."""
+    cdef size_t step = 1, stop = start, middle
+    while stop < count and values[stop] < wanted:
+        start, stop, step = stop + 1, stop + step, 2 * step
+    stop = min(stop, count)
+    while start < stop:
+        middle = (start + stop) >> 1
+        if values[middle] < wanted:
+            start = middle + 1
+        else:
+            stop = middle
+    return start

@@ -4,6 +4,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from xmlindex._arrays import places_in as places_in
+from xmlindex._arrays import rises as rises
+from xmlindex._arrays import spread as spread
+
 # Spelled out, since importing numpy.typing adds to every command's start.
 Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.int64]]
 Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float64]]
@@ -20,12 +24,6 @@ def offsets_of(sizes: Array) -> Ints:
     return offsets
 
 
-def spread(sizes: Ints) -> tuple[Ints, Ints]:
-    """For every member of groups of these sizes: its group, and its rank there."""
-    groups = np.repeat(np.arange(len(sizes)), sizes)
-    return groups, np.arange(len(groups)) - offsets_of(sizes)[groups]
-
-
 def firsts(values: Array) -> Mask:
     """Which values differ from the one before."""
     result = np.ones(len(values), bool)
@@ -35,6 +33,8 @@ def firsts(values: Array) -> Mask:
 
 def distinct(values: Ints) -> tuple[Ints, Ints]:
     """The sorted distinct values, and where each value went. Quick on sorted input."""
+    if rises(values, strictly=True):
+        return values, np.arange(len(values))
     order = values.argsort(kind="stable")
     ordered = values[order]
     new = firsts(ordered)

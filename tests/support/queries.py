@@ -88,6 +88,7 @@ class _Writer:
             *[lambda: text] * 6,
             lambda: f"{text}/{self.attribute(depth)}",
             lambda: f"{text} | //{self.relative(depth - 1)}",
+            lambda: f"{text}/{self.one('following', 'preceding')}-sibling::{self.one('*', 'a')}[1]",
             lambda: f"({text})[{self.position(0)}]",
             lambda: f"({text}){self.predicates(depth)}/{self.step(depth - 1)}",
         )
@@ -98,6 +99,8 @@ class _Writer:
             *[lambda: self.relative(depth)] * 4,
             *[lambda: self.attribute(depth)] * 2,
             lambda: self.one(".", "..", "text()", "*", "../*"),
+            lambda: self.one(".", "@k", "@*", "*", "a", "text()"),
+            lambda: f"{self.one('following', 'preceding')}-sibling::*{self.predicates(depth)}[1]",
             lambda: f"{self.relative(depth - 1)}/{self.attribute(depth)}",
             lambda: f"({self.relative(depth - 1)} | {self.attribute(depth)})",
             lambda: f"({self.absolute(depth - 1)})" if depth >= 0 else "/*",

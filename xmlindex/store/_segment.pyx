@@ -15,13 +15,16 @@ from libc.string cimport memcpy, memset
 
 from xmlindex._buffers cimport address
 from xmlindex._values cimport find_starts
-from xmlindex._vector cimport allocate, allocate_zeros
+from xmlindex._vector cimport allocate, allocate_zeros, gallop
 from xmlindex.store._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, COVERING, DOCUMENT, ELEMENT, GHOST, HEADER_FIELDS,
     IMPLIED, KIND_BITS, LONG_GAP, NAMESPACE, PAGE_FIELDS, PAIRED, TAIL, TEXT, code_width,
 )
 
 from xmlindex.store.frames import damaged
+
+cdef enum:
+    LANES = 4
 
 cdef uint32_t UNSET = 0xFFFFFFFF
 cdef uint64_t MOST_SLOTS = 0x7FFFFFFF
@@ -355,23 +358,33 @@ cdef bint add_gaps(
 cdef void match_parents(
     const uint32_t* own, size_t count, const uint32_t* above, size_t above_count, uint32_t* ranks
 ) noexcept nogil:
-    """A merge without branches, which real data would make unpredictable."""
-    cdef size_t i = 0, parent = 0, advance
-    if count * 8 < above_count:
-        for i in range(count):
-            while parent + 8 < above_count and above[parent + 8] < own[i]:
-                parent += 8
-            while parent + 1 < above_count and above[parent + 1] < own[i]:
-                parent += 1
-            ranks[i] = parent
-        return
-    while i < count and parent + 1 < above_count:
-        ranks[i] = parent
-        advance = above[parent + 1] < own[i]
-        parent += advance
-        i += 1 - advance
-    for i in range(i, count):
-        ranks[i] = parent
+    """A merge without branches, which real data would make unpredictable.
+
+    Each of its steps waits for the last, so several stretches are merged side by side.
+    """
+    cdef size_t child[LANES]
+    cdef size_t parent[LANES]
+    cdef size_t lane, steps = 8, advance, i, rank, _step
+    for lane in range(LANES):
+        child[lane] = count * lane // LANES
+        parent[lane] = gallop(above, 1, above_count, own[child[lane]]) - 1
+    while steps >= 8 and count * 8 >= above_count:
+        steps = count
+        for lane in range(LANES):
+            steps = min(
+                steps, count * (lane + 1) // LANES - child[lane], above_count - 1 - parent[lane]
+            )
+        for _step in range(steps):
+            for lane in range(LANES):
+                ranks[child[lane]] = parent[lane]
+                advance = above[parent[lane] + 1] < own[child[lane]]
+                parent[lane] += advance
+                child[lane] += 1 - advance
+    for lane in range(LANES):
+        rank = parent[lane]
+        for i in range(child[lane], count * (lane + 1) // LANES):
+            rank = gallop(above, rank + 1, above_count, own[i]) - 1
+            ranks[i] = rank
 
 
 cdef bint spread(

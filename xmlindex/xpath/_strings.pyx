@@ -13,6 +13,9 @@ from xmlindex._buffers cimport address
 from xmlindex._values cimport is_space, load_word, parse_number, search_bytes
 from xmlindex._vector cimport allocate_zeros, out_of_memory
 
+cdef extern from *:
+    void __builtin_prefetch(const void*) nogil
+
 # Secret, so that nobody can choose strings that collide.
 cdef uint64_t SEED = int.from_bytes(os.urandom(8), "little")
 cdef uint64_t FACTOR = int.from_bytes(os.urandom(8), "little") | 1
@@ -133,10 +136,17 @@ cdef class Dictionary:
         cdef uint64_t* slot
         cdef Text text
         for row in range(texts.count):
+            numbers[row] = keyed_hash(text_at(&texts, row))
+        for row in range(texts.count):
             if 2 * self.count == self.capacity:
                 self.grow()
-            text = text_at(&texts, row)
-            hashed = keyed_hash(text)
+            text, hashed = text_at(&texts, row), numbers[row]
+            # A large table misses the cache twice for each string, so look ahead.
+            if row + 16 < texts.count:
+                __builtin_prefetch(self.table + (numbers[row + 16] & (self.capacity - 1)))
+                __builtin_prefetch(
+                    self.ends + (self.table[numbers[row + 8] & (self.capacity - 1)] & LOW_HALF)
+                )
             slot = self.probe(text, hashed)
             if not slot[0]:
                 self.store.add(text.data, text.size)

@@ -25,6 +25,12 @@ def compare(operator: str, left: Value, right: Value, strict: bool) -> Mask:
     if not isinstance(right, Items):
         return _plain(operator, left, right, strict)
     rows = max(len(left), len(right))
+    if isinstance(left, Items) and len(right) == rows > 1:
+        # One item a row needs no join.
+        if left.sizes.max() <= 1:
+            return compare(operator, left.first_strings(), right, strict) & left.exist()
+        if right.sizes.max() <= 1:
+            return compare(operator, left, right.first_strings(), strict) & right.exist()
     if isinstance(left, Items) or len(right) < rows:
         owners = np.arange(rows) if len(right) == rows else np.zeros(rows, np.int64)
         return compare_by_owner(operator, left, right, owners, strict)

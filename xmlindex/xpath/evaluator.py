@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from xmlindex.arrays import Ints, joined
 from xmlindex.xpath import syntax
+from xmlindex.xpath.conditions import Conditions
 from xmlindex.xpath.identities import Identities
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.parser import Query
@@ -28,6 +29,7 @@ class Evaluator(Generic[S]):
         self.strict = query.strict
         self.notes = notes  # hears the plan, a line at a time
         self.sets = Sets(self)
+        self.conditions = Conditions(self)
         self.rows = Rows(self)
         self.paths = RowPaths(self)
         self.identities = Identities(self)

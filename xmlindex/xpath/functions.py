@@ -71,7 +71,8 @@ def _substring(call: Arguments) -> Strings:
 def _recased(
     strings: Strings, change: Callable[[str], str], ascii: Callable[[bytes], bytes]
 ) -> Strings:
-    if strings.data.isascii():
+    # Slices of a much larger buffer are not worth a pass over all of it.
+    if len(strings.data) <= 2 * strings.sizes.sum() and strings.data.isascii():
         return Strings(ascii(strings.data), strings.starts, strings.ends)
     values, places = strings.distinct()
     return Strings.of(map(change, values.tolist()))[places]

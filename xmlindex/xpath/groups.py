@@ -83,6 +83,8 @@ class Groups:
 
     def first(self) -> Ints:
         """Each row's first member, or -1."""
+        if self.sizes.all():
+            return self.take(np.arange(len(self)), np.zeros(len(self), np.int64))
         rows = np.flatnonzero(self.sizes)
         members = np.full(len(self), -1)
         members[rows] = self.take(rows, np.zeros_like(rows))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmlindex.arrays import Floats, Ints
+from xmlindex.arrays import Floats, Ints, places_in
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.strings import Dictionary, Strings
 
@@ -30,5 +30,5 @@ class Lookup:
             codes = self._numbers.searchsorted(values)
             codes[np.append(self._numbers, np.nan)[codes] != values] = -1
         keys = np.where(codes < 0, -1, owners * self._codes + codes)
-        starts = self._keys.searchsorted(keys)
-        return Groups.ranges(starts, self._keys.searchsorted(keys, "right") - starts, self._items)
+        starts = places_in(self._keys, keys)
+        return Groups.ranges(starts, places_in(self._keys, keys + 1) - starts, self._items)

@@ -108,6 +108,10 @@ class Model(ABC, Generic[S]):
         """`nodes`, less any that plainly have nothing on `axis` that passes `test`."""
         return nodes
 
+    def widened(self, nodes: S) -> S:
+        """`nodes`, or a larger set from which steps without predicates cost less."""
+        return nodes
+
     @abstractmethod
     def having(self, nodes: S, axis: str, targets: S) -> S:
         """Those of `nodes` with one of `targets` on `axis`. Targets come from `around`."""
@@ -169,8 +173,18 @@ class Model(ABC, Generic[S]):
             return self.of(handles[choice.keep(handles, np.arange(size) + 1, np.full(size, size))])
         return self.of(handles[:: -1 if choice.from_back else 1][choice.start : choice.stop])
 
+    # The next three are called only if the model `has_siblings`.
+
     def by_sibling_position(self, nodes: S, choice: Window | Choice) -> S:
-        """`by_position` within each family. Called only if the model `has_siblings`."""
+        """`by_position` within each family."""
+        raise NotImplementedError
+
+    def nearest(self, nodes: S, axis: str, candidates: S) -> S:
+        """For each node, the first of `candidates` on a sibling axis."""
+        raise NotImplementedError
+
+    def having_nearest(self, nodes: S, axis: str, candidates: S, targets: S) -> S:
+        """Those of `nodes` whose `nearest` is one of `targets`, which are candidates."""
         raise NotImplementedError
 
     @abstractmethod

@@ -1,9 +1,11 @@
 """Rewrites of a parsed query that keep its meaning. Each says when it holds."""
 
 from collections.abc import Sequence
+from copy import copy
 
 from xmlindex.store.labels import ATTRIBUTE, XML_NAMESPACE
 from xmlindex.xpath import syntax
+from xmlindex.xpath.signatures import ON_VALUES
 from xmlindex.xpath.syntax import ANY_NODE, Call, Comparison, Constant, Expression, Step, Test
 
 
@@ -57,6 +59,61 @@ def name_test(predicate: Expression) -> Test | None:
             if own_name and isinstance(name, Constant) and isinstance(name.value, str):
                 return Test(local=name.value)
     return None
+
+
+def first_only(path: syntax.Path) -> syntax.Path | None:
+    """A path to just the first node of a relative one, if it has one step down or none.
+
+    Not for more steps: the first `a/b` need not be in the first `a`.
+    """
+    if not isinstance(path.origin, syntax.Context) or len(path.steps) > 1:
+        return None
+    if not path.steps:
+        return path
+    step, test = path.steps[0], path.steps[0].test
+    if step.axis not in ("child", "attribute"):
+        return None
+    if step.axis == "attribute" and test.local and (test.prefix == "" or len(test.uris or ()) == 1):
+        return path
+    first = step.changed(step.axis, [*step.predicates, Constant(syntax.NUMBER, 1.0)])
+    return syntax.Path(path.origin, [first])
+
+
+def on_one_value(predicate: Expression) -> tuple[syntax.Path, Expression] | None:
+    """If all that `predicate` uses is one path's string: that path, and it with a Subject there."""
+    paths: dict[str, syntax.Path] = {}
+
+    def replaced(part: Expression, as_string: bool) -> Expression:
+        if not part.uses:
+            return part
+        result = copy(part)
+        if isinstance(part, syntax.Path) and as_string and part.uses == syntax.NODE:
+            paths[part.text if part.steps else "."] = part
+            return syntax.Subject()
+        if isinstance(result, Call) and result.name in (*ON_VALUES, "not", "boolean"):
+            result.arguments = [replaced(one, result.name in ON_VALUES) for one in result.arguments]
+            inner = result.arguments
+        elif isinstance(result, syntax.Logic | syntax.Arithmetic):
+            inner = result.terms = [
+                replaced(one, part.type == syntax.NUMBER) for one in result.terms
+            ]
+        elif isinstance(result, Comparison):
+            # Only `.` is sure to be one node, which compares as its string does.
+            plain = syntax.BOOLEAN not in (result.left.type, result.right.type)
+            inner = [
+                replaced(side, plain and isinstance(side, syntax.Path) and not side.steps)
+                for side in (result.left, result.right)
+            ]
+            result.left, result.right = inner
+        else:
+            return part
+        result.uses = syntax.uses_of(inner)
+        return result
+
+    function = replaced(predicate, False)
+    if function.uses != syntax.VALUE or len(paths) != 1:
+        return None
+    return next(iter(paths.values())), function
 
 
 class Join:

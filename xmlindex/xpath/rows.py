@@ -21,6 +21,7 @@ from xmlindex.xpath.values import (
     StringLists,
     Value,
     at_rows,
+    for_present,
     shared_focus,
     to_booleans,
     to_numbers,
@@ -80,18 +81,18 @@ class Rows(Generic[S]):
         return self.holds(predicate, focus)
 
     def truth(self, expression: Expression, focus: Focus) -> Mask:
-        if expression.type == syntax.NODES and (planned := self._planned(expression, focus)):
-            return planned[0]
+        if expression.type == syntax.NODES and self._is_planned(expression, focus):
+            return self._planned(expression, focus)
         return to_booleans(self.value(expression, focus))
 
-    def _planned(self, expression: Expression, focus: Focus) -> tuple[Mask] | None:
+    def _is_planned(self, expression: Expression, focus: Focus) -> bool:
+        own = focus.shared is None and bool(expression.uses & syntax.NODE)
+        return own and self.evaluator.conditions.plan(expression) is not None
+
+    def _planned(self, expression: Expression, focus: Focus) -> Mask:
         """The truth of `expression` by semi-joins, which never list who leads where."""
-        if focus.shared is not None or not expression.uses & syntax.NODE:
-            return None
-        condition = self.evaluator.sets.plan(expression)
-        if condition is None:
-            return None
-        return (self.model.members(focus.nodes, condition(self.model.of(focus.nodes))),)
+        condition = self.evaluator.conditions.of(expression)
+        return self.model.members(focus.nodes, condition(self.model.of(focus.nodes)))
 
     def value(self, expression: Expression, focus: Focus) -> Value:
         if self.evaluator.is_constant(expression):
@@ -119,6 +120,8 @@ class Rows(Generic[S]):
             return RowNodes(self.model, self.evaluator.paths.groups(expression, focus))
         if isinstance(expression, syntax.Constant):
             return _literal(expression.value)
+        if isinstance(expression, syntax.Subject) and focus.values is not None:
+            return focus.values
         if isinstance(expression, Call):
             return self._call(expression, focus)
         if isinstance(expression, Comparison):
@@ -144,8 +147,8 @@ class Rows(Generic[S]):
         return result
 
     def _comparison(self, comparison: Comparison, focus: Focus) -> Mask:
-        if planned := self._planned(comparison, focus):
-            return planned[0]
+        if self._is_planned(comparison, focus):
+            return self._planned(comparison, focus)
         if comparison.left.uses == syntax.DOCUMENT:
             comparison = comparison.mirrored()
         operator, right = comparison.operator, comparison.right
@@ -192,8 +195,7 @@ class Rows(Generic[S]):
         nodes = self.value(call.arguments[0], focus) if call.arguments else None
         if nodes is None and focus.shared is not None:
             nodes = SharedNodes(self.model, focus.shared)
-        first = nodes.first() if isinstance(nodes, Nodes) else focus.nodes
-        return Strings.gathered(len(first), [(first >= 0, fact(first[first >= 0]))])
+        return for_present(nodes.first() if isinstance(nodes, Nodes) else focus.nodes, fact)
 
     def _names(self, labels: Ints, function: str) -> Strings:
         numbers, places = distinct(labels)

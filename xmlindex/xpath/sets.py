@@ -10,24 +10,20 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
-from xmlindex.arrays import NO_INTS, Ints, Mask
+from xmlindex.arrays import Ints, Mask
 from xmlindex.xpath import syntax
-from xmlindex.xpath.comparisons import value_test
 from xmlindex.xpath.model import Choice, Window
 from xmlindex.xpath.positions import as_window
-from xmlindex.xpath.rewrites import conjuncts, name_test
+from xmlindex.xpath.rewrites import conjuncts
 from xmlindex.xpath.strings import ValueTest
-from xmlindex.xpath.syntax import Call, Comparison, Constant, Expression, Logic, Path, Step
-from xmlindex.xpath.values import Focus, to_booleans, to_strings
+from xmlindex.xpath.syntax import CHILD_AXES, SIBLING_AXES, Call, Constant, Expression, Path, Step
+from xmlindex.xpath.values import Focus
 
 if TYPE_CHECKING:
     from xmlindex.xpath.evaluator import Evaluator
 
 S = TypeVar("S")
-Condition = Callable[[S], S]
 
-_FAMILY_AXES = ("child", "attribute", "namespace")
-_SUBSTRING_TESTS = ("contains", "starts-with", "ends-with")
 # Each condition in a chain works on what the last one left, and adds to the depth of the stack.
 _LONGEST_CHAIN = 4
 
@@ -36,7 +32,6 @@ class Sets(Generic[S]):
     def __init__(self, evaluator: "Evaluator[S]") -> None:
         self.evaluator = evaluator
         self.model = evaluator.model
-        self._plans: dict[Expression, Condition[S] | None] = {}
 
     def select(self, expression: Expression, context: S) -> S:
         model = self.model
@@ -59,7 +54,9 @@ class Sets(Generic[S]):
     def follow(self, nodes: S, steps: Sequence[Step]) -> S:
         model = self.model
         for step, next_step in zip(steps, [*steps[1:], None], strict=False):
-            if self.needs_rows(step):
+            if (nearest := self._as_nearest(step, nodes)) is not None:
+                nodes = self.satisfying(nearest[1], model.nearest(nodes, step.axis, nearest[0]))
+            elif self.needs_rows(step):
                 follow = partial(self.evaluator.paths.reached, step)
                 nodes = model.mapped(nodes, step.axis, step.test, follow)
             else:
@@ -72,7 +69,7 @@ class Sets(Generic[S]):
 
     def needs_rows(self, step: Step) -> bool:
         """Whether a node's position depends on the node that the step came from."""
-        return step.positional and not (step.axis in _FAMILY_AXES and self.model.has_siblings)
+        return step.positional and not (step.axis in CHILD_AXES and self.model.has_siblings)
 
     def filtered(
         self,
@@ -98,157 +95,50 @@ class Sets(Generic[S]):
         return Choice(keep, bool(predicate.uses & syntax.SIZE))
 
     def satisfying(self, terms: Sequence[Expression], nodes: S) -> S:
-        """The nodes for which every term is true. Cheap and selective terms go first."""
-        terms = sorted(terms, key=self._cost)
+        """The nodes for which every term is true."""
+        conditions = self.evaluator.conditions
+        terms = sorted(terms, key=conditions.cost)
         for term in terms[:_LONGEST_CHAIN]:
-            nodes = self.condition(term)(nodes)
-        rest = [self.condition(term)(nodes) for term in terms[_LONGEST_CHAIN:]]
+            nodes = conditions.of(term)(nodes)
+        rest = [conditions.of(term)(nodes) for term in terms[_LONGEST_CHAIN:]]
         return self.model.intersection(rest) if rest else nodes
-
-    def _cost(self, term: Expression) -> int:
-        if term.uses in (0, syntax.NAME):
-            return 0
-        if self.plan(term) is None:
-            return 4
-        if isinstance(term, Comparison):
-            return 1 if term.operator == "=" else 3
-        return 3 if isinstance(term, Call) and term.name in _SUBSTRING_TESTS else 2
-
-    def condition(self, expression: Expression) -> Condition[S]:
-        return self.plan(expression) or partial(self._row_by_row, expression)
-
-    def _row_by_row(self, expression: Expression, nodes: S) -> S:
-        rows = self.evaluator.rows
-        return self.model.where(nodes, lambda handles: rows.holds(expression, Focus(handles)))
-
-    def plan(self, expression: Expression) -> Condition[S] | None:
-        """How to keep the nodes for which `expression` is true, if sets alone can do it."""
-        if expression not in self._plans:
-            usable = not expression.uses & (syntax.POSITION | syntax.SIZE | syntax.CURRENT)
-            self._plans[expression] = self._plan(expression) if usable else None
-        return self._plans[expression]
-
-    def _plan(self, expression: Expression) -> Condition[S] | None:
-        model, evaluator = self.model, self.evaluator
-        if evaluator.is_constant(expression):
-            return self._always(bool(to_booleans(evaluator.constant(expression))[0]))
-        if (test := name_test(expression)) is not None:
-            return lambda nodes: model.step(nodes, "self", test)
-        if expression.uses == syntax.NAME:
-            return lambda nodes: model.where_label(nodes, partial(self._by_label, expression))
-        if isinstance(expression, Logic) and expression.operator == "and":
-            return partial(self.satisfying, conjuncts(expression))
-        if isinstance(expression, Logic):
-            options = [self.condition(term) for term in self._merged(expression.terms)]
-            return lambda nodes: model.union([option(nodes) for option in options])
-        if isinstance(expression, Comparison):
-            return self._compared(expression) or self._compared(expression.mirrored())
-        if isinstance(expression, Call) and expression.name in ("not", "boolean"):
-            inner = self.plan(expression.arguments[0])
-            if inner is None or expression.name == "boolean":
-                return inner
-            return lambda nodes: model.difference(nodes, inner(nodes))
-        if isinstance(expression, Call) and expression.name in _SUBSTRING_TESTS:
-            return self._substring_test(expression)
-        return partial(self._any_of, expression, None) if _is_relative(expression) else None
-
-    def _by_label(self, expression: Expression, labels: Ints) -> Mask:
-        value = self.evaluator.rows.value(expression, Focus(NO_INTS, labels=labels))
-        return np.broadcast_to(to_booleans(value), len(labels))
-
-    def _always(self, truth: bool) -> Condition[S]:
-        return lambda nodes: nodes if truth else self.model.of(NO_INTS)
-
-    def _merged(self, terms: Sequence[Expression]) -> list[Expression]:
-        """`a = 'x' or a = 'y'` as one comparison with a list, which reads `a` once."""
-        alike: dict[str, list[Comparison]] = {}
-        merged = []
-        for term in terms:
-            if (
-                isinstance(term, Comparison)
-                and term.operator == "="
-                and isinstance(term.left, Path)
-                and isinstance(term.right, Constant)
-                and term.right.type == syntax.STRING
-            ):
-                alike.setdefault(term.left.text, []).append(term)
-            else:
-                merged.append(term)
-        for same in alike.values():
-            words = [term.right.value for term in same if isinstance(term.right, Constant)]
-            merged.append(Comparison("=", same[0].left, Constant(syntax.STRINGS, words)))
-        return merged
-
-    def _compared(self, comparison: Comparison) -> Condition[S] | None:
-        left, right, evaluator = comparison.left, comparison.right, self.evaluator
-        if not evaluator.is_constant(right) or right.type == syntax.BOOLEAN:
-            return None
-        if isinstance(left, Call) and left.name == "count" and isinstance(right, Constant):
-            # Whether a count is zero is a question of existence.
-            number = right.value if right.type == syntax.NUMBER else None
-            exists = _EXISTENCE.get((comparison.operator, number))
-            if exists is None:
-                return None
-            return self.plan(Call("boolean" if exists else "not", left.arguments, syntax.BOOLEAN))
-        if not _is_relative(left):
-            return None
-        test = value_test(comparison.operator, evaluator.constant(right), evaluator.strict)
-        if test is False:
-            return self._always(False)
-        return partial(self._any_of, left, None if test is True else test)
-
-    def _substring_test(self, call: Call) -> Condition[S] | None:
-        subject, needle = call.arguments
-        if not _is_relative(subject) or not self.evaluator.is_constant(needle):
-            return None
-        text = to_strings(self.evaluator.constant(needle)).tolist()[0]
-        if not text:
-            return self._always(True)
-        any_passes = partial(self._any_of, subject, ValueTest(call.name, text))
-        if isinstance(subject, Path) and not subject.steps:
-            return any_passes
-        # Only the first node counts, so this just narrows the field.
-        check = Call(call.name, [Call("string", [subject], syntax.STRING), needle], call.type)
-        return lambda nodes: self._row_by_row(check, any_passes(nodes))
-
-    def _any_of(self, relative: Expression, test: ValueTest | None, nodes: S) -> S:
-        if isinstance(relative, syntax.Union):
-            return self.model.union([self._any_of(term, test, nodes) for term in relative.terms])
-        assert isinstance(relative, Path)
-        return self.leading_somewhere(relative.steps, test, nodes)
 
     def leading_somewhere(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
         """The nodes from which `steps` reach a node, whose value passes `test` if there is one."""
-        model, trail = self.model, []
+        model, given = self.model, nodes
+        if steps and test is None and not any(step.predicates for step in steps):
+            nodes = model.widened(nodes)
+        is_widened = nodes is not given
+        way_back: list[Callable[[S], S]] = []
         for place, step in enumerate(steps):
             nodes = model.leading_to(nodes, step.axis, step.test)
-            if self.needs_rows(step):
+            if (nearest := self._as_nearest(step, nodes)) is not None:
+                candidates, terms = nearest
+                way_back.append(partial(model.having_nearest, nodes, step.axis, candidates))
+                nodes = self.satisfying(terms, candidates)
+            elif self.needs_rows(step):
                 rest = steps[place + 1 :]
                 onward = partial(self.leading_somewhere, rest, test) if rest or test else None
                 nodes = model.where(nodes, partial(self.evaluator.paths.reaches, step, onward))
                 break
-            trail.append((nodes, step.axis))
-            nodes = model.around(nodes, step.axis, step.test)
-            nodes = self.filtered(nodes, step.predicates, model.by_sibling_position)
+            else:
+                way_back.append(partial(model.having, nodes, step.axis))
+                nodes = model.around(nodes, step.axis, step.test)
+                nodes = self.filtered(nodes, step.predicates, model.by_sibling_position)
         else:
             nodes = nodes if test is None else model.search(nodes, test)
-        for source, axis in reversed(trail):
-            nodes = model.having(source, axis, nodes)
-        return nodes
+        for step_back in reversed(way_back):
+            nodes = step_back(nodes)
+        return model.intersection([given, nodes]) if is_widened else nodes
 
-
-_EXISTENCE: dict[tuple[str, object], bool] = {
-    (">", 0): True,
-    ("!=", 0): True,
-    (">=", 1): True,
-    ("=", 0): False,
-    ("<=", 0): False,
-    ("<", 1): False,
-}
-
-
-def _is_relative(expression: Expression) -> bool:
-    """Whether it is a path from the context node, or a union of such."""
-    if isinstance(expression, syntax.Union):
-        return all(map(_is_relative, expression.terms))
-    return isinstance(expression, Path) and isinstance(expression.origin, syntax.Context)
+    def _as_nearest(self, step: Step, nodes: S) -> tuple[S, list[Expression]] | None:
+        """For `following-sibling::a[b][1][c]` and its like: the `a[b]`, and the terms after."""
+        if not step.positional or step.axis not in SIBLING_AXES or not self.model.has_siblings:
+            return None
+        place, *others = (i for i, one in enumerate(step.predicates) if syntax.is_positional(one))
+        window, terms = as_window(step.predicates[place]) or (None, [])
+        if others or window != Window(0, 1):
+            return None
+        candidates = self.model.around(nodes, step.axis, step.test)
+        candidates = self.satisfying(step.predicates[:place], candidates)
+        return candidates, [*terms, *step.predicates[place + 1 :]]

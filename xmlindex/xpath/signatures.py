@@ -73,3 +73,10 @@ EXTRA = {
     "path": Signature(STRING, 0, 1, (NODES,), on_context=True),
     "current": Signature(NODES, uses=CURRENT),
 }
+
+# These take only strings and numbers, so of a node set they see the first node's value alone.
+ON_VALUES = frozenset(
+    name
+    for name, signature in (CORE | EXTRA).items()
+    if signature.most and not signature.first and name not in ("id", "lang", "not", "boolean")
+)

@@ -176,15 +176,17 @@ def spell_number(number: float) -> str:
 class ValueTest(NamedTuple):
     """A test of a string value against a constant.
 
-    With a string the operator is =, !=, contains, starts-with or ends-with. With a number it is
-    any comparison, and with a dictionary it is `in`.
+    With a string the operator is one of STRING_TESTS. With a number it is
+    any comparison, and with a dictionary it is `in`. A function is the whole test by itself.
     """
 
     operator: str
-    operand: str | float | Dictionary
+    operand: str | float | Dictionary | Callable[[Strings], Mask]
     strict: bool = False
 
     def passes(self, values: Strings) -> Mask:
+        if callable(self.operand):
+            return self.operand(values)
         if isinstance(self.operand, Dictionary):
             return self.operand.numbers(values) >= 0
         if isinstance(self.operand, float):
@@ -197,6 +199,7 @@ STRING_TESTS: dict[str, Callable[[Strings, Strings], Mask]] = {
     "=": Strings.equals,
     "!=": lambda left, right: ~left.equals(right),
     "contains": Strings.contains,
+    "within": lambda left, right: right.contains(left),
     "starts-with": Strings.starts_with,
     "ends-with": Strings.ends_with,
 }

@@ -14,10 +14,12 @@ NODES, STRING, NUMBER, BOOLEAN, STRINGS = (
 )
 
 # What of the context an expression uses: the node, only its name or its document, and so on.
-NODE, NAME, DOCUMENT, POSITION, SIZE, CURRENT = (1 << bit for bit in range(6))
+NODE, NAME, DOCUMENT, POSITION, SIZE, CURRENT, VALUE = (1 << bit for bit in range(7))
 
 MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
+CHILD_AXES = ("child", "attribute", "namespace")
+SIBLING_AXES = ("following-sibling", "preceding-sibling")
 REVERSE_AXES = frozenset(["ancestor", "ancestor-or-self", "preceding", "preceding-sibling"])
 AXES = REVERSE_AXES | {
     "attribute",
@@ -60,7 +62,7 @@ class Expression:
     text = ""
 
 
-def _uses(expressions: Sequence[Expression]) -> int:
+def uses_of(expressions: Sequence[Expression]) -> int:
     uses = 0
     for expression in expressions:
         uses |= expression.uses
@@ -84,7 +86,7 @@ class Call(Expression):
         self.name = name
         self.arguments = arguments
         self.type = type
-        self.uses = uses | _uses(arguments)
+        self.uses = uses | uses_of(arguments)
 
 
 class Logic(Expression):
@@ -95,7 +97,7 @@ class Logic(Expression):
     def __init__(self, operator: str, terms: list[Expression]) -> None:
         self.operator = operator
         self.terms = terms
-        self.uses = _uses(terms)
+        self.uses = uses_of(terms)
 
 
 class Arithmetic(Expression):
@@ -106,7 +108,7 @@ class Arithmetic(Expression):
     def __init__(self, operators: list[str], terms: list[Expression]) -> None:
         self.operators = operators
         self.terms = terms
-        self.uses = _uses(terms)
+        self.uses = uses_of(terms)
 
 
 class Comparison(Expression):
@@ -125,7 +127,7 @@ class Comparison(Expression):
 class Union(Expression):
     def __init__(self, terms: list[Expression]) -> None:
         self.terms = terms
-        self.uses = _uses(terms)
+        self.uses = uses_of(terms)
 
 
 class Filter(Expression):
@@ -134,7 +136,7 @@ class Filter(Expression):
     def __init__(self, nodes: Expression, predicates: list[Expression]) -> None:
         self.nodes = nodes
         self.predicates = predicates
-        self.uses = nodes.uses | (_uses(predicates) & CURRENT)
+        self.uses = nodes.uses | (uses_of(predicates) & CURRENT)
 
 
 class Context(Expression):
@@ -147,6 +149,13 @@ class Root(Expression):
     """The context node's document, where an absolute path starts."""
 
     uses = DOCUMENT
+
+
+class Subject(Expression):
+    """A stored value under test, which a rewrite puts in place of the path that gives it."""
+
+    type = STRING
+    uses = VALUE
 
 
 class Step:
@@ -163,7 +172,7 @@ class Step:
         self.predicates = predicates
         self.start = start
         self.text = text
-        self.uses = _uses(predicates) & CURRENT
+        self.uses = uses_of(predicates) & CURRENT
         self.positional = any(map(is_positional, predicates))
 
     def changed(self, axis: str, predicates: Sequence[Expression]) -> "Step":

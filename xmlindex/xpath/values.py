@@ -4,7 +4,7 @@ Numbers, booleans and strings are arrays with an item for each row, or one item 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,7 +26,9 @@ class Focus(NamedTuple):
     size: Ints | None = None
     current: Ints | None = None
     shared: Any = None
-    labels: Ints | None = None  # stands in for `nodes` where only names are asked for
+    # These stand in for `nodes` where only names, or only values, are asked for.
+    labels: Ints | None = None
+    values: Strings | None = None
 
 
 class Items(ABC):
@@ -68,8 +70,7 @@ class Nodes(Items):
     def grouped(self, row_count: int) -> Groups: ...
 
     def first_strings(self) -> Strings:
-        first = self.first()
-        return Strings.gathered(len(first), [(first >= 0, self.model.strings(first[first >= 0]))])
+        return for_present(self.first(), self.model.strings)
 
 
 class RowNodes(Nodes):
@@ -168,8 +169,16 @@ class StringLists(Items):
 Value: TypeAlias = Array | Strings | Items
 
 
+def for_present(handles: Ints, fact: Callable[[Ints], Strings]) -> Strings:
+    """`fact` for each node, and the empty string in place of -1."""
+    present = handles >= 0
+    if present.all():
+        return fact(handles)
+    return Strings.gathered(len(handles), [(present, fact(handles[present]))])
+
+
 def shared_focus(nodes: Any) -> Focus:
-    return Focus(NO_INTS, np.ones(1, np.int64), np.ones(1, np.int64), shared=nodes)
+    return Focus(NO_INTS, shared=nodes)
 
 
 def at_rows(value: Value, rows: Ints) -> Value:

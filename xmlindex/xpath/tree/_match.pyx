@@ -1,29 +1,35 @@
 """Test stored values against a constant, reading only the chunks that might pass."""
 
+cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcmp
 
+from xmlindex._buffers cimport address
 from xmlindex._values cimport (
     filter_bits, filter_word, load_word, parse_number, search_bytes, value_hash,
 )
-from xmlindex._vector cimport Vector, allocate, reserve, vector_bytes
+from xmlindex._vector cimport Vector, allocate, gallop, reserve, vector_bytes
 from xmlindex.store._segment cimport Chunk, Segment, entry_of
-from xmlindex.xpath._strings cimport Dictionary, Text
-from xmlindex.xpath.tree._runs cimport emit, gallop
+from xmlindex.xpath._strings cimport Dictionary, Output, Text
+from xmlindex.xpath.tree._runs cimport count_members, emit
+
+from xmlindex.xpath.strings import Strings
 
 cdef enum Operator:
-    SAME, DIFFERENT, CONTAINS, STARTS, ENDS, AMONG
+    SAME, DIFFERENT, CONTAINS, WITHIN, STARTS, ENDS, AMONG
+    COLLECT, REPLAY  # the two passes for a test that is a function
     EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST
 
 cdef enum:
     MOST_HASHES = 32  # for more strings than this, some would pass any filter
 
 ON_STRINGS = {"=": SAME, "!=": DIFFERENT, "contains": CONTAINS, "starts-with": STARTS,
-              "ends-with": ENDS}
+              "ends-with": ENDS, "within": WITHIN}
 ON_NUMBERS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": AT_MOST, ">": MORE, ">=": AT_LEAST}
 
 
+@cython.final
 cdef class Matcher:
     cdef Operator operator
     cdef bytes encoded
@@ -33,12 +39,18 @@ cdef class Matcher:
     cdef Dictionary dictionary
     cdef uint64_t hashes[MOST_HASHES]
     cdef size_t hash_count
+    cdef object test
+    cdef Output collected
+    cdef const uint8_t* replies
+    cdef size_t asked
     cdef readonly bint skips  # whether it can rule out a chunk unread
 
     def __init__(self, test):
         cdef size_t i
-        self.strict = test.strict
-        if isinstance(test.operand, float):
+        self.test, self.strict = test, test.strict
+        if callable(test.operand):
+            self.operator = COLLECT
+        elif isinstance(test.operand, float):
             self.operator, self.number = ON_NUMBERS[test.operator], test.operand
         elif isinstance(test.operand, str):
             self.operator = ON_STRINGS[test.operator]
@@ -59,7 +71,7 @@ cdef class Matcher:
         self.hashes[self.hash_count] = value_hash(value, size, value + size)
         self.hash_count += 1
 
-    cdef inline bint passes(self, const Chunk* chunk, uint32_t entry) noexcept nogil:
+    cdef inline int passes(self, const Chunk* chunk, uint32_t entry) except -1 nogil:
         cdef const uint8_t* value = chunk.data + chunk.starts[entry]
         cdef size_t size = chunk.starts[entry + 1] - chunk.starts[entry] - 1
         cdef size_t length = self.needle.size
@@ -69,12 +81,22 @@ cdef class Matcher:
             )
         if self.operator == CONTAINS:
             return search_bytes(value, size, self.needle.data, length) != NULL
+        if self.operator == WITHIN:
+            return size <= length and search_bytes(self.needle.data, length, value, size) != NULL
         if self.operator <= ENDS:
             return size >= length and memcmp(
                 value + (size - length if self.operator == ENDS else 0), self.needle.data, length
             ) == 0
         if self.operator == AMONG:
             return self.dictionary.find(Text(value, size)) >= 0
+        if self.operator == COLLECT:
+            self.collected.add(value, size)
+            self.asked += 1
+            self.collected.offsets[self.asked] = self.collected.size
+            return False
+        if self.operator == REPLAY:
+            self.asked += 1
+            return self.replies[self.asked - 1]
         return self.compares(parse_number(value, size, self.strict))
 
     cdef inline bint compares(self, double number) noexcept nogil:
@@ -110,7 +132,15 @@ cdef class Matcher:
 
     def matching(self, Segment segment, bytes members):
         """`members` are nodes with stored values."""
-        return self.visit(segment, members, True)
+        if self.operator != COLLECT:
+            return self.visit(segment, members, True)
+        # The function sees all the values that a scan asks about, so each dictionary entry once.
+        cdef Matcher own = Matcher(self.test)
+        own.collected = Output(count_members(members))
+        own.visit(segment, members, True)
+        replies = self.test.passes(Strings(*own.collected.finish())[:own.asked])
+        own.operator, own.asked, own.replies = REPLAY, 0, <uint8_t*>address(replies, 1)
+        return own.visit(segment, members, True)
 
     cdef bytes visit(self, Segment segment, bytes members, bint read):
         cdef const uint32_t* bounds = <const uint32_t*><const char*>members
@@ -160,7 +190,7 @@ cdef class Matcher:
         cdef uint32_t entry, passed = 0, start, stop, rank
         cdef size_t i, members = 0
         for i in range(0, size, 2):
-            members += bounds[i + 1] - bounds[i]
+            members += min(bounds[i + 1], chunk.start + chunk.count) - max(bounds[i], chunk.start)
         if chunk.entries and chunk.entries <= members:
             verdicts = <uint8_t*>allocate(chunk.entries)
             for entry in range(chunk.entries):

@@ -1,16 +1,14 @@
-"""Facts about one segment's nodes, each for an array of handles or for runs."""
+"""Facts about one segment's nodes, each for an array of handles."""
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport free
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from xmlindex._buffers cimport address
-from xmlindex._vector cimport allocate_zeros
+from xmlindex._vector cimport gallop
 from xmlindex.store._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store._segment cimport Column, Segment, first_real
 from xmlindex.xpath._strings cimport Output
-from xmlindex.xpath.tree._runs cimport Cursor, advance, count_members, cursor_on, gallop
 
 cdef enum Fact:
     PATH, OFFSET, PARENT, END
@@ -137,107 +135,6 @@ def values(Segment segment, handles, bint stored=False):
             output.add(value, size)
         output.offsets[i + 1] = output.size
     return output.finish(), left
-
-
-cdef inline uint32_t ones(uint64_t word) noexcept nogil:
-    # The instruction for this is not in the baseline of x86-64.
-    word -= word >> 1 & <uint64_t>0x5555555555555555
-    word = (word & <uint64_t>0x3333333333333333) + (word >> 2 & <uint64_t>0x3333333333333333)
-    word = (word + (word >> 4)) & <uint64_t>0x0F0F0F0F0F0F0F0F
-    return word * <uint64_t>0x0101010101010101 >> 56
-
-
-def document_order(Segment segment, bytes members):
-    """The permutation from slot order to document order; None if they are the same."""
-    cdef const uint32_t* bounds = <const uint32_t*><const char*>members
-    if not members or (
-        segment.column_of(bounds[0], 0) == segment.column_of(bounds[len(members) // 4 - 1] - 1, 0)
-    ):
-        return None
-    cdef size_t count = count_members(members), i = 0, word
-    keys = np.empty(count, np.uint32)
-    cdef uint32_t* at = <uint32_t*>address(keys, 4)
-    cdef uint32_t slot, total = 0
-    cdef const uint32_t* own
-    cdef Cursor cursor = cursor_on(members)
-    while advance(&cursor, segment):
-        own = segment.offsets(cursor.column) - segment.columns[cursor.column].start
-        for slot in range(cursor.start, cursor.stop):
-            at[i] = own[slot]
-            i += 1
-    # Namespace nodes share their element's offset, so only a stable sort will do for them.
-    if count < 512 or segment.columns[cursor.column].kind == NAMESPACE:
-        return keys.argsort(kind="stable")
-    result = np.zeros(count, np.int64)
-    cdef int64_t* order = <int64_t*>address(result, 8)
-    cdef size_t words = segment.size // 64 + 1
-    cdef uint64_t* marks = <uint64_t*>allocate_zeros(12 * words)
-    cdef uint32_t* before = <uint32_t*>(marks + words)
-    with nogil:
-        for i in range(count):
-            marks[at[i] >> 6] |= <uint64_t>1 << (at[i] & 63)
-        for word in range(words):
-            before[word] = total
-            total += ones(marks[word])
-        for i in range(count):
-            word = at[i] >> 6
-            order[before[word] + ones(marks[word] & ((<uint64_t>1 << (at[i] & 63)) - 1))] = i
-    free(marks)
-    return result
-
-
-def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
-    """In slot order, how many members with the same parent come before each, or after it.
-
-    `elsewhere` adds, by level, the children that an open parent has in other segments.
-    """
-    cdef const int64_t* extra = <int64_t*>address(elsewhere, 8)
-    cdef Py_ssize_t count = count_members(members), i = 0, row
-    result = np.empty(count, np.int64)
-    cdef int64_t* out = <int64_t*>address(result, 8)
-    # For each parent column: where its nodes' counters start, plus one.
-    cdef size_t* bases = <size_t*>allocate_zeros(segment.column_count * sizeof(size_t))
-    cdef int64_t* counters = NULL
-    cdef const int64_t* order = NULL
-    cdef const uint32_t* above
-    cdef Cursor cursor = cursor_on(members)
-    cdef Column* column
-    cdef uint32_t slot, c, previous = 0
-    cdef size_t used = 0, counter
-    cdef bint interleaved = False
-    try:
-        while advance(&cursor, segment):
-            column = segment.columns + cursor.column
-            if not bases[column.parent]:
-                bases[column.parent] = used + 1
-                used += segment.columns[column.parent].count
-            elif cursor.column != previous:
-                interleaved = True
-            previous, above = cursor.column, segment.parents(cursor.column) - column.start
-            for slot in range(cursor.start, cursor.stop):
-                out[i] = bases[column.parent] - 1 + above[slot]
-                i += 1
-        counters = <int64_t*>allocate_zeros(8 * used)
-        for c in range(segment.column_count):
-            column = segment.columns + c
-            if bases[c] and column.flags & (TAIL if from_back else GHOST):
-                counter = bases[c] - 1 + (column.count - 1 if from_back else 0)
-                counters[counter] = extra[column.depth]
-        if interleaved:
-            permutation = document_order(segment, members)
-            order = <int64_t*>address(permutation, 8)
-        with nogil:
-            for i in range(count):
-                row = count - 1 - i if from_back else i
-                if interleaved:
-                    row = order[row]
-                counter = out[row]
-                out[row] = counters[counter]
-                counters[counter] += 1
-        return result
-    finally:
-        free(bases)
-        free(counters)
 
 
 def chain_totals(parent_places, weights):

@@ -40,21 +40,4 @@ cdef inline int emit(Vector* runs, uint32_t start, uint32_t stop) except -1 nogi
     return push(runs, stop)
 
 
-cdef inline size_t gallop(
-    const uint32_t* values, size_t start, size_t count, uint32_t wanted
-) noexcept nogil:
-    """The first place from `start` on whose value is at least `wanted`; quick when it is near."""
-    cdef size_t step = 1, stop = start, middle
-    while stop < count and values[stop] < wanted:
-        start, stop, step = stop + 1, stop + step, 2 * step
-    stop = min(stop, count)
-    while start < stop:
-        middle = (start + stop) >> 1
-        if values[middle] < wanted:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
-
-
 cdef size_t count_members(bytes runs) noexcept

@@ -8,9 +8,10 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
+from libc.string cimport memset
 
 from xmlindex._buffers cimport address
-from xmlindex._vector cimport Vector, reserve, vector_bytes
+from xmlindex._vector cimport Vector, gallop, reserve, vector_bytes
 
 cdef enum:  # truth tables, by (in left) + 2 * (in right)
     EITHER = 0b1110
@@ -132,4 +133,23 @@ def contain(bytes runs, some_handles):
             place = 0
         place = gallop(bounds, place, len(runs) // 4, <uint32_t>given[i] + 1)
         out[i] = place & 1
+    return result
+
+
+def labelled(bytes runs, list subsets):
+    """For each member in slot order, the label of the last (subset, label) that holds it, or 0."""
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
+    result = np.zeros(count_members(runs), np.uint8)
+    cdef uint8_t* out = <uint8_t*>address(result, 1)
+    cdef const uint32_t* own
+    cdef size_t i, j, before
+    cdef uint8_t label
+    cdef bytes subset
+    for subset, label in subsets:
+        own, j, before = <const uint32_t*><const char*>subset, 0, 0
+        for i in range(0, len(subset) // 4, 2):
+            while bounds[j + 1] < own[i + 1]:
+                before += bounds[j + 1] - bounds[j]
+                j += 2
+            memset(out + before + own[i] - bounds[j], label, own[i + 1] - own[i])
     return result

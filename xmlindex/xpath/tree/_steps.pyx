@@ -11,13 +11,16 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from xmlindex._buffers cimport address
-from xmlindex._vector cimport Vector, allocate_zeros, push, vector_bytes
+from xmlindex._vector cimport Vector, allocate_zeros, gallop, push, vector_bytes
 from xmlindex.store._format cimport COVERING, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store._segment cimport Column, Segment, first_real
-from xmlindex.xpath.tree._runs cimport Cursor, advance, cursor_on, emit, gallop
+from xmlindex.xpath.tree._runs cimport Cursor, advance, count_members, cursor_on, emit
 
 cdef extern from *:
     int __builtin_ctzll(uint64_t) nogil
+
+cdef enum:
+    SPARSE = 16  # a set this many times smaller than a column is searched for, not merged
 
 cdef uint32_t EVERY = 0xFFFFFFFF
 
@@ -43,6 +46,16 @@ def whole(Segment segment, paths):
         return vector_bytes(&out)
     finally:
         free(out.items)
+
+
+def mark_paths(Segment segment, bytes members, paths):
+    """Add the members' paths to a mask."""
+    cdef uint8_t* mask = <uint8_t*>mask_of(segment, paths)
+    cdef Cursor cursor = cursor_on(members)
+    if members and (cursor.end - 1)[0] > segment.slot_count:
+        raise ValueError("the runs are of another segment")
+    while advance(&cursor, segment):
+        mask[segment.columns[cursor.column].path] = True
 
 
 def down(Segment segment, bytes sources, paths, through=None):
@@ -108,6 +121,16 @@ cdef int find_children(
         for i in range(0, size, 2):
             emit(found, ranks[i], ranks[i + 1])
         return 0
+    cdef const uint32_t* own
+    cdef const uint32_t* above
+    if column.parents == NULL and size * SPARSE < column.count:
+        own, above = segment.offsets(c), segment.offsets(column.parent)
+        for i in range(0, size, 2):
+            start, stop = gallop(own, stop, column.count, above[ranks[i]]), column.count
+            if ranks[i + 1] < segment.columns[column.parent].count:
+                stop = gallop(own, start, column.count, above[ranks[i + 1]])
+            emit(found, start, stop)
+        return 0
     cdef const uint32_t* parents = segment.parents(c)
     for i in range(0, size, 2):
         start = gallop(parents, stop, column.count, ranks[i])
@@ -131,14 +154,14 @@ def up(Segment segment, bytes sources, paths, through=None):
     cdef Cursor cursor = cursor_on(sources)
     cdef Column* column
     cdef uint32_t c, path
-    cdef size_t i
+    cdef size_t i, members = count_members(sources)
     levels = bytearray(segment.ghosts // 8 + 1)
     try:
         while advance(&cursor, segment):
             column = segment.columns + cursor.column
             path = segment.columns[column.parent].path
             if cursor.column and (wanted[path] or (passable != NULL and passable[path])):
-                mark_parents(segment, cursor.column, cursor.start, cursor.stop, marks)
+                mark_parents(segment, cursor.column, cursor.start, cursor.stop, members, marks)
                 marked[column.parent] = True
         for c in range(segment.column_count - 1 if passable != NULL else 0, 0, -1):
             column = segment.columns + c
@@ -146,7 +169,7 @@ def up(Segment segment, bytes sources, paths, through=None):
                 out.size = 0
                 collect(marks, column.start, column.start + column.count, &out)
                 for i in range(0, out.size, 2):
-                    mark_parents(segment, c, out.items[i], out.items[i + 1], marks)
+                    mark_parents(segment, c, out.items[i], out.items[i + 1], members, marks)
                 marked[column.parent] = True
         out.size = 0
         for c in range(segment.column_count):
@@ -162,8 +185,9 @@ def up(Segment segment, bytes sources, paths, through=None):
 
 
 cdef int mark_parents(
-    Segment segment, uint32_t c, uint32_t start, uint32_t stop, uint64_t* marks
+    Segment segment, uint32_t c, uint32_t start, uint32_t stop, size_t members, uint64_t* marks
 ) except -1:
+    """Mark the parents of a run of slots, which is part of a set of at most `members`."""
     cdef Column* column = segment.columns + c
     cdef uint32_t base = segment.columns[column.parent].start, rank, slot
     start, stop = start - column.start, stop - column.start
@@ -173,6 +197,15 @@ cdef int mark_parents(
         column.flags & COVERING and stop - start == column.count
     ):
         return mark_run(marks, base, base + segment.columns[column.parent].count)
+    cdef size_t owners = segment.columns[column.parent].count, owner = 1
+    cdef const uint32_t* own
+    cdef const uint32_t* above
+    if column.parents == NULL and members * SPARSE < column.count:
+        own, above = segment.offsets(c), segment.offsets(column.parent)
+        for rank in range(start, stop):
+            owner = gallop(above, owner, owners, own[rank])
+            mark_run(marks, base + owner - 1, base + owner)
+        return 0
     cdef const uint32_t* parents = segment.parents(c)
     for rank in range(start, stop):
         slot = base + parents[rank]

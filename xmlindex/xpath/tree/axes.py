@@ -4,13 +4,11 @@ import numpy as np
 
 from xmlindex.arrays import Mask
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, NAMESPACE
-from xmlindex.xpath.syntax import Test
+from xmlindex.xpath.syntax import CHILD_AXES, REVERSE_AXES, SIBLING_AXES, Test
 from xmlindex.xpath.tree.forest import Forest
 from xmlindex.xpath.tree.selections import Selection, Whole, down, intersection, union, up
-from xmlindex.xpath.tree.siblings import Beside
+from xmlindex.xpath.tree.siblings import Beside, Nearest
 
-CHILD_AXES = ("child", "attribute", "namespace")
-SIBLING_AXES = ("following-sibling", "preceding-sibling")
 ORDER_AXES = ("following", "preceding")
 # Each axis as it looks from the other end, kinds of node aside.
 _INVERSES = {
@@ -89,6 +87,16 @@ class Axes:
             return union([own, self.having(nodes, axis.removesuffix("-or-self"), targets)])
         paths = nodes.paths & self.content if axis in SIBLING_AXES else nodes.paths
         return intersection([self._reach(targets, _INVERSES[axis], paths), nodes])
+
+    def nearest(self, nodes: Selection, axis: str, candidates: Selection) -> Selection:
+        """For each node, the first of `candidates` on a sibling axis."""
+        return Nearest(candidates, nodes.within(self.content), candidates, axis in REVERSE_AXES)
+
+    def having_nearest(
+        self, nodes: Selection, axis: str, candidates: Selection, targets: Selection
+    ) -> Selection:
+        """Those of `nodes` for which that is one of `targets`."""
+        return Nearest(nodes.within(self.content), targets, candidates, axis not in REVERSE_AXES)
 
     def _reach(self, nodes: Selection, axis: str, paths: Mask) -> Selection:
         """The nodes on `paths` along `axis`, on which attributes count as first children."""

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from xmlindex.arrays import Ints, firsts
+from xmlindex.arrays import Ints, firsts, rises
 from xmlindex.errors import QueryError
 from xmlindex.store._segment import Segment
 from xmlindex.store.labels import NAMESPACE
 from xmlindex.store.snapshot import Snapshot
-from xmlindex.xpath.tree import _nodes, _runs, _steps
+from xmlindex.xpath.tree import _nodes, _order, _runs, _steps
 
 SLOT_BITS = 32
 
@@ -22,8 +22,12 @@ def by_position(positions: Ints) -> Iterator[tuple[int, Ints | slice]]:
     """Each distinct number, with the rows that hold it."""
     if not len(positions):
         return
-    if not np.count_nonzero(positions != positions[0]):
-        yield int(positions[0]), slice(None)
+    if rises(positions):
+        start = 0
+        while start < len(positions):
+            stop = int(positions.searchsorted(positions[start], "right"))
+            yield int(positions[start]), slice(start, stop)
+            start = stop
         return
     order = positions.argsort(kind="stable")
     for rows in np.split(order, np.flatnonzero(firsts(positions[order]))[1:]):
@@ -71,7 +75,7 @@ class Forest:
     def ordered(self, position: int, runs: bytes) -> Ints:
         """The handles of `runs` in document order."""
         handles = _runs.handles(runs, position)
-        order = _nodes.document_order(self.segment(position), runs) if len(handles) > 1 else None
+        order = _order.document_order(self.segment(position), runs) if len(handles) > 1 else None
         return handles if order is None else handles[order]
 
     def _each(self, handles: Ints, fact: Callable[[int, Ints], Ints]) -> Ints:
@@ -86,7 +90,7 @@ class Forest:
     def ids(self, handles: Ints) -> Ints:
         """A namespace node gives its element's."""
         return self._each(
-            handles, lambda at, own: _nodes.offsets(self.segment(at), own) + self._shift(at)
+            handles, lambda at, own: _nodes.offsets(self.segment(at), own) + self.shift(at)
         )
 
     def order(self, handles: Ints) -> Ints:
@@ -112,7 +116,7 @@ class Forest:
             )
         handles = np.empty(len(ids), np.int64)
         for position, rows in by_position(self.positions_of(ids)):
-            slots = _nodes.slots_at(self.segment(position), ids[rows] - self._shift(position))
+            slots = _nodes.slots_at(self.segment(position), ids[rows] - self.shift(position))
             handles[rows] = slots + (position << SLOT_BITS)
         return handles
 
@@ -124,7 +128,8 @@ class Forest:
         """The id that follows each node's subtree."""
         return self._each(handles, self._ends)
 
-    def _shift(self, position: int) -> int:
+    def shift(self, position: int) -> int:
+        """What turns a segment's offsets into ids."""
         return int(self.bases[position]) - self.ghosts[position]
 
     def _parents(self, position: int, handles: Ints) -> Ints:
@@ -140,12 +145,12 @@ class Forest:
 
     def _ends(self, position: int, handles: Ints) -> Ints:
         offsets = _nodes.ends(self.segment(position), handles)
-        ends = offsets + self._shift(position)
+        ends = offsets + self.shift(position)
         rows = np.flatnonzero(offsets < 0)
         if len(rows):
             levels = -1 - offsets[rows]
             still_open = np.minimum.accumulate(self.kept[position + 1 :])
             for closing, own in by_position(position + 1 + (-still_open).searchsorted(-levels)):
                 ghost_ends = _nodes.ghost_ends(self.segment(closing)).astype(np.int64)
-                ends[rows[own]] = ghost_ends[levels[own]] + self._shift(closing)
+                ends[rows[own]] = ghost_ends[levels[own]] + self.shift(closing)
         return ends

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.arrays import Ints, Mask, distinct, offsets_of
+from xmlindex.arrays import Ints, Mask, distinct
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, KIND_NAMES, NAMESPACE, TEXT
 from xmlindex.store.snapshot import Snapshot
+from xmlindex.text import counted
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.model import Candidates, Choice, Model, Window
 from xmlindex.xpath.parser import Query
 from xmlindex.xpath.strings import Strings, ValueTest
-from xmlindex.xpath.syntax import REVERSE_AXES, Test
-from xmlindex.xpath.tree import _nodes, ranges, selections
+from xmlindex.xpath.syntax import CHILD_AXES, REVERSE_AXES, Test
+from xmlindex.xpath.tree import _nodes, _order, ranges, selections
 from xmlindex.xpath.tree._match import Matcher
-from xmlindex.xpath.tree.axes import CHILD_AXES, Axes
+from xmlindex.xpath.tree.axes import Axes
 from xmlindex.xpath.tree.forest import SLOT_BITS, Forest, by_position
 from xmlindex.xpath.tree.locations import Locations
 from xmlindex.xpath.tree.selections import (
@@ -90,10 +91,9 @@ class Tree(Model[Selection]):
         }
 
     def describe(self, nodes: Selection) -> str:
-        count = np.count_nonzero(nodes.paths)
-        paths = f"{count:,} path{'s' * (count != 1)}"
+        paths = counted(int(np.count_nonzero(nodes.paths)), "path")
         if self.is_decided(nodes):
-            return f"decided by the summary: {nodes.count():,} nodes on {paths}"
+            return f"decided by the summary: {counted(nodes.count(), 'node')} on {paths}"
         return f"checked on the nodes of {paths}"
 
     def is_decided(self, nodes: Selection) -> bool:
@@ -124,6 +124,17 @@ class Tree(Model[Selection]):
         if axis not in CHILD_AXES and axis != "descendant":
             return nodes
         return nodes.within(self.table.above(self.axes.targets(axis, test), axis == "descendant"))
+
+    def widened(self, nodes: Selection) -> Selection:
+        return nodes if isinstance(nodes, Whole) else Whole(self.forest, nodes.paths)
+
+    def nearest(self, nodes: Selection, axis: str, candidates: Selection) -> Selection:
+        return self.axes.nearest(nodes, axis, candidates)
+
+    def having_nearest(
+        self, nodes: Selection, axis: str, candidates: Selection, targets: Selection
+    ) -> Selection:
+        return self.axes.having_nearest(nodes, axis, candidates, targets)
 
     def having(self, nodes: Selection, axis: str, targets: Selection) -> Selection:
         return self.axes.having(nodes, axis, targets)
@@ -181,8 +192,14 @@ class Tree(Model[Selection]):
             plain = selections.difference(holders, failing)
         else:
             plain = up(passing, holders.paths)
-        others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
         plain = selections.difference(plain, mixed)
+        if test.operator == "=" and isinstance(test.operand, str) and not mixed.empty:
+            # This rules out big subtrees without putting their text together.
+            below = down(mixed, kinds == TEXT, deep=True)
+            fitting = Matching(below, Matcher(ValueTest("within", test.operand)))
+            strays = selections.difference(below, fitting)
+            mixed = selections.difference(mixed, up(strays, mixed.paths, deep=True))
+        others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
         return selections.union([*found, plain, super().search(others, test)])
 
     def mapped(
@@ -250,12 +267,14 @@ class Tree(Model[Selection]):
         nodes = Listed(self.forest, handles)
         ids, ends = ranges.subtree_bounds(self.forest, nodes, handles)
         starts, stops, data = np.zeros_like(ids), np.zeros_like(ids), []
-        for batch in down(nodes, self.table.kinds == TEXT, deep=True).batches():
-            texts, text_ids = self._stored_values(batch)[0], self.forest.ids(batch)
-            offsets = offsets_of(texts.sizes)
-            starts += offsets[text_ids.searchsorted(ids)]
-            stops += offsets[text_ids.searchsorted(ends)]
-            data.append(texts.data)
+        texts = down(nodes, self.table.kinds == TEXT, deep=True)
+        for position in texts.positions:
+            if runs := texts.part(position):
+                segment, shift = self.forest.segment(position), self.forest.shift(position)
+                text, lows, highs = _order.text_between(segment, runs, ids - shift, ends - shift)
+                starts += lows
+                stops += highs
+                data.append(text)
         return Strings(b"".join(data), starts, stops)
 
     def documents(self, handles: Ints) -> Ints:

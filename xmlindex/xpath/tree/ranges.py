@@ -4,12 +4,12 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from xmlindex.arrays import NO_INTS, Ints, Mask, distinct, joined, offsets_of
+from xmlindex.arrays import NO_INTS, Ints, Mask, distinct, joined, offsets_of, places_in, rises
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.model import Candidates
-from xmlindex.xpath.syntax import ANY_NODE
+from xmlindex.xpath.syntax import ANY_NODE, CHILD_AXES, SIBLING_AXES
 from xmlindex.xpath.tree import _nodes, _runs
-from xmlindex.xpath.tree.axes import CHILD_AXES, SIBLING_AXES, Axes
+from xmlindex.xpath.tree.axes import Axes
 from xmlindex.xpath.tree.forest import SLOT_BITS, Forest, by_position
 from xmlindex.xpath.tree.selections import Listed, Selection, Whole, up
 
@@ -44,7 +44,7 @@ class Ordinal:
             result = before[positions - first]
             for position, rows in by_position(positions):
                 if counts[position - first]:
-                    result[rows] += self._members(position)[1].searchsorted(ids[rows])
+                    result[rows] += places_in(self._members(position)[1], ids[rows])
             return result
 
         def take(rows: Ints, ranks: Ints) -> Ints:
@@ -87,8 +87,8 @@ class Lineage:
         self.handles = listed(self.nodes)
         order = self.handles.argsort(kind="stable")
         by_handle, parents = self.handles[order], forest.parents(self.handles)
-        self.parents: Ints = np.where(parents < 0, -1, order[by_handle.searchsorted(parents)])
-        self.places: Ints = order[by_handle.searchsorted(handles)]
+        self.parents: Ints = np.where(parents < 0, -1, order[places_in(by_handle, parents)])
+        self.places: Ints = order[places_in(by_handle, handles)]
 
 
 def subtree_bounds(forest: Forest, nodes: Selection, handles: Ints) -> tuple[Ints, Ints]:
@@ -214,18 +214,19 @@ class Ranges:
         wide = wide_nodes(forest, parents) if axis == "child" else []
         narrow = np.delete(parents, wide) if wide else parents
         children = listed(self._found(Listed(forest, narrow), axis, candidates))
-        owners = parents.searchsorted(forest.parents(children))
-        order = owners.argsort(kind="stable")
-        children, owners = children[order], owners[order]
+        owners = places_in(parents, forest.parents(children))
+        if not rises(owners):
+            order = owners.argsort(kind="stable")
+            children, owners = children[order], owners[order]
         if bounded is None:
             places = np.arange(len(parents))
-            low, high = (np.full(len(parents), id) for id in forest.bases[[0, -1]])
+            low, high = (np.broadcast_to(id, len(parents)) for id in forest.bases[[0, -1]])
             families = Groups.from_pairs(len(parents), owners, children)
         else:
             places, low, high = bounded
             span = int(forest.bases[-1] - forest.bases[0]) + 1
             keys = owners * span + forest.ids(children)
-            starts, stops = (keys.searchsorted(places * span + id) for id in (low, high))
+            starts, stops = (places_in(keys, places * span + id) for id in (low, high))
             families = Groups.ranges(starts, stops - starts, children)
         parts = [(np.arange(len(places)), families)]
         for place in wide:
@@ -250,7 +251,7 @@ class Ranges:
         keys = np.sort(totals[chosen] * size + np.flatnonzero(chosen))
 
         def take(rows: Ints, ranks: Ints) -> Ints:
-            found: Ints = keys[keys.searchsorted((ranks + 1) * size + places[rows], "right") - 1]
+            found: Ints = keys[places_in(keys, (ranks + 1) * size + places[rows] + 1) - 1]
             return lineage.handles[found % size]
 
         return Groups(totals[places] - (chosen[places] & (axis == "ancestor")), take)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from xmlindex.arrays import Ints, Mask
+from xmlindex.arrays import Ints, Mask, rises
 from xmlindex.xpath.tree import _runs, _steps, threads
 from xmlindex.xpath.tree._match import Matcher
 from xmlindex.xpath.tree.forest import SLOT_BITS, Forest, by_position
@@ -97,7 +97,7 @@ def in_batches(handles: Ints) -> Iterator[Ints]:
 
 
 def runs_by_position(handles: Ints) -> dict[int, bytes]:
-    handles = np.sort(handles, kind="stable")
+    handles = np.ascontiguousarray(handles) if rises(handles) else np.sort(handles, kind="stable")
     return {at: _runs.of(handles[rows]) for at, rows in by_position(handles >> SLOT_BITS)}
 
 
@@ -121,7 +121,8 @@ class Listed(Selection):
     def __init__(self, forest: Forest, handles: Ints) -> None:
         self.runs = runs_by_position(handles)
         paths = np.zeros(len(forest.paths), bool)
-        paths[forest.paths_of(handles)] = True
+        for position, runs in self.runs.items():
+            _steps.mark_paths(forest.segment(position), runs, paths)
         super().__init__(forest, paths, min(self.runs, default=0), max(self.runs, default=-1))
 
     def compute(self, position: int) -> bytes:

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xmlindex.arrays import Ints, Mask
+from xmlindex.arrays import Array, Ints, Mask
 from xmlindex.xpath.model import LAST, Choice, Window
-from xmlindex.xpath.tree import _nodes, _runs, _steps
+from xmlindex.xpath.tree import _order, _runs, _steps
 from xmlindex.xpath.tree.selections import BATCH, Selection, Subset
+
+_ON, _OFF = 1, 2
 
 
 class Tally:
@@ -87,6 +89,61 @@ class Beside(Subset):
         return _steps.beside(segment, marks, runs, families, self.after)
 
 
+class Nearest(Subset):
+    """The members of `source` whose nearest earlier sibling among `on` and `off` is in `on`.
+
+    With `from_back`, it is their nearest later sibling.
+    """
+
+    def __init__(self, source: Selection, on: Selection, off: Selection, from_back: bool) -> None:
+        super().__init__(source)
+        self.on = on
+        self.off = off
+        self.from_back = from_back
+        self._left: dict[int, Array] = {}
+
+    def compute(self, position: int) -> bytes:
+        runs = self.source.part(position)
+        if not runs:
+            return b""
+        sizes = _steps.open_family_sizes(self.forest.segment(position), runs)[self.from_back]
+        states = np.zeros(len(sizes), np.uint8)
+        for level in np.flatnonzero(sizes).tolist():
+            states[level] = self._state(position, level)
+        if not self.on.part(position) and _ON not in states:
+            return b""
+        return _runs.intersection(runs, self._walk(position, runs, states))
+
+    def _walk(self, position: int, runs: bytes, states: Array) -> bytes:
+        on, off = self.on.part(position), self.off.part(position)
+        members = _runs.union(_runs.union(runs, on), off)
+        roles = _runs.labelled(members, [(off, _OFF), (on, _ON)])
+        segment = self.forest.segment(position)
+        found, self._left[position] = _order.nearest(
+            segment, members, roles, states, self.from_back
+        )
+        return _runs.kept(members, found)
+
+    def _state(self, position: int, level: int) -> int:
+        """How the other segments of an open family leave it."""
+        forest, state, passed = self.forest, 0, []
+        while not state and (
+            position < self.on.last if self.from_back else position > self.on.first
+        ):
+            position += 1 if self.from_back else -1
+            if position not in self._left:
+                self._walk(
+                    position, b"", np.zeros(forest.ghosts[position + self.from_back], np.uint8)
+                )
+            passed.append(self._left[position])
+            state = passed[-1][level]
+            if level >= forest.kept[position]:
+                break
+        for states in passed:
+            states[level] = state or _OFF
+        return int(state)
+
+
 class Positioned(Subset):
     """The members chosen by their position in the whole set."""
 
@@ -105,7 +162,7 @@ class Positioned(Subset):
     def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
         """In slot order, how many come before each member, or after it."""
         ranks = np.arange(_runs.count(runs))[:: -1 if from_back else 1]
-        order = _nodes.document_order(self.forest.segment(position), runs)
+        order = _order.document_order(self.forest.segment(position), runs)
         if order is not None:
             ranks[order] = ranks.copy()
         return ranks + self.tallies[from_back].members(position)
@@ -139,4 +196,4 @@ class PositionedInFamily(Positioned):
 
     def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
         elsewhere = self.tallies[from_back].children(position, runs)
-        return _nodes.sibling_ranks(self.forest.segment(position), runs, elsewhere, from_back)
+        return _order.sibling_ranks(self.forest.segment(position), runs, elsewhere, from_back)
