@@ -1,4 +1,5 @@
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import numpy as np
@@ -120,11 +121,16 @@ def test_forged_pages_are_found_by_check_and_crash_nothing(tmp_path, monkeypatch
                         graph.strings(graph.related(nodes, axis, syntax.ANY_NODE).pairs()[1])
 
 
-def test_a_cache_of_few_pages_gives_the_same_answers(tmp_path, monkeypatch):
+def test_threads_that_share_a_cache_of_few_pages_get_the_same_answers(tmp_path, monkeypatch):
     monkeypatch.setattr(column_writer, "PAGE_BITS", 2)
     contents(tmp_path, "".join(f"{v},{v * 7 % 200}\n{v},{(v + 1) % 200}\n" for v in range(200)))
     with closing(Snapshot(tmp_path / "graph.xidx")) as snapshot:
         snapshot.cache_bytes = 0
         graph = Graph(snapshot)
-        below = graph.step(graph.of(np.array([77])), "descendant", syntax.Test(ELEMENT))
-        assert sorted(map(int, graph.strings(graph.handles(below)).tolist())) == list(range(200))
+
+        def below(node):
+            found = graph.step(graph.of(np.array([node])), "descendant", syntax.Test(ELEMENT))
+            return sorted(map(int, graph.strings(graph.handles(found)).tolist()))
+
+        with ThreadPoolExecutor(4) as pool:
+            assert list(pool.map(below, range(1, 13))) == [list(range(200))] * 12
