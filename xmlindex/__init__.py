@@ -31,12 +31,41 @@ _HOMES = {
     "Index": "index",
     "Node": "nodes",
     "NodeSet": "nodes",
+    "Summary": "summary",
     "bisimulation": "partition",
 }
 
-__all__ = ["InputError", "QueryError", "StoreError", "XMLIndexError", "XMLIndexWarning"]
+__all__ = [
+    "Index",
+    "InputError",
+    "Node",
+    "NodeSet",
+    "QueryError",
+    "StoreError",
+    "Summary",
+    "XMLIndexError",
+    "XMLIndexWarning",
+    "add",
+    "bisimulation",
+    "build",
+    "build_graph",
+    "derive",
+    "open",
+    "remove",
+    "update",
+    "verify",
+]
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from xmlindex.builder import build
+    from xmlindex.deriving import derive
+    from xmlindex.graph_builder import build_graph
+    from xmlindex.index import Index, open
+    from xmlindex.maintenance import add, remove, update, verify
+    from xmlindex.nodes import Node, NodeSet
+    from xmlindex.partition import bisimulation
+    from xmlindex.summary import Summary
+else:
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:

@@ -10,8 +10,9 @@ _STEP = re.compile(r"/(@?)(?:\{([^}]*)\}|([^/:@\[*(]+):)?([^/:@\[*({]+)")
 
 
 def label_steps(path: str) -> list[Step]:
-    steps, position = [], 0
-    while position < len(path) and path != "/":
+    steps: list[Step] = []
+    position = 0
+    while (position < len(path) or not steps) and path != "/":
         match = _STEP.match(path, position)
         if match is None:
             raise QueryError(

@@ -194,6 +194,24 @@ class ValueTest(NamedTuple):
             return passed
         return STRING_TESTS[self.operator](values, Strings.of([self.operand]))
 
+    def passes_pieces(self, pieces: Iterable[bytes]) -> bool:
+        """The same for one long value, of which only what can still matter is kept."""
+        operand, kept = self.operand, bytearray()
+        needle = operand.encode(errors="surrogatepass") if isinstance(operand, str) else b""
+        longest = len(operand.contents()[0]) if isinstance(operand, Dictionary) else len(needle)
+        for piece in pieces:
+            kept += piece
+            if self.operator == "contains" and needle in kept:
+                break
+            if self.operator in ("contains", "ends-with"):
+                del kept[: max(0, len(kept) - longest)]
+            elif isinstance(operand, float):
+                if len(kept.split(None, 1)) > 1 or piece.translate(None, b"0123456789.eE+- \t\r\n"):
+                    break
+            elif not callable(operand) and len(kept) > longest:
+                break
+        return bool(self.passes(Strings(bytes(kept), np.array([0]), np.array([len(kept)])))[0])
+
 
 STRING_TESTS: dict[str, Callable[[Strings, Strings], Mask]] = {
     "=": Strings.equals,

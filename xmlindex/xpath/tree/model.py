@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from xmlindex.arrays import Ints, Mask, distinct
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, KIND_NAMES, NAMESPACE, TEXT
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, KIND_NAMES
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.text import counted
 from xmlindex.xpath.groups import Groups
@@ -15,24 +15,20 @@ from xmlindex.xpath.model import Candidates, Choice, Model, Window
 from xmlindex.xpath.parser import Query
 from xmlindex.xpath.strings import Strings, ValueTest
 from xmlindex.xpath.syntax import CHILD_AXES, REVERSE_AXES, Test
-from xmlindex.xpath.tree import _nodes, _order, ranges, selections
-from xmlindex.xpath.tree._match import Matcher
+from xmlindex.xpath.tree import ranges, selections
 from xmlindex.xpath.tree.axes import Axes
-from xmlindex.xpath.tree.forest import SLOT_BITS, Forest, by_position
+from xmlindex.xpath.tree.contents import Contents
+from xmlindex.xpath.tree.forest import Forest
 from xmlindex.xpath.tree.locations import Locations
 from xmlindex.xpath.tree.selections import (
     Kept,
     Listed,
     Mapped,
-    Matching,
     Selection,
     Whole,
-    down,
     up,
 )
 from xmlindex.xpath.tree.siblings import Positioned, PositionedInFamily
-
-_EMPTY = Strings.of([""])
 
 
 class Tree(Model[Selection]):
@@ -45,6 +41,7 @@ class Tree(Model[Selection]):
         self.names = self.table.names
         self.single_document = self.table.counts[0] <= 1
         self.axes = Axes(self.forest)
+        self.contents = Contents(self.axes)
         self.ranges = ranges.Ranges(self.axes)
 
     def for_query(self, query: Query) -> "Tree":
@@ -177,30 +174,7 @@ class Tree(Model[Selection]):
         return nodes.within(paths)
 
     def search(self, nodes: Selection, test: ValueTest) -> Selection:
-        kinds, matcher = self.table.kinds, Matcher(test)
-        stored = nodes.within((kinds > ELEMENT) & (kinds != NAMESPACE))
-        found = [Matching(stored, matcher)]
-        if stored is nodes:
-            return found[0]
-        # An element with no child but text has at most one text node, which is its value.
-        holders = nodes.within(kinds <= ELEMENT)
-        mixed = up(down(holders, self.axes.content & (kinds != TEXT)), holders.paths)
-        texts = down(holders, kinds == TEXT)
-        passing = Matching(texts, matcher)
-        if test.passes(_EMPTY)[0]:
-            failing = up(selections.difference(texts, passing), holders.paths)
-            plain = selections.difference(holders, failing)
-        else:
-            plain = up(passing, holders.paths)
-        plain = selections.difference(plain, mixed)
-        if test.operator == "=" and isinstance(test.operand, str) and not mixed.empty:
-            # This rules out big subtrees without putting their text together.
-            below = down(mixed, kinds == TEXT, deep=True)
-            fitting = Matching(below, Matcher(ValueTest("within", test.operand)))
-            strays = selections.difference(below, fitting)
-            mixed = selections.difference(mixed, up(strays, mixed.paths, deep=True))
-        others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
-        return selections.union([*found, plain, super().search(others, test)])
+        return self.contents.search(nodes, test)
 
     def mapped(
         self, nodes: Selection, axis: str, test: Test, follow: Callable[[Ints], Ints]
@@ -239,50 +213,14 @@ class Tree(Model[Selection]):
         return self.table.labels[self.forest.paths_of(handles)]
 
     def strings(self, handles: Ints) -> Strings:
-        values, left = self._stored_values(handles)
-        if not left.any():
-            return values
-        rows = np.flatnonzero(left)
-        parts: list[tuple[Ints | slice, Strings]] = [(slice(None), values)]
-        is_namespace = self.table.kinds[self.forest.paths_of(handles[rows])] == NAMESPACE
-        if is_namespace.any():
-            numbers, places = distinct(self.labels(handles[rows[is_namespace]]))
-            uris = Strings.of(self.names[number].declarations[0][1] for number in numbers.tolist())
-            parts.append((rows[is_namespace], uris[places]))
-        if len(rows := rows[~is_namespace]):
-            holders, places = distinct(handles[rows])
-            parts.append((rows, self._text_below(holders)[places]))
-        return Strings.gathered(len(handles), parts)
-
-    def _stored_values(self, handles: Ints, names: bool = False) -> tuple[Strings, Mask]:
-        parts, left = [], np.empty(len(handles), bool)
-        for position, rows in by_position(handles >> SLOT_BITS):
-            own = np.ascontiguousarray(handles[rows])
-            values, left[rows] = _nodes.values(self.forest.segment(position), own, names)
-            parts.append((rows, Strings(*values)))
-        return parts[0][1] if len(parts) == 1 else Strings.gathered(len(handles), parts), left
-
-    def _text_below(self, handles: Ints) -> Strings:
-        """Text in document order is one buffer, of which every subtree's value is a slice."""
-        nodes = Listed(self.forest, handles)
-        ids, ends = ranges.subtree_bounds(self.forest, nodes, handles)
-        starts, stops, data = np.zeros_like(ids), np.zeros_like(ids), []
-        texts = down(nodes, self.table.kinds == TEXT, deep=True)
-        for position in texts.positions:
-            if runs := texts.part(position):
-                segment, shift = self.forest.segment(position), self.forest.shift(position)
-                text, lows, highs = _order.text_between(segment, runs, ids - shift, ends - shift)
-                starts += lows
-                stops += highs
-                data.append(text)
-        return Strings(b"".join(data), starts, stops)
+        return self.contents.strings(handles)
 
     def documents(self, handles: Ints) -> Ints:
         return self.ranges.documents(handles)
 
     def document_names(self, handles: Ints) -> Strings:
         documents, places = distinct(self.documents(handles))
-        return self._stored_values(documents, names=True)[0][places]
+        return self.contents.stored_values(documents, names=True)[0][places]
 
     def locations(self, handles: Ints) -> Strings:
         return self._locations.of(handles)

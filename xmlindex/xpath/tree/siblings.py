@@ -58,8 +58,10 @@ class Tally:
                 break
             walked.append((position, total))
             position += 1 if self.later else -1
-            total += count_in(position)
-            if level >= nodes.forest.kept[position]:
+            ends_here = level >= nodes.forest.kept[position]
+            if ends_here or self._totals.get((position, level), 0) < self.cap:
+                total += count_in(position)
+            if ends_here:
                 break
         for position, nearer in walked:
             if total < self.cap or total - nearer >= self.cap:
