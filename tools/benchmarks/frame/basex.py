@@ -43,8 +43,9 @@ class BaseX:
         ]
 
     def _run(self, *commands: str) -> Usage:
+        # Java's parser stops at 64,000 entity references by default, and a dictionary has more.
+        java = f"-Dorg.basex.path={self._home}{os.sep} -Djdk.xml.entityExpansionLimit=0"
         # Debian's wrapper reads the first variable, and BaseX's own script the second.
-        home = f"-Dorg.basex.path={self._home}{os.sep}"
-        env = {"JAVA_ARGS": home, "BASEX_JVM": home, "LC_ALL": "C.UTF-8"}
+        env = {"JAVA_ARGS": java, "BASEX_JVM": java, "LC_ALL": "C.UTF-8"}
         words = [word for command in commands for word in ("-c", command)]
         return run_process(["basex", "-V", *words], env=env)
