@@ -63,15 +63,11 @@ def _parts(graph: StoredGraph, handles: Ints, way: Way, keep: Keep) -> Iterator[
         kept = keep(owners := graph.owners(attributes))
         yield kept.astype(np.int64), owners[kept]
     else:
-        for sizes, members in _kept(
-            graph, graph.owners(attributes), WAYS["ancestor-or-self"], keep
-        ):
+        above = _kept(graph, graph.owners(attributes), WAYS["ancestor-or-self"], keep)
+        for sizes, members in above:
             own, selves = selves[: len(sizes)], selves[len(sizes) :]
             last, attributes = attributes[: len(sizes)][own], attributes[len(sizes) :]
-            yield (
-                sizes + own,
-                members if not way.or_self else _with(graph, sizes, members, own, last),
-            )
+            yield sizes + own, _with(graph, sizes, members, own, last) if own.any() else members
 
 
 def _kept(graph: StoredGraph, nodes: Ints, way: Way, keep: Keep) -> Iterator[tuple[Ints, Ints]]:
