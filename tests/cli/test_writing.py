@@ -26,8 +26,8 @@ def said(line):
 
 
 def test_build_and_derive():
-    closing = r"i: 1 document \(1 other file skipped\), 5 nodes, 3 paths; .*B from 21 bytes of XML, in .* s\n"
-    assert re.fullmatch(closing, said("build in -o i"))
+    counts = re.escape("i: 1 document (1 other file skipped), 5 nodes, 3 paths")
+    assert re.fullmatch(f"{counts}; .*B from 21 bytes of XML, in .* s\n", said("build in -o i"))
     assert (
         said("build in -o i --force -q --with fb --with a1,a2 --memory 64M --jobs 1 --tmp .") == ""
     )

@@ -13,6 +13,7 @@ from lxml import etree
 import xmlindex
 from support.building import build
 from support.documents import random_document
+from xmlindex.output import escapes
 from xmlindex.output import table as table_module
 from xmlindex.xpath import groups
 
@@ -66,6 +67,7 @@ def expected_row(element):
 def test_every_format_has_the_rows_that_lxml_gives(segment_nodes, tmp_path, monkeypatch):
     parquet = pytest.importorskip("pyarrow.parquet")
     monkeypatch.setattr(table_module, "ROWS_AT_ONCE", 40)
+    monkeypatch.setattr(escapes, "BYTES_AT_ONCE", 2000)
     monkeypatch.setattr(groups, "MOST_PAIRS", 60)
     documents = [random_document(seed, namespaces=False) for seed in range(4)]
     elements = [element for text in documents for element in etree.XML(text.encode()).iter("*")]

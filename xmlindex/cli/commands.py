@@ -231,7 +231,7 @@ _ALL = (
         ["cldr.xidx --check", "cldr.xidx"],
         _INDEX,
         Argument("--check", "list the changes and write nothing"),
-        *_work("go ahead where an update would be refused"),
+        *_work("go on even if a whole input is missing"),
     ),
     Command(
         "verify",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from xmlindex.arrays import Array, Ints, Mask
+from xmlindex.arrays import Array, Ints, Mask, offsets_of
 from xmlindex.errors import InputError, QueryError, XMLIndexWarning
 from xmlindex.output import _escapes
 from xmlindex.output.escapes import valid_utf8
@@ -39,6 +39,18 @@ class Cells(NamedTuple):
     nulls: Mask  # by value
     numbers: Array | None = None  # by value, in a column of numbers
     sizes: Ints | None = None
+
+    def row_bytes(self) -> Ints:
+        if self.sizes is None:
+            return self.values.sizes
+        return np.diff(offsets_of(self.values.sizes)[offsets_of(self.sizes)])
+
+    def part(self, rows: slice) -> "Cells":
+        if self.sizes is not None:
+            members = slice(self.sizes[: rows.start].sum(), self.sizes[: rows.stop].sum())
+            return Cells(self.values[members], self.nulls[members], sizes=self.sizes[rows])
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return Cells(self.values[rows], self.nulls[rows], numbers)
 
 
 def read_columns(given: Columns, prefixes: Container[str]) -> list[Column]:

@@ -1,9 +1,13 @@
 """Keep text as text inside XML and JSON, a whole array at a time."""
 
 import re
+from collections.abc import Iterator
 
+from xmlindex.arrays import Ints
 from xmlindex.output._escapes import Escapes
 from xmlindex.xpath.strings import Strings
+
+BYTES_AT_ONCE = 4 << 20
 
 _CONTROLS = [chr(code) for code in range(32)]
 _XML = {c: f"&#{ord(c)};" for c in _CONTROLS} | {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
@@ -27,6 +31,15 @@ def json_strings(strings: Strings) -> Strings:
 def concatenated(*parts: Strings | str) -> Strings:
     """Row by row, end to end. The result's `data` is just its rows, in order."""
     return Strings.concatenated([Strings.of([p]) if isinstance(p, str) else p for p in parts])
+
+
+def bounded(sizes: Ints) -> Iterator[slice]:
+    """Runs of rows to write at a time. Rows can share text, which then grows as it is written."""
+    ends, start = sizes.cumsum(), 0
+    while start < len(ends):
+        stop = int(ends.searchsorted(ends[start] + BYTES_AT_ONCE, "right"))
+        yield slice(start, stop)
+        start = stop
 
 
 def valid_utf8(strings: Strings) -> Strings:

@@ -5,7 +5,7 @@ from typing import Any
 
 from xmlindex.arrays import Ints
 from xmlindex.errors import InputError
-from xmlindex.output.escapes import concatenated, json_strings, valid_utf8
+from xmlindex.output.escapes import bounded, concatenated, json_strings, valid_utf8
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.strings import Strings, spell_number
 
@@ -37,7 +37,7 @@ def _pieces(model: Model[Any], handles: Ints, format: str) -> Iterable[bytes]:
         return xml_pieces(model, handles, "\n")
     values = model.strings(handles)
     if format == "text":
-        return (concatenated(values[rows], "\n").data for rows in _bounded(values.sizes))
+        return (concatenated(values[rows], "\n").data for rows in bounded(values.sizes))
     documents, paths = valid_utf8(model.document_names(handles)), model.locations(handles)
     return (
         concatenated(
@@ -49,17 +49,8 @@ def _pieces(model: Model[Any], handles: Ints, format: str) -> Iterable[bytes]:
             json_strings(values[rows]),
             "}\n",
         ).data
-        for rows in _bounded(values.sizes + paths.sizes)
+        for rows in bounded(values.sizes + paths.sizes)
     )
-
-
-def _bounded(sizes: Ints, most_bytes: int = 4 << 20) -> Iterator[slice]:
-    """Nested nodes share their text until it is written out, when it may be far larger."""
-    ends, start = sizes.cumsum(), 0
-    while start < len(ends):
-        stop = int(ends.searchsorted(ends[start] + most_bytes, "right"))
-        yield slice(start, stop)
-        start = stop
 
 
 def value_lines(value: bool | float | str | list[str], format: str) -> bytes:

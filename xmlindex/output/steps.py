@@ -21,42 +21,55 @@ class LabelPaths:
     """
 
     def __init__(self, paths: Paths, prefixes: Prefixes) -> None:
-        self.parents = [0]
-        self.counts = [int(paths.counts[0])]
-        self.depths = [0]
-        labels = [paths.label(0)]
-        entries = [0] * len(paths)
-        numbers: dict[tuple[int, int, str, str], int] = {}
-        # How the siblings with one local name are written, where a namespace is involved.
-        spellings: dict[tuple[int, int, str], set[tuple[str, str]]] = {}
-        named = np.flatnonzero(paths.live & np.isin(paths.kinds, (ELEMENT, ATTRIBUTE)))
-        columns = (named, paths.parents[named], paths.labels[named], paths.counts[named])
-        for path, above, number, count in zip(*(c.tolist() for c in columns), strict=True):
-            label, parent = paths.names[number], entries[above]
-            key = parent, label.kind, label.local
-            entry = entries[path] = numbers.setdefault((*key, label.uri), len(labels))
-            if entry == len(labels):
-                labels.append(label)
-                self.parents.append(parent)
-                self.counts.append(0)
-                self.depths.append(self.depths[parent] + 1)
-            self.counts[entry] += count
-            if label.uri:
-                spellings.setdefault(key, set()).add((label.prefix, label.uri))
+        self.parents, self.counts, self.depths = [0], [int(paths.counts[0])], [0]
         self.steps = [""]
-        for parent, label in zip(self.parents[1:], labels[1:], strict=True):
-            key = parent, label.kind, label.local
-            test = label.name
-            if not is_name(label.local):  # as in a web page
-                test = f"*[name()={quoted(label.name)}]"
-            elif key in spellings:
-                plain = {("", "")} if (*key, "") in numbers else set()
-                test = _name_test(label, spellings[key] | plain, prefixes)
-            self.steps.append("@" * (label.kind == ATTRIBUTE) + test)
         # By storage path. Text has the entry of its element; comments and the like have 0.
-        self.entries: Ints = np.array(entries, np.int64)
+        self.entries: Ints = np.zeros(len(paths), np.int64)
+        # Decoded one at a time and not kept, as there may be hundreds of thousands.
+        steps, classes, shared = [], [], set()
+        numbers: dict[str, int] = {}
+        for number, label in enumerate(map(Label.decode, paths.names.encoded)):
+            steps.append(_step(label.name, label.kind, is_name(label.local)))
+            classes.append(numbers.setdefault(f"{label.kind}{label.tag}", number))
+            if label.uri:
+                shared.add(label.local)
+        named = np.flatnonzero(paths.live & np.isin(paths.kinds, (ELEMENT, ATTRIBUTE)))
+        self._merge(paths, named, steps, classes)
         text = paths.kinds == TEXT
         self.entries[text] = self.entries[paths.parents[text]]
+        doubtful = [number for local in shared for number in paths.names.named(local)]
+        self._tell_apart(paths, named[np.isin(paths.labels[named], doubtful)], prefixes)
+
+    def _merge(self, paths: Paths, named: Ints, steps: list[str], classes: list[int]) -> None:
+        entries, numbers = self.entries.data, dict[int, int]()
+        columns = (named, paths.parents[named], paths.labels[named], paths.counts[named])
+        for path, above, label, count in zip(*(column.data for column in columns), strict=True):
+            parent, new = entries[above], len(self.parents)
+            entry = entries[path] = numbers.setdefault(parent * len(classes) + classes[label], new)
+            if entry == new:
+                self.parents.append(parent)
+                self.steps.append(steps[label])
+                self.depths.append(self.depths[parent] + 1)
+                self.counts.append(0)
+            self.counts[entry] += count
+
+    def _tell_apart(self, paths: Paths, doubtful: Ints, prefixes: Prefixes) -> None:
+        """Among siblings of one local name, a name as written may select too much or too little."""
+        families: dict[tuple[int, int, str], dict[Label, int]] = {}
+        for path in doubtful.tolist():
+            label, entry = paths.label(path), int(self.entries[path])
+            if is_name(label.local):
+                families.setdefault((self.parents[entry], label.kind, label.local), {})[label] = (
+                    entry
+                )
+        for family in families.values():
+            spellings = {(label.prefix, label.uri) for label in family}
+            for label, entry in reversed(family.items()):
+                self.steps[entry] = _step(_name_test(label, spellings, prefixes), label.kind, True)
+
+
+def _step(name: str, kind: int, as_it_is: bool) -> str:
+    return "@" * (kind == ATTRIBUTE) + (name if as_it_is else f"*[name()={quoted(name)}]")
 
 
 def _name_test(label: Label, siblings: set[tuple[str, str]], prefixes: Prefixes) -> str:
@@ -75,7 +88,7 @@ def _name_test(label: Label, siblings: set[tuple[str, str]], prefixes: Prefixes)
 
 def any_name_step(name: str, kind: int) -> str:
     """The step for a name in a graph, which need not be an XML name."""
-    return "@" * (kind == ATTRIBUTE) + (name if is_plain(name) else f"*[name()={quoted(name)}]")
+    return _step(name, kind, is_plain(name))
 
 
 def is_plain(name: str) -> bool:

@@ -4,12 +4,16 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Iterator
+from functools import reduce
 from itertools import islice
 from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
 
+import numpy as np
+
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.output import reprs, table_formats
-from xmlindex.output.cells import CellReader, Column
+from xmlindex.output.cells import CellReader, Cells, Column
+from xmlindex.output.escapes import bounded
 from xmlindex.output.files import whole_file
 from xmlindex.output.table_formats import Batch, extra
 from xmlindex.text import counted
@@ -195,4 +199,5 @@ class Table:
                 handles, done = handles[len(rows) :], done + len(rows)
                 if progress is not None:
                     progress(done, None)
-                yield batch
+                for part in bounded(reduce(np.add, map(Cells.row_bytes, batch))):
+                    yield [cells.part(part) for cells in batch]
