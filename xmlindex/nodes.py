@@ -119,8 +119,10 @@ class NodeSet:
         if not chosen:
             from xmlindex.output.default_columns import default_columns
 
-            # Their paths are spelled as the documents write them.
-            chosen, namespaces, strict = default_columns(model, self._batches()), None, False
+            model.snapshot.require_open()
+            with index._guard():
+                chosen = default_columns(model, self._selection)
+            namespaces, strict = None, False  # Their paths are spelled as the documents write them.
         queries = [index._parse(column.xpath, variables, namespaces, strict) for column in chosen]
         evaluators = [Evaluator(model, query) for query in queries]
         return Table(self, chosen, evaluators, separator)
@@ -282,7 +284,9 @@ class Node:
 
     def xml(self) -> str:
         """The node and all below it. An element declares every namespace in scope."""
-        return b"".join(self._xml_pieces()).decode(errors="surrogatepass")
+        from xmlindex.output.markup import xml_text
+
+        return xml_text(self._facts.model, self._handles)
 
     def to_lxml(self) -> Any:
         """A copy as lxml would give it: an element, a tree for a document, or else a str."""

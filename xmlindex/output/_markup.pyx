@@ -1,7 +1,8 @@
 """Write stored nodes as XML, a bounded piece at a time and without recursion."""
 
 from cpython.bytes cimport PyBytes_AS_STRING
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -90,6 +91,18 @@ cdef class Serialiser:
         return self
 
     def __next__(self):
+        self.fill()
+        if not self.out.size:
+            raise StopIteration
+        return (<char*>self.out.data)[:self.out.size]
+
+    def text(self):
+        """All that is left as one str. Joining pieces would take as long as writing them."""
+        self.piece_size = SIZE_MAX
+        self.fill()
+        return PyUnicode_DecodeUTF8(<char*>self.out.data, self.out.size, "surrogatepass")
+
+    cdef int fill(self) except -1:
         self.out.size = 0
         while self.done < self.count and self.out.size < self.piece_size:
             if not self.inside:
@@ -99,9 +112,7 @@ cdef class Serialiser:
             if not self.inside:
                 self.out.add(self.ending, len(self.ending))
                 self.done += 1
-        if not self.out.size:
-            raise StopIteration
-        return (<char*>self.out.data)[:self.out.size]
+        return 0
 
     cdef int enter(self, int64_t position) except -1:
         if position != self.position:

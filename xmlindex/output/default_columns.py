@@ -1,11 +1,10 @@
 """The columns of a table that names none: each attribute and leaf path below its rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from xmlindex.arrays import Ints
 from xmlindex.errors import QueryError
 from xmlindex.output.cells import Column
 from xmlindex.output.graph_markup import is_graph
@@ -15,18 +14,19 @@ from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.syntax import Test
 from xmlindex.xpath.tree.model import Tree
+from xmlindex.xpath.tree.selections import Selection, Whole
 
 MOST_COLUMNS = 1000
 MOST_STEPS = 64
 
 
-def default_columns(model: Model[Any], batches: Iterable[Ints]) -> list[Column]:
+def default_columns(model: Model[Any], nodes: Any) -> list[Column]:
     """Where the rows hold text themselves, or nothing else, `.` is a column too."""
     if is_graph(model):
-        found = _graph_paths(model, batches)
+        found = _graph_paths(model, nodes)
     else:
         assert isinstance(model, Tree)
-        found = _tree_paths(model, batches)
+        found = _tree_paths(model, nodes)
     wanted: dict[str, str] = {}
     for xpath, name in found:
         wanted[xpath] = name if wanted.get(xpath, name) == name else "value"
@@ -48,9 +48,9 @@ def _too_many() -> QueryError:
     )
 
 
-def _graph_paths(model: Model[Any], batches: Iterable[Ints]) -> Iterator[tuple[str, str]]:
+def _graph_paths(model: Model[Any], nodes: Any) -> Iterator[tuple[str, str]]:
     seen = np.zeros(len(model.names), bool)
-    for rows in batches:
+    for rows in model.batches(nodes, ordered=False):
         for _, _, attributes in model.related(rows, "attribute", Test(ATTRIBUTE)).chunks():
             seen[model.labels(attributes)] = True
     names = [model.names[number].name for number in np.flatnonzero(seen).tolist()]
@@ -58,11 +58,14 @@ def _graph_paths(model: Model[Any], batches: Iterable[Ints]) -> Iterator[tuple[s
         yield any_name_step(name, ATTRIBUTE), name
 
 
-def _tree_paths(model: Tree, batches: Iterable[Ints]) -> Iterator[tuple[str, str]]:
+def _tree_paths(model: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
     """Each column's XPath and name, perhaps several times."""
     is_row = np.zeros(len(model.table), bool)
-    for rows in batches:
-        is_row[model.forest.paths_of(rows)] = True
+    if isinstance(nodes, Whole):
+        is_row |= nodes.paths
+    else:
+        for rows in model.batches(nodes, ordered=False):
+            is_row[model.forest.paths_of(rows)] = True
     for path in np.flatnonzero(is_row & (model.table.kinds > ELEMENT)).tolist():
         yield ".", model.table.label(path).name or "value"
     paths = model.snapshot.paths  # without those of namespace nodes

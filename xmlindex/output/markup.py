@@ -54,8 +54,18 @@ def _declarations(bindings: Iterable[tuple[str, str]]) -> bytes:
 
 def xml_pieces(model: Model[Any], handles: Ints, ending: str) -> Iterator[bytes]:
     """The nodes' XML in pieces of whole characters, with `ending` after each node."""
-    model.snapshot.require_open()
     if is_graph(model):
         return iter([concatenated(graph_xml(model, handles), ending).data])
+    return _serialiser(model, handles, ending)
+
+
+def xml_text(model: Model[Any], handles: Ints) -> str:
+    """The nodes' XML, end to end."""
+    if is_graph(model):
+        return "".join(graph_xml(model, handles).tolist())
+    return _serialiser(model, handles, "").text()
+
+
+def _serialiser(model: Model[Any], handles: Ints, ending: str) -> Serialiser:
     handles = np.ascontiguousarray(handles)
     return Serialiser(model.snapshot, Source(model), handles, ending.encode(), PIECE_BYTES)
