@@ -25,7 +25,8 @@ from xmlindex.store.locks import Pin
 
 T = TypeVar("T")
 
-_META = struct.Struct("<16xI20xI")  # LMDB's magic number and page size, in its first two pages
+# In each of LMDB's first two pages: its magic number, its page size and its last page.
+_HEADER = struct.Struct("<16xI20xI92xQ")
 _MAGIC = 0xBEEFC0DE
 _PAGE_SIZES = frozenset(1 << bits for bits in range(12, 17))
 _LOCK_FILE_BYTES = 8192
@@ -89,9 +90,12 @@ class Environment:
                 try:
                     if self._handle is None or self._is_inherited:
                         self._reopen()
+                    self._require_bytes(self._used)
                     with self._handle.begin() as transaction:
                         number = transaction.id()
-                        self._require_whole(number)
+                        if number != self._checked:
+                            self._used, self._checked = self._bytes_in_use(), number
+                            self._require_bytes(self._used)
                         return action(transaction, *arguments)
                 except lmdb.MapResizedError:
                     self._reopen()
@@ -148,13 +152,14 @@ class Environment:
 
     def _try_write(self, action: Callable[[lmdb.Transaction], object], room: int) -> bool:
         with self._lock:
-            if self._handle.info()["map_size"] < self._used + room:
+            size = self._bytes_in_use() + room
+            if self._handle.info()["map_size"] < size:
                 self._reopen(room)
                 self.prepare_to_write()
         # LMDB never writes a page that it took and freed in one transaction. If that is the last
         # page, the file would seem cut off, so it is made long enough first.
         with suppress(OSError):
-            os.truncate(self.file, self._used + room)
+            os.truncate(self.file, size)
         try:
             with self._handle.begin(write=True) as transaction:
                 action(transaction)
@@ -171,13 +176,11 @@ class Environment:
     def _bytes_in_use(self) -> int:
         return int((self._handle.info()["last_pgno"] + 1) * self._page_size)
 
-    def _require_whole(self, number: int) -> None:
+    def _require_bytes(self, needed: int) -> None:
         """Touching a mapped page past the end of the file would kill the process."""
-        if number != self._checked:
-            self._used, self._checked = self._bytes_in_use(), number
         size = os.lseek(self.descriptor, 0, os.SEEK_END)
-        if size < self._used:
-            raise damaged(f"{folders.DATA} is cut off at {size:,} of {self._used:,} bytes")
+        if size < needed:
+            raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
 
     def _is_in_place(self) -> bool:
         try:
@@ -193,7 +196,7 @@ class Environment:
     def _close_handle(self) -> None:
         if self._handle is not None:
             self._handle.close()
-        self._handle, self._checked = None, -1
+        self._handle, self._checked, self._used = None, -1, 0
         self._is_inherited = self._is_writable = False
 
     def _reopen(self, room: int = 0) -> None:
@@ -202,7 +205,7 @@ class Environment:
         self._close_handle()
         size = os.fstat(self.descriptor).st_size
         if self._name == folders.DATA:
-            self._require_sound_header(size)
+            self._require_sound_header()
         options: dict[str, Any] = {"lib_version": 0, "max_spare_txns": 0, "create": False}
         options["map_size"] = (size + room + (size >> 3) + _SPARE_MAP_BYTES) >> 16 << 16
         if self._name == folders.DRAFT:
@@ -229,17 +232,21 @@ class Environment:
                 self._close_handle()
         self._page_size = self._handle.stat()["psize"]
 
-    def _require_sound_header(self, size: int) -> None:
+    def _require_sound_header(self) -> None:
         """LMDB would take an empty file for a new one, and divide by a page size of zero."""
-        first = os.pread(self.descriptor, _META.size, 0).ljust(_META.size, b"\0")
-        magic, page_size = _META.unpack(first)
+        magic, page_size, last_page = self._header_at(0)
         if magic != _MAGIC and not os.path.exists(f"{self.folder}/{folders.READERS}"):
             raise folders.not_an_index(self.shown)
-        if size < max(2 * page_size, _META.size):
-            raise damaged(f"{folders.DATA} is cut off at {size:,} bytes")
-        second = _META.unpack(os.pread(self.descriptor, _META.size, page_size))
-        if page_size not in _PAGE_SIZES or not (magic, page_size) == second == (_MAGIC, page_size):
+        is_plausible = magic == _MAGIC and page_size in _PAGE_SIZES
+        self._require_bytes(2 * page_size if is_plausible else _HEADER.size)
+        *second, other_last_page = self._header_at(page_size)
+        if not is_plausible or second != [magic, page_size]:
             raise damaged(f"the header of {folders.DATA} is wrong")
+        self._require_bytes((max(last_page, other_last_page) + 1) * page_size)
+
+    def _header_at(self, offset: int) -> tuple[int, ...]:
+        data = os.pread(self.descriptor, _HEADER.size, offset)
+        return _HEADER.unpack(data.ljust(_HEADER.size, b"\0"))
 
     def _worded(self, error: Exception) -> StoreError:
         if isinstance(error, StoreError):

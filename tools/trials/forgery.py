@@ -1,0 +1,115 @@
+"""Change what a page decodes to, as if its checksum had been made to fit.
+
+Answers may then be wrong, but compiled code must not trust what it reads: no crash, and no hang.
+"""
+
+import random
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import xmlindex
+from trials.damage import documents_index, graph_index
+from trials.frame import Child, Tally, digest
+from xmlindex.store import frames
+from xmlindex.store.raw import Bytes
+
+_QUERIES = (
+    "//item[price < 20 or tag = 't3'][2]/following::name[1]",
+    "//note/b/preceding-sibling::node()",
+    "//*[contains(., 'ab')][last()]/..",
+    "//item[@id = ../item/price]/preceding::tag[3]",
+    "//item[1]/namespace::*",
+    "//text()[string-length() = 2]/ancestor::*[@id][1]",
+)
+
+
+def mutated(data: bytes, rng: random.Random) -> bytes:
+    """Of the same length. Most fields are 32 bits wide, so those get the telling values."""
+    changed = bytearray(data)
+    for _ in range(rng.choice([1, 1, 1, 2, 8])):
+        place = rng.randrange(len(data))
+        start = place - place % 4
+        word = int.from_bytes(changed[start : start + 4], "little")
+        other = rng.randrange(0, len(data), 4)
+        choices = [
+            0,
+            1,
+            word + 1,
+            word - 1,
+            -1,
+            1 << 31,
+            int.from_bytes(data[other:][:4], "little"),
+        ]
+        if rng.random() < 0.5:
+            changed[place] ^= 1 << rng.randrange(8)
+        else:
+            changed[start : start + 4] = (rng.choice(choices) % (1 << 32)).to_bytes(4, "little")
+    return bytes(changed[: len(data)])
+
+
+def _uses(index: Path) -> list[Callable[[], object]]:
+    def ask(query: str) -> object:
+        with xmlindex.open(index) as opened:
+            return [(node.path, node.xml()) for node in opened.xpath(query)[:20]]
+
+    def outline() -> object:
+        with xmlindex.open(index) as opened:
+            return str(opened.outline())
+
+    def remove() -> object:
+        with xmlindex.open(index) as opened:
+            return xmlindex.remove(index, opened.documents[1::2])
+
+    uses = [partial(xmlindex.verify, index), partial(digest, index), outline]
+    return [*uses, *(partial(ask, query) for query in _QUERIES), remove]
+
+
+def _decode_with(change: Callable[[bytes, bytes], bytes]) -> None:
+    original = frames.decompress
+
+    def decompress(frame: Bytes, size: int) -> bytes:
+        return change(bytes(frame), original(frame, size))
+
+    frames.decompress = decompress
+
+
+def _frames_of(index: Path) -> str:
+    """The checksums of the frames that are not empty."""
+    found = set()
+    _decode_with(lambda frame, data: data and (found.add(frame[-4:].hex()) or data))
+    xmlindex.verify(index)
+    return " ".join(sorted(found))
+
+
+def _forged(index: Path, checksum: str, seed: int) -> str:
+    _decode_with(
+        lambda frame, data: (
+            mutated(data, random.Random(seed)) if frame[-4:].hex() == checksum else data
+        )
+    )
+    outcomes = []
+    for use in _uses(index):
+        try:
+            use()
+            outcomes.append("no error")
+        except xmlindex.XMLIndexError:
+            outcomes.append("error")
+        except Exception as error:
+            outcomes.append(f"{type(error).__name__}, which is no error of ours")
+    return max(outcomes, key=len) if any("ours" in one for one in outcomes) else outcomes[0]
+
+
+def run(folder: Path, seed: int, rounds: int, items: int = 150) -> Tally:
+    rng, tally, copy = random.Random(seed), Tally(), folder / "copy"
+    for make, share in (documents_index, rounds - rounds // 4), (graph_index, rounds // 4):
+        index = make(folder, seed, items)
+        digest(index)  # imports all that the children need
+        checksums = Child(partial(_frames_of, index)).outcome().split()
+        for _ in range(share):
+            shutil.rmtree(copy, ignore_errors=True)
+            shutil.copytree(index, copy)
+            checksum, number = rng.choice(checksums), rng.getrandbits(32)
+            tally[Child(partial(_forged, copy, checksum, number), 30).outcome()] += 1
+    return tally

@@ -1,0 +1,101 @@
+"""What the trials share: documents, a digest of an index's answers, and child processes."""
+
+import hashlib
+import os
+import random
+import signal
+import traceback
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import xmlindex
+from xmlindex.builder import write_index
+from xmlindex.inputs.batches import Sizes
+from xmlindex.inputs.options import Reading
+
+FAILED = "FAILED"
+Tally = Counter[str]
+
+_QUERIES = (
+    "count(//item[tag][not(note)])",
+    "sum(//item[price > 500]/price)",
+    "string(//item[@id = '7']/name)",
+    "count(//tag/following-sibling::*[1]/ancestor::*)",
+    "string((//name)[last()])",
+)
+
+
+def failures(tally: Tally) -> list[str]:
+    return [outcome for outcome in tally if outcome.startswith(FAILED)]
+
+
+def document(seed: object, items: int) -> str:
+    rng = random.Random(str(seed))
+    rows = [
+        f'<item id="{number}"><name>{rng.getrandbits(96):x}</name>'
+        f"{f'<tag>t{rng.randrange(9)}</tag>' * rng.randrange(3)}"
+        f"{'<note>see <b>also</b></note>' * (rng.random() < 0.2)}"
+        f"<price>{rng.randrange(1000)}</price></item>"
+        for number in range(items)
+    ]
+    return f"<list>{''.join(rows)}</list>"
+
+
+def write_files(folder: Path, seed: object, count: int, items: int) -> list[Path]:
+    folder.mkdir()
+    files = [folder / f"{number}.xml" for number in range(count)]
+    for file in files:
+        file.write_text(document((seed, file.name), items))
+    return files
+
+
+def build(inputs: Path, index: Path, summaries: str | None = None, force: bool = False) -> None:
+    """With small segments, so that some documents share one and others span several."""
+    write_index(inputs, index, Reading(), summaries=summaries, force=force, sizes=Sizes(4000))
+
+
+def digest(path: Path) -> str:
+    """Stands for all the content of an index and its summaries, and for some answers."""
+    with xmlindex.open(path) as index:
+        return digest_of(index)
+
+
+def digest_of(index: "xmlindex.Index") -> str:
+    kinds = list(index.info()["summaries"])
+    facts: list[object] = [kinds, [sorted(index.summary(kind).sizes.tolist()) for kind in kinds]]
+    facts += [index.xpath("//*").strings(), index.xpath("//@*").strings()]
+    if index.info()["type"] != "graph":
+        facts += [index.documents, [node.xml() for node in index.xpath("/*")]]
+        facts += [index.xpath(query) for query in _QUERIES]
+    else:
+        facts += [index.xpath(query).ids.tolist() for query in ("//a//b", "//b[c]/ancestor::*")]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+class Child:
+    """Runs `action` in a fork. Its outcome is the text that it returns, or how it failed."""
+
+    def __init__(self, action: Callable[[], object], patience: float = 120) -> None:
+        self._output, writing = os.pipe()
+        self.pid = os.fork()
+        if self.pid:
+            os.close(writing)
+            return
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(round(patience))
+            try:
+                outcome = str(action())
+            except BaseException as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                outcome = f"{FAILED}: {error!r:.200} in {place.name}, {Path(place.filename).name}"
+            os.write(writing, outcome.encode(errors="replace"))
+        finally:
+            os._exit(0)
+
+    def outcome(self) -> str:
+        with open(self._output, "rb") as output:
+            text = output.read().decode()
+        status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        return f"{FAILED}: {signal.Signals(-status).name}" if status < 0 else text
