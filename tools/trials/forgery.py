@@ -32,16 +32,8 @@ def mutated(data: bytes, rng: random.Random) -> bytes:
         place = rng.randrange(len(data))
         start = place - place % 4
         word = int.from_bytes(changed[start : start + 4], "little")
-        other = rng.randrange(0, len(data), 4)
-        choices = [
-            0,
-            1,
-            word + 1,
-            word - 1,
-            -1,
-            1 << 31,
-            int.from_bytes(data[other:][:4], "little"),
-        ]
+        other = int.from_bytes(data[rng.randrange(0, len(data), 4) :][:4], "little")
+        choices = [0, 1, word + 1, word - 1, -1, 1 << 31, other]
         if rng.random() < 0.5:
             changed[place] ^= 1 << rng.randrange(8)
         else:

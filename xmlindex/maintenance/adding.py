@@ -10,7 +10,7 @@ from xmlindex.inputs.options import Path, Reading, listed
 from xmlindex.inputs.pipeline import Progress
 from xmlindex.inputs.sources import Source, find_sources
 from xmlindex.maintenance.changes import Change, Changes, Work
-from xmlindex.store.writer import Writer, edit
+from xmlindex.store.writer import edit
 
 
 def add(
@@ -56,28 +56,24 @@ def add(
                 "found no XML files to add",
                 hint="name the files to take with --include, such as --include '*.dat'",
             )
-        sources = _with_free_names(writer, change, sources)
+        sources = _with_free_names(change, sources)
         change.arrivals.append((reading, sources))
-        keys = [key for source in sources for key in (source.name, source.path) if key]
-        again = change.displace(change.stored(writer.origins.candidates(keys)), force)
+        replacing = change.displace(force)
         change.recorded.add(inputs, reading)
         change.commit(writer, work)
-    names = {document.source.name for document in change.doomed}
-    known = [source.path in again or source.name in names for source in sources]
     return change.report(
-        new=[source.name for source, old in zip(sources, known, strict=True) if not old],
-        changed=[source.name for source, old in zip(sources, known, strict=True) if old],
+        new=[source.name for source in sources if source.name not in replacing],
+        changed=[source.name for source in sources if source.name in replacing],
         deleted=[],
     )
 
 
-def _with_free_names(writer: Writer, change: Change, sources: list[Source]) -> list[Source]:
+def _with_free_names(change: Change, sources: list[Source]) -> list[Source]:
     """Streams with no name of their own, such as `<stdin>`, are numbered as in a build."""
     nameless = [source.path is None and source.name.startswith("<") for source in sources]
     if not any(nameless):
         return sources
-    streams = change.stored(writer.origins.candidates([""]))
-    taken = {document.source.name for document in streams}
+    taken = {document.source.name for document in change.documents_of([""])}
     named = []
     for source, is_nameless in zip(sources, nameless, strict=True):
         if is_nameless and source.name in taken:

@@ -16,13 +16,14 @@ from xmlindex.inputs.pipeline import Progress, read_sources
 from xmlindex.inputs.recorded import Recorded
 from xmlindex.inputs.sources import Source
 from xmlindex.store.contents import Contents
-from xmlindex.store.editing import drop_documents, join_small_segments
+from xmlindex.store.editing import dropping, join_small_segments
 from xmlindex.store.frames import damaged
+from xmlindex.store.origins import Origins
 from xmlindex.store.writer import Writer
 from xmlindex.summaries.deriving import refresh
 
-# Joining segments holds them decoded, raw and packed at once.
-_JOINING_BYTES_PER_NODE = 64
+# Rewriting a segment holds it decoded, raw and packed at once.
+_REWRITING_BYTES_PER_NODE = 96
 
 
 class Changes(NamedTuple):
@@ -61,6 +62,10 @@ class Stored(NamedTuple):
     rank: int  # among those that start there
     source: Source
 
+    @classmethod
+    def of(cls, position: int, rank: int, record: bytes) -> "Stored":
+        return cls(position, rank, _decoded(record))
+
 
 class Change:
     """Fill in `doomed` and `arrivals`, and commit."""
@@ -74,35 +79,39 @@ class Change:
         self.contents = contents
         self.recorded = Recorded(contents)
         self.notes = Notes()
+        self._origins = Origins(contents)
         self.doomed: list[Stored] = []
         self.arrivals: list[tuple[Reading, list[Source]]] = []
 
-    def stored(self, positions: Iterable[int]) -> Iterator[Stored]:
-        for position in positions:
-            for rank, record in enumerate(self.contents.sources(position)):
-                yield Stored(position, rank, _decoded(record))
+    def documents_of(self, keys: Iterable[str]) -> Iterator[Stored]:
+        """The documents whose source has one of these names or paths, and perhaps a few more."""
+        sources: list[bytes] = []
+        last = -1
+        for position, rank in self._origins.candidates(keys):
+            if position != last:
+                sources, last = self.contents.sources(position), position
+            yield Stored.of(position, rank, sources[rank])
 
-    def displace(self, stored: Iterable[Stored], force: bool) -> set[str | None]:
-        """Doom the documents that the arrivals replace. Returns the paths that come again."""
+    def displace(self, force: bool) -> set[str]:
+        """Doom the documents that the arrivals replace. Returns those arrivals' names."""
         arriving = [source for _, sources in self.arrivals for source in sources]
-        by_name = {source.name: source for source in arriving}
-        paths = {source.path for source in arriving if source.path}
-        again: set[str | None] = set()
-        for document in stored:
+        names = {source.name for source in arriving}
+        by_path = {source.path: source.name for source in arriving if source.path}
+        replacing, doomed = set(), set(self.doomed)
+        for document in self.documents_of([*names, *by_path]):
             old = document.source
-            if old.path in paths:
-                again.add(old.path)
-            elif old.name not in by_name:
+            if document in doomed or (old.path not in by_path and old.name not in names):
                 continue
-            elif not force:
+            if old.path not in by_path and not force:
                 raise InputError(
                     f"the index has a document of this name from {old.path or 'a stream'}",
                     file=old.name,
                     hint="add --force to replace it, or reach this one by another name",
                 )
+            replacing.add(by_path.get(old.path or "", old.name))
             self.doomed.append(document)
             self.recorded.pass_over([old])
-        return again
+        return replacing
 
     def commit(self, writer: Writer, work: Work) -> None:
         manifest = writer.manifest
@@ -110,10 +119,12 @@ class Change:
         ranks: dict[int, set[int]] = {}
         for position, rank, _ in self.doomed:
             ranks.setdefault(position, set()).add(rank)
-        drop_documents(writer, ranks)
-        self._append(writer, work)
-        affordable = memory_bytes(work.memory) // _JOINING_BYTES_PER_NODE
-        join_small_segments(writer, old_blobs, min(Sizes().segment_nodes, affordable))
+        affordable = memory_bytes(work.memory) // _REWRITING_BYTES_PER_NODE
+        full = Sizes().segment_nodes
+        # Reading the arrivals may take the other half of the memory.
+        with dropping(writer, ranks, max(1, min(job_count(work.jobs), affordable // 2 // full))):
+            self._append(writer, work)
+        join_small_segments(writer, old_blobs, min(full, affordable))
         self.recorded.store(writer)
         warn_of(self.notes, work.quiet)
         refresh(writer, memory=work.memory, jobs=work.jobs, tmp=work.tmp)

@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Iterable
+from itertools import groupby
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.options import Path, listed
 from xmlindex.inputs.recorded import located
 from xmlindex.maintenance.changes import Change, Changes, Stored, Work
 from xmlindex.store._unpack import document_names
+from xmlindex.store.frames import damaged
 from xmlindex.store.writer import Writer, edit
 
 
@@ -37,10 +39,13 @@ def _find(writer: Writer, change: Change, names: list[str]) -> dict[Stored, str]
     by_source: dict[str, list[Stored]] = {}
     by_path: dict[str | None, list[Stored]] = {}
     own_names: dict[Stored, str] = {}
-    for position in writer.origins.candidates(names + paths + stems):
-        encoded = document_names(writer.segment(position))
-        for document, data in zip(change.stored([position]), encoded, strict=True):
-            own_names[document] = data.decode("utf-8", "surrogatepass")
+    candidates = change.documents_of(names + paths + stems)
+    for position, documents in groupby(candidates, key=lambda document: document.position):
+        stored_names = document_names(writer.segment(position))
+        if len(stored_names) != writer.manifest.segments[position].documents:
+            raise damaged(f"segment {position} does not match the manifest")
+        for document in documents:
+            own_names[document] = stored_names[document.rank]
             by_name.setdefault(own_names[document], []).append(document)
             by_source.setdefault(document.source.name, []).append(document)
             by_path.setdefault(document.source.path, []).append(document)

@@ -57,19 +57,19 @@ def update(
 
 
 def _plan(change: Change, force: bool) -> _Names:
-    documents = list(change.stored(range(len(change.contents.manifest.segments))))
-    stored = {one.source.path: one.source for one in documents if one.source.path}
     present, missing = _look_again(change)
+    doubtful, unmatched = _compare(change, [source for _, source in present.values()])
+    stored = {one.source.path: one.source for one in doubtful if one.source.path}
     gone = {path: source for path, source in stored.items() if path not in present}
     if gone and not force:
         _refuse_loss(missing, gone)
     passed = change.recorded.passed
-    for path in passed.keys() - present.keys():
+    for path in [path for path in passed if path not in present]:
         del passed[path]
     names = _Names([], [], [source.name for source in gone.values()])
     arriving = []
-    for path, (reading, source) in present.items():
-        old = stored.get(path)
+    for path in unmatched:
+        (reading, source), old = present[path], stored.get(path)
         state = passed.get(path) if old is None else [old.size, old.mtime_ns]
         if state != [source.size, source.mtime_ns]:
             source = source._replace(name=(old or source).name)
@@ -77,10 +77,28 @@ def _plan(change: Change, force: bool) -> _Names:
             arriving.append((reading, source))
     for reading, run in groupby(arriving, key=lambda pair: pair[0]):
         change.arrivals.append((reading, change.recorded.rooted([source for _, source in run])))
-    change.doomed += [one for one in documents if one.source.path in gone]
-    staying: list[Stored] = [one for one in documents if one.source.path not in gone]
-    change.displace(staying, force)
+    change.doomed += [one for one in doubtful if one.source.path in gone]
+    change.displace(force)
     return names
+
+
+def _compare(change: Change, files: list[Source]) -> tuple[list[Stored], list[str]]:
+    """The documents whose record no file has now, and the files whose record no document has.
+
+    Few are, as a rule, and only those are worth decoding.
+    """
+    paths = {file.record(): file.path or "" for file in files}
+    stored: set[bytes] = set()
+    doubtful: list[Stored] = []
+    for position in range(len(change.contents.manifest.segments)):
+        records = change.contents.sources(position)
+        stored.update(records)
+        doubtful += [
+            Stored.of(position, rank, record)
+            for rank, record in enumerate(records)
+            if record not in paths
+        ]
+    return doubtful, [path for record, path in paths.items() if record not in stored]
 
 
 def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, Source]], list[str]]:

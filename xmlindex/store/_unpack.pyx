@@ -1,5 +1,7 @@
 """The reverse of packing: stored segments back into a raw one, less some of their documents."""
 
+from cpython.buffer cimport PyBUF_READ
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
@@ -80,13 +82,14 @@ cdef class Unpacker:
         self.tails = segment.tails if kept[count - 1] else 0
 
     def raw(self):
+        """It borrows this object's memory: keep that, and take no more, until it is packed."""
         return RawSegment(
             labels=self.labels,
             path_parents=vector_bytes(&self.path_parents),
             path_labels=vector_bytes(&self.path_labels),
-            nodes=vector_bytes(&self.nodes),
-            values=(<char*>self.values.items)[:self.values.size] if self.values.size else b"",
-            lengths=vector_bytes(&self.lengths),
+            nodes=borrowed(&self.nodes, 4),
+            values=borrowed(&self.values, 1),
+            lengths=borrowed(&self.lengths, 4),
             open_at_start=self.ghosts,
             open_at_end=self.tails,
             sources=self.sources,
@@ -158,6 +161,11 @@ cdef class Unpacker:
         return 0
 
 
+cdef object borrowed(Vector* vector, size_t item_size):
+    reserve(vector, 1)
+    return PyMemoryView_FromMemory(<char*>vector.items, vector.size * item_size, PyBUF_READ)
+
+
 def document_names(Segment segment):
     """Of the documents that start in the segment."""
     cdef uint32_t slot, size
@@ -165,7 +173,10 @@ def document_names(Segment segment):
     names = []
     for slot in range(segment.ghosts > 0, segment.columns[0].count):
         name = segment.value(0, slot, &size)
-        names.append(name[:size])
+        try:
+            names.append(name[:size].decode("utf-8", "surrogatepass"))
+        except UnicodeDecodeError:
+            raise damaged("a document's name is not UTF-8") from None
     return names
 
 

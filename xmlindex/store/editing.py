@@ -1,10 +1,14 @@
 """Taking documents out of segments, and joining small segments. Both write new ones."""
 
-from collections.abc import Mapping, Set
+import threading
+from collections import deque
+from collections.abc import Iterator, Mapping, Set
+from contextlib import contextmanager
+from itertools import islice
 
 from xmlindex.store._unpack import Unpacker
 from xmlindex.store.manifest import SegmentEntry
-from xmlindex.store.packing import pack
+from xmlindex.store.packing import PackedSegment, pack
 from xmlindex.store.writer import Writer
 
 # Segments are joined up to this share of a full one, so that no small change costs much.
@@ -13,9 +17,57 @@ _JOINED_SHARE = 4
 _TINY = 1 << 12
 
 
-def drop_documents(writer: Writer, doomed: Mapping[int, Set[int]]) -> None:
-    """`doomed` has, by segment, the ranks among the documents that start there."""
-    segments = writer.manifest.segments
+class _Rewrite(threading.Thread):
+    """Packs the kept documents of one segment. It touches nothing that the writer changes."""
+
+    def __init__(self, writer: Writer, position: int, kept: bytes) -> None:
+        super().__init__(name="xmlindex-rewrite", daemon=True)
+        self._unpacker = Unpacker(writer.manifest.paths, writer.manifest.labels)
+        self._part = writer.segment(position), kept, writer.contents.sources(position)
+        self._outcome: PackedSegment | BaseException
+        self.start()
+
+    def run(self) -> None:
+        try:
+            self._unpacker.take(*self._part)
+            self._outcome = pack(self._unpacker.raw())
+        except BaseException as error:
+            self._outcome = error
+        del self._unpacker, self._part
+
+    def result(self) -> PackedSegment:
+        self.join()
+        if isinstance(self._outcome, BaseException):
+            raise self._outcome
+        return self._outcome
+
+
+@contextmanager
+def dropping(writer: Writer, doomed: Mapping[int, Set[int]], workers: int) -> Iterator[None]:
+    """Drop documents by the end of the block, which may append segments meanwhile.
+
+    `doomed` has, by segment, the ranks among the documents that start there.
+    """
+    # From the last to the first, so that no position changes before its turn.
+    plans = list(reversed(_kept_documents(writer.manifest.segments, doomed).items()))
+    rewrites = (_Rewrite(writer, position, kept) for position, kept in plans if any(kept))
+    running = deque(islice(rewrites, workers))
+    try:
+        yield
+        for position, kept in plans:
+            writer.replace(position, position + 1, running[0].result() if any(kept) else None)
+            if any(kept):
+                running.popleft()
+                running.extend(islice(rewrites, 1))
+    finally:
+        for rewrite in running:
+            rewrite.join()
+
+
+def _kept_documents(
+    segments: list[SegmentEntry], doomed: Mapping[int, Set[int]]
+) -> dict[int, bytes]:
+    """For each segment that loses nodes, in order, the `kept` argument of `Unpacker.take`."""
     plans: dict[int, bytes] = {}
     for start in sorted(doomed):
         position = start
@@ -27,13 +79,7 @@ def drop_documents(writer: Writer, doomed: Mapping[int, Set[int]]) -> None:
             position += 1
             if kept[-1] or position == len(segments) or not segments[position].open_at_start:
                 break
-    for position, kept in reversed(plans.items()):
-        packed = None
-        if any(kept):
-            unpacker = Unpacker(writer.manifest.paths, writer.manifest.labels)
-            unpacker.take(writer.segment(position), kept, writer.contents.sources(position))
-            packed = pack(unpacker.raw())
-        writer.replace(position, position + 1, packed)
+    return plans
 
 
 def join_small_segments(writer: Writer, old_blobs: Set[int], segment_nodes: int) -> None:

@@ -52,6 +52,7 @@ class PathTable(NamedTuple):
 
 _PATH_TYPES = "IIqqq"
 _ENTRY = struct.Struct(f"<{len(SegmentEntry._fields)}q")
+_MOST_NODES = 1 << 31  # in a segment
 _SIZE = struct.Struct("<q")
 
 
@@ -101,7 +102,17 @@ class Manifest:
             manifest.paths, len(manifest.labels)
         ):
             raise damaged("its path table is not a tree")
+        if not _fit_together(manifest.segments):
+            raise damaged("its segments do not fit together")
         return manifest
+
+
+def _fit_together(segments: list[SegmentEntry]) -> bool:
+    """Whether each ghost has a home in an earlier segment, and no count is absurd."""
+    return not (segments and segments[0].open_at_start) and all(
+        0 <= kept <= ghosts < _MOST_NODES and 0 <= documents <= nodes < _MOST_NODES and blob > 0
+        for blob, _, _, _, _, _, nodes, documents, ghosts, kept in segments
+    )
 
 
 def _sections(data: bytes) -> list[bytes]:

@@ -43,16 +43,21 @@ class Origins:
         place = slice(len(self.data), None) if at_end else slice(*map(self._offset, (start, stop)))
         self.data[place] = fingerprints(sources)
 
-    def candidates(self, keys: Iterable[str]) -> list[int]:
-        """The segments in which a source with one of these names or paths may have documents."""
+    def candidates(self, keys: Iterable[str]) -> list[tuple[int, int]]:
+        """The documents that may have a source with one of these names or paths.
+
+        Each is its segment's position, and its rank among the documents that start there.
+        """
         wanted = {crc32(key.encode("utf-8", "surrogatepass")) for key in keys}
         if len(wanted) > _FEW_KEYS:
             matches = map(wanted.__contains__, array("I", self.data))
             offsets = list(compress(count(0, 4), matches))
         else:
             offsets = [at for one in wanted for at in self._find(one.to_bytes(4, "little"))]
-        ends = list(accumulate(entry.documents * _DOCUMENT_BYTES for entry in self._segments))
-        return sorted({bisect_right(ends, offset) for offset in offsets})
+        starts = list(accumulate((entry.documents for entry in self._segments), initial=0))
+        numbers = sorted({offset // _DOCUMENT_BYTES for offset in offsets})
+        positions = [bisect_right(starts, number) - 1 for number in numbers]
+        return [(at, number - starts[at]) for at, number in zip(positions, numbers, strict=True)]
 
     def _find(self, needle: bytes) -> Iterable[int]:
         at = -1

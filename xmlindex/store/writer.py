@@ -35,7 +35,7 @@ class Writer:
         self._path_kinds = b""
 
     @cached_property
-    def origins(self) -> origins.Origins:
+    def _origins(self) -> origins.Origins:
         return origins.Origins(self.contents)
 
     def append(self, packed: PackedSegment) -> None:
@@ -45,7 +45,7 @@ class Writer:
     def replace(self, start: int, stop: int, packed: PackedSegment | None) -> None:
         """Put one segment, or none, in place of some. The caller sees that its neighbours fit."""
         manifest = self.manifest
-        self.origins.splice(start, stop, split_sources(packed.sources) if packed else [])
+        self._origins.splice(start, stop, split_sources(packed.sources) if packed else [])
         self._has_new_sources = True
         if start < stop:
             from xmlindex.store._unpack import shift_positions, uncount
@@ -80,7 +80,7 @@ class Writer:
 
     def commit(self) -> None:
         if self._has_new_sources:
-            self.attach(origins.ATTACHMENT, self.origins.data)
+            self.attach(origins.ATTACHMENT, self._origins.data)
         self._blobs.commit(self.manifest)
         self.committed = True
 
