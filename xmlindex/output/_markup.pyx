@@ -2,7 +2,7 @@
 
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.unicode cimport PyUnicode_DecodeUTF8
-from libc.stdint cimport SIZE_MAX, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -97,10 +97,13 @@ cdef class Serialiser:
         return (<char*>self.out.data)[:self.out.size]
 
     def text(self):
-        """All that is left as one str. Joining pieces would take as long as writing them."""
-        self.piece_size = SIZE_MAX
-        self.fill()
-        return PyUnicode_DecodeUTF8(<char*>self.out.data, self.out.size, "surrogatepass")
+        """All that is left as one str. It grows in place, as fresh memory is half the cost."""
+        cdef str text = "", piece
+        while self.done < self.count:
+            self.fill()
+            piece = PyUnicode_DecodeUTF8(<char*>self.out.data, self.out.size, "surrogatepass")
+            text += piece
+        return text
 
     cdef int fill(self) except -1:
         self.out.size = 0
