@@ -1,6 +1,7 @@
 """The first seeds of tools/fuzz, without the sanitisers."""
 
 import pytest
+
 from fuzzing.checks import CHECKS
 
 

@@ -116,8 +116,9 @@ class Comparand:
         numbers: Array = self._coded[2].numbers(values) if isinstance(values, Strings) else values
         result: Mask
         if operator == "=":
-            result = self._lookup.find(owners, np.broadcast_to(numbers, len(owners))).sizes > 0
-            return result
+            return self._lookup.find(owners, np.broadcast_to(numbers, len(owners))).sizes.astype(
+                bool
+            )
         low, high, has_nan = (column[owners] for column in self._extremes)
         if operator == "!=":
             result = has_nan | (~np.isnan(low) & ((low != numbers) | (high != numbers)))

@@ -50,12 +50,7 @@ def in_parts(evaluate: Callable[[Focus], Array], focus: Focus) -> Array:
         if len(focus.nodes) == 1:
             raise
     middle = len(focus.nodes) // 2
-    halves = (
-        Focus(
-            focus.nodes[half], *(None if column is None else column[half] for column in focus[1:4])
-        )
-        for half in (slice(middle), slice(middle, None))
-    )
+    halves = focus.part(slice(middle)), focus.part(slice(middle, None))
     return np.concatenate([in_parts(evaluate, half) for half in halves])
 
 

@@ -30,6 +30,10 @@ class Focus(NamedTuple):
     labels: Ints | None = None
     values: Strings | None = None
 
+    def part(self, rows: slice) -> "Focus":
+        position, size, current = (None if column is None else column[rows] for column in self[1:4])
+        return Focus(self.nodes[rows], position, size, current)
+
 
 class Items(ABC):
     """A sequence for each row, or one for all: of nodes, or of strings."""
