@@ -9,6 +9,7 @@ from xmlindex.xpath.evaluator import Evaluator
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.parser import Query
 from xmlindex.xpath.summaries.sets import WatchedSets
+from xmlindex.xpath.syntax import NODE
 from xmlindex.xpath.values import Value
 
 
@@ -37,13 +38,22 @@ def evaluator_for(
         from xmlindex.xpath.summaries.forced import ForcedSets
 
         evaluator.sets = ForcedSets(evaluator, kind)
-    elif usable and kind is None and ("fb" in built or "forward" in built):
+    elif usable and kind is None and ("fb" in built or "forward" in built) and _branches(query):
         from xmlindex.xpath.summaries.cheapest import CheapestSets
 
         evaluator.sets = CheapestSets(evaluator, "1")
     else:
         evaluator.sets = WatchedSets(evaluator, "1")
     return evaluator
+
+
+def _branches(query: Query) -> bool:
+    """False for the commonest queries that only the 1-index can help with: a quick first look."""
+    return any(
+        step.axis in ("parent", "ancestor", "ancestor-or-self")
+        or any(predicate.uses & NODE for predicate in step.predicates)
+        for step in query.steps
+    )
 
 
 class _Planned(Evaluator[Any]):

@@ -40,10 +40,14 @@ def test_random_twigs(seed, tmp_path, monkeypatch):
             found += bool(expected)
             if not expected and number % 10 > 1:
                 continue
+            # lxml lists no document node, though it counts them.
+            count = sum(
+                oracle.tree.xpath(f"count({query})", namespaces=PREFIXES) for oracle in oracles
+            )
             lenient = index.xpath(query, using="1").ids.tolist()
             for using in (None, *KINDS[1:]):
                 nodes = index.xpath(query, using=using, **OPTIONS)
-                assert (comparable(nodes), len(nodes)) == (expected, len(expected)), (query, using)
+                assert (comparable(nodes), len(nodes)) == (expected, count), (query, using)
             for using in (None, "fb", "forward", "a1"):
                 # Without `strict`, a name test depends on the prefix, which no summary holds.
                 assert index.xpath(query, using=using).ids.tolist() == lenient, (query, using)

@@ -13,9 +13,10 @@ import numpy as np
 
 from xmlindex.arrays import Mask
 from xmlindex.summaries.catalog import catalog_of
-from xmlindex.summaries.quotient import Quotient
+from xmlindex.summaries.quotient import ByClass
 from xmlindex.xpath import syntax
 from xmlindex.xpath.summaries.bounds import Walk
+from xmlindex.xpath.summaries.extents import InBlocks
 from xmlindex.xpath.summaries.forced import BlockSets, quotient_of
 from xmlindex.xpath.summaries.names import BlockTests
 from xmlindex.xpath.summaries.twigs import DOWN, UP, Hop, all_hops, hops_of, parts_of
@@ -30,7 +31,7 @@ _LARGEST_TABLE = 1 << 23
 # Measured: a row of a table takes about as long as joining so many nodes.
 _NODES_A_ROW = 4
 
-Decision = tuple[Quotient, Mask]
+Decision = tuple[ByClass, Mask]
 
 
 class CheapestSets(BlockSets):
@@ -50,10 +51,11 @@ class CheapestSets(BlockSets):
         if decision is None:
             return None
         self.decisions.add(True)
-        nodes = self.decided(expression.text, *decision)
+        self.note_decided(expression.text, *decision)
         if expression is whole and self.evaluator.notes is not None:
             self.evaluator.notes("that gives their number; to list them, their paths are read")
-        return nodes
+        # Only its count is asked for, so its paths are not worth narrowing.
+        return InBlocks(self.model.forest, *decision, self.model.table.live)
 
 
 class _Countable(Subset):
@@ -101,6 +103,7 @@ def _decide(model: Tree, expression: Expression) -> Decision | None:
     if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression) < rows[kind] * _NODES_A_ROW:
         return None
     quotient = quotient_of(model, kind)
+    assert isinstance(quotient, ByClass)
     tests = BlockTests(quotient)
     if not all(tests.is_decided(hop.tests[0]) for hop in hops):
         return None
@@ -129,6 +132,7 @@ def _joined_nodes(model: Tree, twig: Expression) -> int:
     """A low estimate of how many nodes would be matched with their parents, without a summary.
 
     A path with as many nodes as its parent's may be under every one of them, and cost nothing.
+    So a rarer path starts the joins, and those above it only carry them on.
     """
     table = model.table
     climbed = np.zeros(len(table), bool)
@@ -146,7 +150,10 @@ def _joined_nodes(model: Tree, twig: Expression) -> int:
                 reached = reached & model.axes.passing(test)
             # A predicate's steps down are climbed on the way back.
             if hop.direction == (DOWN if inner else UP):
-                np.logical_or(climbed, reached if inner else paths, out=climbed)
+                low, high = (reached, paths) if inner else (paths, reached)
+                if hop.deep:
+                    low = (low | table.above(low, True)) & table.below(high, True)
+                np.logical_or(climbed, low, out=climbed)
             paths = reached
             if not np.count_nonzero(paths) or not all(follow(t, paths, True) for t in hop.terms):
                 return False
@@ -154,5 +161,7 @@ def _joined_nodes(model: Tree, twig: Expression) -> int:
 
     if not follow(twig, model.roots().paths, False):
         return 0
-    parent_counts = table.counts[table.parents]
-    return int((table.counts + parent_counts).dot(climbed & (table.counts < parent_counts)))
+    counts, parent_counts = table.counts, table.counts[table.parents]
+    joined = climbed & (counts < parent_counts)
+    joined |= climbed & (counts > parent_counts) & table.above(joined, True)
+    return int((counts + parent_counts).dot(joined))

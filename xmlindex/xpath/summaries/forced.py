@@ -31,10 +31,9 @@ def quotient_of(model: Tree, kind: str) -> Quotient:
 class BlockSets(WatchedSets[Selection]):
     model: Tree
 
-    def decided(self, text: str, quotient: Quotient, blocks: Mask) -> Selection:
+    def note_decided(self, text: str, quotient: Quotient, blocks: Mask) -> None:
         self.used.append(quotient.kind)
         self.note(f"{text}: decided by the summary", quotient, blocks)
-        return nodes_in(self.model.forest, quotient, blocks)
 
     def note(self, start: str, quotient: Quotient, blocks: Mask) -> None:
         if self.evaluator.notes is not None:
@@ -59,7 +58,9 @@ class ForcedSets(BlockSets):
         nodes = context
         if known:
             text = _text([step for stage in stages[:known] for step in stage.hop.steps])
-            nodes = self.decided(text, quotient, stages[known - 1].bounds.upper)
+            blocks = stages[known - 1].bounds.upper
+            self.note_decided(text, quotient, blocks)
+            nodes = nodes_in(self.model.forest, quotient, blocks)
         for stage in stages[known:]:
             nodes = self._checked(nodes, stage, quotient)
         rest = expression.steps[sum(len(stage.hop.steps) for stage in stages) :]

@@ -50,14 +50,15 @@ class BlockTests:
             return of_kind, of_kind
         numbers = range(len(names)) if test.local is None else names.named(test.local)
         firsts: dict[bytes, int] = {}
-        passing, failing = set(), set()
+        passing, failing = set(), []
         for number in numbers:
             first = firsts.setdefault(identity(names.encoded[number]), number)
             if test.matches(names[number]):
                 passing.add(first)
-            elif self._in_use[number]:
-                failing.add(first)
-        return list(passing - failing), list(passing)
+            else:
+                failing.append((first, number))
+        mixed = {first for first, number in failing if first in passing and self._in_use[number]}
+        return list(passing - mixed), list(passing)
 
     @cached_property
     def _in_use(self) -> Mask:
