@@ -42,7 +42,7 @@ TWIGS = {
     ],
     "kjv": [
         "//chapter[note and not(q)]/w[@morph]",
-        "//div[chapter/title or colophon]/chapter[not(.//divineName)]",
+        "//div[chapter/title or chapter/q]/chapter[not(.//divineName)]",
         "//w[@morph][not(@src)]/parent::*[transChange]",
     ],
 }

@@ -39,7 +39,7 @@ def _checked_forest(snapshot: Snapshot, scratch: Scratch) -> Forest:
     _require(classes.classified_blobs(snapshot.manifest) == set(blobs), "fb", "segments")
     builder = ForestBuilder(scratch, path_labels(snapshot.paths))
     for position, blob in enumerate(blobs):
-        found, stored = classes.classify(snapshot.segment(position)), StoredClasses(snapshot, blob)
+        found, stored = classes.classify(snapshot, position), StoredClasses(snapshot, blob)
         pairs = (
             (found.directory, stored.directory),
             (found.codes, np.frombuffer(stored.words(0, stored.code_words), np.uint32)),

@@ -7,7 +7,6 @@ import numpy as np
 
 from xmlindex.arrays import Array, offsets_of
 from xmlindex.store import frames
-from xmlindex.store._segment import Segment
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.summaries import _classes
@@ -41,7 +40,9 @@ class PackedClasses(NamedTuple):
     pages: bytes
 
 
-def classify(segment: Segment) -> Classes:
+def classify(snapshot: Snapshot, position: int) -> Classes:
+    # Past the cache, as each segment is needed once.
+    segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
     return Classes(*(np.frombuffer(field, np.uint32) for field in _classes.classify(segment)))
 
 

@@ -97,8 +97,7 @@ def _classified(
     snapshot: Snapshot, positions: list[int], jobs: int
 ) -> Iterator[tuple[Classes, PackedClasses]]:
     def work(position: int) -> tuple[Classes, PackedClasses]:
-        found = classes.classify(snapshot.segment(position))
-        snapshot.forget()
+        found = classes.classify(snapshot, position)
         return found, classes.pack(found)
 
     if jobs <= 1:

@@ -15,6 +15,7 @@ from xmlindex.arrays import Mask
 from xmlindex.summaries.catalog import catalog_of
 from xmlindex.summaries.quotient import ByClass
 from xmlindex.xpath import syntax
+from xmlindex.xpath.rewrites import is_call
 from xmlindex.xpath.summaries.bounds import Walk
 from xmlindex.xpath.summaries.extents import InBlocks
 from xmlindex.xpath.summaries.forced import BlockSets, quotient_of
@@ -138,9 +139,12 @@ def _joined_nodes(model: Tree, twig: Expression) -> int:
     climbed = np.zeros(len(table), bool)
 
     def follow(expression: Expression, paths: Mask, inner: bool) -> bool:
-        """False if a step finds no path, which may settle the whole query."""
+        """False if the path table shows that nothing is found, which takes no join."""
         if not isinstance(expression, Path):
-            return all(follow(part, paths, inner) for part in parts_of(expression))
+            found = [follow(part, paths, inner) for part in parts_of(expression)]
+            if isinstance(expression, syntax.Logic) and expression.operator == "and":
+                return all(found)
+            return any(found) or not found or is_call(expression, "not")
         for hop in hops_of(expression.steps)[0]:
             reached = paths
             if hop.direction in (DOWN, UP):
