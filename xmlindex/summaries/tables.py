@@ -65,7 +65,10 @@ def add_blocks(
 
         is_root = depths == 0
         parents = pick(forest.parents, part)[new[~is_root]]
-        led = pick(leads, pick(fb, parents) - first_fb) != 0
+        parent_rows = pick(fb, parents).astype(np.int64) - first_fb
+        if not columns.within(parent_rows, len(leads)):
+            raise damaged("a tree of F&B blocks lacks a branch")
+        led = pick(leads, parent_rows) != 0
         append(tables.forward_labels, labels[leading])
         append(tables.sources, pick(forward, parents[led]))
         append(tables.targets, own_forward[~is_root][led])
@@ -117,9 +120,11 @@ class SizeChanges:
             for part in held:
                 old = self._sizes.part(part)
                 sizes = totals[part * part_rows - start :][:part_rows]
-                sizes[: len(old)] += old
-                if not len(sizes) or sizes.min() < 0:
+                if len(old) == len(sizes) and not sizes.any():
+                    continue  # a segment was rewritten, and these documents were kept
+                if len(old) > len(sizes) or (old < -sizes[: len(old)]).any():
                     raise damaged(f"the sizes of the {self._kind} blocks do not add up")
+                sizes[: len(old)] += old
                 empty += int((sizes == 0).sum() - (old == 0).sum())
                 self._sizes.write_part(writer, part, sizes)
             parts = parts[len(held) :]
