@@ -21,6 +21,7 @@ cdef enum:
     MASK_BITS = 32  # a set of so few codes is one word
     SHORT_RUN = 24
     FIRST_TABLE_BITS = 6
+    LARGE_TABLE = 1 << 16  # from here on, memory counts for more than the time to grow
 
 cdef enum:  # the states that a node starts in
     CLOSED, OPEN_AT_START, OPEN_AT_END, FIRST_FREE_STATE
@@ -62,8 +63,9 @@ cdef inline Entry* find(Entry* entries, uint32_t shift, uint64_t key) noexcept n
 
 cdef int grow(Table* table) except -1 nogil:
     cdef size_t i, capacity = 1ULL << (64 - table.shift)
-    cdef Entry* entries = <Entry*>allocate_zeros(4 * capacity * sizeof(Entry))
-    table.shift -= 2
+    cdef uint32_t doublings = 2 if capacity < LARGE_TABLE else 1
+    cdef Entry* entries = <Entry*>allocate_zeros(capacity * sizeof(Entry) << doublings)
+    table.shift -= doublings
     for i in range(capacity):
         if table.entries[i].number:
             find(entries, table.shift, table.entries[i].key)[0] = table.entries[i]
@@ -109,6 +111,17 @@ cdef inline uint32_t* zeroed(Vector* vector, size_t size) except NULL nogil:
     return vector.items
 
 
+cdef inline void release(Vector* vector) noexcept nogil:
+    free(vector.items)
+    vector[0] = Vector(NULL, 0, 0)
+
+
+cdef bytes handed_over(Vector* vector):
+    data = vector_bytes(vector)
+    release(vector)
+    return data
+
+
 cdef class Classifier:
     cdef Segment segment
     cdef const Column* columns
@@ -126,15 +139,25 @@ cdef class Classifier:
 
     def __dealloc__(self):
         cdef Vector* vector = &self.spare
-        cdef uint32_t c
+        self.release_nodes()
         while vector <= &self.place_depths:
-            free(vector.items)
+            release(vector)
             vector += 1
+        free(self.work)
+
+    cdef void release_nodes(self) noexcept nogil:
+        """Free what has an item for each node. If few are alike, the classes need that room."""
+        cdef uint32_t c
         for c in range(self.column_count):
             if not self.work[c].borrowed:
                 free(self.work[c].codes)
-        free(self.work)
+            self.work[c].codes = NULL
         free(self.table.entries)
+        self.table.entries = NULL
+        release(&self.zeros)
+        release(&self.identity)
+        release(&self.spare)
+        release(&self.marks)
 
     cdef inline bint is_summarised(self, uint32_t c) noexcept nogil:
         return self.columns[c].kind == ELEMENT or self.columns[c].kind == ATTRIBUTE
@@ -396,6 +419,9 @@ cdef class Classifier:
             cursors[i] += place + 1
             above[place], paths[place] = places[parents[i]], self.paths.items[i]
             depths[place] = 0 if parent == count else depths[above[place]] + 1
+        release(&self.marks)
+        release(&self.parents)
+        release(&self.paths)
         return 0
 
     cdef bytes directory(self):
@@ -403,7 +429,7 @@ cdef class Classifier:
         cdef uint32_t* rows = zeroed(&self.spare, 2 * <size_t>self.column_count)
         for c in range(self.column_count):
             rows[c], rows[self.column_count + c] = self.work[c].count, self.work[c].stored_at
-        return vector_bytes(&self.spare)
+        return handed_over(&self.spare)
 
 
 def classify(Segment segment):
@@ -413,15 +439,16 @@ def classify(Segment segment):
     with nogil:
         found.code_subtrees()
         found.make_classes()
+        found.release_nodes()
         found.lay_out()
     return (
         found.directory(),
-        vector_bytes(&found.packed),
-        vector_bytes(&found.counts),
-        vector_bytes(&found.ghosts),
-        vector_bytes(&found.tails),
-        vector_bytes(&found.places),
-        vector_bytes(&found.place_parents),
-        vector_bytes(&found.place_paths),
-        vector_bytes(&found.place_depths),
+        handed_over(&found.packed),
+        handed_over(&found.counts),
+        handed_over(&found.ghosts),
+        handed_over(&found.tails),
+        handed_over(&found.places),
+        handed_over(&found.place_parents),
+        handed_over(&found.place_paths),
+        handed_over(&found.place_depths),
     )

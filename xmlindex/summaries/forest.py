@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xmlindex.arrays import NO_INTS, Array, Ints, joined
+from xmlindex.errors import InputError
+from xmlindex.partition.arrays import MAX_NODES
 from xmlindex.summaries.classes import Classes
 from xmlindex.summaries.spools import Scratch, Spool, pick, slices
 
@@ -38,11 +40,11 @@ def tree_edges(parents: Array, first: int) -> Ints:
 
 class ForestBuilder:
     def __init__(self, scratch: Scratch, path_labels: Ints) -> None:
-        self._path_labels = path_labels
+        self._path_labels = path_labels.astype(np.uint32)
         self._labels, self._depths, self._parents = (Spool(scratch) for _ in range(3))
         self._class_nodes, self._class_counts = Spool(scratch), Spool(scratch)
         self._segments: dict[int, slice] = {}
-        self._open = NO_INTS
+        self._open: Array = NO_INTS
         self._pinned_nodes: list[Ints] = []
         self._pinned_blocks: list[Ints] = []
 
@@ -60,13 +62,18 @@ class ForestBuilder:
         """
         known = len(classes.ghosts) if before is None else 0
         first = self._labels.size
-        added = np.arange(first, first + len(classes.places) - known)
-        nodes = np.concatenate([self._open[:known], added])
-        self._labels.append(self._path_labels.take(classes.paths[known:]))
+        if first + len(classes.places) > MAX_NODES:
+            raise InputError(
+                "the documents have too many distinct shapes for the forward and fb summaries",
+                hint="leave those two out, or split the documents over several indexes",
+            )
+        nodes = np.arange(first - known, first - known + len(classes.places), dtype=np.uint32)
+        nodes[:known] = self._open[:known]
+        self._labels.append(self._path_labels[classes.paths[known:]])
         self._depths.append(classes.depths[known:])
-        self._parents.append(nodes.take(classes.parents[known:]))
+        self._parents.append(nodes[classes.parents[known:]])
 
-        class_nodes = nodes.take(classes.places)
+        class_nodes = nodes[classes.places]
         start = self._class_nodes.size
         self._segments[blob] = slice(start, start + len(class_nodes))
         self._class_nodes.append(class_nodes)
@@ -74,7 +81,7 @@ class ForestBuilder:
         self._open = class_nodes[classes.tails]
         for edge, blocks in ((classes.ghosts, before), (classes.tails, after)):
             if blocks is not None:
-                self._pinned_nodes.append(class_nodes[edge])
+                self._pinned_nodes.append(class_nodes[edge].astype(np.int64))
                 self._pinned_blocks.append(blocks.astype(np.int64))
 
     def finish(self) -> Forest:

@@ -83,7 +83,7 @@ class Spool:
 
 def pick(array: Array, where: "Array | slice") -> Array:
     """A copy of `array[where]` that leaves none of a mapped file's pages in this process."""
-    values = np.array(array[where]) if isinstance(where, slice) else np.asarray(array).take(where)
+    values = np.array(array[where]) if isinstance(where, slice) else np.asarray(array)[where]
     release(array)
     return values
 

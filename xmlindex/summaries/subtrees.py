@@ -1,7 +1,8 @@
 """Keep the forward and F&B summaries in step with the segments."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from typing import TYPE_CHECKING
 
 from xmlindex.arrays import Array
@@ -82,20 +83,25 @@ def _grow_forest(
         return blocks
 
     builder = ForestBuilder(scratch, path_labels(snapshot.paths))
-    for number, (found, packed) in enumerate(_classified(snapshot, positions, jobs)):
-        position = positions[number]
+
+    def add(position: int, found: Classes, packed: PackedClasses) -> None:
         before = open_blocks(position - 1, "end", len(found.ghosts))
         after = open_blocks(position + 1, "start", len(found.tails))
         builder.add(entries[position].blob, found, before, after)
         classes.attach_classes(writer, entries[position].blob, packed)
-        if progress:
-            progress("summarising", number + 1, len(positions))
+
+    with closing(_classified(snapshot, positions, jobs)) as results:
+        for number, position in enumerate(positions, 1):
+            # Given no name here, one segment's classes are freed before the next one's are made.
+            add(position, *next(results))
+            if progress:
+                progress("summarising", number, len(positions))
     return builder.finish()
 
 
 def _classified(
     snapshot: Snapshot, positions: list[int], jobs: int
-) -> Iterator[tuple[Classes, PackedClasses]]:
+) -> Generator[tuple[Classes, PackedClasses], None, None]:
     def work(position: int) -> tuple[Classes, PackedClasses]:
         found = classes.classify(snapshot, position)
         return found, classes.pack(found)

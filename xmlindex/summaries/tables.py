@@ -95,7 +95,7 @@ class SizeChanges:
         self._sizes = sizes
         self._blocks, self._changes = Spool(scratch), Spool(scratch)
         self._parts: set[int] = set()
-        self._parts_at_once = max(1, scratch.memory // 4 // (8 * columns.PART_ROWS))
+        self._parts_at_once = max(1, scratch.memory // 8 // (8 * columns.PART_ROWS))
 
     def add(self, blocks: Array, counts: Array, sign: int) -> None:
         self._blocks.append(blocks)

@@ -177,6 +177,14 @@ def test_a_context_or_a_document_narrows_the_answer(tmp_path):
             assert index.xpath("count(//a[b])", using=using, document="y.xml") == 1
             assert len(index.xpath("/r")[0].xpath("//a[b]", using=using)) == 1
             assert len(index.xpath("/r[count(//a[not(b)]) = 1]", using=using)) == 1
+        plan = index.explain("//a[b]", using="fb", document="y.xml")
+        assert plan.steps[0].startswith("summary: 1, as fb has no part in this query")
+
+
+def test_a_long_chain_of_terms(figure):
+    query = "//a[" + " or ".join(f"n{number}" for number in range(1000)) + " or a/a]"
+    for using in (None, "fb", "forward", "a1"):
+        assert figure.xpath(f"count({query})", using=using) == 1
 
 
 def test_a_kind_that_is_unknown_or_not_built_names_the_way_on(tmp_path):

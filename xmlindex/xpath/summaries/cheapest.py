@@ -31,6 +31,8 @@ SMALL_TABLE = 1 << 12
 _LARGEST_TABLE = 1 << 23
 # Measured: a row of a table takes about as long as joining so many nodes.
 _NODES_A_ROW = 4
+# And so many hops on a table take about as long again.
+_HOPS_A_READING = 16
 
 Decision = tuple[ByClass, Mask]
 
@@ -52,7 +54,8 @@ class CheapestSets(BlockSets):
         if decision is None:
             return None
         self.decisions.add(True)
-        self.note_decided(expression.text, *decision)
+        self.used.append(decision[0].kind)
+        self.note(f"{expression.text}: decided by the summary", *decision)
         if expression is whole and self.evaluator.notes is not None:
             self.evaluator.notes("that gives their number; to list them, their paths are read")
         # Only its count is asked for, so its paths are not worth narrowing.
@@ -101,7 +104,8 @@ def _decide(model: Tree, expression: Expression) -> Decision | None:
     kind = min(rows, key=rows.__getitem__, default=None)
     if kind is None or rows[kind] > _LARGEST_TABLE:
         return None
-    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression) < rows[kind] * _NODES_A_ROW:
+    cost = rows[kind] * _NODES_A_ROW * (1 + len(hops) // _HOPS_A_READING)
+    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression) < cost:
         return None
     quotient = quotient_of(model, kind)
     assert isinstance(quotient, ByClass)

@@ -31,10 +31,6 @@ def quotient_of(model: Tree, kind: str) -> Quotient:
 class BlockSets(WatchedSets[Selection]):
     model: Tree
 
-    def note_decided(self, text: str, quotient: Quotient, blocks: Mask) -> None:
-        self.used.append(quotient.kind)
-        self.note(f"{text}: decided by the summary", quotient, blocks)
-
     def note(self, start: str, quotient: Quotient, blocks: Mask) -> None:
         if self.evaluator.notes is not None:
             nodes, number = quotient.count(blocks), int(np.count_nonzero(blocks))
@@ -56,16 +52,23 @@ class ForcedSets(BlockSets):
         # Whatever came before the last stage that is decided needs no checking.
         known = max((at + 1 for at, stage in enumerate(stages) if stage.bounds.meet), default=0)
         nodes = context
+        if stages:
+            self.used.append(self.kind)
         if known:
             text = _text([step for stage in stages[:known] for step in stage.hop.steps])
             blocks = stages[known - 1].bounds.upper
-            self.note_decided(text, quotient, blocks)
+            self.note(f"{text}: decided by the summary", quotient, blocks)
             nodes = nodes_in(self.model.forest, quotient, blocks)
         for stage in stages[known:]:
             nodes = self._checked(nodes, stage, quotient)
         rest = expression.steps[sum(len(stage.hop.steps) for stage in stages) :]
         self.decisions.add(known == len(stages) and not rest)
         return self.follow(nodes, rest)
+
+    def verdict(self) -> str:
+        if self.used:
+            return super().verdict()
+        return f"1, as {self.kind} has no part in this query ({self.outcome()})"
 
     def _checked(self, nodes: Selection, stage: Stage, quotient: Quotient) -> Selection:
         model, hop, upper = self.model, stage.hop, stage.bounds.upper

@@ -10,6 +10,8 @@ from xmlindex.summaries.quotient import Quotient
 from xmlindex.xpath.summaries.bounds import Bounds
 from xmlindex.xpath.syntax import ANY_NODE, Test
 
+_MOST_MASKS = 16
+
 
 class BlockTests:
     """Bounds the blocks whose nodes pass a test. It remembers, so it serves one query."""
@@ -24,6 +26,8 @@ class BlockTests:
         if test == ANY_NODE:
             return Bounds.exactly(self._quotient.live)
         if test not in self._blocks:
+            if len(self._blocks) == _MOST_MASKS:
+                self._blocks.clear()
             surely, possibly = self._passing(test)
             upper = self._labelled(possibly)
             lower = upper if len(surely) == len(possibly) else self._labelled(surely)

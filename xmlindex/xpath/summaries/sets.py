@@ -35,6 +35,7 @@ class WatchedSets(Sets[S]):
         return None
 
     def verdict(self) -> str:
-        kinds = " and ".join(dict.fromkeys(self.used)) or self.kind
-        alone = self.decisions == {True}
-        return f"{kinds} ({'decides alone' if alone else 'candidates checked on the nodes'})"
+        return f"{' and '.join(dict.fromkeys(self.used)) or self.kind} ({self.outcome()})"
+
+    def outcome(self) -> str:
+        return "decides alone" if self.decisions == {True} else "candidates checked on the nodes"
