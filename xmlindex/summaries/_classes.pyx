@@ -8,7 +8,7 @@ So every class lies within one block of each summary, and the classes form a sma
 can stand in for the nodes.
 """
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport free, qsort
 from libc.string cimport memcpy, memset
 
@@ -16,25 +16,14 @@ from xmlindex._vector cimport Vector, allocate_zeros, push, reserve, vector_byte
 from xmlindex.store._format cimport ATTRIBUTE, COVERING, ELEMENT, GHOST, PAIRED, TAIL
 from xmlindex.store._segment cimport Column, Segment
 from xmlindex.summaries._classes cimport code_bytes
+from xmlindex.summaries._pairs cimport Table, number_of, restart
 
 cdef enum:
     MASK_BITS = 32  # a set of so few codes is one word
     SHORT_RUN = 24
-    FIRST_TABLE_BITS = 6
-    LARGE_TABLE = 1 << 16  # from here on, memory counts for more than the time to grow
 
 cdef enum:  # the states that a node starts in
     CLOSED, OPEN_AT_START, OPEN_AT_END, FIRST_FREE_STATE
-
-
-cdef struct Entry:
-    uint64_t key
-    uint32_t number  # plus one; 0 marks a free entry
-
-
-cdef struct Table:  # numbers pairs in order of first appearance
-    Entry* entries
-    uint32_t shift, size, first
 
 
 cdef struct Work:
@@ -44,46 +33,6 @@ cdef struct Work:
     const uint32_t* parents  # NULL where none is needed
     uint32_t count  # of states, codes or classes
     uint32_t first_class, stored_at
-
-
-cdef int restart(Table* table, uint32_t first) except -1 nogil:
-    free(table.entries)
-    table.entries = NULL
-    table.entries = <Entry*>allocate_zeros(sizeof(Entry) << FIRST_TABLE_BITS)
-    table.shift, table.size, table.first = 64 - FIRST_TABLE_BITS, 0, first
-    return 0
-
-
-cdef inline Entry* find(Entry* entries, uint32_t shift, uint64_t key) noexcept nogil:
-    cdef uint64_t slot = ((key ^ key >> 23) * 0x9E3779B97F4A7C15ULL) >> shift
-    while entries[slot].key != key and entries[slot].number:
-        slot = (slot + 1) & (~0ULL >> shift)
-    return entries + slot
-
-
-cdef int grow(Table* table) except -1 nogil:
-    cdef size_t i, capacity = 1ULL << (64 - table.shift)
-    cdef uint32_t doublings = 2 if capacity < LARGE_TABLE else 1
-    cdef Entry* entries = <Entry*>allocate_zeros(capacity * sizeof(Entry) << doublings)
-    table.shift -= doublings
-    for i in range(capacity):
-        if table.entries[i].number:
-            find(entries, table.shift, table.entries[i].key)[0] = table.entries[i]
-    free(table.entries)
-    table.entries = entries
-    return 0
-
-
-cdef inline uint32_t number_of(Table* table, uint32_t high, uint32_t low) except? 0xFFFFFFFF nogil:
-    cdef uint64_t key = <uint64_t>high << 32 | low
-    cdef Entry* entry = find(table.entries, table.shift, key)
-    if entry.number:
-        return entry.number - 1
-    table.size += 1
-    entry.key, entry.number = key, table.first + table.size
-    if table.size >> (63 - table.shift):
-        grow(table)
-    return table.first + table.size - 1
 
 
 cdef int compare(const void* a, const void* b) noexcept nogil:
