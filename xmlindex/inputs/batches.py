@@ -26,7 +26,7 @@ _DEEPEST_ARCHIVE = 3
 _TAR_HEADER = 512
 # Opening a file takes about as long as scanning this many bytes.
 _FILE_COST = 1024
-_ASSUMED_SIZE = 1 << 30
+_ASSUMED_SIZE = 1 << 30  # of a stream
 
 
 class Sizes(NamedTuple):
@@ -117,7 +117,7 @@ class BatchReader:
 
     def _read_source(self, source: Source, alone: bool) -> None:
         try:
-            file = source.stream or io.FileIO(source.path or "")
+            file = io.FileIO(source.path or "") if source.stream is None else source.stream
         except OSError as error:
             raise streams.unreadable(error) from None
         try:

@@ -5,7 +5,7 @@ import os
 import stat
 import struct
 from collections.abc import Iterable, Iterator
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.notes import Notes
@@ -170,7 +170,7 @@ def _sources_at(name: str, path: str, selection: Selection, notes: Notes) -> lis
         return list(_walk(name, path, selection, notes))
     if stat.S_ISREG(status.st_mode) and not _is_descriptor(path):
         return [Source(name, path, status.st_size, status.st_mtime_ns, os.path.dirname(path))]
-    return [Source(name, stream=_Pipe(path))]
+    return [Source(name, stream=cast("IO[bytes]", _Pipe(path)))]
 
 
 def _walk(name: str, root: str, selection: Selection, notes: Notes) -> Iterator[Source]:
@@ -193,18 +193,16 @@ def _reversed_entries(folder: str) -> list[os.DirEntry[str]]:
         return sorted(entries, key=lambda entry: entry.name, reverse=True)
 
 
-class _Pipe(io.BytesIO):
+class _Pipe:
     """A named pipe or a device. Opening one can block, so that waits until its turn."""
 
     def __init__(self, path: str) -> None:
         self._path = path
         self._file: io.FileIO | None = None
 
-    def read(self, size: int | None = -1, /) -> bytes:
+    def read(self, size: int) -> bytes:
         self._file = self._file or io.FileIO(self._path)
-        if self._file.closed:
-            return b""
-        data = self._file.read(-1 if size is None else size)
+        data = self._file.read(size)
         if not data:
             self._file.close()
         return data

@@ -13,10 +13,11 @@ from libc.string cimport memcpy, memset
 from xmlindex._buffers cimport address
 from xmlindex._values cimport filter_bits, filter_word, parse_number, value_hash
 from xmlindex._vector cimport Vector, allocate, push, reserve, vector_bytes
+from xmlindex.store._columns cimport MOST_KEYS, Column, Path, deal, mark_open, narrow, relation
 from xmlindex.store._dictionary cimport DICTIONARY_BYTES, Dictionary, Values, find_dictionary
 from xmlindex.store._format cimport (
-    ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, COVERING, DOCUMENT, ELEMENT, GHOST, IMPLIED,
-    KIND_BITS, LONG_GAP, PAGE_FIELDS, PAIRED, TAIL, TERMINATOR, code_width,
+    ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, DOCUMENT, ELEMENT, GHOST, IMPLIED, KIND_BITS, LONG_GAP,
+    PAGE_FIELDS, TERMINATOR, code_width,
 )
 
 
@@ -30,23 +31,9 @@ cdef enum:
     MOST_ENTRIES = 1 << 16
     FILTER_FROM = 64  # values; fewer are read as fast as their filter
     FILTER_BITS = 10
-    MOST_KEYS = 64
 
 cdef enum:  # what shares a page
     EXTENTS, VALUES, FILTERS
-
-
-cdef struct Path:
-    uint32_t parent, start, count, depth, flags
-    uint32_t first_column  # its columns are numbered from here, unless it is split
-    uint32_t key  # the attribute path that may split it
-    bint has_elements
-    uint32_t children
-
-
-cdef struct Column:
-    uint32_t path, parent, start, count, flags
-    uint32_t is_key  # so all its values are the same
 
 
 cdef class Packer:
@@ -434,65 +421,6 @@ cdef class Packer:
         for number in range(self.column_count()):
             push(&self.scratch, self.column(number).path)
         return vector_bytes(&self.scratch)
-
-
-cdef void mark_open(
-    Path* paths, const uint32_t* nodes, size_t node_count, uint32_t ghosts, uint32_t left_open
-) noexcept nogil:
-    cdef size_t i
-    for i in range(ghosts):
-        paths[nodes[i]].flags |= GHOST
-    cdef uint32_t path = nodes[node_count - 1] if node_count else 0
-    while left_open:
-        if paths[path].depth < left_open:
-            paths[path].flags |= TAIL
-        if not path:
-            break
-        path = paths[path].parent
-
-
-cdef void narrow(const uint16_t* codes, uint8_t* out, size_t count) noexcept nogil:
-    cdef size_t i
-    for i in range(count):
-        out[i] = <uint8_t>codes[i]
-
-
-cdef void deal(
-    uint32_t* offsets, const uint16_t* keys, size_t count, uint32_t* spare, uint32_t* cursors
-) noexcept nogil:
-    """Sort `offsets` stably by key, leaving where each key's share ends in `cursors`."""
-    cdef size_t i
-    cdef uint32_t total = 0
-    memset(cursors, 0, 4 * MOST_KEYS)
-    for i in range(count):
-        cursors[keys[i]] += 1
-    for i in range(MOST_KEYS):
-        cursors[i], total = total, total + cursors[i]
-    for i in range(count):
-        spare[cursors[keys[i]]] = offsets[i]
-        cursors[keys[i]] += 1
-    memcpy(offsets, spare, 4 * count)
-
-
-cdef uint32_t relation(const uint32_t* offsets, Column* column, Column* parent) noexcept nogil:
-    """The flags that say how a column's nodes are spread over their parents."""
-    cdef const uint32_t* own = offsets + column.start
-    cdef const uint32_t* above = offsets + parent.start
-    cdef size_t i, child = 0
-    cdef uint32_t varies = 0, strays = 0, distance = own[0] - above[0]
-    if column.count == parent.count:
-        for i in range(1, column.count):
-            varies |= (own[i] - above[i]) ^ distance
-            strays |= (own[i - 1] > above[i]) | (own[i] < above[i])
-        return 0 if strays else COVERING | PAIRED | (0 if varies else IMPLIED)
-    if column.count < parent.count or column.flags & KIND_BITS != ELEMENT:
-        return 0
-    for i in range(1, parent.count):
-        if child == column.count or own[child] > above[i]:
-            return 0
-        while child < column.count and own[child] < above[i]:
-            child += 1
-    return COVERING if child < column.count else 0
 
 
 cdef bytes transposed(Vector* rows, size_t fields):
