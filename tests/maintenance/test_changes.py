@@ -7,10 +7,10 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from trials.frame import document
 
 import xmlindex
 from support import building
+from trials.frame import document
 from xmlindex import InputError, StoreError
 from xmlindex.inputs.batches import BatchReader
 from xmlindex.store.writer import edit

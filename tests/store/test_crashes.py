@@ -6,11 +6,11 @@ import signal
 from functools import partial
 
 import pytest
-from trials import disk, kills
-from trials.frame import Child, document, failures
 
 import xmlindex
 from support import building, commands
+from trials import disk, kills
+from trials.frame import Child, document, failures
 from xmlindex import StoreError
 from xmlindex.store import blobs, folders
 from xmlindex.store.environment import Environment

@@ -5,11 +5,11 @@ from contextlib import closing
 
 import lmdb
 import pytest
-from trials import damage
-from trials.frame import Child, document, failures
 
 import xmlindex
 from support import building
+from trials import damage
+from trials.frame import Child, document, failures
 from xmlindex import StoreError
 from xmlindex.store import records
 from xmlindex.store.snapshot import Snapshot

@@ -10,12 +10,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from trials import readers
-from trials.frame import Child, digest_of, document, failures
-from trials.kills import orphans
 
 import xmlindex
 from support import building
+from trials import readers
+from trials.frame import Child, digest_of, document, failures
+from trials.kills import orphans
 from xmlindex import StoreError
 from xmlindex.store import environment, locks
 from xmlindex.store.writer import create, edit

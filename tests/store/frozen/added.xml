@@ -1,0 +1,1 @@
+<book><part id="three">Added later</part><part/></book>
