@@ -109,16 +109,26 @@ static inline double xi_number(const uint8_t *p, size_t size, int strict) {
 }
 
 /* Notes where each value starts, and where the last one's terminator ends, in `starts`, which
-   has room for count + 17 items. Returns whether there are exactly `count` values. */
+   has room for count + 66 items. Returns whether there are exactly `count` values. */
 static inline int xi_find_starts(const uint8_t *data, uint32_t size, uint32_t *starts,
                                  uint32_t count) {
     uint32_t found = 0, i = 0;
     starts[0] = 0;
 #ifdef __SSE2__
-    for (; size - i >= 16 && found <= count; i += 16) {
-        __m128i block = _mm_loadu_si128((const __m128i *)(data + i));
-        unsigned hits = _mm_movemask_epi8(_mm_cmpeq_epi8(block, _mm_set1_epi8(-1)));
-        for (; hits; hits &= hits - 1) starts[++found] = i + 1 + __builtin_ctz(hits);
+    for (; size - i >= 64 && found <= count; i += 64) {
+        uint64_t hits = 0;
+        for (int part = 0; part < 64; part += 16) {
+            __m128i block = _mm_loadu_si128((const __m128i *)(data + i + part));
+            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(block, _mm_set1_epi8(-1))) << part;
+        }
+        /* Four at a time, whether or not there are so many: a branch for each would be missed. */
+        do {
+            for (int unrolled = 0; unrolled < 4; unrolled++) {
+                starts[found + 1] = i + 1 + __builtin_ctzll(hits | 1ULL << 63);
+                found += hits != 0;
+                hits &= hits - 1;
+            }
+        } while (hits);
     }
 #endif
     for (; i < size && found <= count; i++) {
@@ -144,6 +154,11 @@ static inline const uint8_t *xi_search(const uint8_t *data, size_t size, const u
                 return data + i + __builtin_ctz(hits);
     }
 #endif
+    if (size - i < length + 32) {
+        for (; i + length <= size; i++)
+            if (data[i] == needle[0] && !memcmp(data + i, needle, length)) return data + i;
+        return NULL;
+    }
     return (const uint8_t *)memmem(data + i, size - i, needle, length);
 }
 

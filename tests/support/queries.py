@@ -89,6 +89,7 @@ class _Writer:
             lambda: f"{text}/{self.attribute(depth)}",
             lambda: f"{text} | //{self.relative(depth - 1)}",
             lambda: f"{text}/{self.one('following', 'preceding')}-sibling::{self.one('*', 'a')}[1]",
+            lambda: f"{text}/ancestor::{self.one('*', 'a', 'b')}[1]{self.one('', '/*')}",
             lambda: f"({text})[{self.position(0)}]",
             lambda: f"({text}){self.predicates(depth)}/{self.step(depth - 1)}",
         )
@@ -99,6 +100,7 @@ class _Writer:
             *[lambda: self.relative(depth)] * 4,
             *[lambda: self.attribute(depth)] * 2,
             lambda: self.one(".", "..", "text()", "*", "../*"),
+            lambda: f"ancestor::{self.one('*', 'a', 'b', 'node()')}[1]{self.predicates(depth)}",
             lambda: self.one(".", "@k", "@*", "*", "a", "text()"),
             lambda: f"{self.one('following', 'preceding')}-sibling::*{self.predicates(depth)}[1]",
             lambda: f"{self.relative(depth - 1)}/{self.attribute(depth)}",

@@ -1,4 +1,4 @@
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from xmlindex.store._format cimport GHOST
 
@@ -14,6 +14,7 @@ cdef struct Column:
     uint32_t text  # the column of its text children, or 0
     bint mixed  # whether it has children other than text and attributes
     Piece extent
+    uint32_t anchor, distance  # an implied extent is that column's, moved on so far
     uint32_t* offsets
     uint32_t* parents
 
@@ -47,6 +48,7 @@ cdef class Segment:
     cdef object read, usage
 
     cdef int read_columns(self, const uint32_t* rows, uint32_t* filled, bytes kinds) except -1
+    cdef int anchor(self, Column* column, const Column* parent, uint64_t distance) except -1
     cdef int read_chunks(self, const uint32_t* rows, uint32_t* filled) except -1
     cdef int locate(self, Piece* piece, uint32_t page, uint32_t size, uint32_t* filled) except -1
     cdef void* keep(self, size_t size) except NULL

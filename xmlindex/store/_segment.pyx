@@ -103,12 +103,22 @@ cdef class Segment:
             elif c and column.kind != ATTRIBUTE:
                 parent.mixed = True
             if column.flags & IMPLIED:
-                column.extent.offset = rows[3 * n + c]
+                self.anchor(column, parent, rows[3 * n + c])
             else:
                 self.locate(&column.extent, rows[3 * n + c], rows[4 * n + c], filled)
                 if column.extent.size < column.count:
                     raise damaged("an extent is too short")
         self.size = self.slot_count = size
+        return 0
+
+    cdef int anchor(self, Column* column, const Column* parent, uint64_t distance) except -1:
+        """Tie an implied extent to the nearest one that is stored."""
+        column.anchor = column.parent
+        if parent.flags & IMPLIED:
+            column.anchor, distance = parent.anchor, distance + parent.distance
+        if distance > MOST_SLOTS:
+            raise damaged("an extent is out of order")
+        column.distance = distance
         return 0
 
     cdef int read_chunks(self, const uint32_t* rows, uint32_t* filled) except -1:
@@ -175,6 +185,7 @@ cdef class Segment:
                 column.depth, column.kind = columns[c].depth + 1, NAMESPACE
                 column.flags = COVERING | PAIRED | IMPLIED | (columns[c].flags & GHOST)
                 column.start, column.count = self.slot_count, columns[c].count
+                self.anchor(column, columns + c, 0)
                 self.slot_count += column.count
                 column += 1
         self.columns, self.column_count, self.path_count = columns, total, path_count
@@ -210,20 +221,16 @@ cdef class Segment:
 
     cdef const uint32_t* load_offsets(self, uint32_t number) except NULL:
         cdef Column* column = self.columns + number
-        cdef Column* source = column
-        cdef uint64_t distance = 0
-        while source.flags & IMPLIED and source.offsets == NULL:
-            distance += source.extent.offset
-            source = self.columns + source.parent
+        cdef uint32_t distance = column.distance
         cdef uint32_t* offsets = <uint32_t*>self.keep(4 * <size_t>column.count)
         cdef const uint32_t* above
         cdef const uint8_t* gaps
         cdef size_t i, count = column.count
         cdef bint sound
-        if source != column:
-            above = self.offsets(source - self.columns)
+        if column.flags & IMPLIED:
+            above = self.offsets(column.anchor)
             for i in range(count):
-                offsets[i] = above[i] + <uint32_t>distance
+                offsets[i] = above[i] + distance
             sound = above[count - 1] + distance < self.size
         else:
             self.usage.paths.add(column.path)
@@ -284,7 +291,7 @@ cdef class Segment:
             return 0
         self.load_data(chunk)
         cdef uint32_t count = chunk.entries if chunk.entries else chunk.count
-        cdef uint32_t* starts = <uint32_t*>self.keep(4 * (<size_t>count + 17))
+        cdef uint32_t* starts = <uint32_t*>self.keep(4 * (<size_t>count + 66))
         if not find_starts(chunk.data, chunk.size, starts, count):
             raise damaged("a chunk holds the wrong number of values")
         chunk.starts = starts

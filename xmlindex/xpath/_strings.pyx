@@ -19,6 +19,7 @@ cdef extern from *:
 # Secret, so that nobody can choose strings that collide.
 cdef uint64_t SEED = int.from_bytes(os.urandom(8), "little")
 cdef uint64_t FACTOR = int.from_bytes(os.urandom(8), "little") | 1
+cdef uint64_t EACH_BYTE = 0x0101010101010101
 cdef uint64_t LOW_HALF = 0xFFFFFFFF
 
 
@@ -222,11 +223,17 @@ def character_counts(strings):
     cdef int64_t* out = <int64_t*>address(result, 8)
     cdef Text text
     cdef size_t row, i, count
+    cdef uint64_t word
     with nogil:
         for row in range(texts.count):
-            text, count = text_at(&texts, row), 0
-            for i in range(text.size):
-                count += text.data[i] & 0xC0 != 0x80
+            text = text_at(&texts, row)
+            count = text.size
+            for i in range(text.size // 8):
+                # One in each byte that continues a character, summed in the top byte.
+                word = load_word(text.data + 8 * i)
+                count -= (word >> 7 & ~(word >> 6) & EACH_BYTE) * EACH_BYTE >> 56
+            for i in range(text.size // 8 * 8, text.size):
+                count -= text.data[i] & 0xC0 == 0x80
             out[row] = count
     return result
 

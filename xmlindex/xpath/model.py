@@ -180,7 +180,10 @@ class Model(ABC, Generic[S]):
         raise NotImplementedError
 
     def nearest(self, nodes: S, axis: str, candidates: S) -> S:
-        """For each node, the first of `candidates` on a sibling axis."""
+        """For each node, the first of `candidates` on a sibling axis, or the ancestor axis.
+
+        On the latter, they are just what `around` gave.
+        """
         raise NotImplementedError
 
     def having_nearest(self, nodes: S, axis: str, candidates: S, targets: S) -> S:

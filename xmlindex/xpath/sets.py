@@ -26,6 +26,7 @@ S = TypeVar("S")
 
 # Each condition in a chain works on what the last one left, and adds to the depth of the stack.
 _LONGEST_CHAIN = 4
+_NEAREST_AXES = (*SIBLING_AXES, "ancestor")
 
 
 class Sets(Generic[S]):
@@ -133,11 +134,11 @@ class Sets(Generic[S]):
 
     def _as_nearest(self, step: Step, nodes: S) -> tuple[S, list[Expression]] | None:
         """For `following-sibling::a[b][1][c]` and its like: the `a[b]`, and the terms after."""
-        if not step.positional or step.axis not in SIBLING_AXES or not self.model.has_siblings:
+        if not step.positional or step.axis not in _NEAREST_AXES or not self.model.has_siblings:
             return None
         place, *others = (i for i, one in enumerate(step.predicates) if syntax.is_positional(one))
         window, terms = as_window(step.predicates[place]) or (None, [])
-        if others or window != Window(0, 1):
+        if others or window != Window(0, 1) or (place and step.axis == "ancestor"):
             return None
         candidates = self.model.around(nodes, step.axis, step.test)
         candidates = self.satisfying(step.predicates[:place], candidates)

@@ -18,6 +18,8 @@ from xmlindex.store._format cimport GHOST, NAMESPACE, TAIL
 from xmlindex.store._segment cimport Column, Segment
 from xmlindex.xpath.tree._runs cimport Cursor, advance, count_members, cursor_on
 
+from xmlindex.store.frames import damaged
+
 cdef enum:
     ON = 1  # as in siblings.py
 
@@ -99,29 +101,35 @@ def document_order(Segment segment, bytes members):
 def text_between(Segment segment, bytes texts, lows, highs):
     """The values of `texts` end to end in document order, and where each offset falls in that."""
     cdef Ranking ranking = Ranking(segment, texts)
-    memory = np.zeros((3, ranking.count + 1), np.int64)
-    cdef int64_t* starts = <int64_t*>address(memory, 8)
-    cdef int64_t* sizes = starts + ranking.count + 1
-    cdef const uint8_t** values = <const uint8_t**>(sizes + ranking.count + 1)
+    memory = np.zeros(ranking.count + 1, np.uint32)
+    cdef uint32_t* starts = <uint32_t*>address(memory, 4)
+    cdef uint32_t* ranks = ranking.offsets
     cdef Cursor cursor = cursor_on(texts)
-    cdef uint32_t slot, size, rank
-    cdef size_t i = 0
+    cdef uint32_t slot, size
+    cdef size_t i = 0, total = 0
     while advance(&cursor, segment):
         for slot in range(cursor.start, cursor.stop):
-            rank = ranking.rank(ranking.offsets[i])
-            values[rank] = segment.value(cursor.column, slot, &size)
-            sizes[rank] = size
+            ranks[i] = ranking.rank(ranking.offsets[i])
+            segment.value(cursor.column, slot, &size)
+            starts[ranks[i] + 1] = size
+            total += size
             i += 1
+    if ranking.rank(segment.size) != ranking.count or total >> 32:
+        raise damaged("a segment's extents overlap")
     for i in range(ranking.count):
-        starts[i + 1] = starts[i] + sizes[i]
-    data = PyBytes_FromStringAndSize(NULL, starts[ranking.count])
+        starts[i + 1] += starts[i]
+    data = PyBytes_FromStringAndSize(NULL, total)
     cdef char* out = PyBytes_AS_STRING(data)
-    with nogil:
-        for i in range(ranking.count):
-            if sizes[i] == 1:
-                out[starts[i]] = values[i][0]
-            elif sizes[i]:
-                memcpy(out + starts[i], values[i], sizes[i])
+    cdef const uint8_t* value
+    cursor = cursor_on(texts)
+    while advance(&cursor, segment):
+        for slot in range(cursor.start, cursor.stop):
+            value = segment.value(cursor.column, slot, &size)
+            if size == 1:
+                out[starts[ranks[0]]] = value[0]
+            else:
+                memcpy(out + starts[ranks[0]], value, size)
+            ranks += 1
     bounds = np.array([lows, highs], np.int64)
     cdef Py_ssize_t count
     cdef int64_t* places = <int64_t*>address(bounds, 8, &count)

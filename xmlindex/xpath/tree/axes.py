@@ -6,7 +6,7 @@ from xmlindex.arrays import Mask
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, NAMESPACE
 from xmlindex.xpath.syntax import CHILD_AXES, REVERSE_AXES, SIBLING_AXES, Test
 from xmlindex.xpath.tree.forest import Forest
-from xmlindex.xpath.tree.selections import Selection, Whole, down, intersection, union, up
+from xmlindex.xpath.tree.selections import Down, Selection, Up, Whole, down, intersection, union, up
 from xmlindex.xpath.tree.siblings import Beside, Nearest
 
 ORDER_AXES = ("following", "preceding")
@@ -89,13 +89,25 @@ class Axes:
         return intersection([self._reach(targets, _INVERSES[axis], paths), nodes])
 
     def nearest(self, nodes: Selection, axis: str, candidates: Selection) -> Selection:
-        """For each node, the first of `candidates` on a sibling axis."""
+        """For each node, the first of `candidates` on a sibling axis, or of their paths above."""
+        if axis == "ancestor":
+            paths = candidates.paths
+            return (
+                nodes if nodes.empty else Up(nodes, paths, self.table.below(paths, True) & ~paths)
+            )
         return Nearest(candidates, nodes.within(self.content), candidates, axis in REVERSE_AXES)
 
     def having_nearest(
         self, nodes: Selection, axis: str, candidates: Selection, targets: Selection
     ) -> Selection:
         """Those of `nodes` for which that is one of `targets`."""
+        if axis == "ancestor":
+            through = self.table.above(nodes.paths, deep=True) & ~candidates.paths
+            return (
+                targets
+                if targets.empty
+                else intersection([Down(targets, nodes.paths, through), nodes])
+            )
         return Nearest(nodes.within(self.content), targets, candidates, axis not in REVERSE_AXES)
 
     def _reach(self, nodes: Selection, axis: str, paths: Mask) -> Selection:

@@ -130,13 +130,13 @@ class Listed(Selection):
 
 
 class Down(Selection):
-    """The children of `source` on `paths`, or its descendants."""
+    """The children of `source` on `paths`, or its descendants by way of `through`."""
 
-    def __init__(self, source: Selection, paths: Mask, deep: bool) -> None:
+    def __init__(self, source: Selection, paths: Mask, through: Mask | None) -> None:
         forest = source.forest
         super().__init__(forest, paths, source.first, forest.closing(source.last, source.depth))
         self.source = source
-        self.through = forest.paths.above(paths, deep=True) if deep else None
+        self.through = through
 
     def compute(self, position: int) -> bytes:
         runs = self.source.part(position)
@@ -145,19 +145,21 @@ class Down(Selection):
         return runs and _steps.down(self.forest.segment(position), runs, self.paths, self.through)
 
     def narrowed(self, paths: Mask) -> Selection:
-        return Down(self.source, paths, self.through is not None)
+        above = self.forest.paths.above
+        through = None if self.through is None else self.through & above(paths, deep=True)
+        return Down(self.source, paths, through)
 
 
 class Up(Selection):
-    """The parents of `source` on `paths`, or its ancestors."""
+    """The parents of `source` on `paths`, or its ancestors by way of `through`."""
 
-    def __init__(self, source: Selection, paths: Mask, deep: bool) -> None:
+    def __init__(self, source: Selection, paths: Mask, through: Mask | None) -> None:
         forest = source.forest
         super().__init__(forest, paths, 0, source.last)
         self.first = max(self.first, forest.home(source.first, self.depth))
         self.empty = self.first > self.last
         self.source = source
-        self.through = forest.paths.below(paths, deep=True) if deep else None
+        self.through = through
         self._ghosts: dict[int, int] = {}
 
     def _climb(self, position: int) -> bytes:
@@ -185,7 +187,7 @@ class Up(Selection):
         return _runs.union(runs, _steps.open_runs(segment, found, True)) if found else runs
 
     def narrowed(self, paths: Mask) -> Selection:
-        return Up(self.source, paths, self.through is not None)
+        return Up(self.source, paths, self.through)
 
 
 class Union(Selection):
@@ -299,16 +301,21 @@ class Mapped(Selection):
 
 
 def down(source: Selection, paths: Mask, deep: bool = False) -> Selection:
-    paths = paths & source.forest.paths.below(source.paths, deep)
+    table = source.forest.paths
     if source.empty:
         return nothing(source.forest)
-    return Whole(source.forest, paths) if isinstance(source, Whole) else Down(source, paths, deep)
+    paths = paths & table.below(source.paths, deep)
+    if isinstance(source, Whole):
+        return Whole(source.forest, paths)
+    return Down(source, paths, table.above(paths, deep=True) if deep else None)
 
 
 def up(source: Selection, paths: Mask, deep: bool = False) -> Selection:
+    table = source.forest.paths
     if source.empty:
         return nothing(source.forest)
-    return Up(source, paths & source.forest.paths.above(source.paths, deep), deep)
+    paths = paths & table.above(source.paths, deep)
+    return Up(source, paths, table.below(paths, deep=True) if deep else None)
 
 
 def union(sets: Sequence[Selection]) -> Selection:
