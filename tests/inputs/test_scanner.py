@@ -137,3 +137,10 @@ def test_blank_lines_before_the_declaration_are_fine_unless_strict():
     text = b"\n" * 5000 + "<?xml version='1.0' encoding='latin-1'?><r>é</r>".encode("latin-1")
     assert texts(text, chunk_bytes=100) == ["é"]
     assert refusal(text, strict=True).line == 5001
+
+
+@pytest.mark.parametrize("ending", [b"", b"\xff"])
+def test_lxml_stops_wherever_its_text_is_refused(ending):
+    for padding in range(18):
+        text = b"<r>" + b" " * padding + b"<a" + b" in the DTD. &#10" * 300 + ending
+        assert refusal(text, parser="lxml", chunk_bytes=7).line == 1

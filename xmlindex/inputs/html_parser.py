@@ -8,10 +8,9 @@ from lxml import etree
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.faults import FAULTS
-from xmlindex.inputs.lxml_parser import remaining
 from xmlindex.inputs.notes import Repair
 from xmlindex.inputs.repair import FORBIDDEN, namespace_for
-from xmlindex.inputs.target import Target
+from xmlindex.inputs.target import Feed, Target, remaining
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, PLAIN, XML_NAMESPACE, Label
 
 if TYPE_CHECKING:
@@ -40,11 +39,7 @@ class _HtmlTarget(Target):
         self._reader = reader
         self._root_is_closed = False
         self._after_root = ""
-        self._pieces = remaining(reader.window)
         self.started = False
-
-    def read(self, _size: int) -> bytes:
-        return next(self._pieces, b"")
 
     def _count(self, kind: str, times: int = 1) -> None:
         """lxml does not tell a target where it is, so these repairs have no line."""
@@ -121,7 +116,8 @@ def parse_html(reader: "Reader") -> None:
     target = _HtmlTarget(reader)
     parser = etree.HTMLParser(target=target, encoding="utf-8", huge_tree=True, no_network=True)  # type: ignore[arg-type]
     try:
-        etree.parse(target, parser)  # type: ignore[arg-type]
+        with Feed(remaining(reader.window)) as feed:
+            etree.parse(feed, parser)  # type: ignore[arg-type]
     except etree.XMLSyntaxError as error:
         if target.started:
             raise InputError(f"lxml cannot read it: {error}") from None

@@ -18,13 +18,12 @@ from xmlindex.inputs import doctype, faults
 from xmlindex.inputs._window import Window
 from xmlindex.inputs.dtd import AttributeLists, Declared, external_text
 from xmlindex.inputs.surroundings import Unread, refuse
-from xmlindex.inputs.target import Target
+from xmlindex.inputs.target import PIECE, Feed, Target, remaining
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, PLAIN, Label
 
 if TYPE_CHECKING:
     from xmlindex.inputs.reader import Reader
 
-_PIECE = 1 << 15
 _TOKEN = re.compile(
     rb"""(?s)[^<]++|<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>"""
     rb"""|<(?![!?])(?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>"""
@@ -132,7 +131,7 @@ def _parser(resolver: _Resolver, target: _XmlTarget | None) -> Any:
 
 
 class _Parse:
-    """One run of lxml, and the file that it reads."""
+    """One run of lxml."""
 
     def __init__(self, reader: "Reader") -> None:
         self._reader = reader
@@ -151,20 +150,20 @@ class _Parse:
         if self._reader.dtd.problem:
             self._target.attributes = self._attribute_lists()
         try:
-            etree.parse(self, self._parser, base_url=self._resolver.base)  # type: ignore[arg-type]
+            with Feed(self._checked_pieces()) as feed:
+                etree.parse(feed, self._parser, base_url=self._resolver.base)  # type: ignore[arg-type]
         except (etree.XMLSyntaxError, OSError, UnicodeError) as error:
             self._check()
             if self._target.scopes or not self._target.started:
                 raise InputError(f"lxml cannot read it: {error}") from None
         self._check()
 
-    def read(self, _size: int) -> bytes:
-        self._check()
-        piece = next(self._pieces, b"")
-        self._exhausted = not piece
-        if piece:
+    def _checked_pieces(self) -> Iterator[bytes]:
+        for piece in self._pieces:
             self._ends_open = not piece.rstrip().endswith(b">")
-        return piece
+            yield piece
+            self._check()
+        self._exhausted = True
 
     def _attribute_lists(self) -> AttributeLists:
         """For a DTD that pyexpat declined. lxml shows only those of declared elements."""
@@ -237,13 +236,6 @@ def _qualified(declaration: Any) -> str:
     return ":".join(filter(None, (declaration.prefix, declaration.name)))
 
 
-def remaining(window: Window) -> Iterator[bytes]:
-    while window.size or window.fill():
-        piece = window.peek(_PIECE)
-        window.skip(len(piece))
-        yield piece
-
-
 def _one_element(window: Window) -> Iterator[bytes]:
     """The text up to the root's end. Where it is malformed, lxml gets enough to say so."""
     depth, piece = 0, bytearray()
@@ -252,7 +244,7 @@ def _one_element(window: Window) -> Iterator[bytes]:
         piece += token
         if token[0:1] == b"<" and token[1] not in b"!?":
             depth += -1 if token[1:2] == b"/" else not token.endswith(b"/>")
-        if depth <= 0 or len(piece) >= _PIECE:
+        if depth <= 0 or len(piece) >= PIECE:
             yield bytes(piece)
             piece.clear()
         if depth <= 0:

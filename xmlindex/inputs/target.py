@@ -1,9 +1,45 @@
-"""The events of an lxml parser target, passed on to a segment builder."""
+"""The two ends of an lxml parser: the file that it reads, and the target of its events."""
 
+from collections.abc import Iterator
+
+from xmlindex.inputs._window import Window
 from xmlindex.store._builder import SegmentBuilder
 from xmlindex.store.labels import COMMENT, INSTRUCTION, XML_NAMESPACE, Label
 
+PIECE = 1 << 15
 _COMMENT = Label(COMMENT).encode()
+
+
+def remaining(window: Window) -> Iterator[bytes]:
+    while window.size or window.fill():
+        piece = window.peek(PIECE)
+        window.skip(len(piece))
+        yield piece
+
+
+class Feed:
+    """A file whose `read` never raises: libxml2 can loop for ever on a failed read.
+
+    At an error the file ends instead, and the error is raised when the `with` block is left.
+    """
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = pieces
+        self._error: BaseException | None = None
+
+    def __enter__(self) -> "Feed":
+        return self
+
+    def __exit__(self, *_raised: object) -> None:
+        if self._error is not None:
+            raise self._error from None
+
+    def read(self, _size: int) -> bytes:
+        try:
+            return next(self._pieces, b"")
+        except BaseException as error:
+            self._error = error
+            return b""
 
 
 class Target:
