@@ -79,6 +79,14 @@ def test_a_closed_pipe_ends_quietly(index, tmp_path, command):
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
+def test_another_broken_pipe_is_no_success(monkeypatch):
+    def lose_a_connection(*_, **__):
+        raise BrokenPipeError(32, "Broken pipe")
+
+    monkeypatch.setattr("xmlindex.builder.write_index", lose_a_connection)
+    assert run("build", "a.xml", "-o", "index") == (1, "", "error: Broken pipe\n")
+
+
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
 def test_a_full_disk_is_an_error(index, tmp_path):
     with (

@@ -138,6 +138,8 @@ def test_bad_columns_are_refused(table_of):
         table_of(values(1), ["n:integer=."])
     with pytest.raises(xmlindex.InputError, match="two columns"):
         table_of(values(1), ["n=.", "n:int=."])
+    with pytest.raises(xmlindex.InputError, match="not UTF-8"):
+        table_of(values(1), ["caf\udce9=."])
     headings = ["xsi:nil=@xsi:nil", "c[@k='=']", "@k", "same=. = 1", ". != 2"]
     assert table_of(values(1), headings).columns == ["xsi:nil", "c[@k='=']", "k", "same", ". != 2"]
 

@@ -11,7 +11,7 @@ import pytest
 
 FLAGS = (
     "--headless",
-    "--no-sandbox",  # containers seldom allow one, and the pages are our own
+    *["--no-sandbox"] * (os.geteuid() == 0),  # Chromium will not start one as root
     "--disable-gpu",
     "--no-first-run",
     "--disable-background-networking",
@@ -19,6 +19,7 @@ FLAGS = (
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--remote-debugging-pipe",
 )
+CLIPBOARD = ["clipboardReadWrite", "clipboardSanitizedWrite"]
 PATIENCE = 60
 
 
@@ -30,7 +31,7 @@ class Browser:
         self.calls = 0
         self.session = {}
         target = self.call("Target.createTarget", url="about:blank")
-        self.call("Browser.grantPermissions", permissions=["clipboardReadWrite"])
+        self.call("Browser.grantPermissions", permissions=CLIPBOARD)
         self.session = self.call("Target.attachToTarget", flatten=True, **target)
         for domain in ("Page", "Runtime", "Network", "Log"):
             self.call(f"{domain}.enable")

@@ -54,7 +54,7 @@ def _run(arguments: list[str]) -> int:
         return BAD_USAGE
     except XMLIndexError as error:
         terminal.say(f"error: {error}")
-    except BrokenPipeError:
+    except terminal.OutputClosed:
         return SUCCESS
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

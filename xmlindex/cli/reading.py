@@ -96,14 +96,17 @@ def table(
         found = nodes.table(columns, separator=separator, **bindings)
         # A misspelt name gives a column of nulls, which is easily missed.
         _hint(opened, [rows, *found.queries] if columns else [rows], bindings)
-        if output != "-":
-            count = found.write(output, format, raw=raw, force=force, progress=progress)
-            width = counted(len(found.columns), "column")
-            progress.close(f"{output}: {counted(count, 'row')}, {width}")
-        elif format == "parquet":
-            found.write(sys.stdout.buffer, format)
-        else:
+        if output == "-" and format != "parquet":
             _print(found.export(format, raw=raw), format)
+            return
+        file = sys.stdout.buffer if output == "-" else output
+        try:
+            count = found.write(file, format, raw=raw, force=force, progress=progress)
+        except BrokenPipeError:
+            raise terminal.OutputClosed from None
+    if output != "-":
+        width = counted(len(found.columns), "column")
+        progress.close(f"{output}: {counted(count, 'row')}, {width}")
 
 
 def outline(index: str, depth: int | None = None, format: str = "tree") -> None:

@@ -15,6 +15,10 @@ _ERASE_LINE = "\r\x1b[K"
 _status_shown = False
 
 
+class OutputClosed(Exception):
+    """Whoever read the results has had enough. Any other broken pipe is a failure."""
+
+
 def is_screen(stream: object) -> bool:
     return bool(getattr(stream, "isatty", bool)())
 
@@ -32,7 +36,7 @@ def write(pieces: Iterable[bytes], spelling: str = PLAIN_SPELLING) -> bool:
     On a screen, a control character shows as `spelling`.
     """
     if sys.stdout is None:
-        raise BrokenPipeError
+        raise OutputClosed
 
     def spell(match: re.Match[bytes]) -> bytes:
         return spelling.format(ord(match[0].decode(errors="surrogatepass"))).encode()
@@ -47,7 +51,7 @@ def write(pieces: Iterable[bytes], spelling: str = PLAIN_SPELLING) -> bool:
                 view = view[stream.write(view) or 0 :]
             stream.flush()
         except BrokenPipeError:
-            raise
+            raise OutputClosed from None
         except OSError as error:
             raise InputError(f"cannot write to standard output: {error.strerror}") from None
     return written

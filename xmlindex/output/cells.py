@@ -65,6 +65,8 @@ def read_columns(given: Columns, prefixes: Container[str]) -> list[Column]:
             columns.append(_column(named[1], named[2], prefixes) if named else bare)
     seen = set()
     for column in columns:
+        if re.search("[\ud800-\udfff]", column.name):
+            raise InputError(f"the column name {column.name!r} is not UTF-8", hint="rename it")
         if column.name in seen:
             raise InputError(f"two columns are named {column.name!r}", hint="rename one")
         seen.add(column.name)
