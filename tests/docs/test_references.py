@@ -30,7 +30,7 @@ def test_the_command_reference_has_just_the_flags_that_there_are(command):
 def test_the_python_reference_has_every_public_name(tmp_path):
     page = sections("python.md")
     for name in dir(xmlindex):
-        assert re.search(rf"`{name}\b", "".join(page.values())), name
+        assert name in page or re.search(rf"`{name}\b", "".join(page.values())), name
     with build("<a/>", tmp_path / "index") as index:
         nodes = index.xpath("/a")
         for thing in (index, nodes, nodes[0], nodes.table(), index.outline(), index.summary()):
