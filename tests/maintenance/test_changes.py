@@ -241,3 +241,11 @@ def test_freed_space_is_used_again_even_with_an_old_reader_open():
             xmlindex.add("index", "big.xml")
             xmlindex.remove("index", "big.xml")
     assert os.path.getsize("index/data.mdb") < 1.5 * size
+
+
+def test_a_prefix_loses_the_meaning_that_a_removed_document_gave_it():
+    texts = ['<p:r xmlns:p="old"/>', '<q:r xmlns:q="old" xmlns:p="new"><p:r/></q:r>']
+    building.write(texts, "index")
+    xmlindex.remove("index", "0.xml")
+    with xmlindex.open("index") as index:
+        assert [node.tag for node in index.xpath("//p:r")] == ["{new}r"]

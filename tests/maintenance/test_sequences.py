@@ -8,7 +8,7 @@ import pytest
 
 import xmlindex
 from support import building
-from support.documents import PREFIXES, random_document
+from support.documents import random_document
 from support.queries import random_query
 from support.summaries import assert_summary, repetitive_document
 from xmlindex.builder import write_index
@@ -87,10 +87,15 @@ class Machine:
 
 def answer(index, query):
     try:
-        result = index.xpath(query, namespaces=PREFIXES)
+        result = index.xpath(query)
     except xmlindex.QueryError as error:
         return error.message
     return result.ids.tolist() if isinstance(result, xmlindex.NodeSet) else repr(result)
+
+
+def outline(index):
+    """Of two prefixes for one URI, it may show either."""
+    return sorted((row.path.replace("q:", "p:"), row.count) for row in index.outline())
 
 
 def assert_like_fresh(machine, fresh):
@@ -103,6 +108,7 @@ def assert_like_fresh(machine, fresh):
         for fact in ("documents", "nodes", "paths"):
             assert index.info()[fact] == fresh.info()[fact]
         assert np.array_equal(index.xpath("//node()").ids, fresh.xpath("//node()").ids)
+        assert outline(index) == outline(fresh)
         for kind in ["1", *machine.kinds]:
             assert_summary(index, machine.texts.values(), kind)
 

@@ -8,10 +8,12 @@ import pytest
 
 import xmlindex
 from support import building
-from trials import damage
+from trials import damage, forgery
 from trials.frame import Child, document, failures
 from xmlindex import StoreError
 from xmlindex.store import records
+from xmlindex.store.contents import Contents
+from xmlindex.store.environment import acquire
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.store.writer import edit
 
@@ -106,11 +108,11 @@ def _narrow(manifest):
 
 
 def _swap(manifest):
-    manifest.segments[0], manifest.segments[1] = manifest.segments[1], manifest.segments[0]
+    manifest.segments[1:] = manifest.segments[:0:-1]
 
 
-def _close(manifest):
-    manifest.segments[1] = manifest.segments[1]._replace(kept_open=7)
+def _keep_open(manifest):
+    manifest.segments[:] = [one._replace(kept_open=one.open_at_start) for one in manifest.segments]
 
 
 def _repeat(manifest):
@@ -122,8 +124,8 @@ def _repeat(manifest):
     [
         (_miscount, "counts do not match"),
         (_narrow, "outside the range"),
-        (_swap, "does not go on where|manifest"),
-        (_close, "manifest"),
+        (_swap, "does not go on where"),
+        (_keep_open, "manifest"),
         (_repeat, "repeated"),
     ],
 )
@@ -168,3 +170,36 @@ def test_what_is_no_index_is_never_touched(tmp_path, make):
         with pytest.raises(StoreError, match="is not an index"):
             call(tmp_path / "thing")
     assert state() == before
+
+
+def test_no_flip_in_a_page_of_the_tree_kills_a_reader(tmp_path):
+    """Two bits of each byte are enough to point far away."""
+
+    def all_flips():
+        errors = 0
+        for place in places:
+            for bit in (1, 7):
+                os.pwrite(descriptor, bytes([data[place] ^ 1 << bit]), place)
+                try:
+                    assert heads() == expected
+                except StoreError:
+                    errors += 1
+            os.pwrite(descriptor, data[place : place + 1], place)
+        return errors > 0
+
+    def heads():
+        with closing(Contents(acquire(str(path)))) as contents:
+            return [contents.head(position) for position in range(len(contents.manifest.segments))]
+
+    path = building.write([document(seed, 40) for seed in range(3)], tmp_path / "index", 400)
+    data, expected = (path / "data.mdb").read_bytes(), heads()
+    places = [place for place in damage.structure(data) if place >= 2 * PAGE]
+    with open(path / "data.mdb", "r+b") as file:
+        descriptor = file.fileno()
+        assert Child(all_flips).outcome() == "True"
+
+
+def test_changes_under_sound_checksums_kill_nobody(tmp_path):
+    tally = forgery.run(tmp_path, 0, 16, items=30)
+    assert not failures(tally)
+    assert tally["error"]

@@ -6,7 +6,7 @@ import json
 import re
 import struct
 import zlib
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import lmdb
@@ -128,7 +128,7 @@ class PlainReader:
         ((column_count, chunk_count, page_count),) = table(1, 3)
         columns, chunks = table(column_count, 5), table(chunk_count, 6)
         starts = [0, *accumulate(stored for stored, _ in table(page_count, 2))]
-        pages = [zstandard.decompress(data[a:b]) for a, b in zip(starts, starts[1:], strict=False)]
+        pages = [zstandard.decompress(data[a:b]) for a, b in pairwise(starts)]
         ranges, paths = [table(1, 2, "d")[0] for _ in chunks], table(column_count, 1)
         extents = []
         for parent, _, flags, page, size in columns:

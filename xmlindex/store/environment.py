@@ -7,7 +7,6 @@ with no more address space than that needs, and how it survives a fork.
 
 import errno
 import os
-import struct
 import threading
 import time
 from collections import deque
@@ -19,16 +18,12 @@ from weakref import WeakValueDictionary
 import lmdb
 
 from xmlindex.errors import StoreError
-from xmlindex.store import folders
+from xmlindex.store import folders, headers
 from xmlindex.store.frames import damaged
 from xmlindex.store.locks import Pin
 
 T = TypeVar("T")
 
-# In each of LMDB's first two pages: its magic number, its page size and its last page.
-_HEADER = struct.Struct("<16xI20xI92xQ")
-_MAGIC = 0xBEEFC0DE
-_PAGE_SIZES = frozenset(1 << bits for bits in range(12, 17))
 _LOCK_FILE_BYTES = 8192
 _SPARE_MAP_BYTES = 16 << 20
 _ATTEMPTS = 100
@@ -90,12 +85,11 @@ class Environment:
                 try:
                     if self._handle is None or self._is_inherited:
                         self._reopen()
-                    self._require_bytes(self._used)
+                    headers.require_bytes(self.descriptor, self._used)
                     with self._handle.begin() as transaction:
                         number = transaction.id()
                         if number != self._checked:
-                            self._used, self._checked = self._bytes_in_use(), number
-                            self._require_bytes(self._used)
+                            self._check(number)
                         return action(transaction, *arguments)
                 except lmdb.MapResizedError:
                     self._reopen()
@@ -103,27 +97,28 @@ class Environment:
                     self._handle.reader_check()
                     time.sleep(0.01)
                 except (lmdb.Error, StoreError) as error:
-                    # With no place in the lock file, a writer may overtake us and reuse pages.
-                    if self._is_writable or number in (None, self._last_transaction()):
+                    # A writer may have overtaken us: it reuses the header pages at once, and
+                    # any others if we have no place in the lock file.
+                    if number in (None, self._last_transaction()):
                         raise self._worded(error) from None
         raise StoreError(f"{self.shown} is too busy to read", hint="try again")
 
     def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
         """Commit what `action` does, which adds about `size` bytes. Needs the writer's lock."""
         with self._write_lock:
-            room = self.read(self._room) + size + size // 8
+            self.read(lambda transaction: self._check(transaction.id(), writing=True))
+            room = self._room() + size + size // 8
             try:
                 while not self._try_write(action, room):
                     room *= 2
             except lmdb.Error as error:
                 raise unwritable(self.shown, error) from None
 
-    def prepare_to_write(self) -> None:
+    def prepare_to_write(self, room: int = 0) -> None:
+        """Make the handle one that can write, with `room` bytes to spare in its map."""
         with self._lock:
-            if not self._is_writable or self._is_inherited:
-                self._reopen()
-            if not self._is_writable:
-                raise unwritable(self.shown, PermissionError(errno.EACCES, "it is read-only"))
+            if room or not self._is_writable or self._is_inherited:
+                self._reopen(room, to_write=True)
             self._handle.reader_check()
 
     def sync(self) -> None:
@@ -144,7 +139,7 @@ class Environment:
             os.close(self.descriptor)
             self.descriptor = -1
 
-    def _room(self, _: lmdb.Transaction) -> int:
+    def _room(self) -> int:
         """Enough to copy the whole tree of keys, and to list every page as free."""
         tree = self._handle.stat()
         pages = tree["branch_pages"] + tree["leaf_pages"] + 32
@@ -154,8 +149,7 @@ class Environment:
         with self._lock:
             size = self._bytes_in_use() + room
             if self._handle.info()["map_size"] < size:
-                self._reopen(room)
-                self.prepare_to_write()
+                self.prepare_to_write(room)
         # LMDB never writes a page that it took and freed in one transaction. If that is the last
         # page, the file would seem cut off, so it is made long enough first.
         with suppress(OSError):
@@ -170,17 +164,21 @@ class Environment:
                 os.truncate(self.file, self._bytes_in_use())
         return True
 
-    def _last_transaction(self) -> int | None:
-        return None if self._handle is None else int(self._handle.info()["last_txnid"])
+    def _last_transaction(self) -> int:
+        """By the header pages, which a writer changes before it tells the lock file."""
+        places = (0, self._page_size)
+        return max(headers.Header.at(self.descriptor, place).transaction for place in places)
 
     def _bytes_in_use(self) -> int:
         return int((self._handle.info()["last_pgno"] + 1) * self._page_size)
 
-    def _require_bytes(self, needed: int) -> None:
-        """Touching a mapped page past the end of the file would kill the process."""
-        size = os.lseek(self.descriptor, 0, os.SEEK_END)
-        if size < needed:
-            raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
+    def _check(self, number: int, writing: bool = False) -> None:
+        """Before the first use of a transaction's pages. A draft has only what we just wrote."""
+        used = self._bytes_in_use()
+        headers.require_bytes(self.descriptor, used)
+        if self._name == folders.DATA:
+            headers.require_trees(self.descriptor, self._page_size, number, writing)
+        self._used, self._checked = used, number
 
     def _is_in_place(self) -> bool:
         try:
@@ -199,54 +197,49 @@ class Environment:
         self._handle, self._checked, self._used = None, -1, 0
         self._is_inherited = self._is_writable = False
 
-    def _reopen(self, room: int = 0) -> None:
+    def _reopen(self, room: int = 0, to_write: bool = False) -> None:
         if self.descriptor < 0:
             raise StoreError(f"{self.shown} is closed")
         self._close_handle()
-        size = os.fstat(self.descriptor).st_size
         if self._name == folders.DATA:
-            self._require_sound_header()
-        options: dict[str, Any] = {"lib_version": 0, "max_spare_txns": 0, "create": False}
-        options["map_size"] = (size + room + (size >> 3) + _SPARE_MAP_BYTES) >> 16 << 16
+            if headers.is_foreign(self.descriptor, self.folder):
+                raise folders.not_an_index(self.shown)
+            headers.require_headers(self.descriptor)
+        size = os.fstat(self.descriptor).st_size
+        map_size = (size + room + (size >> 3) + _SPARE_MAP_BYTES) >> 16 << 16
+        try:
+            self._open_with_lock_file(map_size)
+        except (lmdb.Error, OSError) as error:
+            if to_write or self._name == folders.DRAFT:
+                raise unwritable(self.shown, error) from None
+            self._open_without_lock_file(map_size)
+        self._page_size = self._handle.stat()["psize"]
+
+    def _open_with_lock_file(self, map_size: int) -> None:
         if self._name == folders.DRAFT:
             _reserve(f"{self.folder}/{folders.DRAFT_READERS}")
-            try:
-                self._handle = lmdb.open(self.file, subdir=False, sync=False, **options)
-            except lmdb.Error as error:
-                raise unwritable(self.shown, error) from None
-        elif self._owns_lock_file() and os.access(self.file, os.W_OK):
-            with suppress(lmdb.Error, StoreError):
+            self._handle = _handle_for(self.file, map_size, subdir=False, sync=False)
+        elif not os.access(self.file, os.W_OK):  # or the lock file might become ours alone
+            raise PermissionError(errno.EACCES, "it is read-only")
+        else:
+            if self._owns_lock_file():
                 _reserve(f"{self.folder}/{folders.READERS}")
-                self._handle = lmdb.open(self.folder, metasync=False, mode=0o666, **options)
-            if not self._owns_lock_file():
+                self._handle = _handle_for(self.folder, map_size, metasync=False)
+            if self._handle is None or not self._owns_lock_file():
                 self._close_handle()
-        self._is_writable = self._handle is not None
+                raise FileNotFoundError(errno.ENOENT, "it has been moved or replaced")
+        self._is_writable = True
+
+    def _open_without_lock_file(self, map_size: int) -> None:
         while self._handle is None:
             file = self.file
             try:
-                self._handle = lmdb.open(file, subdir=False, readonly=True, lock=False, **options)
+                self._handle = _handle_for(file, map_size, subdir=False, readonly=True, lock=False)
             except lmdb.Error as error:
                 if file == self.file:
                     raise self._worded(error) from None
             if file != self.file:
                 self._close_handle()
-        self._page_size = self._handle.stat()["psize"]
-
-    def _require_sound_header(self) -> None:
-        """LMDB would take an empty file for a new one, and divide by a page size of zero."""
-        magic, page_size, last_page = self._header_at(0)
-        if magic != _MAGIC and not os.path.exists(f"{self.folder}/{folders.READERS}"):
-            raise folders.not_an_index(self.shown)
-        is_plausible = magic == _MAGIC and page_size in _PAGE_SIZES
-        self._require_bytes(2 * page_size if is_plausible else _HEADER.size)
-        *second, other_last_page = self._header_at(page_size)
-        if not is_plausible or second != [magic, page_size]:
-            raise damaged(f"the header of {folders.DATA} is wrong")
-        self._require_bytes((max(last_page, other_last_page) + 1) * page_size)
-
-    def _header_at(self, offset: int) -> tuple[int, ...]:
-        data = os.pread(self.descriptor, _HEADER.size, offset)
-        return _HEADER.unpack(data.ljust(_HEADER.size, b"\0"))
 
     def _worded(self, error: Exception) -> StoreError:
         if isinstance(error, StoreError):
@@ -286,6 +279,11 @@ def unwritable(shown: str, error: Exception) -> StoreError:
     code = getattr(error, "errno", None) or getattr(error, "code", 0)
     if code == errno.ENOMEM:
         return _no_address_space(shown)
+    if code == errno.EAGAIN:
+        return StoreError(
+            f"cannot write {shown}: a process in another container has it open under the same id",
+            hint="mount it read-only there",
+        )
     if code <= 0:
         return damaged(f"LMDB cannot write it ({error})")
     # LMDB reports a short write as EIO.
@@ -302,15 +300,23 @@ def _no_address_space(shown: str) -> StoreError:
     )
 
 
+def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:
+    return lmdb.open(
+        path, map_size, mode=0o666, create=False, max_spare_txns=0, lib_version=0, **options
+    )
+
+
 def _reserve(lock_file: str) -> None:
     """LMDB maps a sparse lock file, and touching that on a full disk would kill the process."""
-    if os.path.exists(lock_file) or not hasattr(os, "posix_fallocate"):
+    is_reserved = os.path.exists(lock_file) and os.path.getsize(lock_file)
+    if is_reserved or not hasattr(os, "posix_fallocate"):
         return
-    try:
-        with open(lock_file, "ab") as file:
+    with open(lock_file, "ab") as file:
+        try:
             os.posix_fallocate(file.fileno(), 0, _LOCK_FILE_BYTES)
-    except OSError as error:
-        raise unwritable(os.path.dirname(lock_file), error) from None
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                raise
 
 
 def _close_unused() -> None:

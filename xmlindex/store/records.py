@@ -107,7 +107,8 @@ def read_root(transaction: lmdb.Transaction, shown: str) -> Root:
             hint="upgrade xmlindex",
         )
     _, _, number, *fields = _ROOT.unpack(data)
-    if number != transaction.id():
+    # A copy that LMDB has compacted starts again at transaction 1.
+    if transaction.id() not in (number, 1):
         raise frames.damaged("its root record is out of date")
     return Root(*fields)
 

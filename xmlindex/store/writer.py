@@ -134,7 +134,6 @@ def create(path: str | os.PathLike[str], *, force: bool = False) -> Iterator[Wri
         shared = environment.acquire(lock.folder, draft=True, shown=path)
         writer = Writer(shared, records.Root(0, 1), Manifest())
         with closing(writer.contents):
-            shared.prepare_to_write()
             yield writer
         if writer.committed:
             with _reporting(path):
@@ -158,8 +157,8 @@ def edit(path: str | os.PathLike[str]) -> Iterator[Writer]:
             folders.clear_up(lock.folder)
         shared = environment.acquire(path)
         stack.callback(shared.release)
-        shared.prepare_to_write()
         root = shared.read(records.read_root, path)
+        shared.prepare_to_write()
         writer = Writer(shared.share(), root, shared.read(records.read_manifest, root.manifest))
         stack.callback(writer.contents.close)
         writer._blobs.sweep()

@@ -1,0 +1,3 @@
+def is_sound(
+    descriptor: int, page_size: int, root: int, last_page: int, of_records: bool
+) -> bool: ...

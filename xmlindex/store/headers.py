@@ -1,0 +1,64 @@
+"""What must hold of a data file before LMDB, which trusts it, is let near it."""
+
+import os
+import struct
+from typing import NamedTuple
+
+from xmlindex.store import _btree, folders
+from xmlindex.store.frames import damaged
+
+_MAGIC = 0xBEEFC0DE
+_PAGE_SIZES = frozenset(1 << bits for bits in range(12, 17))
+_LAYOUT = struct.Struct("<16xI20xI36xQ40xQQQ")
+
+
+class Header(NamedTuple):
+    """One of LMDB's first two pages, which describe its last two transactions."""
+
+    magic: int
+    page_size: int
+    free_root: int
+    root: int
+    last_page: int
+    transaction: int
+
+    @classmethod
+    def at(cls, descriptor: int, offset: int) -> "Header":
+        data = os.pread(descriptor, _LAYOUT.size, offset)
+        return cls._make(_LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0")))
+
+
+def is_foreign(descriptor: int, folder: str) -> bool:
+    """Whether the file is some other program's, or of another layout, rather than damaged."""
+    place = os.pread(descriptor, 64, 0).find(_MAGIC.to_bytes(4, "little"))
+    return place != 16 and (place >= 0 or not os.path.exists(f"{folder}/{folders.READERS}"))
+
+
+def require_headers(descriptor: int) -> None:
+    """LMDB would take an empty file for a new one, and divide by a page size of zero."""
+    first = Header.at(descriptor, 0)
+    is_plausible = first.magic == _MAGIC and first.page_size in _PAGE_SIZES
+    require_bytes(descriptor, 2 * first.page_size if is_plausible else _LAYOUT.size)
+    second = Header.at(descriptor, first.page_size)
+    if not is_plausible or (second.magic, second.page_size) != (_MAGIC, first.page_size):
+        raise damaged(f"the header of {folders.DATA} is wrong")
+    require_bytes(descriptor, (max(first.last_page, second.last_page) + 1) * first.page_size)
+
+
+def require_bytes(descriptor: int, needed: int) -> None:
+    """Touching a mapped page past the end of the file would kill the process."""
+    size = os.lseek(descriptor, 0, os.SEEK_END)
+    if size < needed:
+        raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
+
+
+def require_trees(descriptor: int, page_size: int, transaction: int, writing: bool) -> None:
+    """Only a writer uses the tree of free pages."""
+    both = Header.at(descriptor, 0), Header.at(descriptor, page_size)
+    current = [header for header in both if header.transaction == transaction]
+    if not current or not all(
+        _btree.is_sound(descriptor, page_size, root, header.last_page, root == header.root)
+        for header in current
+        for root in (header.root, header.free_root)[: 1 + writing]
+    ):
+        raise damaged("a page of LMDB's tree is malformed")
