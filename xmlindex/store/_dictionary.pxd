@@ -46,6 +46,30 @@ cdef inline ValueKey key_of(const uint8_t* value, size_t size, const uint8_t* en
     return key
 
 
+cdef inline bint is_constant(
+    const Values* values, const uint32_t* offsets, size_t count
+) noexcept nogil:
+    """Are the values all one short one? Indentation often is, and this test is far quicker."""
+    cdef const uint32_t* starts = values.starts
+    cdef const uint8_t* data = values.data
+    cdef size_t size = starts[offsets[0] + 1] - starts[offsets[0]], i
+    if size > 8:
+        return False
+    while count and values.end - data - starts[offsets[count - 1]] < 8:
+        count -= 1
+        i = starts[offsets[count] + 1] - starts[offsets[count]]
+        if i != size or memcmp(data + starts[offsets[count]], data + starts[offsets[0]], size):
+            return False
+    if not count:
+        return True
+    cdef uint64_t mask = <uint64_t>-1 >> (64 - 8 * size)  # takes in the terminator
+    cdef uint64_t first = load_word(data + starts[offsets[0]])
+    for i in range(1, count):
+        if (load_word(data + starts[offsets[i]]) ^ first) & mask:
+            return False
+    return True
+
+
 cdef inline int find_dictionary(
     Dictionary* dictionary, const Values* values, const uint32_t* offsets, size_t count, size_t most
 ) except -1 nogil:

@@ -14,7 +14,9 @@ from xmlindex._buffers cimport address
 from xmlindex._values cimport filter_bits, filter_word, parse_number, value_hash
 from xmlindex._vector cimport Vector, allocate, push, reserve, vector_bytes
 from xmlindex.store._columns cimport MOST_KEYS, Column, Path, deal, mark_open, narrow, relation
-from xmlindex.store._dictionary cimport DICTIONARY_BYTES, Dictionary, Values, find_dictionary
+from xmlindex.store._dictionary cimport (
+    DICTIONARY_BYTES, Dictionary, Values, find_dictionary, is_constant
+)
 from xmlindex.store._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, DOCUMENT, ELEMENT, GHOST, IMPLIED, KIND_BITS, LONG_GAP,
     PAGE_FIELDS, TERMINATOR, code_width,
@@ -262,12 +264,9 @@ cdef class Packer:
             push(&self.column_rows, column.flags)
             self.encode_extent(column)
             if column.flags & KIND_BITS == DOCUMENT and column.flags & GHOST:
-                self.encode_values(self.offsets + column.start + 1, column.count - 1)
-            elif column.is_key and column.count > 1:
-                reserve(&self.scratch, DICTIONARY_BYTES // 4 + 16)
-                self.encode_chunk(self.offsets + column.start, 1, column.count, 0)
+                self.encode_values(self.offsets + column.start + 1, column.count - 1, False)
             elif column.flags & KIND_BITS != ELEMENT:
-                self.encode_values(self.offsets + column.start, column.count)
+                self.encode_values(self.offsets + column.start, column.count, column.is_key)
         for number in range(3):
             self.close_shared(number)
         return 0
@@ -292,11 +291,16 @@ cdef class Packer:
                 out += 5
         return self.place(EXTENTS, out - <uint8_t*>self.scratch.items, &self.column_rows)
 
-    cdef int encode_values(self, const uint32_t* offsets, uint32_t count) except -1 nogil:
+    cdef int encode_values(
+        self, const uint32_t* offsets, uint32_t count, bint is_key
+    ) except -1 nogil:
         cdef size_t i, size, done = 0
         cdef uint32_t entries
         cdef uint8_t* out
         cdef size_t most = min(count // 2, MOST_ENTRIES)
+        if most and (is_key or is_constant(&self.values, offsets, count)):
+            reserve(&self.scratch, DICTIONARY_BYTES // 4 + 16)
+            return self.encode_chunk(offsets, 1, count, 0)
         if most and find_dictionary(&self.dictionary, &self.values, offsets, count, most):
             entries = self.dictionary.entries.size
             size = <size_t>count * code_width(entries)
