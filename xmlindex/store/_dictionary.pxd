@@ -6,7 +6,12 @@ from libc.string cimport memcmp, memcpy, memset
 from xmlindex._values cimport load_word, value_hash
 from xmlindex._vector cimport Vector, reserve
 
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
 cdef enum:
+    AHEAD = 16
     DICTIONARY_BYTES = 1 << 20
     MOST_PROBES = 64  # so that values chosen to collide only cost the dictionary
     SHORT = 16  # a value that fits, with its terminator, is its own key
@@ -24,6 +29,15 @@ cdef struct Dictionary:
 
 cdef struct ValueKey:
     uint64_t low, high
+
+
+cdef inline void look_ahead(
+    const uint8_t* data, const uint32_t* starts, const uint32_t* offsets, size_t left
+) noexcept nogil:
+    """A column's values lie far apart, and each would be waited for."""
+    if left > 2 * AHEAD:
+        prefetch(starts + offsets[2 * AHEAD])
+        prefetch(data + starts[offsets[AHEAD]])
 
 
 cdef inline ValueKey key_of(const uint8_t* value, size_t size, const uint8_t* end) noexcept nogil:
@@ -93,6 +107,7 @@ cdef inline int find_dictionary(
     cdef ValueKey key
     memset(slots, 0, 4 << bits)
     for i in range(count):
+        look_ahead(data, starts, offsets + i, count - i)
         value = data + starts[offsets[i]]
         size = starts[<size_t>offsets[i] + 1] - starts[offsets[i]]
         key = key_of(value, size, end)

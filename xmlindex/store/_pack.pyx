@@ -15,16 +15,12 @@ from xmlindex._values cimport filter_bits, filter_word, parse_number, value_hash
 from xmlindex._vector cimport Vector, allocate, push, reserve, vector_bytes
 from xmlindex.store._columns cimport MOST_KEYS, Column, Path, deal, mark_open, narrow, relation
 from xmlindex.store._dictionary cimport (
-    DICTIONARY_BYTES, Dictionary, Values, find_dictionary, is_constant
+    DICTIONARY_BYTES, Dictionary, Values, find_dictionary, is_constant, look_ahead, prefetch
 )
 from xmlindex.store._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, DOCUMENT, ELEMENT, GHOST, IMPLIED, KIND_BITS, LONG_GAP,
     PAGE_FIELDS, TERMINATOR, code_width,
 )
-
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
 
 cdef enum:
     CHUNK_BYTES = 128 << 10
@@ -341,6 +337,7 @@ cdef class Packer:
         for i in range(words):
             bloom[i] = 0
         for i in range(count):
+            look_ahead(values, starts, offsets + i, count - i)
             value = values + starts[offsets[i]]
             size = starts[offsets[i] + 1] - starts[offsets[i]] - 1
             if size <= 32 and limit - value >= 32:
