@@ -52,6 +52,17 @@ def test_each_kind_of_node(tmp_path):
         assert list(map(str, copies)) == ["]]>\r\n", "<!--<c>-->", "<?p a&b?>"]
 
 
+def test_a_special_character_is_escaped_wherever_it_stands(tmp_path):
+    root = etree.Element("r")
+    for character in '<>&"\r\n\té':
+        for before in range(35):
+            for value in ("x" * before, "x" * before + character, character + "x" * before):
+                etree.SubElement(root, "a", k=value).text = value or None
+    text = etree.tostring(root, encoding="unicode")
+    with build(text, tmp_path / "index") as index:
+        assert index.xpath("/*")[0].xml() == text
+
+
 def test_deep_nesting_needs_no_recursion(tmp_path):
     text = "<a>" * 50_000 + "x" + "</a>" * 50_000
     with build(text, tmp_path / "index") as index:

@@ -4,18 +4,23 @@ from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from xmlindex._buffers cimport address
 from xmlindex._vector cimport Vector, allocate_zeros, push
 from xmlindex.output._escapes cimport Escapes
 from xmlindex.store._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
-from xmlindex.store._segment cimport Column, Segment
+from xmlindex.store._segment cimport Chunk, Column, Segment, entry_of
 from xmlindex.xpath._strings cimport Output
 
 from xmlindex.output import escapes
 
+cdef extern from "output/plain.h":
+    bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)
+
 cdef enum:
+    BLOCK = 16  # how far `copy_plain` may reach past a value
+    RECENT = 256
     SHORT = 32  # markup up to this size is copied in one move, so each is padded by as much
 
 
@@ -69,6 +74,7 @@ cdef class Serialiser:
     cdef bint in_tag  # the last start tag lacks its `>`
     cdef bint started  # a child of the document node has been written
     cdef Segment segment
+    cdef Chunk* recent[RECENT]  # by column, modulo the size: where its last value was
     cdef int64_t position
     cdef uint32_t offset, column
     cdef uint32_t top_depth, first_depth  # of its top node, and of the first in `open_labels`
@@ -120,6 +126,7 @@ cdef class Serialiser:
     cdef int enter(self, int64_t position) except -1:
         if position != self.position:
             self.segment, self.position, self.column = self.snapshot.segment(position), position, 0
+            memset(self.recent, 0, sizeof(self.recent))
         return 0
 
     cdef int begin(self, int64_t handle) except -1:
@@ -208,19 +215,42 @@ cdef class Serialiser:
     cdef inline int leaf(self, uint32_t number, uint32_t slot, size_t skip) except -1:
         """`skip` drops the space in front of an attribute that stands alone."""
         cdef Column* column = self.segment.columns + number
-        cdef uint32_t size = 0
-        cdef const uint8_t* value = self.segment.value(number, slot, &size)
+        cdef Chunk* chunk = self.recent[number % RECENT]
+        if chunk == NULL or slot - chunk.start >= chunk.count:
+            chunk = self.recent[number % RECENT] = self.load_chunk(column, slot)
+        cdef uint32_t entry = entry_of(chunk, slot - chunk.start), start = chunk.starts[entry]
+        cdef uint32_t size = chunk.starts[entry + 1] - start - 1
         if column.kind == TEXT:
-            return self.in_text.write(self.out, value, size)
+            return self.put_value(chunk, start, size, True)
         cdef Markup* markup = self.markup(self.path_labels[column.path])
         put(self.out, markup.opening + skip, markup.opening_size - skip)
         if column.kind == ATTRIBUTE:
-            self.in_attribute.write(self.out, value, size)
+            self.put_value(chunk, start, size, False)
         else:
             if column.kind == INSTRUCTION and size:
                 put_byte(self.out, c" ")
-            self.out.add(value, size)
+            self.out.add(chunk.data + start, size)
         return put(self.out, markup.closing, markup.closing_size)
+
+    cdef Chunk* load_chunk(self, Column* column, uint32_t slot) except NULL:
+        cdef Chunk* chunk = self.segment.chunks + column.first_chunk
+        while slot - chunk.start >= chunk.count:
+            chunk += 1
+        self.segment.load_starts(chunk)
+        return chunk
+
+    cdef inline int put_value(
+        self, Chunk* chunk, size_t start, size_t size, bint in_text
+    ) except -1:
+        cdef const uint8_t* value = chunk.data + start
+        if start + size + BLOCK <= chunk.size and copy_plain(
+            room(self.out, size + BLOCK), value, size, in_text
+        ):
+            self.out.size += size
+            return 0
+        if in_text:
+            return self.in_text.write(self.out, value, size)
+        return self.in_attribute.write(self.out, value, size)
 
     cdef inline Markup* markup(self, int64_t label) except NULL:
         if self.markups[label].opening == NULL:
