@@ -20,10 +20,14 @@ cdef enum:
 
 cdef class Window:
     def __cinit__(self):
-        self.open(iter(()), None)
+        self.close()
 
     def __dealloc__(self):
         release(&self.buffer)
+
+    def close(self):
+        """Let go of the text, and of the caller whom `mend` refers to."""
+        self.open(iter(()), None)
 
     def open(self, chunks, mend):
         """Start on another text.

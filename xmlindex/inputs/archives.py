@@ -90,21 +90,6 @@ def open_tar(
     return Archive(path, names, modules.__getitem__), _tar_members(chunks, modules, size)
 
 
-class _StrictHeader(tarfile.TarInfo):
-    """tarfile takes a missing or damaged header for the end of the archive."""
-
-    @classmethod
-    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> "_StrictHeader":
-        if len(buf) < tarfile.BLOCKSIZE:
-            raise truncated("the tar archive stops short")
-        try:
-            return super().frombuf(buf, encoding, errors)
-        except tarfile.HeaderError as error:
-            if any(buf):
-                raise InputError(f"the tar archive is damaged ({error})") from None
-            raise
-
-
 def _tar_members(chunks: Chunks, modules: dict[str, bytes], size: int) -> Iterator[Member]:
     def content(member: IO[bytes]) -> Chunks:
         try:
@@ -115,9 +100,7 @@ def _tar_members(chunks: Chunks, modules: dict[str, bytes], size: int) -> Iterat
 
     file = io.BufferedReader(ChunkFile(chunks))
     try:
-        with tarfile.open(
-            fileobj=file, mode="r|", tarinfo=_StrictHeader, bufsize=1 << 16
-        ) as archive:
+        with tarfile.open(fileobj=file, mode="r|", bufsize=1 << 16) as archive:
             while entry := archive.next():
                 archive.members.clear()  # type: ignore[attr-defined]
                 name = os.path.normpath(entry.name).lstrip("/")
@@ -127,12 +110,14 @@ def _tar_members(chunks: Chunks, modules: dict[str, bytes], size: int) -> Iterat
                     yield Member(name, iter([modules[name]]))
                 elif not entry.isdir():
                     yield Member(name, member and content(member))
-            # Reading on to the end checks the compressed stream's checksum.
+            # tarfile takes a missing or damaged header for the end. Zeros follow the true end.
+            if archive.fileobj.tell() < archive.offset + tarfile.BLOCKSIZE:
+                raise truncated("the tar archive stops short")
             while rest := archive.fileobj.read(size):
                 if rest.strip(b"\0"):
                     hint = "if archives were glued together, give them one by one"
-                    raise InputError("more follows after the end of the tar archive", hint=hint)
+                    raise InputError("the tar archive is damaged: more follows its end", hint=hint)
     except tarfile.TarError as error:
-        raise truncated(f"the tar archive stops short ({error})") from None
+        raise truncated(f"the tar archive stops short, or is damaged ({error})") from None
     except OSError as error:
         raise unreadable(error) from None

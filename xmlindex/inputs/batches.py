@@ -91,6 +91,7 @@ class BatchReader:
             except InputError as error:
                 error.file = error.file or source.name
                 raise
+        self._reader.window.close()
         self._builder.flush()
 
     def _read_small(self, source: Source) -> bool:
