@@ -4,13 +4,13 @@ import numbers
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from xmlindex.arrays import joined
+from xmlindex.caching import cached_property
 from xmlindex.errors import QueryError
 from xmlindex.nodes import Node, NodeSet
 from xmlindex.store.records import FORMAT_VERSION

@@ -1,12 +1,12 @@
 """Query results: lazy sets of nodes, and single nodes."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from xmlindex.arrays import Ints, joined
+from xmlindex.caching import cached_property
 from xmlindex.errors import QueryError
 from xmlindex.output import reprs
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label

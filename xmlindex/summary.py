@@ -2,12 +2,12 @@
 
 import operator
 from collections.abc import Iterator
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from xmlindex.arrays import Ints
+from xmlindex.caching import cached_property
 from xmlindex.errors import QueryError
 from xmlindex.nodes import NodeSet
 from xmlindex.output import blocks

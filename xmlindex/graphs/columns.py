@@ -7,12 +7,12 @@ Pages lie in bundles, which keeps the manifest short. Bundle `b` of the column `
 import struct
 from collections import deque
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from xmlindex.arrays import Ints, firsts, joined, offsets_of, spread
+from xmlindex.caching import cached_property
 from xmlindex.graphs._pages import Pages
 from xmlindex.graphs._reach import Walk
 from xmlindex.store.frames import damaged

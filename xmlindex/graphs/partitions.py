@@ -1,11 +1,11 @@
 """Stored partitions of a graph's nodes: by label, and by each summary that was built."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from xmlindex.arrays import Ints, Mask, joined
+from xmlindex.caching import cached_property
 from xmlindex.errors import QueryError
 from xmlindex.graphs.columns import BATCH, Column, Columns, Links, Lists, whole_number
 from xmlindex.summaries.kinds import meaning

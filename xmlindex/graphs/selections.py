@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from xmlindex.arrays import NO_INTS, Ints, Mask, joined
+from xmlindex.caching import cached_property
 from xmlindex.graphs.columns import BATCH, unique
 from xmlindex.graphs.partitions import Partition, Quotient
 from xmlindex.graphs.stored import StoredGraph

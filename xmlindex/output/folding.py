@@ -2,9 +2,9 @@
 
 import heapq
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
+from xmlindex.caching import cached_property
 from xmlindex.output.survey import Survey
 from xmlindex.text import counted
 

@@ -4,8 +4,9 @@ An element's label includes the namespace declarations written on it. So the nam
 are a function of the path, and declarations are not nodes and take no ids.
 """
 
-from functools import cached_property
 from typing import NamedTuple
+
+from xmlindex.caching import cached_property
 
 DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION, NAMESPACE = range(7)
 KIND_NAMES = (

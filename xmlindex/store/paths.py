@@ -1,10 +1,9 @@
 """The path table as arrays, for matching queries against it. Sets of paths are boolean masks."""
 
-from functools import cached_property
-
 import numpy as np
 
 from xmlindex.arrays import Array, Ints, Mask, offsets_of, spread
+from xmlindex.caching import cached_property
 from xmlindex.store import _paths
 from xmlindex.store.labels import ELEMENT, NAMESPACE, XML_NAMESPACE, Label, Labels
 from xmlindex.store.manifest import Manifest

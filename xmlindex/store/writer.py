@@ -3,9 +3,9 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from functools import cached_property
 from typing import TYPE_CHECKING
 
+from xmlindex.caching import cached_property
 from xmlindex.errors import StoreError
 from xmlindex.store import _paths, environment, folders, frames, origins, records
 from xmlindex.store.blobs import BlobWriter

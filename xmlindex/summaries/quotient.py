@@ -4,11 +4,11 @@ Blocks that removals have emptied keep their rows here. Sets of blocks are boole
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from xmlindex.arrays import Array, Ints, Mask
+from xmlindex.caching import cached_property
 from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.summaries import _walks, traces

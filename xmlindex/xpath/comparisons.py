@@ -1,10 +1,9 @@
 """XPath's comparisons. One with a sequence holds if it holds for any of the items."""
 
-from functools import cached_property
-
 import numpy as np
 
 from xmlindex.arrays import Array, Floats, Ints, Mask, joined
+from xmlindex.caching import cached_property
 from xmlindex.xpath.joins import Lookup
 from xmlindex.xpath.strings import COMPARISONS, STRING_TESTS, Dictionary, Strings, ValueTest
 from xmlindex.xpath.syntax import MIRRORED

@@ -1,11 +1,11 @@
 """id(): the first element in a document that has a given ID."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
 from xmlindex.arrays import Ints, distinct, firsts
+from xmlindex.caching import cached_property
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.joins import Lookup
 from xmlindex.xpath.strings import Dictionary, ValueTest

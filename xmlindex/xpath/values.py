@@ -5,12 +5,12 @@ Numbers, booleans and strings are arrays with an item for each row, or one item 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from xmlindex.arrays import NO_INTS, Array, Floats, Ints, Mask, joined, offsets_of, spread
+from xmlindex.caching import cached_property
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.strings import Strings

@@ -1,10 +1,9 @@
 """Node tests on a summary, whose labels leave out the prefixes that a test may ask about."""
 
-from functools import cached_property
-
 import numpy as np
 
 from xmlindex.arrays import Mask
+from xmlindex.caching import cached_property
 from xmlindex.summaries.labelling import identity
 from xmlindex.summaries.quotient import Quotient
 from xmlindex.xpath.summaries.bounds import Bounds

@@ -1,10 +1,9 @@
 """A summary of documents as users see it: without its empty blocks, and numbered from 0."""
 
-from functools import cached_property
-
 import numpy as np
 
 from xmlindex.arrays import Array, Ints
+from xmlindex.caching import cached_property
 from xmlindex.xpath.summaries.extents import blocks_of, nodes_in
 from xmlindex.xpath.summaries.forced import quotient_of
 from xmlindex.xpath.tree.model import Tree

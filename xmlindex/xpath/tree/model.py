@@ -1,12 +1,12 @@
 """Stored documents, as the evaluator sees them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from xmlindex.arrays import Ints, Mask, distinct
+from xmlindex.caching import cached_property
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, KIND_NAMES
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.text import counted
