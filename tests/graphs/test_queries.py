@@ -1,4 +1,3 @@
-import networkx
 import numpy as np
 import pytest
 
@@ -35,17 +34,44 @@ def test_random_queries_agree_with_the_definition(tmp_path, shape, sizes, monkey
     assert compare_with_oracle(tmp_path, shape, seed, 30 if sizes == "tiny sizes" else 70) > 3
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_random_tables_agree_with_the_definition(tmp_path, shape):
+    edges, labels = write_files(tmp_path, *random_graph(shape, 24, 5))
+    plain = Plain(contents(tmp_path, edges, labels=labels))
+    queries = Queries(plain, SHAPES.index(shape))
+    rows = [
+        (node, rank) for node in plain.nodes[1:] for rank in range(len(plain.attributes[node]) + 1)
+    ]
+    with xmlindex.open(tmp_path / "graph.xidx") as index:
+        for _ in range(10):
+            path, follow = queries.path(1)
+            columns = {
+                "found:list": path,
+                "count:int": f"count({path})",
+                "first": f"string({path})",
+            }
+            for row, cells in zip(rows, index.xpath("//* | //@*").table(columns), strict=True):
+                found = list(map(plain.value, follow([row])))
+                assert (cells["found"] or [], cells["count"]) == (found, len(found)), path
+                assert cells["first"] == [*found, ""][0], path
+
+
 @pytest.mark.parametrize("shape", [*ACYCLIC, *CYCLIC])
 def test_parents_come_before_children_cycles_aside(tmp_path, shape):
+    networkx = pytest.importorskip("networkx", reason="needs networkx, of the extra `test`")
     edges, labels = write_files(tmp_path, *random_graph(shape, 40, 3))
     stored = contents(tmp_path, edges, labels=labels)
     graph, places = networkx.DiGraph(stored.edges), {id: k for k, id in enumerate(stored.labels)}
     for parent, child in stored.edges:
         assert places[parent] < places[child] or networkx.has_path(graph, child, parent)
-    assert stored.report.cyclic != networkx.is_directed_acyclic_graph(graph)
+    assert (stored.report.cycle is None) == networkx.is_directed_acyclic_graph(graph)
+    if cycle := stored.report.cycle:
+        assert cycle in stored.edges
+        assert networkx.has_path(graph, cycle.child, cycle.parent)
 
 
 def test_closures_of_a_large_tangle_agree_with_networkx(tmp_path):
+    networkx = pytest.importorskip("networkx", reason="needs networkx, of the extra `test`")
     pairs = np.random.default_rng(1).integers(9000, size=(12000, 2)).astype(str).tolist()
     graph = networkx.DiGraph(pairs)
     (tmp_path / "g.csv").write_text("\n".join(map(",".join, pairs)))

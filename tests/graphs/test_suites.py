@@ -4,7 +4,6 @@ import json
 import re
 from functools import partial
 
-import networkx
 import pytest
 
 from support import shared
@@ -36,6 +35,7 @@ def test_obo_counts(tmp_path, case):
 
 @pytest.mark.parametrize("case", cases("graph-cases.jsonl", "graphml"), ids=lambda case: case["id"])
 def test_graphml_counts(tmp_path, case):
+    networkx = pytest.importorskip("networkx", reason="needs networkx, of the extra `test`")
     stored = contents(tmp_path, SUITE / case["file"])
     assert len(stored.labels) == case["nodes"]
     # The suite counts parallel edges apart, and so does networkx; the index keeps one.
@@ -44,7 +44,7 @@ def test_graphml_counts(tmp_path, case):
 
 
 def test_rdf_verdicts_and_counts(tmp_path):
-    pytest.importorskip("pyoxigraph")
+    pytest.importorskip("pyoxigraph", reason="needs the extra `rdf`")
     every = cases("rdf-cases.jsonl")
     assert len(every) == 383
     for case in every:

@@ -1,4 +1,3 @@
-import networkx as nx
 import numpy as np
 import pytest
 
@@ -41,16 +40,17 @@ def test_a_long_ring_is_refined_without_a_round_for_each_node():
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_parents_come_first_and_components_stand_together(shape):
+    networkx = pytest.importorskip("networkx", reason="needs networkx, of the extra `test`")
     for seed in range(12):
         _, edges = random_graph(shape, 40, seed)
         order, cyclic = parents_first(40, edges)
-        graph = nx.DiGraph(edges.tolist())
+        graph = networkx.DiGraph(edges.tolist())
         graph.add_nodes_from(range(40))
         place = np.argsort(order)
         assert sorted(order) == list(range(40))
-        assert cyclic != nx.is_directed_acyclic_graph(graph)
+        assert cyclic != networkx.is_directed_acyclic_graph(graph)
         first = {}
-        for component in nx.strongly_connected_components(graph):
+        for component in networkx.strongly_connected_components(graph):
             places = place[list(component)]
             assert np.ptp(places) == len(component) - 1
             first.update(dict.fromkeys(component, places.min()))

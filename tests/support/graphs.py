@@ -1,6 +1,7 @@
 """Graphs in plain Python: what an index holds, and XPath on them straight from its definition."""
 
 import operator
+import re
 import warnings
 from contextlib import closing
 from typing import NamedTuple
@@ -169,8 +170,22 @@ class Queries:
         def values(item, find=follow):
             return {graph.value(found) for found in find([item])}
 
+        def first(item):
+            return [*map(graph.value, follow([item])), ""][0]
+
+        def number(text):
+            return float(text) if text.isdigit() else float("nan")
+
         return self.pick(
             [
+                (f"string-length(.) = {k}", lambda i, *_: len(graph.value(i)) == k),
+                (f"string-length({path}) < {k}", lambda i, *_: len(first(i)) < k),
+                (f"upper-case(.) = '{id.upper()}'", lambda i, *_: graph.value(i) == id),
+                (f"matches(., '^n?{k}')", lambda i, *_: re.match(f"n?{k}", graph.value(i))),
+                (f"contains({path}, '{k}')", lambda i, *_: str(k) in first(i)),
+                (f"not(starts-with({path}, 'n'))", lambda i, *_: not first(i).startswith("n")),
+                (f"{path} >= {k}", lambda i, *_: any(number(v) >= k for v in values(i))),
+                (f"{path} = '{id}' or {path} = 'x'", lambda i, *_: values(i) & {id, "x"}),
                 (path, lambda i, *_: follow([i])),
                 (path, lambda i, *_: follow([i])),
                 (f"not({path})", lambda i, *_: not follow([i])),
@@ -182,10 +197,7 @@ class Queries:
                 ),
                 (f"{path} {sign} '{id}'", lambda i, *_: any(compare(v, id) for v in values(i))),
                 (f"{path} = {other}", lambda i, *_: values(i) & values(i, follow_other)),
-                (
-                    f"string({path}) = .",
-                    lambda i, *_: [*map(graph.value, follow([i])), ""][0] == graph.value(i),
-                ),
+                (f"string({path}) = .", lambda i, *_: first(i) == graph.value(i)),
                 (f". = '{id}'", lambda i, *_: graph.value(i) == id),
                 ("name() != 'b'", lambda i, *_: graph.name(i) != "b"),
                 (f"{k}", lambda _, position, size: position == k),

@@ -279,9 +279,14 @@ _ALL = (
         ),
         Argument("--labels", "rows of id, label and further attributes", "FILE"),
         Argument("--label-by", "the property that labels a node", "PROPERTY"),
-        Argument("--relations", "the OBO relations that are edges (default: is_a)", "NAME,...|all"),
+        Argument(
+            "--relations",
+            "the relations that are edges (default: all, but is_a in OBO)",
+            "NAME,...|all",
+        ),
         Argument("--columns", "an edge list's columns, from 1", "parent=2,child=1,label=3"),
         Argument("--delimiter", "what parts an edge list's columns", "TEXT"),
+        *_READING,
         *_work("replace an existing index"),
     ),
     Command(

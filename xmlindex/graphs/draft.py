@@ -39,6 +39,7 @@ class Draft:
         self.relations = relations
         self.source = ""  # the file being read, for warnings
         self.warnings: list[str] = []
+        self.repairs: list[str] = []  # warnings that nothing holds back
         self.left_out: list[str] = []
         self.prefixes: dict[str, list[str]] = {}
         self.edges = File(scratch)  # pairs of uint32
@@ -60,11 +61,19 @@ class Draft:
     def __len__(self) -> int:
         return len(self._ids)
 
+    @property
+    def declared_count(self) -> int:
+        return int(np.count_nonzero(self._declared)) - 1
+
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.source}: {message}")
 
+    def numbers(self, ids: Strings) -> Ints:
+        """-1 for an id that no node has."""
+        return self._ids.numbers(ids)
+
     def knows(self, ids: Strings) -> Mask:
-        return self._ids.numbers(ids) >= 0
+        return self.numbers(ids) >= 0
 
     def identifiers(self) -> Strings:
         return Strings(*self._ids.contents())

@@ -1,6 +1,7 @@
 import gzip
 import io
 import lzma
+import re
 
 import pytest
 
@@ -28,6 +29,14 @@ EDGES = {("a", "b"), ("a", "é"), ("b", "d")}
         "id,name,parent_id\na,x,\nb,y,a\né,z,a\nd,,b\n",
         "Source,Target,Label\na,b,x\na,é,y\nb,d,z\n",
         '#from\tto\n% more\na\tb\n# a remark, with a "\na\té\nb\td\n',
+        "a -> b\na->é\nb -> d\n",
+        "a --> b\na --> é\nb --> d\n",
+        "# Our graph\n#child,parent\n\nb,a\né,a\nd,b\n",
+        "code,title,parent_code\na,x,\nb,y,a\né,z,a\nd,w,b\n",
+        "sku,title,Parent\na,x,\nb,y,a\né,z,a\nd,w,b\n",
+        "to_city,from_city\nb,a\né,a\nd,b\n",
+        ",boss,worker\n0,a,b\n1,a,é\n2,b,d\n",
+        ",0,1\n0,a,b\n1,a,é\n2,b,d\n",
         "sep=;\na;b\na;é\nb;d\n",
         "A title,,\n,,\nparent,child,weight\na,b,1\na,é\nb,d,3\n",
         "a b {}\na é {'weight': 1, 'x': 2}\nb d {'weight': 1, 'x': 2}\n",
@@ -53,6 +62,15 @@ def test_one_graph_as_people_save_it(tmp_path, sizes, data):
         ("parent,child\nchild,toy\n", {("parent", "child"), ("child", "toy")}),
         ("boss,worker\n1,2\n2,3\n", {("1", "2"), ("2", "3")}),
         ("root,1\n1,2\n2,3\n", {("root", "1"), ("1", "2"), ("2", "3")}),
+        ("part_id,parent_part_id\n2,1\n3,1\n", {("1", "2"), ("1", "3")}),
+        ("id,parent_part_id\n2,1\n3,1\n", {("1", "2"), ("1", "3")}),
+        (
+            "parent_one,child_one\nparent_two,child_two\n",
+            {("parent_one", "child_one"), ("parent_two", "child_two")},
+        ),
+        (",1,x\n1,2,y\n2,3,z\n", {("1", "2"), ("2", "3")}),
+        ("# to do\n1 2\n", {("1", "2")}),
+        ("graph b {}\n", {("graph", "b")}),
         ("a,a\n", {("a", "a")}),
         ("", set()),
         ("parent,child\n", set()),
@@ -71,6 +89,7 @@ def test_any_text_is_an_id(tmp_path, sizes, data, edges):
         ("a,b\nb,c\nSmith, J,c\n", 3, "more than the 2 fields"),
         ('a,b\nb,c\n"c,d\ne,f\n', 3, "never closed"),
         ('a,b\nb,c\n"c"x,d\n', 3, "closing quote"),
+        ('a b\tc\n"c" d\te\ne f\tg\ng h\ti\n', 2, "closing quote"),
         (b"a,b\r\nb,c\r\nc,caf\xe9\r\n", 3, "not UTF-8"),
         (b"a,b\nb,\0\n", 2, "NUL"),
     ],
@@ -88,6 +107,10 @@ def test_a_bad_row_gets_its_file_and_line(tmp_path, sizes, data, line, cause):
         ("boss,worker\nann,bob\nann,cy\n", "--columns 'parent=boss,child=worker'"),
         ("a,b\n#b,c\nb,d\n", "the first on line 2"),
         ("é,b\nb,e\u0301\n", "'é' is two nodes"),
+        ("id,parent\n1,\n2,1.0\n", "'1' and '1.0' are two nodes"),
+        ("id,parent\n1,NULL\n2,1\n", "took 'NULL' for a node"),
+        ("id,name,boss\n1,Ann,\n2,Bob,1\n", "--columns parent=1,child=3"),
+        ("a likes b\nb likes c\n", "--columns parent=1,child=3"),
         ("", "no nodes"),
     ],
 )
@@ -101,6 +124,8 @@ def test_a_doubtful_reading_gets_a_warning(tmp_path, data, warning):
     [
         {"delimiter": r"\t|\t", "columns": "parent=2,child=1,label=3"},
         {"delimiter": "|", "columns": {"parent": 2, "label": 3}},
+        {"delimiter": "|"},
+        {"method": "external"},
         {},
     ],
 )
@@ -109,8 +134,42 @@ def test_nodes_dmp(tmp_path, sizes, options):
     data = "".join(row.replace(" ", "\t|\t").replace("_", " ") + "\t|\n" for row in rows)
     stored = contents(tmp_path, data, "nodes.dmp", **options)
     assert stored.labels == {"1": "no rank", "2": "superkingdom", "6": "genus"}
-    assert stored.edges == {("1", "1"), ("1", "2"), ("2", "6")}
-    assert str(stored.report).startswith("3 nodes, 3 edges, 3 labels, with cycles and no root\n")
+    assert stored.edges == {("1", "2"), ("2", "6")}
+    assert (stored.report.roots, stored.report.cycle) == (1, None)
+    assert "left out the loop on '1'" in str(stored.report)
+
+
+def test_ncbi_quotes_nothing(tmp_path):
+    labels = io.BytesIO(b'a\t|\tx\t|\nb\t|\t"Big" one\t|\n')
+    assert contents(tmp_path, "a,b", labels=labels).labels == {"a": "x", "b": '"Big" one'}
+
+
+@pytest.mark.parametrize(
+    ("data", "advice"),
+    [
+        ("a,a\na,b\n", "'a' is its own parent.*leave the parent empty"),
+        ("b,c\na,b\nb,a\n", "the edge from '[ab]' to '[ab]' is on a cycle.*remove an edge"),
+    ],
+)
+def test_a_cycle_is_named_with_a_way_on(tmp_path, data, advice):
+    report = str(contents(tmp_path, data).report)
+    assert "with cycles and no root" in report
+    assert re.search(advice, report)
+    with pytest.raises(InputError, match=f"(?s){advice}"):
+        contents(tmp_path, data, method="external")
+
+
+@pytest.mark.parametrize("data", ["1,2,1\n3,4,1\n", "World,NA\nNA,US\nWorld,EU\n", "v1,v1.0\n"])
+def test_plain_data_raises_no_doubt(tmp_path, sizes, data):
+    assert contents(tmp_path, data).warnings == []
+
+
+def test_an_encoding_is_for_both_files_unless_one_has_a_mark(tmp_path):
+    for codec in "cp1252", "utf-8-sig", "utf-16":
+        labels = io.BytesIO("é,€\nb,x\n".encode(codec))
+        stored = contents(tmp_path, "é,b".encode("cp1252"), labels=labels, encoding="windows-1252")
+        assert stored.labels == {"é": "€", "b": "x"}
+    assert contents(tmp_path, "é,b".encode("utf-16-le"), encoding="utf-16").edges == {("é", "b")}
 
 
 def test_columns_by_name_and_relations(tmp_path):
@@ -141,6 +200,26 @@ def test_a_labels_file_adds_nodes_labels_and_properties(tmp_path, sizes):
     assert stored.properties["z"] == [("kind", "alone")]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "label,id\nx,a\ny,b\n",
+        "label,node\nx,a\ny,b\n",
+        ",id,kind\n0,a,x\n1,b,y\n",
+        "Details,,More\nid,label,size\na,x\nb,y\n",
+    ],
+)
+def test_a_labels_header_is_found(tmp_path, text):
+    stored = contents(tmp_path, "a,b", labels=io.BytesIO(text.encode()))
+    assert (stored.labels, stored.properties) == ({"a": "x", "b": "y"}, {})
+
+
+def test_a_blank_does_not_cut_a_label_short(tmp_path):
+    with pytest.raises(InputError, match="more than the 2 fields") as caught:
+        contents(tmp_path, "a b", labels=io.BytesIO(b"a genus\nb no rank\n"))
+    assert caught.value.line == 2
+
+
 def test_a_labels_file_needs_no_header(tmp_path):
     stored = contents(tmp_path, "id,b\nb,c\n", labels=io.BytesIO(b"id\ttype\t7\nb\ty\nc\ty\n"))
     assert stored.labels == {"id": "type", "b": "y", "c": "y"}
@@ -158,6 +237,8 @@ def test_a_labels_file_needs_no_header(tmp_path):
         ({"delimiter": ""}, "cannot be a delimiter"),
         ({"format": "dot"}, "not a format"),
         ({"format": "obo", "columns": "parent=2"}, "for edge lists"),
+        ({"repair": True}, "--repair does not apply to the format edges"),
+        ({"encoding": "klingon"}, "not a known encoding"),
         ({"method": "quick"}, "not a method"),
         ({"method": "external"}, "cycles"),
         ({"method": "external", "summaries": "fb"}, "not fb"),

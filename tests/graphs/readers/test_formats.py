@@ -54,6 +54,24 @@ def test_obo(tmp_path, sizes):
     assert "'X:9'" in stored.warnings[0]
 
 
+def test_obo_as_typed_by_hand(tmp_path):
+    data = """ontology: x
+[Term]
+id: a!top
+name: "Candidatus" Wow!
+exact_synonym: "bit" []
+[Term]
+id: b
+is_a: a{source="x"}!top
+[term]
+id: c
+"""
+    stored = contents(tmp_path, data)
+    assert stored.edges == {("a", "b")}
+    assert stored.properties["a"] == [("name", '"Candidatus" Wow!'), ("exact_synonym", "bit")]
+    assert stored.report.notes == ["[term] stanzas (1)"]
+
+
 @pytest.mark.parametrize("relations", ["all", "part_of", ["is_a", "part_of"]])
 def test_obo_relations_add_to_is_a(tmp_path, relations):
     stored = contents(tmp_path, OBO, relations=relations, label_by="synonym")
@@ -97,13 +115,21 @@ def test_graphml(tmp_path, sizes):
     assert (stored.edges, stored.labels["a"]) == ({("a", "b")}, "7")
 
 
+def test_graphml_warns_of_nodes_that_share_an_id(tmp_path, sizes):
+    graph = """<graph><node id="a"><data key="label">
+        box </data></node><node id="b"/><edge source="a" target="b" directed="False"/></graph>"""
+    stored = contents(tmp_path, f"<graphml>{graph}{graph}</graphml>")
+    assert (stored.labels["a"], stored.edges) == ("box", {("a", "b"), ("b", "a")})
+    assert "an earlier node has the id of 2 more" in stored.warnings[0]
+
+
 TURTLE = """\ufeff@prefix : <http://e.org/> . @prefix f: <http://f.org/ns#> .
 :ann a f:Person ; f:knows :bob , [ f:name "Cy"@en ] .
 :bob f:name "Bob" ; f:age 7 . :ann f:knows :bob ."""
 
 
 def test_rdf(tmp_path, sizes):
-    pytest.importorskip("pyoxigraph")
+    pytest.importorskip("pyoxigraph", reason="needs the extra `rdf`")
     stored = contents(tmp_path, TURTLE, label_by="rdf:type")
     assert (stored.report.nodes, stored.report.edges) == (7 + 6, 12)
     assert stored.properties['"Cy"@en'] == [("value", "Cy"), ("language", "en")]
@@ -114,6 +140,21 @@ def test_rdf(tmp_path, sizes):
     stored = contents(tmp_path, TURTLE, relations="f:knows,age")
     assert stored.report.edges == 6
     assert "2 'http://f.org/ns#name'" in stored.report.notes[0]
+
+
+def test_rdf_labels_by_named_types_only(tmp_path):
+    pytest.importorskip("pyoxigraph", reason="needs the extra `rdf`")
+    stored = contents(tmp_path, "@prefix : <e:> . :ann a [ :p :q ], :Person .", label_by="a")
+    assert stored.labels["e:ann"] == "e:Person"
+
+
+def test_rdf_xml_keeps_its_prefixes(tmp_path):
+    pytest.importorskip("pyoxigraph", reason="needs the extra `rdf`")
+    data = """<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:f="http://f.org/">
+        <r:Description r:about="e:ann"><f:age>7</f:age></r:Description></r:RDF>"""
+    contents(tmp_path, data, relations="f:age")
+    with xmlindex.open(tmp_path / "graph.xidx") as index:
+        assert index.xpath("//f:age/*/@value").strings() == ["7"]
 
 
 XML = """<!DOCTYPE r [<!ATTLIST p key ID #IMPLIED knows IDREFS #IMPLIED>]>
@@ -146,6 +187,41 @@ def test_xml_finds_the_dtd_beside_it(tmp_path):
     assert "--relations" in contents(tmp_path, "<r><p/></r>").warnings[0]
 
 
+def test_xml_takes_the_flags_that_its_messages_name(tmp_path):
+    (tmp_path / "in").mkdir()
+    (dtd := tmp_path / "r.dtd").write_text("<!ATTLIST p to IDREF #IMPLIED>")
+    data = '<!DOCTYPE r SYSTEM "../r.dtd"><r id="top"><p to="top">%s</p></r>'
+    assert "--allow-files" in contents(tmp_path / "in", data % "").warnings[0]
+    for flags in {"dtd": dtd}, {"allow_files": tmp_path}:
+        stored = contents(tmp_path / "in", data % "", **flags)
+        assert (stored.edges, stored.warnings) == ({("top", "#2"), ("#2", "top")}, [])
+    stored = contents(tmp_path / "in", data % "A & B", repair=True, quiet=True)
+    assert ("text", "A & B") in stored.properties["#2"]
+    assert [message[:8] for message in stored.warnings] == ["repaired"]
+
+
+def test_xml_without_links_says_so_even_for_all_relations(tmp_path):
+    assert "only the tree" in contents(tmp_path, "<r><p/></r>", relations="all").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("data", "format"),
+    [
+        ('{"nodes": [{"id": 1}, {"id": 2}], "links": []}', "JSON"),
+        ("[[1, 2], [2, 3]]", "JSON"),
+        ("digraph g {\n a -> b\n}", "DOT"),
+        ("graph [\n node [ id 1 ]\n]", "GML"),
+        ('<?xml version="1.0"?><gexf><graph/></gexf>', "GEXF"),
+        ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 0.5\n", "Matrix Market"),
+        ('*Vertices 1\n1 "a"\n', "Pajek"),
+        (b"PK\3\4\24\0\0\0", "a zip"),
+    ],
+)
+def test_other_formats_do_not_pass_for_edge_lists(tmp_path, data, format):
+    with pytest.raises(InputError, match=f"cannot read a graph from {format}"):
+        contents(tmp_path, data)
+
+
 @pytest.mark.parametrize(
     ("name", "data", "line", "cause"),
     [
@@ -162,6 +238,8 @@ def test_xml_finds_the_dtd_beside_it(tmp_path):
     ],
 )
 def test_bad_input_gets_its_file_and_line(tmp_path, sizes, name, data, line, cause):
+    if name.endswith(".nt"):
+        pytest.importorskip("pyoxigraph", reason="needs the extra `rdf`")
     with pytest.raises(InputError, match=cause) as caught:
         contents(tmp_path, data, name)
     assert (caught.value.file, caught.value.line) == (str(tmp_path / name), line)

@@ -5,7 +5,7 @@ import numpy as np
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport free
-from libc.string cimport memchr, memcmp, memcpy
+from libc.string cimport memchr, memcmp, memcpy, strlen
 
 from xmlindex._vector cimport Vector, push, vector_bytes
 
@@ -15,6 +15,11 @@ cdef enum:
     NEWLINE = 10
     QUOTE = 34
     BACKSLASH = 92
+
+cdef enum ValueKind:
+    PLAIN
+    QUOTED
+    IDENTIFIERS
 
 
 cdef inline bint is_blank(uint8_t byte) noexcept:
@@ -41,6 +46,7 @@ cdef class Cutter:
     cdef Vector offsets, firsts, lines, hidden
     cdef Place delimiter
     cdef size_t delimiter_size, closer_size
+    cdef bint quoting
     cdef readonly size_t used, line
     cdef readonly str fault
 
@@ -109,10 +115,10 @@ cdef class Cutter:
             p += 1
         return p
 
-    def cut_table(self, bytes delimiter):
+    def cut_table(self, bytes delimiter, bint quoting):
         """An empty delimiter means blanks. Stops at a row with an open quote, or with a fault."""
         self.delimiter, self.delimiter_size = <Place><char*>delimiter, len(delimiter)
-        self.closer_size = len(delimiter.rstrip())
+        self.closer_size, self.quoting = len(delimiter.rstrip()), quoting
         while self.start + self.used < self.end and self.table_row(self.start + self.used):
             pass
         self.offsets.size = self.firsts.items[self.firsts.size - 1] + 1
@@ -125,7 +131,7 @@ cdef class Cutter:
             return self.comment(first)
         while True:
             p = first = self.skip_padding(p)
-            if p[0] == QUOTE:
+            if p[0] == QUOTE and self.quoting:
                 p = self.quoted(p + 1, &lines)
                 if p == NULL:
                     return False
@@ -190,17 +196,19 @@ cdef class Cutter:
                     return
                 self.add(p, colon)
                 push(&self.offsets, self.size)
-                self.obo_value(skip_blanks(colon + 1), stop)
+                self.obo_value(obo_kind(p, colon - p), skip_blanks(colon + 1), stop)
             push(&self.offsets, self.size)
             self.end_row(stop + 1, 1)
 
-    cdef void obo_value(self, Place p, Place stop) noexcept:
-        """The quoted text if it starts with some; otherwise all before modifiers and comment."""
-        cdef Place last = obo_closing_quote(p + 1, stop) if p[0] == QUOTE else NULL
+    cdef void obo_value(self, ValueKind kind, Place p, Place stop) noexcept:
+        """The quoted text where the tag takes one; otherwise all before modifiers and comment."""
+        cdef Place last = NULL
+        if kind == QUOTED and p[0] == QUOTE:
+            last = obo_closing_quote(p + 1, stop)
         if last != NULL:
             p += 1
         else:
-            last = obo_value_end(p, stop)
+            last = obo_value_end(p, stop, kind == IDENTIFIERS)
         cdef uint8_t byte
         while p < last:
             byte, p = p[0], p + 1
@@ -213,13 +221,26 @@ cdef class Cutter:
             self.size += 1
 
 
+cdef ValueKind obo_kind(Place tag, size_t size) noexcept:
+    if is_word(tag, size, b"def") or (size >= 7 and is_word(tag + size - 7, 7, b"synonym")):
+        return QUOTED
+    if is_word(tag, size, b"id") or is_word(tag, size, b"is_a"):
+        return IDENTIFIERS
+    return IDENTIFIERS if is_word(tag, size, b"relationship") else PLAIN
+
+
+cdef inline bint is_word(Place text, size_t size, const char* word) noexcept:
+    return size == strlen(word) and memcmp(text, word, size) == 0
+
+
 cdef Place obo_closing_quote(Place p, Place stop) noexcept:
     while p < stop and p[0] != QUOTE:
         p += 1 + (p[0] == BACKSLASH)
     return p if p < stop else NULL
 
 
-cdef Place obo_value_end(Place start, Place stop) noexcept:
+cdef Place obo_value_end(Place start, Place stop, bint tight) noexcept:
+    """Unless `tight`, modifiers and comments need a blank before them: text has such signs too."""
     cdef Place p = start, brace = NULL, closing
     cdef bint quotes = True
     while p < stop:
@@ -229,9 +250,9 @@ cdef Place obo_value_end(Place start, Place stop) noexcept:
             closing = obo_closing_quote(p + 1, stop)
             quotes = closing != NULL
             p = closing if quotes else p
-        elif p[0] == c"{" and follows_blank(p):
+        elif p[0] == c"{" and (tight or follows_blank(p)):
             brace = p
-        elif p[0] == c"!" and follows_blank(p):
+        elif p[0] == c"!" and (tight or follows_blank(p)):
             stop = p
         p += 1
     while stop > start and follows_blank(stop):

@@ -3,18 +3,17 @@
 import re
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import IO
 
 import numpy as np
 
 from xmlindex.errors import InputError
 from xmlindex.graphs.readers._lexing import Cutter
-from xmlindex.graphs.readers.text import LONGEST_ROW, Table, line_blocks
+from xmlindex.graphs.readers.text import LONGEST_ROW, Table
 from xmlindex.xpath.strings import Strings
 
 NCBI = b"\t|\t"
 _BLANKS = b""
-_DELIMITERS = (NCBI, b"\t", b";", b",", b"|")
+_DELIMITERS = (NCBI, b"\t", b";", b",", b"|", b"-->", b"->")
 _SPELLED = {"tab": b"\t", "space": _BLANKS, "spaces": _BLANKS, " ": _BLANKS}
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_ROWS = 100
@@ -34,16 +33,16 @@ def word(cell: str) -> str:
 
 
 class Delimited:
-    """`is_header` is given a row, and some of the rows after it."""
+    """`is_header` is given a row, and some of the rows after it. `first_rows` follow the header."""
 
     def __init__(
         self,
-        stream: IO[bytes],
+        blocks: Iterator[bytes],
         delimiter: bytes | None,
         is_header: Callable[[list[str], list[list[str]]], bool],
         warn: Callable[[str], None],
     ) -> None:
-        blocks, head = line_blocks(stream), b""
+        head = b""
         while len(head) < _SAMPLE_BYTES and (block := next(blocks, b"")):
             head += block
         if stated := re.match(rb'"?sep=(.)"?\n', head):
@@ -62,25 +61,36 @@ class Delimited:
             if is_header(row, rows[number + 1 :]):
                 self.header, self._header_line = row, int(table.lines[number])
                 break
-            # Only a row that is narrower than the next ones can be a title.
-            if len(row) >= max(map(len, rows[number : number + _MOST_TITLE_ROWS])):
+            # Only a row that is narrower than the next ones, or has gaps, can be a title.
+            if all(row[1:]) and len(row) >= max(map(len, rows[number:][:_MOST_TITLE_ROWS])):
                 break
+        self.first_rows = rows[rows.index(self.header) + 1 :] if self.header else rows
+        self._top_comments = sample.split(b"\n", table.lines[0] - 1)[:-1] if rows else []
         if self.header and len(rows[0]) > 1 and table.lines[0] < self._header_line:
             warn(f"skipped what stands above the header, which is on line {self._header_line}")
         # Ids with blanks in them must not pass for further columns.
         common = np.bincount(table.widths, minlength=1).argmax()
         self.width = max(len(self.header), 0 if self.header else int(common))
+        self.is_ncbi = self.delimiter in (NCBI, b"|") and NCBI in sample and self.width > 2
+
+    def commented_header(self, is_header: Callable[[list[str]], bool]) -> list[str]:
+        """The headings in a comment above the rows, such as `#child,parent`, if there are any."""
+        for line, comment in enumerate(self._top_comments, 1):
+            cells = re.findall(r'[^\s,;|"#%]+', comment.decode())
+            if len(cells) == self.width and is_header(cells):
+                self._header_line = line
+                return cells
+        return []
 
     def __iter__(self) -> Iterator[Table]:
         """The rows below the header, less any that repeat it."""
         line, rest, hidden, first_hidden = 1, b"", 0, 0
         for block in self._blocks:
             data = rest + block
-            cutter = Cutter(data)
-            cutter.cut_table(self.delimiter)
+            cutter = _cut(data, self.delimiter)
             table, comments = Table.of(cutter, line)
             # The first line is often a header in a comment.
-            comments = comments[comments > 1]
+            comments = comments[comments > max(1, self._header_line)]
             hidden, first_hidden = hidden + len(comments), first_hidden or comments[:1].sum()
             yield self._body(table)
             line, rest = line + cutter.line, data[cutter.used :]
@@ -105,9 +115,13 @@ class Delimited:
                 repeats &= table.column(number).equals(Strings.of([heading]))
         return table[(table.lines > self._header_line) & ~repeats]
 
+    @property
+    def by_blanks(self) -> bool:
+        return self.delimiter == _BLANKS
+
     def refuse_wide(self, table: Table, least: int) -> None:
         """Where the width is certain, a wider row has a delimiter inside a field."""
-        if self.header or self.delimiter == _BLANKS or self.width <= least:
+        if self.header or self.by_blanks or self.width <= least:
             table.refuse(
                 table.widths > max(self.width, least),
                 f"the row has more than the {max(self.width, least)} fields of the others",
@@ -115,10 +129,15 @@ class Delimited:
             )
 
 
-def _sample(text: bytes, delimiter: bytes) -> Table:
+def _cut(text: bytes, delimiter: bytes) -> Cutter:
     cutter = Cutter(text)
-    cutter.cut_table(delimiter)
-    return Table.of(cutter, 1)[0][:_SAMPLE_ROWS]
+    # NCBI never quotes a field, and some of its names start with a quote.
+    cutter.cut_table(delimiter, delimiter != NCBI)
+    return cutter
+
+
+def _sample(text: bytes, delimiter: bytes) -> Table:
+    return Table.of(_cut(text, delimiter), 1)[0][:_SAMPLE_ROWS]
 
 
 def _likely_delimiter(text: bytes) -> bytes:
@@ -127,6 +146,9 @@ def _likely_delimiter(text: bytes) -> bytes:
     rows = max(len(_sample(text, delimiter)) for delimiter in (*_DELIMITERS, _BLANKS))
     scores = [np.count_nonzero(_sample(text, each).widths > 1) for each in _DELIMITERS]
     best, words = _DELIMITERS[int(np.argmax(scores))], _sample(text, _BLANKS).widths
+    # It parts every row up to a bad quote, which is then an error and no reason to try blanks.
+    if 0 < max(scores) == len(_sample(text, best)):
+        return best
     if 2 * max(scores) < rows <= 2 * np.count_nonzero(words > 1):
         return _BLANKS
     # Typed by hand, with a tab here and spaces there.

@@ -29,8 +29,10 @@ from xmlindex.xpath.tree.model import Tree
 _HASH = Strings.of(["#"])
 
 
-def read_xml(source: Any, draft: Draft, scratch: Scratch, jobs: int | None) -> None:
-    with _indexed(source, draft, scratch, jobs) as tree:
+def read_xml(
+    source: Any, draft: Draft, scratch: Scratch, reading: Reading, jobs: int | None
+) -> None:
+    with _indexed(source, draft, scratch, reading, jobs) as tree:
         reader = _Reader(tree, draft, scratch)
         for elements in tree.batches(tree.step(tree.roots(), "descendant", Test(ELEMENT))):
             reader.add(elements)
@@ -38,8 +40,10 @@ def read_xml(source: Any, draft: Draft, scratch: Scratch, jobs: int | None) -> N
 
 
 @contextmanager
-def _indexed(source: Any, draft: Draft, scratch: Scratch, jobs: int | None) -> Iterator[Tree]:
-    notes, reading = Notes(), Reading()
+def _indexed(
+    source: Any, draft: Draft, scratch: Scratch, reading: Reading, jobs: int | None
+) -> Iterator[Tree]:
+    notes = Notes()
     sources = find_sources([source], reading, notes)
     with scratch.reporting():
         folder = tempfile.TemporaryDirectory(prefix="xmlindex-", dir=scratch.folder)
@@ -52,6 +56,7 @@ def _indexed(source: Any, draft: Draft, scratch: Scratch, jobs: int | None) -> I
         if not writer.manifest.segments:
             raise InputError("it holds no XML")
         draft.warnings += notes.warnings.values()
+        draft.repairs += map(str, notes.repairs.values())
         with closing(writer.snapshot()) as snapshot:
             snapshot.cache_bytes = scratch.memory // 4
             yield Tree(snapshot)
@@ -133,7 +138,7 @@ class _Reader:
                 f"an earlier element has the id of {self._repeated:,} more; "
                 "links lead to the first, and the others keep theirs as @original-id"
             )
-        if not len(self._links) and draft.relations is None:
+        if not len(self._links) and draft.relations in (None, ["all"]):
             draft.warn(
                 "no DTD declares an IDREF attribute that is in use, so the graph is only the "
                 "tree; name the attributes that are links with --relations"

@@ -2,16 +2,19 @@
 
 import os
 import re
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 from urllib.parse import quote
 
 from xmlindex.errors import InputError
 from xmlindex.graphs.draft import Draft
-from xmlindex.graphs.readers.edges import Roles, read_edges, read_labels
+from xmlindex.graphs.readers.edges import read_edges
+from xmlindex.graphs.readers.labels import read_labels
 from xmlindex.graphs.readers.obo import read_obo
 from xmlindex.graphs.readers.rdf import SYNTAXES, read_rdf
-from xmlindex.graphs.readers.text import codec_of
+from xmlindex.graphs.readers.roles import Roles
+from xmlindex.graphs.readers.text import codec_of, line_blocks
 from xmlindex.graphs.sorting import Scratch
+from xmlindex.inputs.options import Reading
 from xmlindex.inputs.streams import open_binary, stream_name
 
 Source = str | os.PathLike[str] | IO[bytes]
@@ -30,8 +33,18 @@ _BY_CONTENT = (
     ("rdf", _RDF_XML),
     ("rdf", rf"(?>\s+|#[^\n]*)*(@prefix\s|@base\s|(?i:prefix\s+\S*:|base)\s*<|{_IRI}\s+<\w+:)"),
     ("xml", r"\s*<([?!]|[^\W\d][\w.:-]*[\s>/])"),
-    ("obo", r"(?>\s+|![^\n]*)*(format-version:|\[(Term|Typedef)\])"),
+    ("obo", r"(?>\s+|![^\n]*|[\w-]+: [^\n]*)*?(format-version:|\[(Term|Typedef)\])"),
 )
+# Formats that have no reader, but might pass for one that has.
+_FOREIGN = {
+    "JSON": r"""\s*(\[\s*)*(\{\s*"[^"\n]*"\s*:|\[\s*\[)""",
+    "DOT": r"\s*(strict\s+)?(di)?graph\b[^\n{,;]*\s*\{\s*[^\s'}]",
+    "GML": r"(Creator [^\n]*\n)?\s*graph\s+\[\s",
+    "GEXF": _PROLOG + r"<gexf[\s>]",
+    "Matrix Market": r"%%MatrixMarket",
+    "Pajek": r"\s*\*(?i:vertices|network)\s",
+    "a zip archive or a spreadsheet": r"PK\x03\x04",
+}
 
 
 class Options(NamedTuple):
@@ -39,6 +52,7 @@ class Options(NamedTuple):
     labels: Source | None
     columns: Roles
     delimiter: bytes | None
+    reading: Reading
     jobs: int | None
 
 
@@ -57,19 +71,16 @@ def read_graph(source: Source, draft: Draft, scratch: Scratch, options: Options)
     """Fill the draft, and return the format."""
     draft.source = name = name_of(source)
     suffix = os.path.splitext(re.sub(_COMPRESSED, "", name.lower()))[1]
+    encoding = options.reading.encoding
     with open_binary(source) as stream:
         raw = stream.peek(_HEAD)[:_HEAD]
-        head = raw.decode(codec_of(raw), "replace").lstrip("\ufeff")
+        head = raw.decode(codec_of(raw, encoding), "replace").lstrip("\ufeff")
         format = options.format or _BY_SUFFIX.get(suffix) or _format_of(head)
-        if format != "edges" and (options.columns or (options.delimiter and not options.labels)):
-            raise InputError(
-                f"--columns and --delimiter are for edge lists, and this is {format}",
-                hint="if it is an edge list, add --format edges",
-            )
+        _check_options(format, options)
         if format == "edges":
-            read_edges(stream, draft, options.delimiter, options.columns)
+            read_edges(line_blocks(stream, encoding), draft, options.delimiter, options.columns)
         elif format == "obo":
-            read_obo(stream, draft)
+            read_obo(line_blocks(stream, encoding), draft)
         elif format == "graphml":
             from xmlindex.graphs.readers.graphml import read_graphml
 
@@ -78,28 +89,53 @@ def read_graph(source: Source, draft: Draft, scratch: Scratch, options: Options)
             if raw.startswith(b"\xef\xbb\xbf"):
                 stream.read(3)
             syntax = "RDF_XML" if re.match(_RDF_XML, head, re.S) else SYNTAXES.get(suffix, "TURTLE")
-            read_rdf(stream, draft, syntax, "file://" + quote(os.fsencode(os.path.abspath(name))))
+            base = "file://" + quote(os.fsencode(os.path.abspath(name)))
+            read_rdf(stream, draft, syntax, base, head)
         else:
             from xmlindex.graphs.readers.documents import read_xml
 
             # By its path, a file finds the DTD beside it.
-            again: Any = source if source == name or isinstance(source, os.PathLike) else None
-            read_xml(
-                again if again and os.path.isfile(name) else stream, draft, scratch, options.jobs
-            )
+            by_path = (source == name or isinstance(source, os.PathLike)) and os.path.isfile(name)
+            read_xml(source if by_path else stream, draft, scratch, options.reading, options.jobs)
     if len(draft) == 1:
         draft.warn("it has no nodes")
     if options.labels is not None:
-        _read_labels(options.labels, draft, options.delimiter)
+        _read_labels(options.labels, draft, options.delimiter, encoding)
     return format
 
 
+def _check_options(format: str, options: Options) -> None:
+    if format != "edges" and (options.columns or (options.delimiter and not options.labels)):
+        raise InputError(
+            f"--columns and --delimiter are for edge lists, and this is {format}",
+            hint="if it is an edge list, add --format edges",
+        )
+    given = [
+        name
+        for name, usual in Reading()._asdict().items()
+        if getattr(options.reading, name) != usual
+    ]
+    takes_encoding = format in ("edges", "obo") or options.labels is not None
+    for name in given if format != "xml" else ():
+        if name != "encoding" or not takes_encoding:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to the format {format}")
+
+
 def _format_of(head: str) -> str:
+    for name, start in _FOREIGN.items():
+        if re.match(start, head, re.S):
+            raise InputError(
+                f"cannot read a graph from {name}",
+                hint="save it as an edge list or GraphML; if it is something else, add --format",
+            )
     return next((name for name, start in _BY_CONTENT if re.match(start, head, re.S)), "edges")
 
 
-def _read_labels(source: Source, draft: Draft, delimiter: bytes | None) -> None:
+def _read_labels(
+    source: Source, draft: Draft, delimiter: bytes | None, encoding: str | None
+) -> None:
     draft.source = name_of(source)
     with open_binary(source) as stream:
         # The two files often come from different tools.
-        read_labels(stream, draft, delimiter if delimiter and delimiter in stream.peek() else None)
+        shared = delimiter if delimiter and delimiter in stream.peek() else None
+        read_labels(line_blocks(stream, encoding), draft, shared)

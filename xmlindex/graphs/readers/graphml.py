@@ -57,8 +57,7 @@ class _Reader:
             self._node(element)
         elif kind == "edge":
             self._edge(element, parent.get("edgedefault") != "undirected")
-        else:
-            self._counts[kind] += 1
+        self._counts[kind] += 1
         element.clear()
         while element.getprevious() is not None:
             del parent[0]
@@ -67,6 +66,11 @@ class _Reader:
 
     def finish(self) -> None:
         self._flush()
+        if repeats := self._counts["node"] - self._draft.declared_count:
+            self._draft.warn(
+                f"an earlier node has the id of {repeats:,} more, so they are merged; "
+                "ids must differ throughout the file, in separate graphs too"
+            )
         if self._counts["hyperedge"]:
             self._draft.warn(f"left out the hyperedges ({self._counts['hyperedge']:,})")
         if self._counts["undirected"]:
@@ -101,7 +105,7 @@ class _Reader:
         self._unused.update(data)
         relation = element.get("label") or _first_of(_RELATIONS, data)
         self._edges.append((source, target, relation))
-        if element.get("directed", "true" if directed else "false") in ("false", "0"):
+        if element.get("directed", str(directed)).lower() in ("false", "0"):
             self._edges.append((target, source, relation))
             self._counts["undirected"] += 1
 
@@ -137,4 +141,4 @@ def _text(element: Any) -> str:
 
 
 def _first_of(names: tuple[str, ...], data: dict[str, str]) -> str:
-    return next((data[name] for name in names if name in data), "")
+    return next((data[name].strip() for name in names if name in data), "")

@@ -1,7 +1,7 @@
 """OBO ontologies. A term is a node, and each of its tags a property."""
 
+from collections import Counter
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
@@ -9,32 +9,33 @@ from xmlindex.arrays import Ints, Mask
 from xmlindex.errors import InputError
 from xmlindex.graphs.draft import Draft
 from xmlindex.graphs.readers._lexing import Cutter
-from xmlindex.graphs.readers.text import Table, line_blocks
+from xmlindex.graphs.readers.text import Table
 from xmlindex.xpath.strings import Strings
 
 _SPACE = Strings.of([" "])
 
 
-def read_obo(stream: IO[bytes], draft: Draft) -> None:
-    namespace, instances = "", 0
+def read_obo(blocks: Iterator[bytes], draft: Draft) -> None:
+    namespace = ""
+    others: Counter[str] = Counter()
     draft.expects_declarations = True
-    for table in _whole_stanzas(stream):
+    for table in _whole_stanzas(blocks):
         tags = table.column(0)
         headings = tags.starts_with(Strings.of(["["]))
         stanzas = headings.cumsum()
         stated = (stanzas == 0) & _equal(tags, "default-namespace")
         namespace = next(iter(table[stated].column(1).tolist()), namespace)
         is_term = np.append(False, _equal(tags[headings], "[Term]"))
-        instances += int(_equal(tags[headings], "[Instance]").sum())
+        others.update(tags[headings][~is_term[1:]].tolist())
         _add_terms(table[is_term[stanzas]], namespace, draft)
-    if instances:
-        draft.left_out.append(f"[Instance] stanzas ({instances:,})")
+    del others["[Typedef]"]
+    draft.left_out += [f"{heading} stanzas ({count:,})" for heading, count in others.most_common(9)]
 
 
-def _whole_stanzas(stream: IO[bytes]) -> Iterator[Table]:
+def _whole_stanzas(blocks: Iterator[bytes]) -> Iterator[Table]:
     line = 1
     held: list[bytes] = []
-    for block in line_blocks(stream):
+    for block in blocks:
         cut = block.rfind(b"\n[") + 1
         if cut:
             table, line = _cut(b"".join([*held, block[:cut]]), line)

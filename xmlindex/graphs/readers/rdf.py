@@ -24,7 +24,8 @@ _USUAL_PREFIXES = {
 }
 
 
-def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str) -> None:
+def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str, head: str) -> None:
+    """`head` is the start of the text, where RDF/XML has the prefixes that its parser withholds."""
     try:
         import pyoxigraph
     except ImportError:
@@ -33,6 +34,8 @@ def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str) -> None:
         ) from None
     parser = pyoxigraph.parse(stream, getattr(pyoxigraph.RdfFormat, syntax), base_iri=base)
     reader = _Reader(draft, pyoxigraph, keeps_blanks=syntax.startswith("N_"))
+    if syntax == "RDF_XML":
+        reader.prefixes |= dict(re.findall(r"""\sxmlns:([\w.-]+)\s*=\s*["']([^"'&]+)["']""", head))
     try:
         while triples := list(islice(parser, _BATCH)):
             reader.prefixes |= parser.prefixes
@@ -104,7 +107,14 @@ class _Reader:
 
     def _label_subjects(self, triples: list[Any], predicates: list[str], wanted: str) -> None:
         chosen = {iri for iri in set(predicates) if self._spelled(iri, [wanted]) == wanted}
-        triples = [triple for triple in triples if triple.predicate.value in chosen]
+        # A blank node, such as an OWL restriction, has no name to label with.
+        triples = [
+            triple
+            for triple in triples
+            if triple.predicate.value in chosen
+            and type(triple.object) is not self._library.BlankNode
+        ]
+        self._draft.label_by_found |= bool(chosen)
         if triples:
             draft, objects = self._draft, [triple.object for triple in triples]
             named = [type(term) is self._library.NamedNode for term in objects]
@@ -115,12 +125,11 @@ class _Reader:
             )
             subjects = Strings.of(self._identifier(triple.subject) for triple in triples)
             draft.label(draft.nodes(subjects), labels)
-            draft.label_by_found = True
 
     def _spelled(self, iri: str, wanted: list[str]) -> str:
         """The one of `wanted` that names the IRI, in full, with a prefix or by its last part."""
         for name in wanted:
-            prefix, _, local = name.partition(":")
+            prefix, _, local = ("rdf:type" if name == "a" else name).partition(":")
             if name == label_of(iri).local or iri == self.prefixes.get(prefix, "\0") + local:
                 return name
         return iri

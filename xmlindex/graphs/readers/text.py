@@ -10,11 +10,13 @@ import numpy as np
 from xmlindex.arrays import Array, Ints
 from xmlindex.errors import InputError
 from xmlindex.graphs.readers._lexing import Cutter
+from xmlindex.inputs.decoding import codec_name
 from xmlindex.xpath.strings import Strings
 
 BLOCK = 1 << 19
 LONGEST_ROW = 1 << 26
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,14 +24,18 @@ _MARKS = (
 )
 
 
-def codec_of(head: bytes) -> str:
-    return next((codec for mark, codec in _MARKS if head.startswith(mark)), "utf-8")
+def codec_of(head: bytes, encoding: str | None) -> str:
+    """A byte order mark overrules `encoding`, which may be meant for another file of the build."""
+    marked = (codec for mark, codec in _MARKS if head.startswith(mark))
+    return next(marked, codec_name(encoding or "utf-8"))
 
 
-def line_blocks(stream: IO[bytes]) -> Iterator[bytes]:
+def line_blocks(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
     """Every kind of line end becomes a line feed. Byte order marks that start a line go."""
     data = stream.read(max(BLOCK, 4))
-    codec = codec_of(data)
+    codec = codec_of(data, encoding)
+    if codec in ("utf-16", "utf-32") and codec != codec_of(data, None):
+        codec += "-le"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(codec)("replace"), True)
     checker = codecs.getincrementaldecoder(codec)()
     rest, line = "", 1
@@ -42,7 +48,7 @@ def line_blocks(stream: IO[bytes]) -> Iterator[bytes]:
             raise InputError(
                 f"the text is not {codec.upper()}",
                 line=line + len((before + ".").encode().splitlines()) - 1,
-                hint="save it as UTF-8, or convert it: iconv -f cp1252 -t utf-8",
+                hint="save it as UTF-8, or name its encoding, such as --encoding windows-1252",
             ) from None
         if "\0" in text:
             raise InputError(
