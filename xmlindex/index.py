@@ -2,10 +2,10 @@
 
 import numbers
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -204,13 +204,14 @@ class Index:
             return syntax.Constant(syntax.NUMBER, float(value))
         if isinstance(value, str):
             return syntax.Constant(syntax.STRING, str(value))
-        items = list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
+        is_many = isinstance(value, Iterable) and not isinstance(value, NodeSet | Mapping | bytes)
+        items = list(cast(Iterable[object], value)) if is_many else [value]
         if items and all(isinstance(item, str) for item in items):
-            return syntax.Constant(syntax.STRINGS, items)
+            return syntax.Constant(syntax.STRINGS, list(map(str, items)))
         sets: list[Any] = [item._as_set() if isinstance(item, Node) else item for item in items]
         if not all(isinstance(nodes, NodeSet) and nodes._index is self for nodes in sets):
             raise QueryError(
-                f"${name} cannot be a {type(value).__name__}",
+                f"${name} cannot hold {' and '.join(sorted({type(one).__name__ for one in items}))}",
                 hint="give a string, number, boolean, list of strings, or nodes of this Index",
             )
         ids = joined([nodes.ids for nodes in sets])

@@ -100,6 +100,8 @@ class _Writer:
             *[lambda: self.relative(depth)] * 4,
             *[lambda: self.attribute(depth)] * 2,
             lambda: self.one(".", "..", "text()", "*", "../*"),
+            lambda: f"{self.one('..', 'ancestor::a', 'ancestor::*[2]')}/{self.relative(depth - 1)}",
+            lambda: f"{self.one('following', 'preceding')}-sibling::*/{self.one('*', '@*', 'a')}",
             lambda: f"ancestor::{self.one('*', 'a', 'b', 'node()')}[1]{self.predicates(depth)}",
             lambda: self.one(".", "@k", "@*", "*", "a", "text()"),
             lambda: f"{self.one('following', 'preceding')}-sibling::*{self.predicates(depth)}[1]",

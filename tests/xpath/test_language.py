@@ -7,6 +7,7 @@ import pytest
 import xmlindex
 from support.building import build
 from xmlindex.xpath.parser import MOST_NESTING
+from xmlindex.xpath.tree import threads
 
 SHOP = """<!DOCTYPE shop [<!ATTLIST item id ID #IMPLIED>]>
 <shop xmlns="urn:shop" xmlns:m="urn:media" xml:lang="en-GB">
@@ -62,6 +63,10 @@ def plain(value):
             ["urn:media"] * 2 + ["http://www.w3.org/XML/1998/namespace"],
         ),
         ("count(//*[namespace::n])", 1),
+        ("//item[(name | tag)/. = .]", []),
+        ("//item[concat((tag)[1]/., @id) = 'xb']/@id", ["b"]),
+        ("//item[not(price < ../item/price)]/@id", ["b"]),
+        ("//item[string(preceding-sibling::*/tag[2]) = 'y']/@id", ["b", "c"]),
         ("string(1e21)", "1000000000000000000000"),
         ("string(1 div 3)", "0.3333333333333333"),
         ("string(number(//price))", "0.000032"),
@@ -157,7 +162,7 @@ def test_variables(shop):
     assert ids("$set[2]") == ["c"]
     assert ids("($set | $one)") == ["a", "b", "c"]
     assert ids("//item[@id = $ids]") == ["a", "c"]
-    with pytest.raises(xmlindex.QueryError, match="cannot be a dict"):
+    with pytest.raises(xmlindex.QueryError, match="cannot hold dict"):
         shop.xpath("$v", variables={"v": {}})
 
 
@@ -167,7 +172,22 @@ def test_from_nodes(shops):
     assert item.xpath("string(m:name)") == "O"
     assert shops.xpath("//tag").xpath("../@id").strings() == ["a", "b"]
     assert shops.xpath("//item[2]").xpath("//item[tag = current()/tag]/@id").strings() == ["a", "b"]
-    assert len(shops.xpath("//none").xpath("/*")) == 0
+    assert shops.xpath("//item").xpath("distinct-values(current()/@see)") == ["c b", "b"]
+    assert shops.xpath("//item[@see]").xpath("count(id(string(@see)))") == 2
+    assert shops.xpath("count(id(//@see))") == 2
+
+
+@pytest.mark.parametrize("query", ["count(/*)", "count(current())", "document-uri()", "id('a')"])
+def test_from_no_node(shop, shops, query):
+    assert not shop.xpath("//none").xpath(query)
+    assert not shops.xpath("//none").xpath(query)
+
+
+def test_a_count_inside_a_count_on_threads(tmp_path, monkeypatch):
+    monkeypatch.setattr(threads, "WORTHWHILE", 0)
+    monkeypatch.setattr(threads, "job_count", lambda: 4)
+    with build("<r>" + "<a/>" * 300 + "<a><b/></a>" * 300 + "</r>", tmp_path / "i", 60) as index:
+        assert index.xpath("count(//a[b][count(b) < count(//b[. = ''])])") == 300
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,13 @@ def test_a_limit_reads_the_start_only(index, query):
         ("//text()[preceding::size[1] = 77]", 4),
         ("//row[@n = /r/row/size]", ROWS),
         ("//row[concat(@n, '') = /r/row/size]", ROWS),
+        ("//row[@n = ../row/size]", ROWS),
+        ("//row[not(@n < ../row/@n)]", 1),
+        ("//size[. = max(ancestor::r/row/@n)]", 1),
+        ("//row[contains(normalize-space(..), 'note 7')]", ROWS),
+        ("//row[string(following-sibling::row/@n) = 7]", 1),
+        ("//row/following-sibling::*[position() > 2]", ROWS - 3),
+        ("/r[count(row/following-sibling::row) > 1]", 1),
         ("//row[size > count(//rare)]", ROWS - 9),
     ],
 )

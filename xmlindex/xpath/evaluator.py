@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from xmlindex.arrays import Ints, joined
+from xmlindex.arrays import Ints
 from xmlindex.xpath import syntax
 from xmlindex.xpath.conditions import Conditions
 from xmlindex.xpath.identities import Identities
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.parser import Query
 from xmlindex.xpath.paths import RowPaths
-from xmlindex.xpath.rows import Rows, in_parts
+from xmlindex.xpath.rows import Rows
 from xmlindex.xpath.sets import Sets
 from xmlindex.xpath.syntax import Expression, Step
-from xmlindex.xpath.values import Focus, Nodes, SharedNodes, Value, shared_focus
+from xmlindex.xpath.values import Focus, Value, shared_focus
 
 S = TypeVar("S")
 
@@ -37,17 +37,8 @@ class Evaluator(Generic[S]):
 
     def run(self, context: S | None = None) -> Value:
         """The query's value from a set of `self.model`; by default, from every document."""
-        expression = self.query.expression
         nodes = self.model.roots() if context is None else context
-        if not expression.uses & syntax.CURRENT:
-            return self.rows.computed(expression, shared_focus(nodes))
-        if expression.type != syntax.NODES:
-            first = SharedNodes(self.model, nodes).first()
-            return self.for_each(
-                first if first[0] >= 0 else self.model.handles(self.model.roots())[:1]
-            )
-        found = [in_parts(self._members, Focus(batch)) for batch in self.model.batches(nodes)]
-        return SharedNodes(self.model, self.model.of(joined(found)))
+        return self.rows.computed(self.query.expression, shared_focus(nodes))
 
     def for_each(self, handles: Ints) -> Value:
         """The query's value for each node, which is also its current(): a table's column.
@@ -55,11 +46,6 @@ class Evaluator(Generic[S]):
         It may have one row that stands for all. On TooManyPairs, ask again with fewer nodes.
         """
         return self.rows.value(self.query.expression, Focus(handles, current=handles))
-
-    def _members(self, focus: Focus) -> Ints:
-        nodes = self.for_each(focus.nodes)
-        assert isinstance(nodes, Nodes)
-        return nodes.grouped(len(focus.nodes)).pairs()[1]
 
     def is_constant(self, expression: Expression) -> bool:
         uses = expression.uses

@@ -85,7 +85,7 @@ def _pattern(text: str, flags: str) -> re.Pattern[str]:
         )
     try:
         return re.compile(text, sum(_REGEX_FLAGS[flag] for flag in set(flags)))
-    except (re.error, OverflowError) as error:
+    except (re.error, OverflowError, ValueError) as error:
         message = f"{text!r} is not a regular expression: {error}"
         raise QueryError(message, hint="matches() takes Python's syntax") from None
 

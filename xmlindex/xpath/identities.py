@@ -9,7 +9,7 @@ from xmlindex.caching import cached_property
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.joins import Lookup
 from xmlindex.xpath.strings import Dictionary, ValueTest
-from xmlindex.xpath.syntax import ANY_NODE, Expression
+from xmlindex.xpath.syntax import ANY_NODE, NODES, Context, Expression, Path
 from xmlindex.xpath.values import Focus, Items, shared_focus, to_strings
 
 if TYPE_CHECKING:
@@ -25,8 +25,10 @@ class Identities(Generic[S]):
 
     def select(self, argument: Expression, context: S) -> S:
         model = self.model
-        if not model.single_document and argument.uses:
-            return model.of(self.groups(argument, Focus(model.handles(context))).pairs()[1])
+        if not model.single_document and argument.type == NODES and argument.uses:
+            # Each node's references lead into its own document.
+            sources = model.handles(self.evaluator.sets.select(argument, context))
+            return model.of(self.groups(Path(Context(), []), Focus(sources)).pairs()[1])
         value, wanted = self.evaluator.rows.value(argument, shared_focus(context)), Dictionary()
         for _, strings in value.values() if isinstance(value, Items) else [(0, to_strings(value))]:
             wanted.add(strings.words()[1])

@@ -7,7 +7,7 @@ from xmlindex.errors import QueryError
 from xmlindex.store import labels
 from xmlindex.xpath import rewrites, syntax
 from xmlindex.xpath.lexer import Token, tokens
-from xmlindex.xpath.signatures import CORE, EXTRA, MANY
+from xmlindex.xpath.signatures import CORE, EXTRA, MANY, ON_VALUES
 from xmlindex.xpath.syntax import ANY_NODE, NODES, Expression, Step, Test
 
 MOST_NESTING = 32
@@ -329,5 +329,7 @@ class _Parser:
             return rewrites.lang_call(arguments[0])
         if not arguments and signature.on_context:
             arguments = [syntax.Path(syntax.Context(), [])]
+        if name in ON_VALUES:
+            arguments = [rewrites.up_to_first(argument) for argument in arguments]
         uses = signature.uses if len(arguments) == fewest else 0
         return syntax.Call(name, arguments, signature.result, uses)

@@ -78,6 +78,11 @@ class RowPaths(Generic[S]):
             rows, nodes = groups.pairs()
             if not len(nodes):
                 break
+            if len(groups) == 1 < len(nodes) and not step.uses:
+                # With one row there is no need to know which node led where.
+                nodes = self.model.handles(self.evaluator.sets.step(self.model.of(nodes), step))
+                groups = Groups.from_pairs(1, np.zeros_like(nodes), nodes)
+                continue
             found = self.step(nodes, step, None if current is None else current[rows])
             if groups.sizes.max() == 1:
                 groups = Groups.gathered(len(groups), [(rows, found)])

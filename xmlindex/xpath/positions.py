@@ -7,11 +7,15 @@ from xmlindex.xpath.rewrites import conjuncts, is_call
 from xmlindex.xpath.syntax import (
     NUMBER,
     POSITION,
+    SIBLING_AXES,
     SIZE,
     Arithmetic,
     Comparison,
     Constant,
     Expression,
+    Logic,
+    Step,
+    is_positional,
 )
 
 _NONE = Window(0, 0)
@@ -36,6 +40,35 @@ def as_window(predicate: Expression) -> tuple[Window, list[Expression]] | None:
         windows.append(window)
     starts, stops, sides = zip(*windows, strict=True)
     return (Window(max(starts), min(stops), sides[0]), others) if len(set(sides)) == 1 else None
+
+
+def sole_window(step: Step) -> tuple[list[Expression], Window, list[Expression]] | None:
+    """If a step's one positional predicate is a window: the terms before, it, and those after."""
+    places = [i for i, one in enumerate(step.predicates) if is_positional(one)]
+    found = as_window(step.predicates[places[0]]) if len(places) == 1 else None
+    if found is None:
+        return None
+    before, after = step.predicates[: places[0]], step.predicates[places[0] + 1 :]
+    return list(before), found[0], [*found[1], *after]
+
+
+def skip_then_all(step: Step) -> list[Step]:
+    """`following-sibling::a[position() > 2]` as `following-sibling::a[2]/following-sibling::a`.
+
+    It does not hold for `following`, which from the second `a` would miss those inside it.
+    """
+    found = sole_window(step) if step.axis in SIBLING_AXES else None
+    if found is None:
+        return [step]
+    before, window, after = found
+    if window.from_back or not window.start or window.stop < LAST:
+        return [step]
+    skip = step.changed(step.axis, [*before, Constant(NUMBER, float(window.start))])
+    # Inside an `and`, a number is a boolean and no position.
+    return [
+        skip,
+        step.changed(step.axis, [Logic("and", before + after)] if before or after else []),
+    ]
 
 
 def _window(operator: str, bound: Expression) -> Window | None:

@@ -8,6 +8,8 @@ from xmlindex.xpath import syntax
 from xmlindex.xpath.signatures import ON_VALUES
 from xmlindex.xpath.syntax import ANY_NODE, Call, Comparison, Constant, Expression, Step, Test
 
+_DOWNWARD = ("child", "attribute", "descendant", "descendant-or-self", "self")
+
 
 def shortened(steps: list[Step]) -> list[Step]:
     """Drop each `.`, and turn `//a` into `descendant::a`.
@@ -88,6 +90,8 @@ def on_one_value(predicate: Expression) -> tuple[syntax.Path, Expression] | None
             return part
         result = copy(part)
         if isinstance(part, syntax.Path) and as_string and part.uses == syntax.NODE:
+            if not isinstance(part.origin, syntax.Context):
+                return part
             paths[part.text if part.steps else "."] = part
             return syntax.Subject()
         if isinstance(result, Call) and result.name in (*ON_VALUES, "not", "boolean"):
@@ -114,6 +118,45 @@ def on_one_value(predicate: Expression) -> tuple[syntax.Path, Expression] | None
     if function.uses != syntax.VALUE or len(paths) != 1:
         return None
     return next(iter(paths.values())), function
+
+
+def common_climb(expression: Expression) -> Step | None:
+    """The step up with which every use of the context node begins, if there is one.
+
+    Nodes then give the same value if the nearest node that passes its test is the same.
+    """
+    if expression.uses & ~syntax.DOCUMENT != syntax.NODE:
+        return None
+    climbs, waiting = {}, [expression]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, syntax.Path) and isinstance(part.origin, syntax.Context):
+            if not part.steps or part.steps[0].axis not in ("parent", "ancestor"):
+                return None
+            climbs[part.steps[0].axis, part.steps[0].test] = part.steps[0]
+        else:
+            waiting += part.operands()
+    return climbs.popitem()[1] if len(climbs) == 1 else None
+
+
+def up_to_first(path: Expression) -> Expression:
+    """For a function that sees only the first node: `following-sibling::a[b][1]/b` for `...a/b`.
+
+    Siblings do not nest, so the first of them to lead anywhere below leads to the first node.
+    """
+    if not isinstance(path, syntax.Path) or len(path.steps) < 2 or path.uses != syntax.NODE:
+        return path
+    step, *rest = path.steps
+    if step.axis not in syntax.SIBLING_AXES or any(one.axis not in _DOWNWARD for one in rest):
+        return path
+    forward = step.axis == "following-sibling"
+    first = (
+        Constant(syntax.NUMBER, 1.0) if forward else Call("last", [], syntax.NUMBER, syntax.SIZE)
+    )
+    result = copy(path)
+    predicates = [*step.predicates, syntax.Path(syntax.Context(), rest), first]
+    result.steps = [step.changed(step.axis, predicates), *rest]
+    return result
 
 
 class Join:

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
-from xmlindex.arrays import Array, Ints, Mask, distinct
+from xmlindex.arrays import Array, Ints, Mask, distinct, joined
 from xmlindex.errors import QueryError
 from xmlindex.xpath import comparisons, syntax
 from xmlindex.xpath.functions import FUNCTIONS, Arguments
 from xmlindex.xpath.groups import TooManyPairs
+from xmlindex.xpath.rewrites import common_climb
 from xmlindex.xpath.strings import Strings
 from xmlindex.xpath.syntax import Call, Comparison, Expression
 from xmlindex.xpath.values import (
@@ -59,7 +60,9 @@ class Rows(Generic[S]):
         self.evaluator = evaluator
         self.model = evaluator.model
         self.strict = evaluator.strict
-        self._last_document: dict[Expression, tuple[int, Value]] = {}
+        self._numbered: dict[Expression, Expression] = {}
+        self._climbs: dict[Expression, syntax.Step | None] = {}
+        self._last_anchor: dict[Expression, tuple[int, Value]] = {}
 
     def holds(self, expression: Expression, focus: Focus) -> Mask:
         """Whether `expression` is true, with an item for every row."""
@@ -72,7 +75,7 @@ class Rows(Generic[S]):
         """Whether `predicate` keeps each row: a number stands for that position."""
         if predicate.type == syntax.NUMBER:
             position = Call("position", [], syntax.NUMBER, syntax.POSITION)
-            predicate = Comparison("=", position, predicate)
+            predicate = self._numbered.setdefault(predicate, Comparison("=", position, predicate))
         return self.holds(predicate, focus)
 
     def truth(self, expression: Expression, focus: Focus) -> Mask:
@@ -90,28 +93,57 @@ class Rows(Generic[S]):
         return self.model.members(focus.nodes, condition(self.model.of(focus.nodes)))
 
     def value(self, expression: Expression, focus: Focus) -> Value:
-        if self.evaluator.is_constant(expression):
+        if not expression.uses or (focus.shared is None and self.evaluator.is_constant(expression)):
             return self.evaluator.constant(expression)
-        if expression.uses == syntax.DOCUMENT and focus.shared is None:
-            return at_rows(*self._by_document(expression, focus))
+        if self._is_anchored(expression, focus):
+            return at_rows(*self._by_anchor(expression, focus))
         return self.computed(expression, focus)
 
-    def _by_document(self, expression: Expression, focus: Focus) -> tuple[Value, Ints]:
-        """The value for each distinct document, and each row's document."""
-        documents, places = distinct(self.model.documents(focus.nodes))
-        if len(documents) > 1:
-            return self.computed(expression, Focus(documents)), places
-        # A big document comes up in batch after batch.
-        known = self._last_document.get(expression)
-        if known is None or known[0] != documents[0]:
-            value = self.computed(expression, shared_focus(self.model.of(documents)))
-            known = self._last_document[expression] = int(documents[0]), value
+    def _is_anchored(self, expression: Expression, focus: Focus) -> bool:
+        """Whether it depends only on a node that many rows share: a document or an ancestor."""
+        if focus.shared is not None or self.evaluator.is_constant(expression):
+            return False
+        if expression not in self._climbs:
+            self._climbs[expression] = common_climb(expression) if self.model.has_siblings else None
+        return expression.uses == syntax.DOCUMENT or self._climbs[expression] is not None
+
+    def _by_anchor(self, expression: Expression, focus: Focus) -> tuple[Value, Ints]:
+        """The value for one row of each distinct anchor, and each row's anchor."""
+        climb, nodes = self._climbs[expression], focus.nodes
+        if climb is None:
+            keys = self.model.documents(nodes)
+        else:
+            above = self.model.related(nodes, climb.axis, climb.test)
+            keys = above.between(above.sizes - 1, above.sizes).first()
+            if expression.uses & syntax.DOCUMENT:
+                keys[keys < 0] = -1 - self.model.documents(nodes[keys < 0])
+        anchors, places = distinct(keys)
+        examples = np.empty_like(anchors)
+        examples[places] = nodes
+        if len(anchors) > 1:
+            return self.computed(expression, Focus(examples)), places
+        # A big one comes up in batch after batch.
+        known = self._last_anchor.get(expression)
+        if known is None or known[0] != anchors[0]:
+            value = self.computed(expression, shared_focus(self.model.of(examples)))
+            known = self._last_anchor[expression] = int(anchors[0]), value
         return known[1], places
+
+    def _from_shared(self, expression: Expression, context: S) -> S:
+        if not expression.uses & syntax.CURRENT:
+            return self.evaluator.sets.select(expression, context)
+
+        def members(focus: Focus) -> Ints:
+            return self.evaluator.paths.groups(expression, focus).pairs()[1]
+
+        batches = self.model.batches(context)
+        found = [in_parts(members, Focus(batch, current=batch)) for batch in batches]
+        return self.model.of(joined(found))
 
     def computed(self, expression: Expression, focus: Focus) -> Value:
         if expression.type == syntax.NODES:
             if focus.shared is not None:
-                return SharedNodes(self.model, self.evaluator.sets.select(expression, focus.shared))
+                return SharedNodes(self.model, self._from_shared(expression, focus.shared))
             return RowNodes(self.model, self.evaluator.paths.groups(expression, focus))
         if isinstance(expression, syntax.Constant):
             return _literal(expression.value)
@@ -144,16 +176,12 @@ class Rows(Generic[S]):
     def _comparison(self, comparison: Comparison, focus: Focus) -> Mask:
         if self._is_planned(comparison, focus):
             return self._planned(comparison, focus)
-        if comparison.left.uses == syntax.DOCUMENT:
+        if self._is_anchored(comparison.left, focus):
             comparison = comparison.mirrored()
         operator, right = comparison.operator, comparison.right
         left = self.value(comparison.left, focus)
-        if (
-            right.uses == syntax.DOCUMENT
-            and focus.shared is None
-            and not self.evaluator.is_constant(right)
-        ):
-            others, places = self._by_document(right, focus)
+        if self._is_anchored(right, focus):
+            others, places = self._by_anchor(right, focus)
             if isinstance(others, Items) and not comparisons.is_boolean(left):
                 return comparisons.compare_by_owner(operator, left, others, places, self.strict)
             return comparisons.compare(operator, left, at_rows(others, places), self.strict)

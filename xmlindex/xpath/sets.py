@@ -13,7 +13,7 @@ import numpy as np
 from xmlindex.arrays import Ints, Mask
 from xmlindex.xpath import syntax
 from xmlindex.xpath.model import Choice, Window
-from xmlindex.xpath.positions import as_window
+from xmlindex.xpath.positions import as_window, skip_then_all, sole_window
 from xmlindex.xpath.rewrites import conjuncts
 from xmlindex.xpath.strings import ValueTest
 from xmlindex.xpath.syntax import CHILD_AXES, SIBLING_AXES, Call, Constant, Expression, Path, Step
@@ -53,20 +53,26 @@ class Sets(Generic[S]):
         return self.evaluator.identities.select(expression.arguments[0], context)
 
     def follow(self, nodes: S, steps: Sequence[Step]) -> S:
-        model = self.model
         for step, next_step in zip(steps, [*steps[1:], None], strict=False):
-            if (nearest := self._as_nearest(step, nodes)) is not None:
-                nodes = self.satisfying(nearest[1], model.nearest(nodes, step.axis, nearest[0]))
-            elif self.needs_rows(step):
-                follow = partial(self.evaluator.paths.reached, step)
-                nodes = model.mapped(nodes, step.axis, step.test, follow)
-            else:
-                nodes = model.step(nodes, step.axis, step.test)
-                if next_step is not None and not step.positional:
-                    nodes = model.leading_to(nodes, next_step.axis, next_step.test)
-                nodes = self.filtered(nodes, step.predicates, model.by_sibling_position)
+            nodes = self.step(nodes, step, next_step)
             self.evaluator.note(step, nodes)
         return nodes
+
+    def step(self, nodes: S, step: Step, next_step: Step | None = None) -> S:
+        """What `step` selects, less any nodes from which `next_step` plainly finds nothing."""
+        model = self.model
+        *skipping, step = skip_then_all(step)
+        for skip in skipping:
+            nodes = self.step(nodes, skip)
+        if (nearest := self._as_nearest(step, nodes)) is not None:
+            return self.satisfying(nearest[1], model.nearest(nodes, step.axis, nearest[0]))
+        if self.needs_rows(step):
+            follow = partial(self.evaluator.paths.reached, step)
+            return model.mapped(nodes, step.axis, step.test, follow)
+        nodes = model.step(nodes, step.axis, step.test)
+        if next_step is not None and not step.positional:
+            nodes = model.leading_to(nodes, next_step.axis, next_step.test)
+        return self.filtered(nodes, step.predicates, model.by_sibling_position)
 
     def needs_rows(self, step: Step) -> bool:
         """Whether a node's position depends on the node that the step came from."""
@@ -107,6 +113,7 @@ class Sets(Generic[S]):
     def leading_somewhere(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
         """The nodes from which `steps` reach a node, whose value passes `test` if there is one."""
         model, given = self.model, nodes
+        steps = [part for step in steps for part in skip_then_all(step)]
         if steps and test is None and not any(step.predicates for step in steps):
             nodes = model.widened(nodes)
         is_widened = nodes is not given
@@ -134,12 +141,9 @@ class Sets(Generic[S]):
 
     def _as_nearest(self, step: Step, nodes: S) -> tuple[S, list[Expression]] | None:
         """For `following-sibling::a[b][1][c]` and its like: the `a[b]`, and the terms after."""
-        if not step.positional or step.axis not in _NEAREST_AXES or not self.model.has_siblings:
+        if step.axis not in _NEAREST_AXES or not self.model.has_siblings:
             return None
-        place, *others = (i for i, one in enumerate(step.predicates) if syntax.is_positional(one))
-        window, terms = as_window(step.predicates[place]) or (None, [])
-        if others or window != Window(0, 1) or (place and step.axis == "ancestor"):
+        before, window, after = sole_window(step) or ([], None, [])
+        if window != Window(0, 1) or (before and step.axis == "ancestor"):
             return None
-        candidates = self.model.around(nodes, step.axis, step.test)
-        candidates = self.satisfying(step.predicates[:place], candidates)
-        return candidates, [*terms, *step.predicates[place + 1 :]]
+        return self.satisfying(before, self.model.around(nodes, step.axis, step.test)), after

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xmlindex.arrays import NO_INTS, Array, Floats, Ints, Mask, offsets_of, spread
+from xmlindex.store.frames import damaged
 from xmlindex.xpath import _strings
 from xmlindex.xpath._strings import Dictionary as Dictionary
 
@@ -86,7 +87,10 @@ class Strings:
         return self.ends - self.starts
 
     def tolist(self) -> list[str]:
-        return _strings.decode(self)
+        try:
+            return _strings.decode(self)
+        except UnicodeDecodeError:
+            raise damaged("a value is not UTF-8") from None
 
     def broadcast(self, count: int) -> "Strings":
         return self if len(self) == count else self[np.zeros(count, np.int64)]

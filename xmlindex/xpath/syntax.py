@@ -61,6 +61,10 @@ class Expression:
     start = 0
     text = ""
 
+    def operands(self) -> Sequence["Expression"]:
+        """The parts that have the same context as the whole."""
+        return ()
+
 
 def uses_of(expressions: Sequence[Expression]) -> int:
     uses = 0
@@ -88,6 +92,9 @@ class Call(Expression):
         self.type = type
         self.uses = uses | uses_of(arguments)
 
+    def operands(self) -> Sequence[Expression]:
+        return self.arguments
+
 
 class Logic(Expression):
     """A chain of `and`, or of `or`. Chains are flat, so their length costs no recursion."""
@@ -99,6 +106,9 @@ class Logic(Expression):
         self.terms = terms
         self.uses = uses_of(terms)
 
+    def operands(self) -> Sequence[Expression]:
+        return self.terms
+
 
 class Arithmetic(Expression):
     """`operators[i]` stands between `terms[i]` and `terms[i + 1]`; they apply left to right."""
@@ -109,6 +119,9 @@ class Arithmetic(Expression):
         self.operators = operators
         self.terms = terms
         self.uses = uses_of(terms)
+
+    def operands(self) -> Sequence[Expression]:
+        return self.terms
 
 
 class Comparison(Expression):
@@ -123,11 +136,17 @@ class Comparison(Expression):
     def mirrored(self) -> "Comparison":
         return Comparison(MIRRORED[self.operator], self.right, self.left)
 
+    def operands(self) -> Sequence[Expression]:
+        return self.left, self.right
+
 
 class Union(Expression):
     def __init__(self, terms: list[Expression]) -> None:
         self.terms = terms
         self.uses = uses_of(terms)
+
+    def operands(self) -> Sequence[Expression]:
+        return self.terms
 
 
 class Filter(Expression):
@@ -137,6 +156,9 @@ class Filter(Expression):
         self.nodes = nodes
         self.predicates = predicates
         self.uses = nodes.uses | (uses_of(predicates) & CURRENT)
+
+    def operands(self) -> Sequence[Expression]:
+        return (self.nodes,)
 
 
 class Context(Expression):
@@ -184,3 +206,6 @@ class Path(Expression):
         self.origin = origin
         self.steps = steps
         self.uses = origin.uses | (CURRENT if any(step.uses for step in steps) else 0)
+
+    def operands(self) -> Sequence[Expression]:
+        return (self.origin,)

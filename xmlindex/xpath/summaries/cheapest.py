@@ -87,12 +87,8 @@ def _counted(expression: Expression) -> Iterator[Expression]:
         part = waiting.pop()
         if isinstance(part, Call) and part.name == "count":
             yield part.arguments[0]
-        elif isinstance(part, Call):
-            waiting += part.arguments
-        elif isinstance(part, syntax.Comparison):
-            waiting += part.left, part.right
-        elif isinstance(part, syntax.Logic | syntax.Arithmetic):
-            waiting += part.terms
+        elif part.type != syntax.NODES:
+            waiting += part.operands()
 
 
 def _decide(model: Tree, expression: Expression) -> Decision | None:
