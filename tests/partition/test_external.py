@@ -65,3 +65,8 @@ def test_long_families_that_differ_in_one_member_are_told_apart():
     for hash_bits in (0, 32):
         blocks, _ = partition_graph(labels, edges, method="external", memory=1, hash_bits=hash_bits)
         assert (blocks[leaves:] - leaves).tolist() == [0, 1, 2, 0, 1, 3]
+
+
+def test_a_refusal_names_a_loop():
+    with pytest.raises(InputError, match=r"(?s)node 1 is its own parent.*drop the loops"):
+        partition_graph([0, 0, 0], [(1, 0), (1, 1), (1, 2)], method="external")

@@ -110,14 +110,22 @@ def partition_graph(
             by_levels &= direction == "backward"
             report = _from_disk(job, reason, tmp, hash_bits, by_levels)
         if report is None and method == "external":
-            raise InputError(
-                f"the external method cannot take {limit}",
-                hint="use the method auto or memory",
-            )
+            raise _refusal(limit, down)
     if report is None:
         report = _in_memory(job, method == "memory", limit)
     job.progress(f"partitioned {report}", len(labels), len(labels))
     return out, report
+
+
+def _refusal(limit: str, edges: Edges) -> InputError:
+    message, hint = f"the external method cannot take {limit}", "use the method auto or memory"
+    for chunk in edges.chunks() if limit == _CYCLES else ():
+        if len(loops := chunk[chunk[:, 0] == chunk[:, 1], 0]):
+            return InputError(
+                f"{message}: node {loops[0]} is its own parent",
+                hint=f"{hint}, or drop the loops: edges[edges[:, 0] != edges[:, 1]]",
+            )
+    return InputError(message, hint=hint)
 
 
 def _from_disk(

@@ -239,6 +239,8 @@ def test_a_labels_file_needs_no_header(tmp_path):
         ({"format": "obo", "columns": "parent=2"}, "for edge lists"),
         ({"repair": True}, "--repair does not apply to the format edges"),
         ({"encoding": "klingon"}, "not a known encoding"),
+        ({"columns": ["parent", "child"]}, "cannot take a list"),
+        ({"delimiter": b","}, "cannot be a delimiter"),
         ({"method": "quick"}, "not a method"),
         ({"method": "external"}, "cycles"),
         ({"method": "external", "summaries": "fb"}, "not fb"),

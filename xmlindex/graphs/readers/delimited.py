@@ -22,7 +22,7 @@ _QUOTE_HINT = 'write a quote inside a quoted field as ""'
 
 
 def parse_delimiter(text: str) -> bytes:
-    if not text or any(character in text for character in '"\r\n'):
+    if not text or not isinstance(text, str) or any(character in text for character in '"\r\n'):
         raise InputError(f"{text!r} cannot be a delimiter", hint=r"try , or ; or \t or space")
     return _SPELLED.get(text, text.replace(r"\t", "\t").encode(errors="surrogateescape"))
 

@@ -1,16 +1,16 @@
-"""Which format a file is in, and its reader."""
+"""Opening a graph's files, and handing each to the reader of its format."""
 
 import os
-import re
 from typing import IO, NamedTuple
 from urllib.parse import quote
 
 from xmlindex.errors import InputError
 from xmlindex.graphs.draft import Draft
+from xmlindex.graphs.readers.detection import format_of, rdf_syntax
 from xmlindex.graphs.readers.edges import read_edges
 from xmlindex.graphs.readers.labels import read_labels
 from xmlindex.graphs.readers.obo import read_obo
-from xmlindex.graphs.readers.rdf import SYNTAXES, read_rdf
+from xmlindex.graphs.readers.rdf import read_rdf
 from xmlindex.graphs.readers.roles import Roles
 from xmlindex.graphs.readers.text import codec_of, line_blocks
 from xmlindex.graphs.sorting import Scratch
@@ -20,31 +20,7 @@ from xmlindex.inputs.streams import open_binary, stream_name
 Source = str | os.PathLike[str] | IO[bytes]
 
 FORMATS = ("edges", "obo", "graphml", "rdf", "xml")
-_BY_SUFFIX = {".csv": "edges", ".tsv": "edges", ".obo": "obo", ".graphml": "graphml"}
-_BY_SUFFIX |= dict.fromkeys(SYNTAXES, "rdf")
-_COMPRESSED = r"(\.(gz|bz2|xz|zst))+$"
 _HEAD = 1 << 14
-_PROLOG = r"(?>\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*"
-_RDF_XML = _PROLOG + r"<(\w+:)?RDF\s"
-_IRI = r"(<[^\s<>]*>|_:\S+)"
-# Tried in turn on the start of the file.
-_BY_CONTENT = (
-    ("graphml", _PROLOG + r"<(\w+:)?graphml[\s>/]"),
-    ("rdf", _RDF_XML),
-    ("rdf", rf"(?>\s+|#[^\n]*)*(@prefix\s|@base\s|(?i:prefix\s+\S*:|base)\s*<|{_IRI}\s+<\w+:)"),
-    ("xml", r"\s*<([?!]|[^\W\d][\w.:-]*[\s>/])"),
-    ("obo", r"(?>\s+|![^\n]*|[\w-]+: [^\n]*)*?(format-version:|\[(Term|Typedef)\])"),
-)
-# Formats that have no reader, but might pass for one that has.
-_FOREIGN = {
-    "JSON": r"""\s*(\[\s*)*(\{\s*"[^"\n]*"\s*:|\[\s*\[)""",
-    "DOT": r"\s*(strict\s+)?(di)?graph\b[^\n{,;]*\s*\{\s*[^\s'}]",
-    "GML": r"(Creator [^\n]*\n)?\s*graph\s+\[\s",
-    "GEXF": _PROLOG + r"<gexf[\s>]",
-    "Matrix Market": r"%%MatrixMarket",
-    "Pajek": r"\s*\*(?i:vertices|network)\s",
-    "a zip archive or a spreadsheet": r"PK\x03\x04",
-}
 
 
 class Options(NamedTuple):
@@ -70,12 +46,11 @@ def name_of(source: Source) -> str:
 def read_graph(source: Source, draft: Draft, scratch: Scratch, options: Options) -> str:
     """Fill the draft, and return the format."""
     draft.source = name = name_of(source)
-    suffix = os.path.splitext(re.sub(_COMPRESSED, "", name.lower()))[1]
     encoding = options.reading.encoding
     with open_binary(source) as stream:
         raw = stream.peek(_HEAD)[:_HEAD]
         head = raw.decode(codec_of(raw, encoding), "replace").lstrip("\ufeff")
-        format = options.format or _BY_SUFFIX.get(suffix) or _format_of(head)
+        format = options.format or format_of(name, head)
         _check_options(format, options)
         if format == "edges":
             read_edges(line_blocks(stream, encoding), draft, options.delimiter, options.columns)
@@ -88,9 +63,8 @@ def read_graph(source: Source, draft: Draft, scratch: Scratch, options: Options)
         elif format == "rdf":
             if raw.startswith(b"\xef\xbb\xbf"):
                 stream.read(3)
-            syntax = "RDF_XML" if re.match(_RDF_XML, head, re.S) else SYNTAXES.get(suffix, "TURTLE")
             base = "file://" + quote(os.fsencode(os.path.abspath(name)))
-            read_rdf(stream, draft, syntax, base, head)
+            read_rdf(stream, draft, rdf_syntax(name, head), base, head)
         else:
             from xmlindex.graphs.readers.documents import read_xml
 
@@ -119,16 +93,6 @@ def _check_options(format: str, options: Options) -> None:
     for name in given if format != "xml" else ():
         if name != "encoding" or not takes_encoding:
             raise InputError(f"--{name.replace('_', '-')} does not apply to the format {format}")
-
-
-def _format_of(head: str) -> str:
-    for name, start in _FOREIGN.items():
-        if re.match(start, head, re.S):
-            raise InputError(
-                f"cannot read a graph from {name}",
-                hint="save it as an edge list or GraphML; if it is something else, add --format",
-            )
-    return next((name for name, start in _BY_CONTENT if re.match(start, head, re.S)), "edges")
 
 
 def _read_labels(

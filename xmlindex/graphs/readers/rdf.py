@@ -11,9 +11,6 @@ from xmlindex.graphs.draft import Draft, encoded
 from xmlindex.store.labels import ELEMENT, Label
 from xmlindex.xpath.strings import Dictionary, Strings
 
-SYNTAXES = {".nt": "N_TRIPLES", ".nq": "N_QUADS", ".ttl": "TURTLE", ".trig": "TRIG"}
-SYNTAXES[".rdf"] = "RDF_XML"
-
 _BATCH = 1 << 12
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 _STRING = "http://www.w3.org/2001/XMLSchema#string"
@@ -32,7 +29,8 @@ def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str, head: str)
         raise InputError(
             "reading RDF needs pyoxigraph", hint="pip install 'xmlindex[rdf]'"
         ) from None
-    parser = pyoxigraph.parse(stream, getattr(pyoxigraph.RdfFormat, syntax), base_iri=base)
+    library_format = getattr(pyoxigraph.RdfFormat, syntax)
+    parser = pyoxigraph.parse(stream, library_format, base_iri=base)
     reader = _Reader(draft, pyoxigraph, keeps_blanks=syntax.startswith("N_"))
     if syntax == "RDF_XML":
         reader.prefixes |= dict(re.findall(r"""\sxmlns:([\w.-]+)\s*=\s*["']([^"'&]+)["']""", head))
@@ -43,7 +41,10 @@ def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str, head: str)
     except SyntaxError as error:
         cause = re.sub(r"^Parser error [^:]*: ", "", error.msg)
         raise InputError(
-            f"not valid RDF: {cause}", line=error.lineno, column=error.offset
+            f"not valid RDF: {cause}",
+            line=error.lineno,
+            column=error.offset,
+            hint=f"it was read as {library_format.name}; the suffix or --format can say otherwise",
         ) from None
     if syntax in ("N_QUADS", "TRIG"):
         draft.left_out.append("the names of its graphs, which are merged")

@@ -23,8 +23,10 @@ def parse_columns(columns: str | Mapping[str, int | str] | None) -> Roles:
     hint = "write it as parent=2,child=1,label=3, with numbers from 1 or names from the header"
     if isinstance(columns, str):
         pairs = [part.partition("=")[::2] for part in columns.split(",")]
-    else:
+    elif columns is None or isinstance(columns, Mapping):
         pairs = [(role, str(column)) for role, column in (columns or {}).items()]
+    else:
+        raise InputError(f"--columns cannot take a {type(columns).__name__}", hint=hint)
     roles: Roles = {}
     for role, column in ((role.strip(), column.strip()) for role, column in pairs):
         numeric = re.fullmatch(NUMBER, column)
