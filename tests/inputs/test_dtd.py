@@ -149,3 +149,9 @@ def test_a_broken_dtd_is_placed_in_its_own_file(tmp_path):
     assert (error.file, error.line) == (str(tmp_path / "r.dtd"), 3)
     error = refusal(b"<!--\n-->\n<!DOCTYPE r [\n<!ELEMENT>]><r/>")
     assert (error.line, "--repair" in error.hint) == (4, True)
+
+
+@pytest.mark.parametrize("name", [":a", "a:", "p:a:b", "p:1"])
+def test_a_default_with_an_invalid_name_is_refused(name):
+    document = f"<!DOCTYPE r [<!ATTLIST r {name} CDATA 'x'>]><r xmlns:p='u'/>".encode()
+    assert "is not a valid name" in str(refusal(document))

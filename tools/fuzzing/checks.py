@@ -9,6 +9,7 @@ from lxml import etree
 from fuzzing import mutation
 from support.events import END, lxml_events, read_raw, replay, simplified
 from xmlindex import InputError, QueryError
+from xmlindex.inputs.faults import FAULTS
 from xmlindex.inputs.notes import Notes
 from xmlindex.store import labels
 from xmlindex.store.packing import pack
@@ -67,7 +68,9 @@ def check_repair(seed: int) -> None:
     flags = {"multi_document": rng.random() < 0.3}
     repaired, plain = _read(rng, text, repair=True, notes=notes, **flags), _read(rng, text, **flags)
     if not isinstance(plain, InputError):
-        assert repaired == plain and not notes.repairs, text
+        # lxml takes a few declarations that pyexpat does not, and --repair leaves those out.
+        if FAULTS["doctype"].repair not in notes.repairs:
+            assert repaired == plain and not notes.repairs, text
     elif not isinstance(repaired, InputError):
         assert notes.repairs, f"{plain}: {text!r}"
         assert _read(rng, text, repair=True, **flags) == repaired, text

@@ -56,7 +56,7 @@ def run_checks(first_seed: int, minutes: float) -> int:
                 check(seed)
             except Exception:
                 failures += 1
-                print(f"{name} fails with --seed {seed}:\n{traceback.format_exc()[-3000:]}")
+                print(f"{name} fails with --seed {seed}:\n{traceback.format_exc()[:3000]}")
         seed += 1
     print(f"{seed - first_seed:,} seeds for each of {', '.join(CHECKS)}: {failures} failures")
     return failures

@@ -45,6 +45,7 @@ class _XmlTarget(Target):
         super().__init__(reader.builder)
         self.attributes = reader.dtd.attributes
         self.started = False
+        self.bad_name: str | None = None
         self._declared: list[tuple[str, str]] = []
 
     def start_ns(self, prefix: str | None, uri: str) -> None:
@@ -64,9 +65,11 @@ class _XmlTarget(Target):
 
     def _parts(self, tag: str, is_element: bool) -> tuple[str, str, str]:
         """Local name, URI and prefix. lxml tells no prefix, so this takes the innermost."""
-        if not tag.startswith("{"):
-            return tag, "", ""
-        uri, _, local = tag[1:].rpartition("}")
+        uri, _, local = tag.removeprefix("{").rpartition("}")
+        if ":" in local:  # libxml2 does not check the names of attribute defaults
+            self.bad_name = self.bad_name or local
+        if not uri:
+            return local, "", ""
         for prefix, bound in reversed(self.bindings):
             if bound == uri and (prefix or is_element) and self.uri_of(prefix) == uri:
                 return local, uri, prefix
@@ -191,6 +194,9 @@ class _Parse:
             undefined = kind in _UNDEFINED_ENTITY and "PEReference" not in entry.message
             if entry.level_name == "FATAL" or in_namespaces or undefined:
                 raise self._error(entry)
+        if self._target.bad_name:
+            message = f"the DTD is malformed: {self._target.bad_name} is not a valid name"
+            raise InputError(message, line=self._reader.doctype_line, hint=faults.REPAIR)
 
     def _error(self, entry: Any) -> InputError:
         reader, kind = self._reader, entry.type_name
