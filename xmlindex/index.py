@@ -210,8 +210,9 @@ class Index:
             return syntax.Constant(syntax.STRINGS, list(map(str, items)))
         sets: list[Any] = [item._as_set() if isinstance(item, Node) else item for item in items]
         if not all(isinstance(nodes, NodeSet) and nodes._index is self for nodes in sets):
+            types = " and ".join(sorted({type(item).__name__ for item in items}))
             raise QueryError(
-                f"${name} cannot hold {' and '.join(sorted({type(one).__name__ for one in items}))}",
+                f"${name} cannot hold {types}",
                 hint="give a string, number, boolean, list of strings, or nodes of this Index",
             )
         ids = joined([nodes.ids for nodes in sets])
