@@ -115,22 +115,24 @@ class Comparand:
         numbers: Array = self._coded[2].numbers(values) if isinstance(values, Strings) else values
         result: Mask
         if operator == "=":
-            return self._lookup.find(owners, np.broadcast_to(numbers, len(owners))).sizes.astype(
-                bool
-            )
-        low, high, has_nan = (column[owners] for column in self._extremes)
-        if operator == "!=":
+            result = self._lookup.find(owners, np.broadcast_to(numbers, len(owners))).sizes > 0
+        elif operator == "!=":
+            low, high, has_nan = (column[owners] for column in self._extremes)
             result = has_nan | (~np.isnan(low) & ((low != numbers) | (high != numbers)))
         else:
-            result = COMPARISONS[operator](numbers, high if "<" in operator else low)
+            result = COMPARISONS[operator](numbers, self._bounds(operator)[owners])
         return result
+
+    def _bounds(self, operator: str) -> Floats:
+        """For each row, the item that is easiest to be less than, or more than."""
+        low, high, _ = self._extremes
+        return high if "<" in operator else low
 
     def value_test(self, operator: str) -> ValueTest | bool:
         """For one row: the test that a string passes just if `answer` would say yes."""
         _, numbers, words = self._coded
         if operator not in EQUALITIES:
-            bound = self._extremes["<" in operator][0]
-            return ValueTest(operator, float(bound), self.strict)
+            return ValueTest(operator, float(self._bounds(operator)[0]), self.strict)
         if len(words) == 1:
             return ValueTest(operator, Strings(*words.contents()).tolist()[0])
         return ValueTest("in", words) if operator == "=" and len(numbers) else len(numbers) > 0
