@@ -131,18 +131,14 @@ def describe(index: "Index", kinds: list[str] | None = None) -> dict[str, dict[s
     }
 
 
-def _is_graph(index: "Index") -> bool:
-    return bool(index._snapshot.manifest.settings.get("graph"))
-
-
 def _kinds(index: "Index") -> list[str]:
     model: Any = index._model
-    return list(model.kinds) if _is_graph(index) else built_kinds(index._snapshot.manifest)
+    return list(model.kinds) if model.is_graph else built_kinds(index._snapshot.manifest)
 
 
 def _blocks_of(index: "Index", kind: str) -> _Blocks:
     from xmlindex.xpath.summaries.view import DocumentBlocks
 
     model: Any = index._model
-    found: _Blocks = model.summary(kind) if _is_graph(index) else DocumentBlocks(model, kind)
+    found: _Blocks = model.summary(kind) if model.is_graph else DocumentBlocks(model, kind)
     return found

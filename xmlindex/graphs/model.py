@@ -31,6 +31,8 @@ _FEW = 16
 
 
 class Graph(Model[Selection]):
+    is_graph = True
+
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.stored = StoredGraph(snapshot)

@@ -7,7 +7,6 @@ import numpy as np
 
 from xmlindex.errors import QueryError
 from xmlindex.output.cells import Column
-from xmlindex.output.graph_markup import is_graph
 from xmlindex.output.steps import LabelPaths, any_name_step
 from xmlindex.output.survey import take_census
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
@@ -22,7 +21,7 @@ MOST_STEPS = 64
 
 def default_columns(model: Model[Any], nodes: Any) -> list[Column]:
     """Where the rows hold text themselves, or nothing else, `.` is a column too."""
-    if is_graph(model):
+    if model.is_graph:
         found = _graph_paths(model, nodes)
     else:
         assert isinstance(model, Tree)

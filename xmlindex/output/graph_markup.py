@@ -18,10 +18,6 @@ from xmlindex.xpath.strings import Strings
 from xmlindex.xpath.syntax import Test
 
 
-def is_graph(model: Model[Any]) -> bool:
-    return bool(model.snapshot.manifest.settings.get("graph"))
-
-
 class _Names:
     """The names of some nodes."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from xmlindex.arrays import Ints
 from xmlindex.output._markup import Serialiser
 from xmlindex.output.escapes import XML_ATTRIBUTE, concatenated, escaped
-from xmlindex.output.graph_markup import graph_xml, is_graph
+from xmlindex.output.graph_markup import graph_xml
 from xmlindex.store.labels import ATTRIBUTE, COMMENT, ELEMENT
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.strings import Strings
@@ -54,14 +54,14 @@ def _declarations(bindings: Iterable[tuple[str, str]]) -> bytes:
 
 def xml_pieces(model: Model[Any], handles: Ints, ending: str) -> Iterator[bytes]:
     """The nodes' XML in pieces of whole characters, with `ending` after each node."""
-    if is_graph(model):
+    if model.is_graph:
         return iter([concatenated(graph_xml(model, handles), ending).data])
     return _serialiser(model, handles, ending)
 
 
 def xml_text(model: Model[Any], handles: Ints) -> str:
     """The nodes' XML, end to end."""
-    if is_graph(model):
+    if model.is_graph:
         return "".join(graph_xml(model, handles).tolist())
     return _serialiser(model, handles, "").text()
 

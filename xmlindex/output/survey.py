@@ -7,7 +7,6 @@ import numpy as np
 
 from xmlindex.arrays import Ints, firsts
 from xmlindex.output._census import Census
-from xmlindex.output.graph_markup import is_graph
 from xmlindex.output.steps import LabelPaths, any_name_step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.snapshot import Snapshot
@@ -34,7 +33,7 @@ class Survey(NamedTuple):
 
 def survey(model: Model[Any], depth: int | None) -> Survey:
     """Entries below `depth` get only their counts."""
-    return _survey_graph(model) if is_graph(model) else _survey_documents(model, depth)
+    return _survey_graph(model) if model.is_graph else _survey_documents(model, depth)
 
 
 def _survey_documents(model: Model[Any], depth: int | None) -> Survey:

@@ -55,6 +55,7 @@ class Candidates(Generic[S]):
 class Model(ABC, Generic[S]):
     snapshot: Snapshot
     names: Labels
+    is_graph = False
     # Whether `/` is the same node wherever it stands.
     single_document = True
     # Whether a node has one parent, and so one position among its siblings.

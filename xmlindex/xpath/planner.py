@@ -21,14 +21,13 @@ def evaluator_for(
 ) -> Evaluator[Any]:
     """Every choice gives the same answer. Without `using`, the cheapest is taken."""
     kind = None if using is None else parse_kind(using)
-    manifest = model.snapshot.manifest
-    if manifest.settings.get("graph"):
+    if model.is_graph:
         # A graph's model picks among its summaries by itself, step by step.
         graph: Any = model
         evaluator = _Planned(model if kind is None else graph.using(kind), query, notes)
         evaluator.sets = WatchedSets(evaluator, kind or " or ".join(graph.kinds))
         return evaluator
-    built = built_kinds(manifest)
+    built = built_kinds(model.snapshot.manifest)
     if kind is not None and kind not in built:
         raise not_built(kind, model.snapshot.path)
     evaluator = _Planned(model, query, notes)
