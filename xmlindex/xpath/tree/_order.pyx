@@ -23,6 +23,8 @@ from xmlindex.store.frames import damaged
 cdef enum:
     ON = 1  # as in siblings.py
 
+cdef uint32_t EVERY = 0xFFFFFFFF
+
 
 cdef inline uint32_t ones(uint64_t word) noexcept nogil:
     # The instruction for this is not in the baseline of x86-64.
@@ -149,7 +151,7 @@ cdef class Families:
     cdef const int64_t* order
     cdef size_t count, parent_count
 
-    def __cinit__(self, Segment segment, bytes members):
+    def __cinit__(self, Segment segment, bytes members, bint walked=True):
         self.segment, self.count = segment, count_members(members)
         self.base_array = np.zeros(segment.column_count, np.uint32)
         self.parent_array = np.empty(self.count, np.uint32)
@@ -173,7 +175,7 @@ cdef class Families:
             for slot in range(cursor.start, cursor.stop):
                 out[0] = base + above[slot]
                 out += 1
-        if interleaved:
+        if interleaved and walked:
             self.permutation = document_order(segment, members)
             self.order = <int64_t*>address(self.permutation, 8)
 
@@ -212,6 +214,40 @@ def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
             row = families.row(i, from_back)
             out[row] = counters[families.parents[row]]
             counters[families.parents[row]] += 1
+    return result
+
+
+def beside(Segment segment, bytes marks, bytes members, marked_levels, bint after):
+    """In slot order, whether each member comes after, or before, a mark with the same parent.
+
+    `marked_levels` says which open parents have such a mark in another segment.
+    """
+    cdef Families families = Families(segment, members, False)
+    # By parent: a member passes if its offset, flipped for `after`, is less than this.
+    limit_array, result = np.zeros(families.parent_count, np.uint32), np.empty(families.count, bool)
+    cdef uint32_t* limits = <uint32_t*>address(limit_array, 4)
+    cdef uint8_t* out = <uint8_t*>address(result, 1)
+    cdef uint32_t flip = EVERY if after else 0, rank
+    cdef const uint32_t* parents
+    cdef const uint32_t* offsets
+    cdef uint32_t* own
+    cdef Column* column
+    for level, parent in families.open_parents(not after):
+        limits[<size_t>parent] = EVERY if marked_levels[level] else 0
+    cdef Cursor cursor = cursor_on(marks)
+    while advance(&cursor, segment):
+        column = segment.columns + cursor.column
+        if cursor.column and families.bases[column.parent]:
+            parents, offsets = segment.parents(cursor.column), segment.offsets(cursor.column)
+            own = limits + families.bases[column.parent] - 1
+            for rank in range(cursor.start - column.start, cursor.stop - column.start):
+                own[parents[rank]] = max(own[parents[rank]], offsets[rank] ^ flip)
+    cursor, parents = cursor_on(members), families.parents
+    while advance(&cursor, segment):
+        offsets = segment.offsets(cursor.column) - segment.columns[cursor.column].start
+        for rank in range(cursor.start, cursor.stop):
+            out[0] = offsets[rank] ^ flip < limits[parents[0]]
+            out, parents = out + 1, parents + 1
     return result
 
 

@@ -22,8 +22,6 @@ cdef extern from *:
 cdef enum:
     SPARSE = 16  # a set this many times smaller than a column is searched for, not merged
 
-cdef uint32_t EVERY = 0xFFFFFFFF
-
 
 cdef const uint8_t* mask_of(Segment segment, object paths) except NULL:
     cdef Py_ssize_t count
@@ -245,42 +243,6 @@ cdef int collect(const uint64_t* marks, uint32_t start, uint32_t stop, Vector* o
         start = next_bit(marks, first, stop, ~(<uint64_t>0))
         emit(out, first, start)
     return 0
-
-
-def beside(Segment segment, bytes sources, bytes targets, bytes families, bint after):
-    """The targets after, or before, a source with the same parent, and all under `families`."""
-    # By parent: a child passes if its key is less than this.
-    cdef uint32_t* limits = <uint32_t*>allocate_zeros(4 * <size_t>segment.slot_count)
-    cdef uint32_t flip = EVERY if after else 0, rank, slot
-    cdef Vector out = Vector(NULL, 0, 0)
-    cdef Cursor cursor = cursor_on(families)
-    cdef const uint32_t* parents
-    cdef const uint32_t* offsets
-    cdef uint32_t* own
-    cdef Column* column
-    try:
-        while advance(&cursor, segment):
-            for slot in range(cursor.start, cursor.stop):
-                limits[slot] = EVERY
-        cursor = cursor_on(sources)
-        while advance(&cursor, segment):
-            column = segment.columns + cursor.column
-            parents, offsets = segment.parents(cursor.column), segment.offsets(cursor.column)
-            own = limits + segment.columns[column.parent].start
-            for rank in range(cursor.start - column.start, cursor.stop - column.start):
-                own[parents[rank]] = max(own[parents[rank]], offsets[rank] ^ flip)
-        cursor = cursor_on(targets)
-        while advance(&cursor, segment):
-            column = segment.columns + cursor.column
-            parents, offsets = segment.parents(cursor.column), segment.offsets(cursor.column)
-            own = limits + segment.columns[column.parent].start
-            for rank in range(cursor.start - column.start, cursor.stop - column.start):
-                if offsets[rank] ^ flip < own[parents[rank]]:
-                    emit(&out, column.start + rank, column.start + rank + 1)
-        return vector_bytes(&out)
-    finally:
-        free(limits)
-        free(out.items)
 
 
 def open_family_sizes(Segment segment, bytes members):

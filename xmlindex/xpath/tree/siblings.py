@@ -83,12 +83,10 @@ class Beside(Subset):
         if not runs:
             return b""
         segment, marks = self.forest.segment(position), self.marks.part(position)
-        marked = np.packbits(self.elsewhere.children(position, runs), bitorder="little")
-        levels = int.from_bytes(marked.tobytes(), "little")
-        if not marks and not levels:
+        marked = self.elsewhere.children(position, runs)
+        if not marks and not marked.any():
             return b""
-        families = _steps.open_runs(segment, levels, not self.after)
-        return _steps.beside(segment, marks, runs, families, self.after)
+        return _runs.kept(runs, _order.beside(segment, marks, runs, marked, self.after))
 
 
 class Nearest(Subset):
