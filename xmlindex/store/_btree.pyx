@@ -5,8 +5,9 @@ file, which kills the process. The tree has about one page for each 5 MB of reco
 """
 
 from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint64_t
+from libc.stdio cimport SEEK_END
 from libc.stdlib cimport free
-from posix.unistd cimport pread
+from posix.unistd cimport lseek, pread
 
 from xmlindex._vector cimport allocate
 
@@ -35,6 +36,11 @@ cdef struct Walk:
     int descriptor
     size_t page_size, fewest_children
     uint64_t last_page, budget
+
+
+def file_size(int descriptor):
+    """It is asked before every read, so it keeps the GIL, which is slow to get back."""
+    return lseek(descriptor, 0, SEEK_END)
 
 
 def is_sound(int descriptor, size_t page_size, uint64_t root, uint64_t last_page, bint of_records):

@@ -73,9 +73,9 @@ class Environment:
     @property
     def file(self) -> str:
         """A path to the data file, even if it has been replaced or moved."""
-        return (
-            f"{self.folder}/{self._name}" if self._is_in_place() else f"/dev/fd/{self.descriptor}"
-        )
+        if self._is_in_place():
+            return f"{self.folder}/{self._name}"
+        return f"/dev/fd/{self.descriptor}"
 
     def read(self, action: Callable[..., T], *arguments: Any) -> T:
         """Call `action(transaction, *arguments)`, perhaps more than once."""
@@ -106,12 +106,15 @@ class Environment:
     def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
         """Commit what `action` does, which adds about `size` bytes. Needs the writer's lock."""
         with self._write_lock:
+            self.prepare_to_write()
             self.read(lambda transaction: self._check(transaction.id(), writing=True))
             room = self._room() + size + size // 8
             try:
                 while not self._try_write(action, room):
                     room *= 2
             except lmdb.Error as error:
+                with self._lock:
+                    self._close_handle()  # some failures leave it unfit for readers too
                 raise unwritable(self.shown, error) from None
 
     def prepare_to_write(self, room: int = 0) -> None:

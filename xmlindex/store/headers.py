@@ -47,7 +47,7 @@ def require_headers(descriptor: int) -> None:
 
 def require_bytes(descriptor: int, needed: int) -> None:
     """Touching a mapped page past the end of the file would kill the process."""
-    size = os.lseek(descriptor, 0, os.SEEK_END)
+    size = _btree.file_size(descriptor)
     if size < needed:
         raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
 
