@@ -249,3 +249,61 @@ def test_a_prefix_loses_the_meaning_that_a_removed_document_gave_it():
     xmlindex.remove("index", "0.xml")
     with xmlindex.open("index") as index:
         assert [node.tag for node in index.xpath("//p:r")] == ["{new}r"]
+
+
+@pytest.mark.parametrize("flags", [{"include": "*.dat"}, {"parser": "html"}])
+def test_a_folder_added_with_other_flags_keeps_its_first_files(folder, flags):
+    write("d/n.dat", "<r>n</r>")
+    write("d/n.html", "<p>n</p>")
+    xmlindex.add("index", "d", **flags)
+    write("d/a.xml", "<r>aa</r>")
+    assert xmlindex.update("index")[:4] == ([], ["d/a.xml"], [], 4)
+
+
+def test_an_archive_that_gives_nothing_now_costs_no_documents_unless_forced():
+    build(write_zip("z.zip", a="<r>a</r>"))
+    with pytest.raises(InputError, match=r"z\.zip: it gives no document now"):
+        xmlindex.add("index", "z.zip", include="*.no")
+    write_zip("z.zip")
+    with pytest.raises(InputError, match=r"z\.zip: it gives no document now"):
+        xmlindex.update("index")
+    assert held() == [("z.zip!a.xml", "a")]
+    assert xmlindex.update("index", force=True).documents == 0
+
+
+def test_update_outlives_the_working_directory_of_the_build(monkeypatch):
+    write("d/a.xml", "<r>a</r>")
+    os.mkdir("w")
+    with monkeypatch.context() as elsewhere:
+        elsewhere.chdir("w")
+        xmlindex.build("../d", "../index").close()
+    os.rmdir("w")
+    write("d/b.xml", "<r>b</r>")
+    assert xmlindex.update("index")[:3] == (["../d/b.xml"], [], [])
+
+
+def test_a_copied_project_can_forget_the_original(folder, monkeypatch):
+    original = os.path.abspath("d")
+    for name in "d", "index":
+        shutil.copytree(name, f"copy/{name}")
+    monkeypatch.chdir("copy")
+    xmlindex.add("index", "d", force=True)
+    write(f"{original}/n.xml", "<r>theirs</r>")
+    write("d/n.xml", "<r>ours</r>")
+    with pytest.raises(InputError, match=r"d/n\.xml: .* share this name"):
+        xmlindex.update("index")
+    assert xmlindex.remove("index", original).deleted == []
+    xmlindex.update("index")
+    assert held() == [*folder, ("d/n.xml", "ours")]
+
+
+def test_remove_takes_a_member_of_glued_documents_or_a_folder_within_an_input():
+    write("d/sub/a.xml", "<r>a</r>")
+    write_zip("d/z.zip", glued="<r>1</r><r>2</r>", other="<r>3</r>")
+    build("d", multi_document=True)
+    for above in "", ".", "/":
+        with pytest.raises(InputError, match="no document"):
+            xmlindex.remove("index", above)
+    xmlindex.remove("index", ["d/z.zip!glued.xml", "d/sub"])
+    assert not xmlindex.update("index")
+    assert [text for _, text in held()] == ["3"]

@@ -46,24 +46,31 @@ class Recorded:
             given.setdefault(one["cwd"], {})[path] = None
         for cwd, paths in given.items():
             for group in self.groups:
-                if group.cwd == cwd:
+                # With other flags, a folder may stand for other files.
+                if group.cwd == cwd and _choice(group.reading) == _choice(reading):
                     group.paths[:] = [path for path in group.paths if path not in paths]
             if not self.groups or self.groups[-1][:2] != (cwd, reading):
                 self.groups.append(Group(cwd, reading, []))
             self.groups[-1].paths.extend(paths)
+
+    def folders(self) -> list[str]:
+        """Those among the inputs: absolute, and ending in `/`."""
+        given = ((cwd, path) for cwd, _, paths in self.groups for path in paths)
+        return [located(cwd, path) for cwd, path in given if path.endswith(os.sep)]
+
+    def forget(self, folder: str) -> bool:
+        """Strike the inputs at and below an absolute path that ends in `/`. Says if any was."""
+        before = sum(len(group.paths) for group in self.groups)
+        for cwd, _, paths in self.groups:
+            paths[:] = [path for path in paths if not located(cwd, path).startswith(folder)]
+        return sum(len(group.paths) for group in self.groups) < before
 
     def pass_over(self, sources: Iterable[Source]) -> None:
         self.passed |= {one.path: [one.size, one.mtime_ns] for one in sources if one.path}
 
     def rooted(self, sources: list[Source]) -> list[Source]:
         """A file in a recorded folder may read the DTDs that it could when that was built."""
-        folders = [
-            located(cwd, path)
-            for cwd, _, paths in self.groups
-            for path in paths
-            if path.endswith(os.sep)
-        ]
-        for folder in folders:
+        for folder in self.folders():
             sources = [
                 one._replace(root=os.path.normpath(folder))
                 if one.path and one.root and one.root.startswith(folder)
@@ -75,6 +82,10 @@ class Recorded:
     def store(self, writer: Writer) -> None:
         inputs = [(cwd, reading._asdict(), paths) for cwd, reading, paths in self.groups if paths]
         writer.attach(ATTACHMENT, json.dumps({"inputs": inputs, "passed": self.passed}).encode())
+
+
+def _choice(reading: Reading) -> tuple[object, ...]:
+    return reading.include, reading.parser == "html"
 
 
 def located(cwd: str, path: str) -> str:

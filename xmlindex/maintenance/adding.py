@@ -47,7 +47,7 @@ def add(
         allow_files=allow_files,
         include=include,
     )
-    work, inputs = Work(memory, jobs, tmp, quiet, progress).checked(), listed(inputs)
+    work, inputs = Work(memory, jobs, tmp, force, quiet, progress).checked(), listed(inputs)
     with edit(index) as writer:
         change = Change(writer.contents)
         sources = change.recorded.rooted(find_sources(inputs, reading, change.notes))

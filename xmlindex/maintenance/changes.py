@@ -44,6 +44,7 @@ class Work(NamedTuple):
     memory: int | str = DEFAULT_MEMORY
     jobs: int | None = None
     tmp: Path | None = None
+    force: bool = False
     quiet: bool = False
     progress: Progress | None = None
 
@@ -92,10 +93,22 @@ class Change:
                 sources, last = self.contents.sources(position), position
             yield Stored.of(position, rank, sources[rank])
 
+    def all_documents(self) -> Iterator[Stored]:
+        for position in range(len(self.contents.manifest.segments)):
+            for rank, record in enumerate(self.contents.sources(position)):
+                yield Stored.of(position, rank, record)
+
     def displace(self, force: bool) -> set[str]:
         """Doom the documents that the arrivals replace. Returns those arrivals' names."""
         arriving = [source for _, sources in self.arrivals for source in sources]
-        names = {source.name for source in arriving}
+        names: dict[str, Source] = {}
+        for source in arriving:
+            if (other := names.setdefault(source.name, source)) is not source:
+                raise InputError(
+                    f"{other.path or 'a stream'} and {source.path or 'a stream'} share this name",
+                    file=source.name,
+                    hint="rename one of them",
+                )
         by_path = {source.path: source.name for source in arriving if source.path}
         replacing, doomed = set(), set(self.doomed)
         for document in self.documents_of([*names, *by_path]):
@@ -106,7 +119,7 @@ class Change:
                 raise InputError(
                     f"the index has a document of this name from {old.path or 'a stream'}",
                     file=old.name,
-                    hint="add --force to replace it, or reach this one by another name",
+                    hint=f"add --force to replace it by {names[old.name].path or 'this stream'}",
                 )
             replacing.add(by_path.get(old.path or "", old.name))
             self.doomed.append(document)
@@ -140,12 +153,14 @@ class Change:
         sizes = [source.size for _, sources in self.arrivals for source in sources]
         total = None if None in sizes else sum(size or 0 for size in sizes)
 
+        first = len(writer.manifest.segments)
+
         def advance(done: int, _: int | None) -> None:
             if work.progress is not None:
                 work.progress(min(before + done, total or before + done), total)
 
         for reading, sources in self.arrivals:
-            before, notes, first = self.notes.bytes_read, Notes(), len(writer.manifest.segments)
+            before, notes = self.notes.bytes_read, Notes()
             segments = read_sources(
                 sources, reading, notes, memory=work.memory, jobs=work.jobs, progress=advance
             )
@@ -153,11 +168,23 @@ class Change:
                 for packed in segments:
                     writer.append(packed)
             self.notes.merge(notes)
-            # An archive may hold no XML, and must not seem new to every update.
-            self.recorded.pass_over(sources)
-            for position in range(first, len(writer.manifest.segments)):
-                for record in set(writer.contents.sources(position)):
-                    self.recorded.passed.pop(_decoded(record).path or "", None)
+        self._account_for_arrivals(range(first, len(writer.manifest.segments)), work.force)
+
+    def _account_for_arrivals(self, positions: range, force: bool) -> None:
+        """An archive may hold no XML. It must not seem new to every update, nor cost documents."""
+        records = {record for at in positions for record in self.contents.sources(at)}
+        replaced = {key for one in self.doomed for key in (one.source.name, one.source.path) if key}
+        for source in (source for _, sources in self.arrivals for source in sources):
+            if source.record() in records:
+                self.recorded.passed.pop(source.path or "", None)
+            elif force or replaced.isdisjoint((source.name, source.path)):
+                self.recorded.pass_over([source])
+            else:
+                raise InputError(
+                    "it gives no document now, so nothing was changed",
+                    file=source.name,
+                    hint="check --include, or add --force to remove its documents from the index",
+                )
 
 
 def _decoded(record: bytes) -> Source:

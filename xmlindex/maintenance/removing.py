@@ -15,51 +15,66 @@ from xmlindex.store.writer import Writer, edit
 
 
 def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False) -> Changes:
-    """Remove documents by name. A source's name or path stands for all its documents.
+    """Remove documents by name. An archive, a file or a folder stands for all that came from it.
 
     If any name is not in the index, nothing is removed.
     """
     names = list(dict.fromkeys(map(os.fsdecode, listed(documents))))
     with edit(index) as writer:
         change = Change(writer.contents)
-        doomed = _find(writer, change, names)
-        if doomed:
+        doomed = _with_names(writer, sorted(_find(writer, change, names), key=_place))
+        if names:
             change.doomed += doomed
             change.recorded.pass_over(document.source for document in doomed)
             change.commit(writer, Work(quiet=quiet))
-    return change.report([], [], [doomed[document] for document in sorted(doomed, key=_place)])
+    return change.report([], [], list(doomed.values()))
 
 
-def _find(writer: Writer, change: Change, names: list[str]) -> dict[Stored, str]:
-    """The documents that `names` stand for, each with its own name."""
+def _find(writer: Writer, change: Change, names: list[str]) -> set[Stored]:
     paths = [located(os.sep if os.path.isabs(name) else os.getcwd(), name) for name in names]
-    # A document's name is its source's, and perhaps `!member` or `#number`.
-    stems = [name[: mark.start()] for name in names for mark in re.finditer("[!#]", name)]
+    candidates = change.documents_of([*names, *paths, *(s for name in names for s in _stems(name))])
     by_name: dict[str, list[Stored]] = {}
-    by_source: dict[str, list[Stored]] = {}
+    by_stem: dict[str, list[Stored]] = {}
     by_path: dict[str | None, list[Stored]] = {}
-    own_names: dict[Stored, str] = {}
-    candidates = change.documents_of(names + paths + stems)
-    for position, documents in groupby(candidates, key=lambda document: document.position):
-        stored_names = document_names(writer.segment(position))
-        if len(stored_names) != writer.manifest.segments[position].documents:
-            raise damaged(f"segment {position} does not match the manifest")
-        for document in documents:
-            own_names[document] = stored_names[document.rank]
-            by_name.setdefault(own_names[document], []).append(document)
-            by_source.setdefault(document.source.name, []).append(document)
-            by_path.setdefault(document.source.path, []).append(document)
-    doomed: dict[Stored, str] = {}
+    for document, name in _with_names(writer, candidates).items():
+        by_name.setdefault(name, []).append(document)
+        by_path.setdefault(document.source.path, []).append(document)
+        for stem in _stems(name, len(document.source.name)):
+            by_stem.setdefault(stem, []).append(document)
+    doomed: set[Stored] = set()
     for name, path in zip(names, paths, strict=True):
-        found = by_name.get(name) or by_source.get(name) or by_path.get(path)
-        if not found:
-            raise InputError(
-                f"{writer.path} has no document of this name",
-                file=name,
-                hint="give the name that a query reports as its document, or its file's path",
-            )
-        doomed |= {document: own_names[document] for document in found}
+        found = by_name.get(name) or by_stem.get(name) or by_path.get(path)
+        doomed.update(found or _in_folder(change, name, os.path.join(path, "")))
     return doomed
+
+
+def _stems(name: str, start: int = 0) -> list[str]:
+    """A document's name is its source's, and perhaps `!member` or `#number`, once or more."""
+    return [name[: mark.start()] for mark in re.compile("[!#]").finditer(name, start)]
+
+
+def _in_folder(change: Change, name: str, folder: str) -> list[Stored]:
+    """If the folder was an input, `update` stops looking at it."""
+    found = [one for one in change.all_documents() if (one.source.path or "").startswith(folder)]
+    # A folder above the inputs, such as the `/` of an unset shell variable, stands for nothing.
+    is_covered = bool(name) and folder.startswith(tuple(change.recorded.folders()))
+    if not is_covered or not (change.recorded.forget(folder) or found):
+        raise InputError(
+            f"{change.contents.path} has no document of this name",
+            file=name,
+            hint="give the name that a query reports as its document, or its file's path",
+        )
+    return found
+
+
+def _with_names(writer: Writer, documents: Iterable[Stored]) -> dict[Stored, str]:
+    named: dict[Stored, str] = {}
+    for position, run in groupby(documents, key=lambda document: document.position):
+        names = document_names(writer.segment(position))
+        if len(names) != writer.manifest.segments[position].documents:
+            raise damaged(f"segment {position} does not match the manifest")
+        named |= {document: names[document.rank] for document in run}
+    return named
 
 
 def _place(document: Stored) -> tuple[int, int]:

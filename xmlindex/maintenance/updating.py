@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from xmlindex.budget import DEFAULT_MEMORY
 from xmlindex.errors import InputError
+from xmlindex.inputs.notes import Notes
 from xmlindex.inputs.options import Path, Reading
 from xmlindex.inputs.pipeline import Progress
 from xmlindex.inputs.recorded import located
@@ -39,7 +40,7 @@ def update(
     A file has changed if its size or date has. With `check`, nothing is written. It takes `force`
     to go on when a whole input is missing.
     """
-    work = Work(memory, jobs, tmp, quiet, progress).checked()
+    work = Work(memory, jobs, tmp, force, quiet, progress).checked()
     if check:
         with closing(Contents(environment.acquire(os.fsdecode(index)))) as contents:
             change = Change(contents)
@@ -60,7 +61,7 @@ def _plan(change: Change, force: bool) -> _Names:
     present, missing = _look_again(change)
     doubtful, unmatched = _compare(change, [source for _, source in present.values()])
     stored = {one.source.path: one.source for one in doubtful if one.source.path}
-    gone = {path: source for path, source in stored.items() if path not in present}
+    gone = {path: source for path, source in stored.items() if not os.path.isfile(path)}
     if gone and not force:
         _refuse_loss(missing, gone)
     passed = change.recorded.passed
@@ -111,10 +112,7 @@ def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, Source]], list
     for cwd, reading, paths in change.recorded.groups:
         kept = []
         for path in paths:
-            is_folder, place = path.endswith(os.sep), os.path.join(cwd, path)
-            found = []
-            if os.path.isdir(place) if is_folder else os.path.isfile(place):
-                found = find_sources([path], reading, change.notes, cwd)
+            is_folder, found = path.endswith(os.sep), _sources_at(cwd, path, reading, change.notes)
             if found or is_folder:
                 kept.append(path)
             present |= {source.path: (reading, source) for source in found if source.path}
@@ -128,6 +126,17 @@ def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, Source]], list
     return present, [one for one in missing if one.endswith(os.sep) or not one.startswith(within)]
 
 
+def _sources_at(cwd: str, path: str, reading: Reading, notes: Notes) -> list[Source]:
+    place = located(cwd, path)
+    if not (os.path.isdir(place) if path.endswith(os.sep) else os.path.isfile(place)):
+        return []
+    if os.path.exists(os.path.join(cwd, path)):
+        return find_sources([path], reading, notes, cwd)
+    # The way there led through a folder that has gone, as `../data` does.
+    found = find_sources([place], reading, notes)
+    return [source._replace(name=path + source.name.removeprefix(place)) for source in found]
+
+
 def _refuse_loss(missing: list[str], gone: dict[str, Source]) -> None:
     """A disk that is not mounted, or a dump that was deleted, must not empty the index."""
     for place in missing:
@@ -137,5 +146,6 @@ def _refuse_loss(missing: list[str], gone: dict[str, Source]) -> None:
             raise InputError(
                 f"this input {problem}, so nothing was changed",
                 file=place,
-                hint="bring it back, or add --force to remove its documents from the index",
+                hint="bring it back; if it has moved, `add --force` it by its old name from its "
+                "new place; or add --force to remove its documents from the index",
             )
