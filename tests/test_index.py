@@ -132,3 +132,14 @@ def test_ids_past_32_bits(tmp_path, monkeypatch):
             ids = index.xpath("//*").ids
             blocks = index.summary("fb").block_of(ids)
             assert ids[-1] in index.summary("fb").extent(blocks[-1]).ids
+
+
+def test_deep_nesting_with_a_prefix_on_every_level(tmp_path):
+    levels = range(20_000)
+    text = "".join(f'<p{n}:a xmlns:p{n}="u{n}">' for n in levels) + "x"
+    text += "".join(f"</p{n}:a>" for n in reversed(levels))
+    with build(text, tmp_path / "index") as index:
+        assert index.xpath("/*")[0].xml() == text
+        assert len(etree.fromstring(index.xpath("//*[text()]")[0].xml()).nsmap) == len(levels)
+        with pytest.raises(xmlindex.QueryError, match="too much memory"):
+            index.xpath("//namespace::*")

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from xmlindex.arrays import Array, Ints, Mask, offsets_of, spread
+from xmlindex.arrays import Array, Ints, Mask, distinct, offsets_of, spread
 from xmlindex.caching import cached_property
 from xmlindex.store import _paths
 from xmlindex.store.labels import ELEMENT, NAMESPACE, XML_NAMESPACE, Label, Labels
 from xmlindex.store.manifest import Manifest
+
+_MOST_SCOPES = 64
+_MOST_NAMESPACE_PATHS = 1 << 21
 
 
 class Paths:
@@ -28,6 +31,7 @@ class Paths:
         self.kinds = np.frombuffer(names.kinds, np.uint8)[self.labels]
         self.kind_bytes = self.kinds.tobytes()
         self.live: Mask = counts > 0
+        self._scopes: dict[int, dict[str, str]] = {}
 
     @classmethod
     def stored(cls, manifest: Manifest) -> "Paths":
@@ -71,29 +75,42 @@ class Paths:
 
     def scope(self, path: int) -> dict[str, str]:
         """The namespaces in scope on a path, by prefix; "" is the default one. Without `xml`."""
-        numbers, scopes = self._scopes
-        return scopes[int(numbers[path])]
+        nearest = path = int(self._declarers[path])
+        chain: list[int] = []
+        outer = None
+        while path and (outer := self._scopes.get(path)) is None:
+            chain.append(path)
+            path = int(self._declarers[self.parents[path]])
+        scope = dict(outer or {})
+        for declarer in reversed(chain):
+            scope.update(self.label(declarer).declarations)
+        scope = {prefix: uri for prefix, uri in scope.items() if uri and prefix != "xml"}
+        # Only some are kept: under deep nesting, all scopes together are quadratic in size.
+        if len(self._scopes) > _MOST_SCOPES:
+            self._scopes.clear()
+        self._scopes[nearest] = scope
+        return scope
 
     @cached_property
-    def _scopes(self) -> tuple[Ints, list[dict[str, str]]]:
+    def _declarers(self) -> Ints:
+        """For each path, the nearest one at or above it that declares a namespace, or 0."""
         declares = np.zeros(len(self.names), bool)
         declares[self.names.declaring()] = True
-        declaring = declares[self.labels]
-        numbers = np.where(declaring, declaring.cumsum(), 0)
-        _paths.inherit(self.parents, numbers)
-        scopes: list[dict[str, str]] = [{}]
-        for path in np.flatnonzero(declaring).tolist():
-            outer = scopes[numbers[self.parents[path]]]
-            inner = outer | dict(self.label(path).declarations)
-            inner = {prefix: uri for prefix, uri in inner.items() if uri and prefix != "xml"}
-            scopes.append(outer if inner == outer else inner)
-        return numbers, scopes
+        declarers = np.where(declares[self.labels], np.arange(len(self)), 0)
+        _paths.inherit(self.parents, declarers)
+        return declarers
 
     @cached_property
     def with_namespaces(self) -> tuple["Paths", Ints, Ints]:
         """This table with paths for namespace nodes; each path's first such child; how many."""
-        numbers, scopes = self._scopes
-        bindings = [sorted({**scope, "xml": XML_NAMESPACE}.items()) for scope in scopes]
+        declarers, numbers = distinct(self._declarers)
+        users = np.bincount(numbers[self.kinds == ELEMENT], minlength=len(declarers))
+        bindings, total = [], 0
+        for declarer, elements in zip(declarers.tolist(), users.tolist(), strict=True):
+            bindings.append(sorted({**self.scope(declarer), "xml": XML_NAMESPACE}.items()))
+            total += elements * len(bindings[-1])
+            if total > _MOST_NAMESPACE_PATHS:
+                raise MemoryError("too many paths of namespace nodes")
         sizes = np.array([len(scope) for scope in bindings])
         counts = np.where(self.kinds == ELEMENT, sizes[numbers], 0)
         owners, ranks = spread(counts)
