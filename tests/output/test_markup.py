@@ -95,3 +95,12 @@ def test_graph_nodes_are_flat_elements_that_parse(tmp_path):
         "<a>",
     )
     assert found["A"].xpath("attribute[@name = 'alt_id']/text()") == ["x", "y&z"]
+
+
+@pytest.mark.parametrize("letters", ["aéя𝄞", "𝄞яéa", "aя", "éa", "a"])
+def test_a_long_text_takes_wider_characters_as_they_come(letters, tmp_path, monkeypatch):
+    monkeypatch.setattr(markup, "PIECE_BYTES", 16)
+    text = "<r>" + "".join(f"<v>{letter}</v>" * 40 for letter in letters) + "</r>"
+    with build(text, tmp_path / "index") as index:
+        written = index.xpath("/r")[0].xml()
+    assert (written, hash(written), written.isascii()) == (text, hash(text), text.isascii())

@@ -9,11 +9,13 @@ from libc.string cimport memcpy, memset
 from xmlindex._buffers cimport address
 from xmlindex._vector cimport Vector, allocate_zeros, push
 from xmlindex.output._escapes cimport Escapes
+from xmlindex.output._growing cimport GrowingText
 from xmlindex.store._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
 from xmlindex.store._segment cimport Chunk, Column, Segment, entry_of
 from xmlindex.xpath._strings cimport Output
 
 from xmlindex.output import escapes
+from xmlindex.store.frames import damaged
 
 cdef extern from "output/plain.h":
     bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)
@@ -103,13 +105,18 @@ cdef class Serialiser:
         return (<char*>self.out.data)[:self.out.size]
 
     def text(self):
-        """All that is left as one str. It grows in place, as fresh memory is half the cost."""
-        cdef str text = "", piece
+        """All that is left as one str."""
+        cdef GrowingText text = GrowingText()
         while self.done < self.count:
             self.fill()
-            piece = PyUnicode_DecodeUTF8(<char*>self.out.data, self.out.size, "surrogatepass")
-            text += piece
-        return text
+            try:
+                piece = PyUnicode_DecodeUTF8(<char*>self.out.data, self.out.size, "surrogatepass")
+            except UnicodeDecodeError:
+                raise damaged("a value is not UTF-8") from None
+            if self.done == self.count and not text.length:
+                return piece
+            text.add(piece)
+        return text.finish()
 
     cdef int fill(self) except -1:
         self.out.size = 0
