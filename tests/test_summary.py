@@ -131,3 +131,12 @@ def test_derive_on_a_graph(graph_path):
         for using in (None, "forward", "fb", "a0"):
             assert graph.xpath("//d[b]/b/c", using=using).strings() == ["c4"]
         assert graph.explain("//d[b]/b/c", using="fb").steps[0] == "summary: fb (decides alone)"
+
+
+def test_block_of_refuses_the_nodes_of_another_index(tmp_path):
+    with (
+        build("<a><b/></a>", tmp_path / "one") as one,
+        build("<c/>", tmp_path / "other") as other,
+        pytest.raises(QueryError, match="another Index"),
+    ):
+        one.summary().block_of(other.xpath("/c"))

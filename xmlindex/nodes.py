@@ -1,5 +1,6 @@
 """Query results: lazy sets of nodes, and single nodes."""
 
+import operator
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, overload
 
@@ -12,6 +13,7 @@ from xmlindex.output import reprs
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
 from xmlindex.text import counted, printable
 from xmlindex.xpath.model import LAST, Model, Window
+from xmlindex.xpath.strings import Strings
 from xmlindex.xpath.syntax import ANY_NODE, Test
 
 if TYPE_CHECKING:
@@ -62,18 +64,25 @@ class NodeSet:
 
     def __getitem__(self, place: int | slice) -> "Node | NodeSet":
         if not isinstance(place, slice):
-            place = place.__index__()
+            place = operator.index(place)
             rank = min(max(place, ~place), LAST - 2)
             for node in self._window(Window(rank, rank + 1, place < 0)):
                 return node
             raise IndexError(f"there is no node {place} in a set of {len(self)}")
         start, stop = place.start or 0, LAST if place.stop is None else place.stop
-        if place.step in (None, 1) and start >= 0 and stop >= 0:
+        if place.step in (None, 1):
+            start, stop = operator.index(start), operator.index(stop)
+            if min(start, stop) < 0:
+                start, stop, _ = place.indices(len(self))
             return self._window(Window(min(start, LAST), min(stop, LAST)))
         if place.step is not None and place.step < 0:
             raise ValueError("a NodeSet is always in document order; reverse a list of it")
-        chosen = joined(list(self._batches()))[place]
-        return NodeSet(self._index, self._model, self._model.of(chosen))
+        start, stop, step = place.indices(LAST if min(start, stop) >= 0 else len(self))
+        chosen, passed = [], 0
+        for batch in self[start:stop]._batches():
+            chosen.append(batch[-passed % step :: step].copy())
+            passed += len(batch)
+        return NodeSet(self._index, self._model, self._model.of(joined(chosen)))
 
     def _window(self, window: Window) -> "NodeSet":
         return NodeSet(self._index, self._model, self._model.by_position(self._selection, window))
@@ -161,8 +170,20 @@ class _Neighbours:
         return ids
 
     @cached_property
-    def values(self) -> Any:
-        return self.model.strings(self.handles)
+    def _values(self) -> tuple[Strings, list[int]]:
+        """The values, with a gap for each wide node; and the places of those."""
+        from xmlindex.output.wide import wide_places
+
+        wide = wide_places(self.model, self.handles) if len(self.handles) > 1 else []
+        if not wide:
+            return self.model.strings(self.handles), wide
+        rows = np.delete(np.arange(len(self.handles)), wide)
+        values = self.model.strings(self.handles[rows])
+        return Strings.gathered(len(self.handles), [(rows, values)]), wide
+
+    def value(self, place: int) -> str:
+        (values, wide), own = self._values, slice(place, place + 1)
+        return (self.model.strings(self.handles[own]) if place in wide else values[own]).tolist()[0]
 
     @cached_property
     def paths(self) -> Any:
@@ -249,8 +270,7 @@ class Node:
     @property
     def value(self) -> str:
         """The string value."""
-        value: str = self._facts.values[self._place : self._place + 1].tolist()[0]
-        return value
+        return self._facts.value(self._place)
 
     @property
     def path(self) -> str:

@@ -85,6 +85,10 @@ class Summary:
     def block_of(self, ids: "ArrayLike | NodeSet") -> Ints:
         """Each node's block; -1 for one that no summary covers, such as text."""
         self._model.snapshot.require_open()
+        if isinstance(ids, NodeSet) and ids._index is not self._index:
+            raise QueryError(
+                "these nodes are of another Index", hint="ids hold for one opening of an index"
+            )
         given = ids.ids if isinstance(ids, NodeSet) else np.asarray(ids)
         if given.size and given.dtype.kind not in "iu":
             raise QueryError("ids must be integers", hint="take them from NodeSet.ids")

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+import tempfile
 import warnings
 
 import pytest
@@ -239,3 +240,40 @@ def test_a_graph(tmp_path):
         assert list(graph.xpath("//b").table()) == [{"id": "3", "full name": "Three"}]
         rows = graph.xpath("//b").table({"label": "name()", "parents:list": ".."})
         assert list(rows) == [{"label": "b", "parents": ["1", "2"]}]
+
+
+def test_position_and_last_count_the_rows(table_of, monkeypatch):
+    monkeypatch.setattr(table_module, "ROWS_AT_ONCE", 2)
+    columns = {"n:int": "position()", "left:int": "last() - position()", "end": "w[last()]"}
+    table = table_of(values(*(f"<w/><w>{n}</w>" for n in range(5))), columns)
+    assert list(table) == [{"n": n + 1, "left": 4 - n, "end": str(n)} for n in range(5)]
+
+
+def test_a_separator_in_another_encoding_leaves_valid_text(table_of):
+    table = table_of(values("<w>a</w><w>b</w>"), {"w:list": "w"}, separator="\udcff")
+    assert table.to_csv() == "w\na\ufffdb\n"
+
+
+def test_an_open_file_is_known_by_its_name_and_its_mode(table_of, tmp_path):
+    table = table_of(values("é"))
+    with tempfile.NamedTemporaryFile("w+", encoding="utf-8", suffix=".jsonl", dir=tmp_path) as file:
+        table.write(file)
+        file.seek(0)
+        assert file.read() == '{"v": "é"}\n'
+
+
+@pytest.mark.parametrize("name", ["t.json", "t.xlsx", "t.csv.gz"])
+def test_a_suffix_that_promises_another_format_warns(table_of, tmp_path, name):
+    with pytest.warns(xmlindex.XMLIndexWarning, match="gets plain CSV"):
+        table_of(values("a")).write(tmp_path / name)
+    assert (tmp_path / name).read_text() == "v\na\n"
+
+
+def test_a_folder_is_no_place_for_a_table(table_of, tmp_path):
+    with pytest.raises(xmlindex.InputError, match="not the name of a file"):
+        table_of(values("a")).write(f"{tmp_path}/new/")
+    assert not (tmp_path / "new").exists()
+
+
+def test_rows_in_two_namespaces_keep_their_plain_name(table_of):
+    assert list(table_of('<v>a</v><v xmlns="urn:v">b</v>')) == [{"v": "a"}, {"v": "b"}]

@@ -16,7 +16,7 @@ from xmlindex.text import shortened
 from xmlindex.xpath.evaluator import Evaluator
 from xmlindex.xpath.strings import Strings
 from xmlindex.xpath.syntax import Test
-from xmlindex.xpath.values import Nodes, StringLists, to_strings
+from xmlindex.xpath.values import Focus, Nodes, StringLists, to_strings
 
 TYPES = ("int", "float", "list")
 _NIL = Test(ATTRIBUTE, "nil", frozenset(["http://www.w3.org/2001/XMLSchema-instance"]))
@@ -95,15 +95,16 @@ class CellReader:
         self._column = column
         self._evaluator = evaluator
         self._model = evaluator.model
-        self._separator = Strings.of([separator])
+        self._separator = valid_utf8(Strings.of([separator]))
         self._flat = flat
         self._warned = False
         names = self._model.names
         self._has_nil = any(_NIL.matches(names[number]) for number in names.named("nil"))
 
-    def read(self, rows: Ints) -> Cells:
-        """Raises TooManyPairs if `rows` must be cut up."""
-        sizes, values, nulls, nodes = self._matches(rows)
+    def read(self, focus: Focus) -> Cells:
+        """Raises TooManyPairs if the rows must be cut up."""
+        rows = focus.nodes
+        sizes, values, nulls, nodes = self._matches(focus)
         if self._column.type == "list":
             if not self._flat:
                 return Cells(values, nulls, sizes=sizes)
@@ -125,9 +126,9 @@ class CellReader:
             values = Strings.gathered(len(rows), [(filled, values)])
         return Cells(values, ~filled, numbers)
 
-    def _matches(self, rows: Ints) -> tuple[Ints, Strings, Mask, Ints]:
+    def _matches(self, focus: Focus) -> tuple[Ints, Strings, Mask, Ints]:
         """How many each row has; their values; which are null; the node to blame for each."""
-        value = self._evaluator.for_each(rows)
+        rows, value = focus.nodes, self._evaluator.for_each(focus.nodes, focus.position, focus.size)
         if isinstance(value, Nodes):
             groups = value.grouped(len(rows))
             nodes = groups.pairs()[1]

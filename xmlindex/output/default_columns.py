@@ -47,6 +47,11 @@ def _too_many() -> QueryError:
     )
 
 
+def _bare(step: str) -> str:
+    """Without what only tells the step from its siblings."""
+    return step.removeprefix("*:").partition("[")[0] if step.startswith("*:") else step
+
+
 def _graph_paths(model: Model[Any], nodes: Any) -> Iterator[tuple[str, str]]:
     seen = np.zeros(len(model.names), bool)
     for rows in model.batches(nodes, ordered=False):
@@ -87,7 +92,7 @@ def _tree_paths(model: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
             if len(steps) > MOST_STEPS:
                 raise _too_many()
             if not steps and (entry in with_text or entry not in children):
-                yield ".", tree.steps[entry] or "value"
+                yield ".", _bare(tree.steps[entry]) or "value"
             elif steps and (entry in with_text or not has_elements[entry]):
                 yield "/".join(steps), "/".join(steps).removeprefix("@")
             below = sorted(children.get(entry, []), key=lambda child: tree.steps[child][0] != "@")

@@ -12,6 +12,8 @@ from xmlindex.errors import InputError
 def whole_file(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
     """A draft beside `path` takes its place when the block ends well."""
     name = os.fspath(path)
+    if not os.path.basename(name):
+        raise InputError(f"{name!r} is not the name of a file", hint="give one such as rows.csv")
     try:
         if os.path.exists(name) and not os.path.isfile(name):
             with open(name, "wb") as stream:  # a pipe or a device, which cannot be replaced

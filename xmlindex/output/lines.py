@@ -5,7 +5,8 @@ from typing import Any
 
 from xmlindex.arrays import Ints
 from xmlindex.errors import InputError
-from xmlindex.output.escapes import bounded, concatenated, json_strings, valid_utf8
+from xmlindex.output.escapes import JSON, bounded, concatenated, escaped, json_strings, valid_utf8
+from xmlindex.output.wide import value_parts, wide_places
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.strings import Strings, spell_number
 
@@ -35,22 +36,53 @@ def _pieces(model: Model[Any], handles: Ints, format: str) -> Iterable[bytes]:
         from xmlindex.output.markup import xml_pieces
 
         return xml_pieces(model, handles, "\n")
+    return _value_pieces(model, handles, format)
+
+
+def _value_pieces(model: Model[Any], handles: Ints, format: str) -> Iterator[bytes]:
+    start = 0
+    for place in [*wide_places(model, handles), len(handles)]:
+        if start < place:
+            yield from _whole_lines(model, handles[start:place], format)
+        if place < len(handles):
+            yield from _long_line(model, handles[place : place + 1], format)
+        start = place + 1
+
+
+def _long_line(model: Model[Any], node: Ints, format: str) -> Iterator[bytes]:
+    as_json = format == "json"
+    if as_json:
+        yield concatenated(*_json_start(*_places(model, node)), '"').data
+    for texts in value_parts(model, node):
+        yield (escaped(texts, JSON) if as_json else concatenated(texts)).data
+    yield b'"}\n' if as_json else b"\n"
+
+
+def _whole_lines(model: Model[Any], handles: Ints, format: str) -> Iterator[bytes]:
     values = model.strings(handles)
     if format == "text":
         return (concatenated(values[rows], "\n").data for rows in bounded(values.sizes))
-    documents, paths = valid_utf8(model.document_names(handles)), model.locations(handles)
+    documents, paths = _places(model, handles)
     return (
         concatenated(
-            '{"document": ',
-            json_strings(documents[rows]),
-            ', "path": ',
-            json_strings(paths[rows]),
-            ', "value": ',
-            json_strings(values[rows]),
-            "}\n",
+            *_json_start(documents[rows], paths[rows]), json_strings(values[rows]), "}\n"
         ).data
         for rows in bounded(values.sizes + paths.sizes)
     )
+
+
+def _places(model: Model[Any], handles: Ints) -> tuple[Strings, Strings]:
+    return valid_utf8(model.document_names(handles)), model.locations(handles)
+
+
+def _json_start(documents: Strings, paths: Strings) -> list[Strings | str]:
+    return [
+        '{"document": ',
+        json_strings(documents),
+        ', "path": ',
+        json_strings(paths),
+        ', "value": ',
+    ]
 
 
 def value_lines(value: bool | float | str | list[str], format: str) -> bytes:

@@ -63,7 +63,8 @@ def _survey_documents(model: Model[Any], depth: int | None) -> Survey:
 def take_census(snapshot: Snapshot, entries: Ints, count_holders: bool) -> Census:
     census = Census(entries, int(entries.max()) + 1)
     for position in range(len(snapshot.manifest.segments)):
-        segment = snapshot.segment(position)
+        # Each is read once, so it need not fill the cache.
+        segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
         census.take_samples(segment)
         if count_holders:
             census.count_holders(segment)

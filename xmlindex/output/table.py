@@ -1,6 +1,5 @@
 """A table: a row for each node of a set, and an XPath for each column."""
 
-import io
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,12 +18,16 @@ from xmlindex.output.table_formats import Batch, extra
 from xmlindex.text import counted
 from xmlindex.xpath.evaluator import Evaluator
 from xmlindex.xpath.groups import TooManyPairs
+from xmlindex.xpath.syntax import SIZE
+from xmlindex.xpath.values import Focus
 
 if TYPE_CHECKING:
     from xmlindex.nodes import NodeSet
 
 FORMATS = ("csv", "tsv", "jsonl", "parquet")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".ndjson": "jsonl", ".pq": "parquet"}
+# These promise what is not written.
+_OTHER_SUFFIXES = (".json", ".xml", ".xls", ".xlsx", ".arrow", ".zip", ".gz", ".bz2", ".xz", ".zst")
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
 ROWS_AT_ONCE = 1 << 16
 CELLS_AT_ONCE = 1 << 20
@@ -37,8 +40,15 @@ Progress = Callable[[int, int | None], None]
 def format_for(file: object, format: str | None) -> str:
     """`format`, or else what the file's suffix says, or else csv."""
     if format is None:
-        name = os.fspath(file) if isinstance(file, str | os.PathLike) else ""
-        return _SUFFIXES.get(os.path.splitext(name)[1].lower(), "csv")
+        name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "")
+        suffix = os.path.splitext(name)[1].lower() if isinstance(name, str | os.PathLike) else ""
+        if suffix in _OTHER_SUFFIXES:
+            warnings.warn(
+                f"{name} gets plain CSV, whatever its suffix; --format takes {', '.join(FORMATS)}",
+                XMLIndexWarning,
+                stacklevel=3,
+            )
+        return _SUFFIXES.get(suffix, "csv")
     if format not in FORMATS:
         raise InputError(
             f"{format!r} is not a table format", hint=f"choose from {', '.join(FORMATS)}"
@@ -105,7 +115,7 @@ class Table:
             if progress is not None:
                 progress(done, total)
 
-        is_text = isinstance(file, io.TextIOBase)
+        is_text = hasattr(file, "encoding")  # wrappers of text files are no TextIOBase
         sink: Any = file
         if format != "parquet":
             for piece in self.export(format, raw=raw, progress=count):
@@ -146,6 +156,7 @@ class Table:
     def to_csv(self, file: Path | BinaryIO | TextIO | None = None, **options: Any) -> str | None:
         """`write` as CSV; with no file, return the text."""
         if file is None:
+            options.pop("force", None)
             return b"".join(self.export("csv", **options)).decode()
         self.write(file, "csv", **options)
         return None
@@ -184,13 +195,15 @@ class Table:
             for column, evaluator in zip(self._columns, self._evaluators, strict=True)
         ]
         size = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
-        done = 0
+        needs_size = any(one.query.expression.uses & SIZE for one in self._evaluators)
+        done, total = 0, len(self) if needs_size else 0
         for handles in self._rows._batches():
             while len(handles):
                 rows = handles[:size]
+                focus = Focus(rows, np.arange(len(rows)) + done + 1, np.full(len(rows), total))
                 with self._rows._index._guard():
                     try:
-                        batch = [reader.read(rows) for reader in readers]
+                        batch = [reader.read(focus) for reader in readers]
                     except TooManyPairs:
                         if len(rows) == 1:
                             raise

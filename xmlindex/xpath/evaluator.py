@@ -40,12 +40,14 @@ class Evaluator(Generic[S]):
         nodes = self.model.roots() if context is None else context
         return self.rows.computed(self.query.expression, shared_focus(nodes))
 
-    def for_each(self, handles: Ints) -> Value:
+    def for_each(
+        self, handles: Ints, position: Ints | None = None, size: Ints | None = None
+    ) -> Value:
         """The query's value for each node, which is also its current(): a table's column.
 
         It may have one row that stands for all. On TooManyPairs, ask again with fewer nodes.
         """
-        return self.rows.value(self.query.expression, Focus(handles, current=handles))
+        return self.rows.value(self.query.expression, Focus(handles, position, size, handles))
 
     def is_constant(self, expression: Expression) -> bool:
         uses = expression.uses
