@@ -104,3 +104,12 @@ def test_a_long_text_takes_wider_characters_as_they_come(letters, tmp_path, monk
     with build(text, tmp_path / "index") as index:
         written = index.xpath("/r")[0].xml()
     assert (written, hash(written), written.isascii()) == (text, hash(text), text.isascii())
+
+
+def test_bytes_that_are_not_utf8_are_damage(tmp_path, monkeypatch):
+    monkeypatch.setattr(markup.Source, "markup", lambda self, number: (b"<\xff", b""))
+    with (
+        build("<r/>", tmp_path / "index") as index,
+        pytest.raises(xmlindex.StoreError, match="not UTF-8"),
+    ):
+        index.xpath("/r")[0].xml()

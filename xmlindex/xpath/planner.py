@@ -9,7 +9,7 @@ from xmlindex.xpath.evaluator import Evaluator
 from xmlindex.xpath.model import Model
 from xmlindex.xpath.parser import Query
 from xmlindex.xpath.summaries.sets import WatchedSets
-from xmlindex.xpath.syntax import NODE
+from xmlindex.xpath.syntax import NODE, Comparison
 from xmlindex.xpath.values import Value
 
 
@@ -50,7 +50,7 @@ def _branches(query: Query) -> bool:
     """False for the commonest queries that only the 1-index can help with: a quick first look."""
     return any(
         step.axis in ("parent", "ancestor", "ancestor-or-self")
-        or any(predicate.uses & NODE for predicate in step.predicates)
+        or any(one.uses & NODE and not isinstance(one, Comparison) for one in step.predicates)
         for step in query.steps
     )
 

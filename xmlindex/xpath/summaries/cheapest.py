@@ -9,18 +9,17 @@ are never chosen, since the 1-index decides all that they do.
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
-
 from xmlindex.arrays import Mask
 from xmlindex.summaries.catalog import catalog_of
 from xmlindex.summaries.quotient import ByClass
 from xmlindex.xpath import syntax
 from xmlindex.xpath.rewrites import is_call
+from xmlindex.xpath.summaries._joins import Joins
 from xmlindex.xpath.summaries.bounds import Walk
 from xmlindex.xpath.summaries.extents import InBlocks
 from xmlindex.xpath.summaries.forced import BlockSets, quotient_of
 from xmlindex.xpath.summaries.names import BlockTests
-from xmlindex.xpath.summaries.twigs import DOWN, UP, Hop, all_hops, hops_of, parts_of
+from xmlindex.xpath.summaries.twigs import DOWN, UP, Hop, parts_of, twig_hops
 from xmlindex.xpath.syntax import Call, Expression, Path
 from xmlindex.xpath.tree.model import Tree
 from xmlindex.xpath.tree.selections import Selection, Subset
@@ -93,15 +92,18 @@ def _counted(expression: Expression) -> Iterator[Expression]:
 
 def _decide(model: Tree, expression: Expression) -> Decision | None:
     """A summary that decides `expression` and is worth reading, and the blocks that it selects."""
-    hops = all_hops(expression)
-    if not hops or not any(hop.terms or hop.direction == UP for hop in hops):
+    by_path = twig_hops(expression)
+    if by_path is None:
+        return None
+    hops = [hop for own in by_path.values() for hop in own]
+    if not any(hop.terms or hop.direction == UP for hop in hops):
         return None
     rows = _table_rows(model, expression, hops)
     kind = min(rows, key=rows.__getitem__, default=None)
     if kind is None or rows[kind] > _LARGEST_TABLE:
         return None
     cost = rows[kind] * _NODES_A_ROW * (1 + len(hops) // _HOPS_A_READING)
-    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression) < cost:
+    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression, by_path) < cost:
         return None
     quotient = quotient_of(model, kind)
     assert isinstance(quotient, ByClass)
@@ -129,43 +131,27 @@ def _table_rows(model: Tree, expression: Expression, hops: list[Hop]) -> dict[st
     return sizes
 
 
-def _joined_nodes(model: Tree, twig: Expression) -> int:
-    """A low estimate of how many nodes would be matched with their parents, without a summary.
+def _joined_nodes(model: Tree, twig: Expression, hops: dict[Path, list[Hop]]) -> int:
+    """A low estimate of how many nodes would be matched with their parents, without a summary."""
+    joins, passing = Joins(model.table), model.axes.passing
 
-    A path with as many nodes as its parent's may be under every one of them, and cost nothing.
-    So a rarer path starts the joins, and those above it only carry them on.
-    """
-    table = model.table
-    climbed = np.zeros(len(table), bool)
-
-    def follow(expression: Expression, paths: Mask, inner: bool) -> bool:
+    def follow(expression: Expression, paths: Mask | bytearray, inner: bool) -> bool:
         """False if the path table shows that nothing is found, which takes no join."""
         if not isinstance(expression, Path):
             found = [follow(part, paths, inner) for part in parts_of(expression)]
             if isinstance(expression, syntax.Logic) and expression.operator == "and":
                 return all(found)
             return any(found) or not found or is_call(expression, "not")
-        for hop in hops_of(expression.steps)[0]:
-            reached = paths
-            if hop.direction in (DOWN, UP):
-                reached = (table.below if hop.direction == DOWN else table.above)(paths, hop.deep)
-            reached = reached | paths if hop.or_self else reached
-            for test in hop.tests:
-                reached = reached & model.axes.passing(test)
+        for hop in hops[expression]:
             # A predicate's steps down are climbed on the way back.
-            if hop.direction == (DOWN if inner else UP):
-                low, high = (reached, paths) if inner else (paths, reached)
-                if hop.deep:
-                    low = (low | table.above(low, True)) & table.below(high, True)
-                np.logical_or(climbed, low, out=climbed)
-            paths = reached
-            if not np.count_nonzero(paths) or not all(follow(t, paths, True) for t in hop.terms):
+            climbs = hop.direction == (DOWN if inner else UP)
+            reached = joins.follow(paths, hop, list(map(passing, hop.tests)), climbs)
+            if reached is None:
                 return False
+            paths = reached
+            for term in hop.terms:
+                if not follow(term, paths, True):
+                    return False
         return True
 
-    if not follow(twig, model.roots().paths, False):
-        return 0
-    counts, parent_counts = table.counts, table.counts[table.parents]
-    joined = climbed & (counts < parent_counts)
-    joined |= climbed & (counts > parent_counts) & table.above(joined, True)
-    return int((counts + parent_counts).dot(joined))
+    return joins.nodes() if follow(twig, model.roots().paths, False) else 0

@@ -80,23 +80,24 @@ def parts_of(expression: Expression) -> list[Expression]:
     return []
 
 
-def all_hops(expression: Expression, inner: bool = False) -> list[Hop] | None:
-    """Every hop of a twig, those in its predicates too; None if the expression is no twig.
+def twig_hops(expression: Expression, inner: bool = False) -> dict[Path, list[Hop]] | None:
+    """The hops of each path of a twig, outermost first; None if the expression is no twig.
 
     A twig is a path, or a union of paths, with only paths, `and`, `or` and `not` for predicates.
     """
-    hops: list[Hop] = []
+    found: dict[Path, list[Hop]] = {}
     if isinstance(expression, Path):
         origins = syntax.Context if inner else (syntax.Context, syntax.Root)
         hops, rest = hops_of(expression.steps)
         if rest or not isinstance(expression.origin, origins) or any(h.positional for h in hops):
             return None
+        found[expression] = hops
         parts, inner = [term for hop in hops for term in hop.terms], True
     elif not (parts := parts_of(expression)):
-        return None if name_test(expression) is None else []
+        return None if name_test(expression) is None else {}
     for part in parts:
-        more = all_hops(part, inner)
+        more = twig_hops(part, inner)
         if more is None:
             return None
-        hops += more
-    return hops
+        found |= more
+    return found
