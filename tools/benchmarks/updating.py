@@ -10,9 +10,6 @@ from pathlib import Path
 import xmlindex
 from benchmarks.frame import Bench, Table, agree, at_most, best_of, seconds, times
 from benchmarks.frame.timing import timed
-from xmlindex.inputs.notes import Notes
-from xmlindex.inputs.options import Reading
-from xmlindex.inputs.sources import find_sources
 
 COPIES = 10
 # The cost depends on the file's segment, and on whether it is time to join small segments.
@@ -58,8 +55,7 @@ class Collection:
         return result.seconds
 
     def look(self) -> float:
-        """What no update can do without."""
-        return timed(lambda: find_sources(self.folder, Reading(), Notes())).seconds
+        return timed(lambda: xmlindex.update(self.index, check=True)).seconds
 
     def check(self) -> None:
         with xmlindex.open(self.index) as index:
@@ -86,7 +82,8 @@ def run(bench: Bench) -> Iterator[Table]:
             f"Changing the index of {name}",
             ["change", "time", "to a rebuild", f"{COPIES} times as large", "ratio"],
             f"Medians of {CHANGES} calls, commit to disk included. A rebuild takes "
-            f"{seconds(rebuild).text}. The look lists the files and reads their dates.",
+            f"{seconds(rebuild).text}. The look is `update --check`: it compares each "
+            "file's size and date with the stored ones.",
         )
         for change, taken, has_share, is_flat in (
             ("add a small file", add, True, True),

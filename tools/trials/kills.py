@@ -13,7 +13,7 @@ import xmlindex
 from trials.frame import FAILED, Child, Tally, build, digest, write_files
 from xmlindex.store.contents import Contents
 from xmlindex.store.environment import acquire
-from xmlindex.store.records import read_root, stored_blobs
+from xmlindex.store.records import read_root
 
 
 class Scene:
@@ -78,7 +78,8 @@ def orphans(index: Path) -> set[int]:
     contents = Contents(acquire(str(index)))
     try:
         shared = contents.environment
-        stored = shared.read(lambda transaction: set(stored_blobs(transaction)))
+        keys = shared.read(lambda transaction: list(transaction.cursor().iternext(values=False)))
+        stored = {int.from_bytes(key[:8], "big") for key in keys[1:]}
         return stored - contents.manifest.blobs() - {shared.read(read_root, "").manifest}
     finally:
         contents.close()

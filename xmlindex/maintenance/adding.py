@@ -49,7 +49,7 @@ def add(
     )
     work, inputs = Work(memory, jobs, tmp, force, quiet, progress).checked(), listed(inputs)
     with edit(index) as writer:
-        change = Change(writer.contents)
+        change = Change(writer.contents, writer.origins)
         sources = change.recorded.rooted(find_sources(inputs, reading, change.notes))
         if not sources:
             raise InputError(

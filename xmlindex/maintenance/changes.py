@@ -71,7 +71,7 @@ class Stored(NamedTuple):
 class Change:
     """Fill in `doomed` and `arrivals`, and commit."""
 
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: Contents, origins: Origins) -> None:
         if contents.manifest.settings.get("graph"):
             raise StoreError(
                 f"{contents.path} holds a graph, and only documents can be added or removed",
@@ -80,7 +80,7 @@ class Change:
         self.contents = contents
         self.recorded = Recorded(contents)
         self.notes = Notes()
-        self._origins = Origins(contents)
+        self._origins = origins
         self.doomed: list[Stored] = []
         self.arrivals: list[tuple[Reading, list[Source]]] = []
 

@@ -21,7 +21,7 @@ def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False
     """
     names = list(dict.fromkeys(map(os.fsdecode, listed(documents))))
     with edit(index) as writer:
-        change = Change(writer.contents)
+        change = Change(writer.contents, writer.origins)
         doomed = _with_names(writer, sorted(_find(writer, change, names), key=_place))
         if names:
             change.doomed += doomed

@@ -15,6 +15,7 @@ from xmlindex.inputs.sources import Source, find_sources
 from xmlindex.maintenance.changes import Change, Changes, Stored, Work
 from xmlindex.store import environment
 from xmlindex.store.contents import Contents
+from xmlindex.store.origins import Origins
 from xmlindex.store.writer import edit
 
 
@@ -43,10 +44,10 @@ def update(
     work = Work(memory, jobs, tmp, force, quiet, progress).checked()
     if check:
         with closing(Contents(environment.acquire(os.fsdecode(index)))) as contents:
-            change = Change(contents)
+            change = Change(contents, Origins(contents))
             return change.report(*_plan(change, force))
     with edit(index) as writer:
-        change = Change(writer.contents)
+        change = Change(writer.contents, writer.origins)
         names = _plan(change, force)
         if any(names):
             change.arrivals = [

@@ -4,12 +4,12 @@ LMDB trusts the offsets and sizes on its pages, so one flipped bit can lead it p
 file, which kills the process. The tree has about one page for each 5 MB of records.
 """
 
-from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdio cimport SEEK_END
 from libc.stdlib cimport free
 from posix.unistd cimport lseek, pread
 
-from xmlindex._vector cimport allocate
+from xmlindex._vector cimport Vector, allocate, push, vector_bytes
 
 cdef enum:
     BRANCH = 1
@@ -28,6 +28,11 @@ cdef packed struct Node:
     uint16_t low, high, flags, key_size
 
 
+cdef packed struct Key:
+    uint32_t blob[2]
+    uint32_t record
+
+
 cdef packed struct Pointer:
     uint64_t page
 
@@ -36,6 +41,7 @@ cdef struct Walk:
     int descriptor
     size_t page_size, fewest_children
     uint64_t last_page, budget
+    Vector keys
 
 
 def file_size(int descriptor):
@@ -43,21 +49,25 @@ def file_size(int descriptor):
     return lseek(descriptor, 0, SEEK_END)
 
 
-def is_sound(int descriptor, size_t page_size, uint64_t root, uint64_t last_page, bint of_records):
-    """Whether all that the tree at `root` refers to lies within the pages up to `last_page`.
+def walk_tree(int descriptor, size_t page_size, uint64_t root, uint64_t last_page, bint of_records):
+    """The keys of the blobs' first records, end to end. None if anything in the tree at `root`
+    points outside its page, or past `last_page`.
 
     It is the tree of records, or else that of free pages, where a branch may have one child.
     """
-    cdef Walk walk = Walk(descriptor, page_size, 1 + of_records, last_page, last_page)
+    cdef Walk walk = Walk(descriptor, page_size, 1 + of_records, last_page, last_page, [NULL, 0, 0])
     cdef uint8_t* buffers = <uint8_t*>allocate(DEEPEST * page_size)
     cdef bint sound
-    with nogil:
-        sound = root == UINT64_MAX or check_page(&walk, root, buffers, DEEPEST)
-    free(buffers)
-    return sound
+    try:
+        with nogil:
+            sound = root == UINT64_MAX or check_page(&walk, root, buffers, DEEPEST)
+        return vector_bytes(&walk.keys) if sound else None
+    finally:
+        free(buffers)
+        free(walk.keys.items)
 
 
-cdef bint check_page(Walk* walk, uint64_t number, uint8_t* data, size_t levels) noexcept nogil:
+cdef int check_page(Walk* walk, uint64_t number, uint8_t* data, size_t levels) except -1 nogil:
     cdef size_t size = walk.page_size, i, end
     if not levels or not walk.budget or number > walk.last_page:
         return False
@@ -73,6 +83,7 @@ cdef bint check_page(Walk* walk, uint64_t number, uint8_t* data, size_t levels) 
         return False
     cdef const uint16_t* offsets = <uint16_t*>(page + 1)
     cdef Node* node
+    cdef Key* key
     cdef uint64_t length, first
     for i in range((page.lower - sizeof(Page)) // 2):
         if not page.upper <= offsets[i] <= size - sizeof(Node):
@@ -92,4 +103,9 @@ cdef bint check_page(Walk* walk, uint64_t number, uint8_t* data, size_t levels) 
                 return False
         elif end + length > size:
             return False
+        key = <Key*>(node + 1)
+        if kind == LEAF and node.key_size == sizeof(Key) and not key.record:
+            push(&walk.keys, key.blob[0])
+            push(&walk.keys, key.blob[1])
+            push(&walk.keys, 0)
     return True

@@ -67,7 +67,8 @@ class BlobWriter:
         # An interrupt may have come between a commit and our note of it.
         if records.read_root(transaction, self._environment.shown).manifest != self._manifest:
             return set()
-        garbage = set(records.stored_blobs(transaction)) - self._live - {self._manifest}
+        keys = records.KEY.iter_unpack(self._environment.first_keys(transaction))
+        garbage = {blob for blob, _ in keys} - self._live - {self._manifest}
         pinned = locks.pinned(self._environment.descriptor) if garbage else set()
         if pinned is None:
             return set()

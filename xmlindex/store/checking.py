@@ -92,9 +92,9 @@ def _check_segments(
         findings.append("the last segment: its document does not end")
     if totals != manifest.paths.counts:
         findings.append("the path table: its counts do not match the segments")
-    if origins.ATTACHMENT in manifest.attachments or manifest.segments:
-        with findings.about(origins.ATTACHMENT):
-            if snapshot.attachment(origins.ATTACHMENT) != b"".join(fingerprints):
+    if origins.FINGERPRINTS in manifest.attachments or manifest.segments:
+        with findings.about(origins.FINGERPRINTS):
+            if snapshot.attachment(origins.FINGERPRINTS) != b"".join(fingerprints):
                 raise frames.damaged("they do not match the documents' sources")
 
 

@@ -90,7 +90,8 @@ def join_small_segments(writer: Writer, old_blobs: Set[int], segment_nodes: int)
     """
     segments, most = writer.manifest.segments, segment_nodes // _JOINED_SHARE
     stop = len(segments)
-    while stop > 1:
+    first_new = next((at for at, entry in enumerate(segments) if entry.blob not in old_blobs), stop)
+    while stop > max(1, first_new):
         start = stop - 1
         weight, is_new = _weight(segments[start]), segments[start].blob not in old_blobs
         while start and not segments[start].open_at_start:

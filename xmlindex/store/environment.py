@@ -41,8 +41,9 @@ class Environment:
         self._handle: Any = None
         self._is_inherited = False
         self._is_writable = False
-        self._checked = -1  # the transaction for which `_used` holds
+        self._checked = -1  # the transaction for which the next two hold
         self._used = 0  # bytes of the file
+        self._first_keys: bytes | None = None
         self._page_size = 0
         self._pins: WeakValueDictionary[int, Pin] = WeakValueDictionary()
         self._lock = threading.RLock()  # guards the handle, but is free while a write goes on
@@ -107,7 +108,7 @@ class Environment:
         """Commit what `action` does, which adds about `size` bytes. Needs the writer's lock."""
         with self._write_lock:
             self.prepare_to_write()
-            self.read(lambda transaction: self._check(transaction.id(), writing=True))
+            self.read(self._check_free_pages)
             room = self._room() + size + size // 8
             try:
                 while not self._try_write(action, room):
@@ -116,6 +117,12 @@ class Environment:
                 with self._lock:
                     self._close_handle()  # some failures leave it unfit for readers too
                 raise unwritable(self.shown, error) from None
+
+    def first_keys(self, transaction: lmdb.Transaction) -> bytes:
+        """Of all blobs, end to end. A cursor would find them too, but touches their pages."""
+        if self._first_keys is None:
+            self._check(transaction.id())
+        return self._first_keys or b""
 
     def prepare_to_write(self, room: int = 0) -> None:
         """Make the handle one that can write, with `room` bytes to spare in its map."""
@@ -165,6 +172,9 @@ class Environment:
         finally:
             with suppress(OSError):
                 os.truncate(self.file, self._bytes_in_use())
+        with self._lock:
+            self._used, self._checked = self._bytes_in_use(), self._last_transaction()
+            self._first_keys = None
         return True
 
     def _last_transaction(self) -> int:
@@ -175,13 +185,15 @@ class Environment:
     def _bytes_in_use(self) -> int:
         return int((self._handle.info()["last_pgno"] + 1) * self._page_size)
 
-    def _check(self, number: int, writing: bool = False) -> None:
-        """Before the first use of a transaction's pages. A draft has only what we just wrote."""
+    def _check(self, number: int) -> None:
+        """Before the first use of the pages of somebody else's transaction."""
         used = self._bytes_in_use()
         headers.require_bytes(self.descriptor, used)
-        if self._name == folders.DATA:
-            headers.require_trees(self.descriptor, self._page_size, number, writing)
+        self._first_keys = headers.require_tree(self.descriptor, self._page_size, number)
         self._used, self._checked = used, number
+
+    def _check_free_pages(self, transaction: lmdb.Transaction) -> None:
+        headers.require_tree(self.descriptor, self._page_size, transaction.id(), free=True)
 
     def _is_in_place(self) -> bool:
         try:

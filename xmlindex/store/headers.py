@@ -52,13 +52,14 @@ def require_bytes(descriptor: int, needed: int) -> None:
         raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
 
 
-def require_trees(descriptor: int, page_size: int, transaction: int, writing: bool) -> None:
-    """Only a writer uses the tree of free pages."""
+def require_tree(descriptor: int, page_size: int, transaction: int, free: bool = False) -> bytes:
+    """Check the tree of records, or of free pages. Returns the keys of the blobs' first records."""
     both = Header.at(descriptor, 0), Header.at(descriptor, page_size)
     current = [header for header in both if header.transaction == transaction]
-    if not current or not all(
-        _btree.is_sound(descriptor, page_size, root, header.last_page, root == header.root)
-        for header in current
-        for root in (header.root, header.free_root)[: 1 + writing]
-    ):
+    keys = None
+    if len(current) == 1 or not transaction:
+        root = current[0].free_root if free else current[0].root
+        keys = _btree.walk_tree(descriptor, page_size, root, current[0].last_page, not free)
+    if keys is None:
         raise damaged("a page of LMDB's tree is malformed")
+    return keys

@@ -14,7 +14,7 @@ from xmlindex.store.contents import Contents
 from xmlindex.store.frames import damaged
 from xmlindex.store.manifest import SegmentEntry
 
-ATTACHMENT = "sources/fingerprints"
+FINGERPRINTS = "sources/fingerprints"
 _DOCUMENT_BYTES = 8
 _NAME_AT = 20  # in a source's record, after its size, its date and the length of its name
 # With more keys than this, one pass over all fingerprints beats a search for each.
@@ -33,7 +33,7 @@ def fingerprints(sources: list[bytes]) -> bytes:
 class Origins:
     def __init__(self, contents: Contents) -> None:
         self._segments: list[SegmentEntry] = contents.manifest.segments
-        self.data = bytearray(contents.attachment(ATTACHMENT) if self._segments else b"")
+        self.data = bytearray(contents.attachment(FINGERPRINTS) if self._segments else b"")
         if len(self.data) != self._offset(len(self._segments)):
             raise damaged("the fingerprints of its sources do not match its documents")
 

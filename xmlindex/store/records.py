@@ -6,7 +6,6 @@ record repeats its key, no blob number is used twice, and the root names its own
 
 import struct
 from binascii import crc32
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import lmdb
@@ -61,16 +60,6 @@ def read_range(transaction: lmdb.Transaction, blob: int, start: int, size: int) 
         size -= taken
         record, skip = record + 1, 0
     return b"".join(parts)
-
-
-def stored_blobs(transaction: lmdb.Transaction) -> Iterator[int]:
-    cursor, blob = transaction.cursor(), 0
-    while cursor.set_range(KEY.pack(blob + 1, 0)):
-        key, previous = cursor.key(), blob
-        blob = int.from_bytes(key[:8], "big")
-        if len(key) != KEY.size or not previous < blob < 1 << 63:
-            raise frames.damaged("its keys are out of order")
-        yield blob
 
 
 def manifest_blob(manifest: Manifest) -> bytes:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from xmlindex.caching import cached_property
 from xmlindex.errors import StoreError
-from xmlindex.store import _paths, environment, folders, frames, origins, records
+from xmlindex.store import _paths, environment, folders, frames, records
 from xmlindex.store.blobs import BlobWriter
 from xmlindex.store.contents import Contents
 from xmlindex.store.environment import Environment
 from xmlindex.store.locks import WriterLock
 from xmlindex.store.manifest import Attachment, Manifest, SegmentEntry
+from xmlindex.store.origins import FINGERPRINTS, Origins
 from xmlindex.store.packing import PackedSegment, split_sources
 from xmlindex.store.raw import Bytes
 
@@ -35,8 +36,8 @@ class Writer:
         self._path_kinds = b""
 
     @cached_property
-    def _origins(self) -> origins.Origins:
-        return origins.Origins(self.contents)
+    def origins(self) -> Origins:
+        return Origins(self.contents)
 
     def append(self, packed: PackedSegment) -> None:
         end = len(self.manifest.segments)
@@ -45,7 +46,7 @@ class Writer:
     def replace(self, start: int, stop: int, packed: PackedSegment | None) -> None:
         """Put one segment, or none, in place of some. The caller sees that its neighbours fit."""
         manifest = self.manifest
-        self._origins.splice(start, stop, split_sources(packed.sources) if packed else [])
+        self.origins.splice(start, stop, split_sources(packed.sources) if packed else [])
         self._has_new_sources = True
         if start < stop:
             from xmlindex.store._unpack import shift_positions, uncount
@@ -80,7 +81,7 @@ class Writer:
 
     def commit(self) -> None:
         if self._has_new_sources:
-            self.attach(origins.ATTACHMENT, self._origins.data)
+            self.attach(FINGERPRINTS, self.origins.data)
         self._blobs.commit(self.manifest)
         self.committed = True
 
@@ -149,15 +150,13 @@ def create(path: str | os.PathLike[str], *, force: bool = False) -> Iterator[Wri
 def edit(path: str | os.PathLike[str]) -> Iterator[Writer]:
     """Change the index at `path`. Nothing shows unless the block commits."""
     path = os.fsdecode(path)
-    _require_index(path)
     with ExitStack() as stack:
+        stack.enter_context(_opened(path))  # no lock file is put in a folder that is no index
         with _reporting(path):
             lock = WriterLock(os.path.realpath(path), path)
             stack.callback(lock.release)
             folders.clear_up(lock.folder)
-        shared = environment.acquire(path)
-        stack.callback(shared.release)
-        root = shared.read(records.read_root, path)
+        shared, root = stack.enter_context(_opened(path))  # as the last writer left it
         shared.prepare_to_write()
         writer = Writer(shared.share(), root, shared.read(records.read_manifest, root.manifest))
         stack.callback(writer.contents.close)
@@ -170,10 +169,11 @@ def edit(path: str | os.PathLike[str]) -> Iterator[Writer]:
                     writer._blobs.sweep()
 
 
-def _require_index(path: str) -> None:
+@contextmanager
+def _opened(path: str) -> Iterator[tuple[Environment, records.Root]]:
     shared = environment.acquire(path)
     try:
-        shared.read(records.read_root, path)
+        yield shared, shared.read(records.read_root, path)
     finally:
         shared.release()
 
@@ -182,7 +182,8 @@ def _require_replaceable(path: str, force: bool) -> None:
     if not os.path.lexists(path) or folders.is_vacant(path):
         return
     try:
-        _require_index(path)
+        with _opened(path):
+            pass
     except folders.NotAnIndexError:
         raise StoreError(f"{path} exists and is not an index", hint="choose another name") from None
     except StoreError:
