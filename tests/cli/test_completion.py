@@ -17,6 +17,8 @@ CASES = {
     "xmlindex query a.xidx --exp": "--explain",
     "xmlindex table a.xidx //a --format par": "parquet",
     "xmlindex build a.xml --with forw": "forward",
+    "xmlindex derive a.xidx fb forw": "forward",
+    "xmlindex query a.xidx //a --format=cou": "--format=count",
     "xmlindex completion z": "zsh",
     "xmlindex build libr": "library.xml",
 }
@@ -56,7 +58,7 @@ def test_the_tab_key_completes(command, preparation, tmp_path):
         stand_in = 'xmlindex() { echo "last=${@: -1}=$((6*7))"; }'
         os.write(ours, f"{preparation}; . {script}; {stand_in}; PS1='go''>'\n".encode())
         read_to_prompt(ours)
-        for typed, completed in CASES.items():
+        for typed, completed in (CASES | {"xmlindex build --with fb,forw": "fb,forward"}).items():
             os.write(ours, f"{typed}\t\n".encode())
             assert f"last={completed}=42" in read_to_prompt(ours, b"=42")
     finally:

@@ -12,7 +12,7 @@ import pytest
 import xmlindex
 from support.building import write
 from support.commands import printed, run, start
-from xmlindex.cli import parsing
+from xmlindex.cli import main, parsing
 from xmlindex.cli.commands import COMMANDS
 
 
@@ -77,6 +77,12 @@ def test_a_closed_pipe_ends_quietly(index, tmp_path, command):
         assert process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+def test_no_standard_output_at_all(index, monkeypatch, format):
+    monkeypatch.setattr(sys, "stdout", None)
+    assert main(["table", str(index), "//a", "--format", format]) == 0
 
 
 def test_another_broken_pipe_is_no_success(monkeypatch):

@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import warnings
+from itertools import pairwise
 
 import pytest
 from lxml import etree
@@ -277,3 +278,20 @@ def test_a_folder_is_no_place_for_a_table(table_of, tmp_path):
 
 def test_rows_in_two_namespaces_keep_their_plain_name(table_of):
     assert list(table_of('<v>a</v><v xmlns="urn:v">b</v>')) == [{"v": "a"}, {"v": "b"}]
+
+
+def test_a_bare_path_may_end_in_a_type(table_of):
+    content = '<v xmlns:p="urn:p" k="3"><n>1</n><list>a</list><p:list>b</p:list><p:n>2</p:n></v>'
+    typed = {"n:int": 1, "@k:float": 3.0, "p:n:list": ["2"], "count(*):int": 4, "x :int=n": 1}
+    plain = {"list": "a", "child::list": "a", "p:list": "b", "./child::p:list": "b"}
+    [row] = table_of(content, [*typed, *plain, "*:int"])
+    assert list(row) == ["n", "k", "p:n", "count(*)", "x", *plain, "*:int"]
+    assert list(row.values()) == [*typed.values(), *plain.values(), None]
+
+
+def test_long_computed_cells_make_short_batches(table_of, monkeypatch):
+    monkeypatch.setattr(table_module, "BYTES_READ_AT_ONCE", 300_000)
+    table, done = table_of(values(*"x" * 1000), {"long": "concat(., ..)"}), [0]
+    text = table.to_csv(progress=lambda rows, _: done.append(rows))
+    assert text == "long\n" + ("x" * 1001 + "\n") * 1000
+    assert max(after - before for before, after in pairwise(done)) < 300

@@ -247,7 +247,7 @@ _ALL = (
         "add summaries to an index, without its source files",
         ["dblp.xidx fb a2"],
         _INDEX,
-        Argument("KIND", "1, forward, fb, a0, a1, ...", keyword="kinds", nargs="+"),
+        Argument("KIND", "1, forward, fb, a0, a1, ...", keyword="kinds", offers=KINDS, nargs="+"),
         *_work("build a summary again if it is there"),
     ),
     Command(

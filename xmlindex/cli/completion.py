@@ -9,7 +9,11 @@ _PATH_VALUES = ("FILE", "DIR", "INDEX")
 
 _BASH = """\
 _xmlindex() {{
-    local current=${{COMP_WORDS[COMP_CWORD]}} previous=${{COMP_WORDS[COMP_CWORD-1]}} words=
+    local current=${{COMP_WORDS[COMP_CWORD]}} previous=${{COMP_WORDS[COMP_CWORD-1]}} words= listed=
+    # Bash makes three words of --flag=value.
+    [[ $current == = ]] && current=
+    [[ $previous == = ]] && previous=${{COMP_WORDS[COMP_CWORD-2]}}
+    [[ $previous == --with && $current == *,* ]] && listed=${{current%,*}}, current=${{current##*,}}
     if ((COMP_CWORD == 1)); then
         words={commands}
     else
@@ -19,9 +23,12 @@ _xmlindex() {{
             [[ $current == -* ]] && case ${{COMP_WORDS[1]}} in
 {flags}
             esac
+            [[ $current != -* && $previous != -* ]] && case "${{COMP_WORDS[1]}} $COMP_CWORD" in
+{positionals}
+            esac
         esac
     fi
-    COMPREPLY=($(compgen -W "$words" -- "$current"))
+    COMPREPLY=($(compgen -P "$listed" -W "$words" -- "$current"))
 }}
 complete -o default -F _xmlindex xmlindex"""
 
@@ -47,17 +54,21 @@ def completion(shell: str) -> None:
 
 
 def _bash() -> str:
-    values, flags = [], []
+    values, flags, positionals = [], [], []
     for name, command in COMMANDS.items():
-        for argument in command.arguments:
-            if argument.offers:
-                before = argument.names if argument.is_flag else [name]
-                patterns = "|".join(quote(f"{name} {word}") for word in before)
-                values.append(f"        {patterns}) words={quote(' '.join(argument.offers))} ;;")
+        for place, argument in enumerate(command.arguments, 2):
+            offer = f"words={quote(' '.join(argument.offers))} ;;"
+            if argument.offers and argument.is_flag:
+                patterns = "|".join(quote(f"{name} {word}") for word in argument.names)
+                values.append(f"        {patterns}) {offer}")
+            elif argument.offers:
+                places = f"[{place}-9]" if "nargs" in argument.settings else place
+                positionals.append(f"            '{name} '{places}) {offer}")
         names = [flag.names[-1] for flag in command.flags]
         flags.append(f"            {name}) words={quote(' '.join([*names, '--help']))} ;;")
     commands = quote(" ".join([*COMMANDS, "--help", "--version"]))
-    return _BASH.format(commands=commands, values="\n".join(values), flags="\n".join(flags))
+    cases = {"values": values, "flags": flags, "positionals": positionals}
+    return _BASH.format(commands=commands, **{key: "\n".join(cases[key]) for key in cases})
 
 
 def _zsh() -> str:
@@ -71,6 +82,8 @@ def _zsh() -> str:
 
 def _zsh_specifications(command: Command) -> list[str]:
     def action(argument: Argument) -> str:
+        if argument.names == ["--with"]:
+            return f":value:_values -s , kind {' '.join(argument.offers)}"
         if argument.offers:
             return f":value:({' '.join(argument.offers)})"
         takes_path = (argument.value or argument.names[0]) in (*_PATH_VALUES, "INPUT", "DOCUMENT")
@@ -81,7 +94,8 @@ def _zsh_specifications(command: Command) -> list[str]:
         if argument.is_flag:
             repeats = "*" * ("action" in argument.settings)
             value = action(argument) if argument.value else ""
-            specifications += [f"{repeats}{n}[{argument.help}]{value}" for n in argument.names]
+            names = (name + "=" * bool(value and name[1] == "-") for name in argument.names)
+            specifications += [f"{repeats}{name}[{argument.help}]{value}" for name in names]
         else:
             specifications.append("*" * ("nargs" in argument.settings) + action(argument))
     return specifications

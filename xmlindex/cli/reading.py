@@ -99,6 +99,8 @@ def table(
         if output == "-" and format != "parquet":
             _print(found.export(format, raw=raw), format)
             return
+        if output == "-" and sys.stdout is None:
+            raise terminal.OutputClosed
         file = sys.stdout.buffer if output == "-" else output
         try:
             count = found.write(file, format, raw=raw, force=force, progress=progress)

@@ -45,6 +45,10 @@ class Cells(NamedTuple):
             return self.values.sizes
         return np.diff(offsets_of(self.values.sizes)[offsets_of(self.sizes)])
 
+    def held_bytes(self) -> int:
+        """Text that rows share counts once."""
+        return min(len(self.values.data), int(self.values.sizes.sum()))
+
     def part(self, rows: slice) -> "Cells":
         if self.sizes is not None:
             members = slice(self.sizes[: rows.start].sum(), self.sizes[: rows.stop].sum())
@@ -61,8 +65,9 @@ def read_columns(given: Columns, prefixes: Container[str]) -> list[Column]:
         columns = []
         for text in [given] if isinstance(given, str) else given or ():
             named = re.fullmatch(_NAMED, text)
-            bare = Column(text.removeprefix("@"), None, text)
-            columns.append(_column(named[1], named[2], prefixes) if named else bare)
+            columns.append(
+                _column(named[1], named[2], prefixes) if named else _bare(text, prefixes)
+            )
     seen = set()
     for column in columns:
         if re.search("[\ud800-\udfff]", column.name):
@@ -73,10 +78,19 @@ def read_columns(given: Columns, prefixes: Container[str]) -> list[Column]:
     return columns
 
 
+def _bare(text: str, prefixes: Container[str]) -> Column:
+    """`year:int` is typed, unless it could be the name `int` with a prefix, a `*` or an axis."""
+    xpath, _, type = text.rpartition(":")
+    before = re.split(r"::|[^\w.:-]", xpath)[-1]
+    if xpath[-1:] in "*:" or type not in TYPES or before in prefixes:
+        return Column(text.removeprefix("@"), None, text)
+    return Column(xpath.removeprefix("@"), type, xpath)
+
+
 def _column(heading: str, xpath: str, prefixes: Container[str]) -> Column:
     name, colon, type = str(heading).strip().rpartition(":")
     if colon and name and type in TYPES:
-        return Column(name, type, xpath)
+        return Column(name.rstrip(), type, xpath)
     prefix = re.split("[/@]", name)[-1]
     if colon and prefix != "xml" and prefix not in prefixes:
         raise InputError(

@@ -31,6 +31,9 @@ _OTHER_SUFFIXES = (".json", ".xml", ".xls", ".xlsx", ".arrow", ".zip", ".gz", ".
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
 ROWS_AT_ONCE = 1 << 16
 CELLS_AT_ONCE = 1 << 20
+# A computed cell can be of any length, so the rows so far tell how many to read next.
+BYTES_READ_AT_ONCE = 32 << 20
+_FIRST_ROWS = 256
 _ROWS_SHOWN = 10
 
 Path = str | os.PathLike[str]
@@ -194,7 +197,8 @@ class Table:
             CellReader(column, evaluator, self._separator, flat)
             for column, evaluator in zip(self._columns, self._evaluators, strict=True)
         ]
-        size = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
+        most = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
+        size = min(most, _FIRST_ROWS)
         needs_size = any(one.query.expression.uses & SIZE for one in self._evaluators)
         done, total = 0, len(self) if needs_size else 0
         for handles in self._rows._batches():
@@ -207,9 +211,11 @@ class Table:
                     except TooManyPairs:
                         if len(rows) == 1:
                             raise
-                        size = len(rows) // 2
+                        size = most = len(rows) // 2
                         continue
                 handles, done = handles[len(rows) :], done + len(rows)
+                fitting = len(rows) * BYTES_READ_AT_ONCE // (1 + sum(map(Cells.held_bytes, batch)))
+                size = min(most, max(_FIRST_ROWS, min(fitting, 16 * size)))
                 if progress is not None:
                     progress(done, None)
                 for part in bounded(reduce(np.add, map(Cells.row_bytes, batch))):
