@@ -108,7 +108,7 @@ class Index:
         self._snapshot.require_open()
         return outline(self._model, depth=depth)
 
-    def summary(self, kind: str = "1") -> "Summary":
+    def summary(self, kind: str | None = None) -> "Summary":
         """A summary that has been built: `1`, `forward`, `fb`, `a0`, `a1` and so on."""
         from xmlindex.summary import open_summary
 
