@@ -2,6 +2,7 @@ import gzip
 import io
 import subprocess
 import sys
+import tarfile
 import threading
 import time
 import warnings
@@ -139,3 +140,15 @@ def test_a_plain_build_imports_nothing_heavy(folder, tmp_path):
     )
     heavy = {"numpy", "lxml", "dataclasses", "logging", "inspect", "tempfile", "pyexpat"}
     assert not heavy & set(run.stdout.decode().split())
+
+
+def test_file_objects_that_share_a_descriptor(folder, tmp_path):
+    with tarfile.open(tmp_path / "all.tar", "w") as archive:
+        for path in sorted(folder.glob("*.xml")):
+            archive.add(path, path.name)
+    with tarfile.open(tmp_path / "all.tar") as archive:
+        one, many = (
+            list(segments(list(map(archive.extractfile, archive)), jobs=jobs, sizes=SMALL))
+            for jobs in (1, 6)
+        )
+    assert one == many

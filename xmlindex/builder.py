@@ -163,7 +163,7 @@ def _nothing_to_index(inputs: list[Any], notes: Notes) -> InputError:
         return InputError("there are no inputs")
     named = os.fsdecode(inputs[0]) if len(inputs) == 1 and is_path(inputs[0]) else None
     return InputError(
-        f"found no XML files ({notes.skipped:,} others were skipped)",
+        f"found no XML files (others skipped: {notes.skipped:,})",
         file=named,
         hint="name them with --include, such as --include '*.dat'; web pages need --parser html",
     )

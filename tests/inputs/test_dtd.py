@@ -155,3 +155,24 @@ def test_a_broken_dtd_is_placed_in_its_own_file(tmp_path):
 def test_a_default_with_an_invalid_name_is_refused(name):
     document = f"<!DOCTYPE r [<!ATTLIST r {name} CDATA 'x'>]><r xmlns:p='u'/>".encode()
     assert "is not a valid name" in str(refusal(document))
+
+
+@both_parsers
+@pytest.mark.parametrize(
+    ("system_id", "found"),
+    [("/home/bob/r.dtd", "beside"), ("v2\\r.dtd", "two"), ("http://example.org/v2/s.dtd", "two")],
+)
+def test_a_dtd_is_found_as_dumps_name_it(system_id, found, parser, tmp_path):
+    texts_by_file = {"r.dtd": "beside", "v2/r.dtd": "two", "v1/s.dtd": "one", "v2/s.dtd": "two"}
+    files = {
+        name: f"<?xml version='1.0'?><!ENTITY e '{text}'>" for name, text in texts_by_file.items()
+    }
+    prolog = f"<?xml version='1.0' standalone='yes'?><!DOCTYPE r SYSTEM '{system_id}'>"
+    write_files(tmp_path, files | {"a.xml": prolog + "<r>&e;</r>"})
+    assert texts(tmp_path, parser=parser) == [found]
+
+
+def test_a_dtd_in_an_undeclared_encoding(tmp_path):
+    write_files(tmp_path, {"a.xml": "<!DOCTYPE r SYSTEM 'r.dtd'><r>x</r>", "r.dtd": b"<!--\xe9-->"})
+    assert "--encoding" in str(refusal(tmp_path))
+    assert texts(tmp_path, encoding="latin-1") == texts(tmp_path, repair=True) == ["x"]

@@ -21,6 +21,9 @@ def test_a_page_reads_as_in_lxml():
         "<p>é€".encode(),
         "<p>é€".encode("cp1252"),
         "<p>é€".encode("utf-16"),
+        "<!--<meta charset=koi8-r>--><meta content='a charset=koi8-r'><p>é€".encode(),
+        "<meta http-equiv=content-type content='text/html; charset=gb2312'><p>é€".encode("gb18030"),
+        "<meta charset=utf8mb4><p>é€".encode(),
         "<!--x--><meta charset=iso-8859-15><p>é€".encode("iso-8859-15"),
     ],
 )

@@ -30,7 +30,13 @@ def test_the_records_of_a_rootless_log_share_its_dtd(parser):
 
 @pytest.mark.parametrize("chunk_bytes", [1, 50, 1 << 16])
 def test_each_document_has_its_own_encoding(chunk_bytes):
-    contents = {"cp1252": "€é", "utf-8": "Á日本", "shift_jis": "表", "latin-1": "é"}
+    contents = {
+        "cp1252": "€é",
+        "utf-8": "Á日本",
+        "cp932": "表",
+        "UTF-8": "日本語の文章、髙橋",
+        "latin-1": "é",
+    }
     glued = b"".join(
         f"<?xml version='1.0' encoding='{codec}'?>\r\n<r>{content}\r\n</r>\r\n".encode(codec)
         for codec, content in [*contents.items()] * 10

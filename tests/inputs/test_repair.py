@@ -82,3 +82,7 @@ def test_structure_is_never_guessed(document):
 
 def test_an_entity_of_a_missing_dtd_is_not_passed_off_as_text():
     assert "r.dtd" in str(refusal(b"<!DOCTYPE r SYSTEM 'r.dtd'><r>&own;</r>", repair=True))
+
+
+def test_a_surrogate_pair_in_raw_utf8_is_joined():
+    assert repaired(b"<r>\xe9\xed\xa0\xbd\xed\xb8\x80\xe9</r>")[0] == ["é😀é"]

@@ -166,3 +166,18 @@ def test_each_document_records_its_source(tmp_path):
 )
 def test_what_is_no_input_is_explained(given, mention):
     assert mention in str(refusal(given))
+
+
+def test_glued_zips_are_refused():
+    assert "glued" in str(refusal(zipped({"a.xml": b"<a/>"}) + zipped({"b.xml": b"<b/>"})))
+
+
+def test_an_archive_skips_hidden_folders_and_ignores_a_leading_dot():
+    assert document_names(zipped({"./a.xml": b"<a/>", ".git/b.xml": b"<b/>"})) == ["<stream>!a.xml"]
+
+
+def test_trees_are_taken_as_they_are_whatever_the_flags():
+    link = etree.HTML("<a href='a b é'>x</a>").find(".//a")
+    assert read_events(link) == lxml_events("<a href='a b é'>x</a>".encode())
+    expected = lxml_events("<A>é</A>".encode())
+    assert read_events(etree.XML("<A>é</A>"), encoding="cp1252", parser="html") == expected

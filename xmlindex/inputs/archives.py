@@ -17,12 +17,17 @@ from xmlindex.inputs.surroundings import DTD_SUFFIXES, Archive
 # A zip's directory is at its end, so one that cannot be read backwards is held in memory.
 _LARGEST_PIPED_ZIP = 1 << 27
 _LARGEST_MODULE = 1 << 25
+_GLUED = "if archives were glued together, give them one by one"
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, LZMAError, EOFError, OSError, ValueError)
 
 
 class Member(NamedTuple):
     name: str
     chunks: Chunks | None  # None for a link or a device
+
+
+def _plain(name: str) -> str:
+    return os.path.normpath(name).lstrip("/")
 
 
 def _is_module(name: str, size: int) -> bool:
@@ -51,9 +56,13 @@ def open_zip(
             raise InputError(f"the zip archive is damaged ({error})") from None
 
     entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
-    modules = {one.filename: one for one in entries if _is_module(one.filename, one.file_size)}
+    if min((entry.header_offset for entry in archive.infolist()), default=0) > len(b"PK00"):
+        raise InputError("the zip archive's directory leaves out its start", hint=_GLUED)
+    modules = {
+        _plain(one.filename): one for one in entries if _is_module(one.filename, one.file_size)
+    }
     members = (
-        Member(entry.filename, None if entry.external_attr >> 28 == 0xA else content(entry))
+        Member(_plain(entry.filename), None if entry.external_attr >> 28 == 0xA else content(entry))
         for entry in entries
     )
     return Archive(path, modules.keys, lambda name: b"".join(content(modules[name]))), members
@@ -103,7 +112,7 @@ def _tar_members(chunks: Chunks, modules: dict[str, bytes], size: int) -> Iterat
         with tarfile.open(fileobj=file, mode="r|", bufsize=1 << 16) as archive:
             while entry := archive.next():
                 archive.members.clear()  # type: ignore[attr-defined]
-                name = os.path.normpath(entry.name).lstrip("/")
+                name = _plain(entry.name)
                 member = archive.extractfile(entry) if entry.isfile() else None
                 if member is not None and _is_module(name, entry.size):
                     modules[name] = b"".join(content(member))
@@ -115,8 +124,9 @@ def _tar_members(chunks: Chunks, modules: dict[str, bytes], size: int) -> Iterat
                 raise truncated("the tar archive stops short")
             while rest := archive.fileobj.read(size):
                 if rest.strip(b"\0"):
-                    hint = "if archives were glued together, give them one by one"
-                    raise InputError("the tar archive is damaged: more follows its end", hint=hint)
+                    raise InputError(
+                        "the tar archive is damaged: more follows its end", hint=_GLUED
+                    )
     except tarfile.TarError as error:
         raise truncated(f"the tar archive stops short, or is damaged ({error})") from None
     except OSError as error:

@@ -5,7 +5,9 @@ Batches depend on the sources alone, so the index is the same for any number of 
 
 import io
 import os
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import IO, NamedTuple
 
 from xmlindex.errors import InputError
@@ -63,6 +65,7 @@ class Shared:
         self.sizes = sizes
         self.spare_threads = spare_threads
         self.cancelled = False
+        self.seeking = threading.Lock()
         self.library = DtdLibrary()
         self.selection = Selection(reading)
         self._surroundings: dict[str | None, Surroundings] = {}
@@ -145,14 +148,22 @@ class BatchReader:
                 )
                 self._notes.bytes_read = max(self._notes.bytes_read, before + (source.size or 0))
             else:
-                self._reader.read(text, source.is_html)
+                self._reader.read(text, source.parser)
         finally:
             if ahead is not None:
                 ahead.close()
 
     def _counted(self, file: IO[bytes]) -> Chunks:
         notes = self._notes
-        for chunk in streams.read_chunks(file, self._size):
+        chunks = streams.read_chunks(file, self._size)
+        # A caller's files may share a descriptor, as the members of one tarfile do.
+        shares = not isinstance(file, io.FileIO) and _is_seekable(file)
+        turn = self._shared.seeking if shares else nullcontext()
+        while True:
+            with turn:
+                chunk = next(chunks, b"")
+            if not chunk:
+                return
             if self._shared.cancelled:
                 raise CancelledError
             notes.bytes_read += len(chunk)
@@ -176,12 +187,19 @@ class BatchReader:
         surroundings = text.surroundings.within(archive)
         selection = self._shared.selection
         # If --include picked the archive itself, it does not also have to pick the members.
-        picked = any(map(selection.takes, text.name.split("!")))
+        picked = any(map(selection.takes, map(os.path.basename, text.name.split("!"))))
         start = self._notes.bytes_read
+        seen: set[str] = set()
         for name, stored_chunks in members:
-            if stored_chunks is None or not selection.takes(name, also_usual=picked):
+            taken = selection.takes(name, also_usual=picked)
+            if taken and stored_chunks is None:
+                self._notes.warn("link", f"{text.name}!{name} is a link, and is skipped")
+            if stored_chunks is None or not taken:
                 self._notes.skipped += 1
                 continue
+            if name in seen:
+                self._notes.warn("repeated", f"{text.name} holds {name} twice, and both are read")
+            seen.add(name)
             if is_zip and file is not None:
                 stored_chunks = self._following(stored_chunks, file, start)
             folder = os.path.dirname(f"{path}/{name}")
@@ -220,11 +238,15 @@ def _archive_kind(head: bytes) -> str | None:
     return None
 
 
-def _starts_at_zero(file: IO[bytes], notes: Notes, before: int) -> bool:
+def _is_seekable(file: IO[bytes]) -> bool:
     try:
-        return file.seekable() and file.tell() == notes.bytes_read - before
-    except (AttributeError, OSError):
+        return file.seekable()
+    except (AttributeError, OSError, ValueError):
         return False
+
+
+def _starts_at_zero(file: IO[bytes], notes: Notes, before: int) -> bool:
+    return _is_seekable(file) and file.tell() == notes.bytes_read - before
 
 
 def _content_of(path: str) -> Chunks:

@@ -6,6 +6,7 @@ is reported with its line and column, like any other fault.
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
@@ -43,8 +44,20 @@ _ALIASES = {
     "windows-874": "cp874",
     "windows-949": "cp949",
 }
+_REUSING_ASCII = ("iso2022", "hz", "johab", "utf-7")  # inside other characters
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>]+)["']""")
-_META = rb"""(?i)<meta\s[^>]*?charset\s*=\s*["']?\s*([\w.:-]+)"""
+_META = (
+    rb"""(?is)<!--.*?-->|<meta(?:(?:\s++[\w-]++\s*+=\s*+(?>"[^"]*+"|'[^']*+'|[^\s>]++))*?\s++"""
+    rb"""|\s[^>]*?text/html\s*;\s*)charset\s*=\s*["']?\s*([\w.:-]+)"""
+)
+# What files that name one encoding are often written in.
+SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
+_IN_BROWSERS = SUPERSETS | {
+    "ascii": "cp1252",
+    "big5": "big5hkscs",
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+}
 
 
 def _mark(error: UnicodeError) -> tuple[str | bytes, int]:
@@ -94,10 +107,10 @@ def detect(head: bytes, given: str | None, strict: bool = False) -> tuple[str, i
     evident, bom = _evident_codec(head)
     if given is not None:
         name = codec_name(given)
-        if evident is not None and evident.startswith(name):
+        if evident is not None and (bom or evident.startswith(name)):
             return evident, bom
         # Python's plain UTF-16 and UTF-32 insist on a BOM.
-        return name + "-le" if name in ("utf-16", "utf-32") else name, bom * (evident == UTF8)
+        return name + "-le" if name in ("utf-16", "utf-32") else name, 0
     if evident is not None:
         if strict:
             declared = declared_codec(head[bom:HEAD_SIZE].decode(evident, "replace").encode())
@@ -115,11 +128,13 @@ def detect(head: bytes, given: str | None, strict: bool = False) -> tuple[str, i
 
 def detect_html(head: bytes, given: str | None) -> tuple[str, int]:
     """The same for a web page, which may name its encoding in a meta element."""
-    found = re.search(_META, head[: 8 * HEAD_SIZE])
-    if given is None and found and _evident_codec(head)[0] is None:
-        name = codec_name(found[1].decode())
-        # As browsers do.
-        return {"iso8859-1": "cp1252", "ascii": "cp1252", "utf-16": UTF8}.get(name, name), 0
+    label = next(filter(None, re.findall(_META, head[: 8 * HEAD_SIZE])), None)
+    if given is None and label and _evident_codec(head)[0] is None:
+        try:
+            name = codec_name(label.decode().lower().removesuffix("-i"))
+        except InputError:
+            return UTF8, 0  # bytes that do not fit it are reported
+        return UTF8 if name.startswith("utf") else _IN_BROWSERS.get(name, name), 0
     return detect(head, given)
 
 
@@ -152,11 +167,13 @@ class Transcoder(Iterator[bytes]):
         self._chunks = chunks
         self._codec = codec
         self._decoder = codecs.getincrementaldecoder(codec)("xmlindex.mark")
+        self._recent: deque[bytes] = deque(maxlen=4)
 
     def __next__(self) -> bytes:
         chunk = next(self._chunks, None)
         if chunk is None and not self._decoder.getstate()[0]:
             raise StopIteration
+        self._recent.append(chunk or b"")
         try:
             text = self._decoder.decode(chunk or b"", final=chunk is None)
         except UnicodeError as error:
@@ -165,7 +182,14 @@ class Transcoder(Iterator[bytes]):
             raise truncated("the text ends inside a character")
         return text.encode(UTF8, "surrogatepass")
 
-    def undo(self, ahead: bytes) -> Chunks:
-        """The original bytes from `ahead` on, which is the end of what was transcoded so far."""
+    def undo(self, ahead: bytes) -> tuple[bytes, Chunks]:
+        """The original bytes of `ahead`, and the chunks after it.
+
+        `ahead` is the end of what was transcoded so far, from just after a ">". Counting those
+        finds its start. Encoding it again would not do where a character has two spellings.
+        """
+        recent, brackets = b"".join(self._recent), ahead.count(b">") + 1
+        if recent.count(b">") >= brackets and not self._codec.startswith(_REUSING_ASCII):
+            return recent[len(recent.rsplit(b">", brackets)[0]) + 1 :], self._chunks
         original = ahead.decode(UTF8, "surrogatepass").encode(self._codec, "xmlindex.mark")
-        return chain((original + self._decoder.getstate()[0],), self._chunks)
+        return original + self._decoder.getstate()[0], self._chunks

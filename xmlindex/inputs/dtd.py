@@ -21,6 +21,7 @@ _DEEPEST_MODULE = 40
 _MOST_REFERRING = 5000
 _PADDING = bytes(32)
 _ROLES = {"ID": ID, "IDREF": IDREF, "IDREFS": IDREF}
+_REFERENCE = re.compile(r"%[^\s;%]++;|&(?!#|(?:lt|gt|amp|quot|apos);)")
 _PREDEFINED = {"lt", "gt", "amp", "quot", "apos"}
 _TEXT_DECLARATION = (
     rb"""<\?xml(\s+version\s*=\s*(["'])1\.0\2)?\s+encoding\s*=\s*(["'])[A-Za-z][\w.-]*\3\s*\?>"""
@@ -93,15 +94,24 @@ def external_text(surroundings: Surroundings, path: str) -> bytes:
     def refuse_bytes(held: bytes) -> bytes:
         line, column = window.place(window.offset + window.size)
         message = f"XML or {codec} forbids the character here"
-        raise InputError(message, line=line, column=column)
+        hint = "name the true encoding with --encoding"
+        raise InputError(message, line=line, column=column, hint=hint)
 
     try:
         data = surroundings.read(path)
         codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], None)
+        if codec == decoding.UTF8 and data.decode(codec, "replace").encode() != data:
+            codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], surroundings.reading.encoding)
         window.open(decoding.to_utf8(iter((data,)), codec, bom), refuse_bytes)
         while window.fill():
             pass
-        return window.peek(window.size)
+        text = window.peek(window.size)
+        if surroundings.reading.strict:
+            return text
+        # XML wants an encoding in such a file's declaration, and many have none.
+        return re.sub(
+            rb"""\A(<\?xml\s+version\s*=\s*.1\.0.)(?=\s*\?>)""", rb'\1 encoding="UTF-8"', text
+        )
     except InputError as error:
         error.file = path
         raise
@@ -169,7 +179,11 @@ class _Expat:
             # expat's base must be UTF-8, which a path need not be.
             self._parsers[-1].SetBase(str(len(self._folders)))
             self._folders.append(os.path.dirname(path))
-            self._parse(external_text(self._dtd.surroundings, path), path)
+            try:
+                text = external_text(self._dtd.surroundings, path)
+            except InputError as error:
+                self._decline(error.message, path, error.line or 1)
+            self._parse(text, path)
         self._parsers.pop()
         return 1
 
@@ -183,7 +197,7 @@ class _Expat:
         _public_id: Any,
         notation: str | None,
     ) -> None:
-        self._referring += text is not None and ("%" in text or text.count("&") > text.count("&#"))
+        self._referring += text is not None and bool(_REFERENCE.search(text))
         if self._referring > _MOST_REFERRING:
             self._decline("too many entities refer to others", None, 1)
         if is_parameter or notation or (self._standalone and len(self._parsers) > 1):

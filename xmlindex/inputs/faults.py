@@ -35,12 +35,14 @@ FAULTS = {
     "declaration": Fault("the XML declaration is malformed"),
     "declaration-place": Fault(
         "an XML declaration can only stand at the very start of a document",
-        "if another document starts here, the one before it is truncated",
+        "remove what precedes it; if that is an unfinished document, it is truncated",
     ),
     "doctype": Fault("the DTD is malformed: {}", REPAIR, "broken DTD declarations (left out)"),
     "doctype-end": Fault("the DOCTYPE has no end within 32 MB: it is truncated or malformed"),
     "duplicate": Fault("the attribute {} is given twice"),
-    "empty": Fault("the file is empty or truncated: it holds no XML"),
+    "empty": Fault(
+        "the file is empty or truncated: it holds no XML", "remove it, or fetch it again"
+    ),
     "empty-namespace": Fault("the prefix {} is bound to an empty namespace"),
     "encoding": Fault(
         "the byte {} is not valid {}",

@@ -202,6 +202,8 @@ class _Parse:
         reader, kind = self._reader, entry.type_name
         message, hint = " ".join(entry.message.split()), _HINTS.get(kind)
         line, column = entry.line, entry.column
+        if "amplification" in message and reader.reading.parser != "lxml":
+            hint = faults.FAULTS["blow-up"].hint
         if kind in _UNDEFINED_ENTITY:
             unread = next(iter(reader.dtd.unread or self._resolver.unread), None)
             message += f": the DTD {unread}" if unread else " by any DTD"
@@ -212,6 +214,7 @@ class _Parse:
             and entry.filename != self._resolver.base
         ):
             file = unquote(entry.filename)
+            hint = hint or (None if self._target.started else "add --repair to leave this DTD out")
             return InputError(message, file=file, line=line, column=column, hint=hint)
         before = self._prolog.count(b"\n")
         if line <= before:

@@ -6,7 +6,6 @@ entities, words the errors, counts the repairs, and hands a document to lxml whe
 
 import re
 from functools import lru_cache
-from itertools import chain
 from typing import NamedTuple
 
 from xmlindex.errors import InputError
@@ -15,7 +14,7 @@ from xmlindex.inputs._window import Window
 from xmlindex.inputs.dtd import Dtd, DtdLibrary, Replacement, is_sound
 from xmlindex.inputs.notes import Notes, Repair
 from xmlindex.inputs.options import Reading
-from xmlindex.inputs.streams import Chunks
+from xmlindex.inputs.streams import Chunks, PushBack, peek
 from xmlindex.inputs.surroundings import Surroundings, Unread
 from xmlindex.store._builder import SegmentBuilder
 
@@ -26,6 +25,8 @@ _DECLARATION = re.compile(
 )
 _UP_TO_BRACKET = re.compile(rb"[^>]*+>")
 _WEB_PAGE = rb"(?is)[^<]*+(?><!--.*?-->\s*|<\?.*?>\s*)*+<(!doctype\s+)?html\b"
+# Patent files list each document's own images so. Without them, all share one DTD.
+_UNPARSED_ENTITY = rb"""<!ENTITY\s+[\w.-]+\s+SYSTEM\s+"[^"]*"\s+NDATA\s+\w+\s*>\s*"""
 _NO_DOCTYPE = b"<!DOCTYPE none>"
 _NO_DTD = Dtd()
 
@@ -61,12 +62,15 @@ class Reader:
         self._codec = decoding.UTF8
         self._mended_up_to: dict[str, int] = {}
 
-    def read(self, text: Text, as_html: bool = False) -> None:
+    def read(self, text: Text, parser: str | None = None) -> None:
         self.text = text
         self._mended_up_to.clear()
         name = text.name.encode("utf-8", "surrogatepass")
         try:
-            if as_html or self.reading.parser == "html":
+            as_html = (parser or self.reading.parser) == "html"
+            if (as_html or self.reading.multi_document) and self._skips_empty():
+                return
+            if as_html:
                 self._read_html(name)
             else:
                 self._read_xml(name)
@@ -74,6 +78,15 @@ class Reader:
             error.file = error.file or text.name
             raise
         self.notes.bytes_parsed += self.window.offset
+
+    def _skips_empty(self) -> bool:
+        """A log that was just rotated, or a page with no body, holds no document."""
+        head, chunks = peek(self.text.chunks, 1)
+        self.text = self.text._replace(chunks=chunks)
+        if not head:
+            self.notes.skipped += 1
+            self.notes.warn("empty", f"{self.text.name} is empty, and is skipped")
+        return not head
 
     def _read_html(self, name: bytes) -> None:
         from xmlindex.inputs.html_parser import parse_html
@@ -131,7 +144,7 @@ class Reader:
         if self._scanner.documents > 1:
             self._forget_prolog()
             self._follow_encoding(text)
-        self.standalone = standalone
+        self.standalone = standalone and self.reading.strict
 
     def _follow_encoding(self, declaration: bytes) -> None:
         """Each of several glued documents has an encoding of its own."""
@@ -144,8 +157,8 @@ class Reader:
 
         def recode(ahead: bytes, rest: Chunks) -> Chunks:
             if isinstance(rest, decoding.Transcoder):
-                return decoding.to_utf8(rest.undo(ahead), codec)
-            return decoding.to_utf8(chain((ahead,), rest), codec)
+                ahead, rest = rest.undo(ahead)
+            return decoding.to_utf8(PushBack.onto(rest, ahead), codec)
 
         if codec != self._codec:
             self.window.switch(recode)
@@ -169,6 +182,8 @@ class Reader:
             text = with_external(text, self.reading.dtd)
         self.doctype = text
         folder, surroundings = self.text.folder, self.text.surroundings
+        if b"NDATA" in text and not self.reading.strict:
+            text = re.sub(_UNPARSED_ENTITY, b"", text)
         self._use(self._library.get(text, self.standalone, folder, surroundings))
         if self._scanner.stops_at_root:
             self.doctype_line = self.window.place(self.window.offset)[0]
@@ -219,6 +234,9 @@ class Reader:
         if not (fault.repair and self.reading.repair):
             if offset < 4 and self._codec == decoding.UTF8 and b"\0" in self._head[:64]:
                 fault = faults.FAULTS["binary"]
+            elif kind == "encoding" and self._codec in decoding.SUPERSETS:
+                wider = decoding.SUPERSETS[self._codec]
+                fault = fault._replace(hint=f"try --encoding {wider}, which extends it")
             raise self.error(fault.message.format(*details), offset, fault.hint)
         # The scanner reads a tag again if it first met it at the end of the window.
         if offset > self._mended_up_to.get(kind, -1):

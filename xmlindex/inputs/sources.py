@@ -34,7 +34,7 @@ class Source(NamedTuple):
     mtime_ns: int | None = None
     root: str | None = None  # the input folder, or the input file's folder
     stream: IO[bytes] | None = None
-    is_html: bool = False
+    parser: str | None = None  # for a tree, whatever the flag says
 
     def record(self) -> bytes:
         """What the index keeps for each document: all up to `mtime_ns`. It is storage format."""
@@ -67,7 +67,7 @@ class Selection:
         """`also_usual` adds the usual suffixes to what --include names."""
         relative = relative.lower()
         name = relative.rpartition("/")[2]
-        if name.startswith("._") or "__macosx/" in relative:
+        if name.startswith("._") or "__macosx/" in relative or _is_in_hidden_folder(relative):
             return False
         stem, _, suffix = name.rpartition(".")
         if suffix in self._suffixes and not self._globs:
@@ -84,6 +84,10 @@ class Selection:
         stem, _, suffix = unpacked.rpartition(".")
         usual = suffix in self._suffixes or suffix in _ARCHIVE_SUFFIXES
         return usual and bool(stem) and not name.startswith(".")
+
+
+def _is_in_hidden_folder(relative: str) -> bool:
+    return "/." in "/" + relative.replace("../", "").rpartition("/")[0]
 
 
 def find_sources(
@@ -215,13 +219,18 @@ def _tree_source(given: Any) -> Source:
     tree = given if hasattr(given, "docinfo") else given.getroottree()
     if tree.getroot() is None:
         raise InputError("the lxml tree is empty")
-    is_html = isinstance(tree.parser, etree.HTMLParser)
-    method: Any = "html" if is_html else "xml"
-    data = etree.tostring(given, encoding="utf-8", method=method, with_tail=False)
+    parser, data = "auto", etree.tostring(given, encoding="utf-8", with_tail=False)
+    if isinstance(tree.parser, etree.HTMLParser):
+        element = tree.getroot() if tree is given else given
+        data = etree.tostring(element, encoding="utf-8", with_tail=False)
+        try:
+            etree.fromstring(data, etree.XMLParser(huge_tree=True))
+        except etree.XMLSyntaxError:
+            parser = "html"  # it has names that only that parser can respell
     name = tree.docinfo.URL if tree is given else None
     root = os.path.dirname(absolute(name)) if name and os.path.isfile(name) else None
     stream = io.BytesIO(b"\xef\xbb\xbf" + data)
-    return Source(name or "<tree>", None, len(data), root=root, stream=stream, is_html=is_html)
+    return Source(name or "<tree>", None, len(data), root=root, stream=stream, parser=parser)
 
 
 def _with_distinct_streams(sources: Iterable[Source]) -> list[Source]:

@@ -15,6 +15,7 @@ Chunks = Iterator[bytes]
 # Small enough to stay in the cache from the read to the scan.
 CHUNK_SIZE = 1 << 18
 _MAGIC_SIZE = 10
+_FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
 _MOST_LAYERS = 4
 _CHUNKS_AHEAD = 8
 
@@ -53,7 +54,7 @@ def read_chunks(stream: IO[bytes], size: int = CHUNK_SIZE) -> Chunks:
             raise unreadable(error) from None
         except EOFError as error:  # from the caller's own gzip.open() and its like
             raise truncated(str(error)) from None
-        except ValueError as error:
+        except Exception as error:  # the caller's file may decompress, and fail in its own way
             raise InputError(f"cannot read it: {error}") from None
         if chunk is None:
             import select
@@ -75,6 +76,23 @@ def peek(chunks: Chunks, size: int) -> tuple[bytes, Chunks]:
         if len(head) >= size:
             break
     return head, chain((head,), chunks) if head else chunks
+
+
+class PushBack(Iterator[bytes]):
+    """Chunks to which bytes can be given back any number of times, without nesting."""
+
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks = chunks
+        self._returned: list[bytes] = []
+
+    @classmethod
+    def onto(cls, chunks: Chunks, data: bytes) -> "PushBack":
+        result = chunks if isinstance(chunks, cls) else cls(chunks)
+        result._returned += [data] if data else []
+        return result
+
+    def __next__(self) -> bytes:
+        return self._returned.pop() if self._returned else next(self._chunks)
 
 
 def compression(head: bytes) -> str | None:
@@ -104,13 +122,15 @@ def _inflate(chunks: Chunks, name: str, size: int) -> Chunks:
     start, damage = _decompressors(name)
     data = b""
     while True:
-        # Tapes and some writers pad the space after a member with zeros.
-        data = data.lstrip(b"\0")
+        # Tapes and some writers pad the space after a member.
+        data = data.lstrip(b"\0\r\n")
         if not data:
             data = next(chunks, b"")
             if not data:
                 return
             continue
+        if data[0] not in _FIRST_BYTES:
+            raise InputError(f"something else follows the {name} data")
         member = start()
         while not member.eof:
             starved = member.needs_input and not data and not (data := next(chunks, b""))

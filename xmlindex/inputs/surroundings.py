@@ -39,12 +39,12 @@ class Archive(NamedTuple):
 class Surroundings:
     def __init__(self, root: str | None, reading: Reading, archive: Archive | None = None) -> None:
         self.root = root
-        self._reading = reading
+        self.reading = reading
         self._archive = archive
-        self._by_name: dict[str, str] | None = None
+        self._by_name: dict[str, list[str]] | None = None
 
     def within(self, archive: Archive) -> "Surroundings":
-        return Surroundings(self.root, self._reading, archive)
+        return Surroundings(self.root, self.reading, archive)
 
     def locate(self, system_id: str, folder: str) -> str | Unread:
         """The path of what a file in `folder` calls `system_id`."""
@@ -62,8 +62,10 @@ class Surroundings:
             reason = "it is no DTD file (.dtd, .ent, .mod) in the input's folder"
             return Unread(system_id, reason, f"add --allow-files {refused} to read it")
         name = _file_name(system_id)
-        if _is_address(system_id) and (path := self._search().get(name, "")):
-            return path
+        if _is_address(system_id) and (paths := self._search().get(name)):
+            # Of several, the one whose folders agree with the address; then the shallowest.
+            backwards = system_id.replace("\\", "/").split("/")[::-1]
+            return max(paths, key=lambda path: _shared_start(path.split("/")[::-1], backwards))
         reason = (
             "nothing is fetched from the network" if _is_address(system_id) else "it is missing"
         )
@@ -98,37 +100,42 @@ class Surroundings:
         folders = [folder]
         if self._archive and self._member(folder + "/") is not None:
             folders.append(os.path.dirname(self._archive.path))
-        paths = [os.path.normpath(os.path.join(start, relative)) for start in folders]
-        return paths + [os.path.join(allowed, name) for allowed in self._reading.allow_files]
+        # Dumps often name their DTD by a path on their author's machine.
+        spellings = [relative.replace("\\", "/"), *([name] if _is_module(name) else [])]
+        paths = [
+            os.path.normpath(os.path.join(start, one)) for one in spellings for start in folders
+        ]
+        return paths + [os.path.join(allowed, name) for allowed in self.reading.allow_files]
 
     def _module_folders(self) -> list[str]:
-        dtd = self._reading.dtd
+        dtd = self.reading.dtd
         return [folder for folder in (self.root, dtd and os.path.dirname(dtd)) if folder]
 
     def _allows(self, real: str) -> bool:
-        if self._reading.dtd and real == os.path.realpath(self._reading.dtd):
+        if self.reading.dtd and real == os.path.realpath(self.reading.dtd):
             return True
         folders = [
-            *self._reading.allow_files,
+            *self.reading.allow_files,
             *(self._module_folders() if _is_module(real) else ()),
         ]
         return any(real.startswith(os.path.join(os.path.realpath(one), "")) for one in folders)
 
-    def _search(self) -> dict[str, str]:
-        """The DTD files in and below the allowed folders, by name; the shallowest wins."""
+    def _search(self) -> dict[str, list[str]]:
+        """The DTD files in and below the allowed folders, by name, shallowest first."""
         if self._by_name is None:
-            found: dict[str, str] = {}
+            found: dict[str, list[str]] = {}
             if self._archive:
                 for member in sorted(self._archive.names(), key=len):
-                    found.setdefault(os.path.basename(member), f"{self._archive.path}/{member}")
-            folders, seen = [*self._module_folders(), *self._reading.allow_files], 0
+                    path = f"{self._archive.path}/{member}"
+                    found.setdefault(os.path.basename(member), []).append(path)
+            folders, seen = [*self._module_folders(), *self.reading.allow_files], 0
             for folder in folders:
                 for entry in _entries(folder):
                     seen += 1
                     if entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
                         folders.append(entry.path)
                     elif _is_module(entry.name) and entry.is_file(follow_symlinks=False):
-                        found.setdefault(entry.name, entry.path)
+                        found.setdefault(entry.name, []).append(entry.path)
                 if seen > _MOST_SEARCHED:
                     break
             self._by_name = found
@@ -137,6 +144,10 @@ class Surroundings:
 
 def refuse(unread: Unread, entity: str) -> InputError:
     return InputError(f"{entity} is another file: {unread}", hint=unread.hint)
+
+
+def _shared_start(one: list[str], other: list[str]) -> int:
+    return [*map(str.__eq__, one, other), False].index(False)
 
 
 def _entries(folder: str) -> list[os.DirEntry[str]]:
