@@ -1,6 +1,5 @@
 """Adding one small file, and an update with one file changed, against a rebuild."""
 
-import itertools
 import os
 import shutil
 import statistics
@@ -31,7 +30,9 @@ class Collection:
         for number in range(1, copies):
             shutil.copytree(first, self.folder / str(number), copy_function=os.link)
         files = sorted(first.rglob("*.xml"))
-        self._to_change = itertools.cycle(files[:: max(1, len(files) // CHANGES)][:CHANGES])
+        # Each only once, as a file that has changed lies in a small segment.
+        step = max(2, len(files) // CHANGES)
+        self._to_change = iter(files[::step][:CHANGES] + files[1::step])
         self._added = 0
         self.rebuild()
 
@@ -54,8 +55,8 @@ class Collection:
         agree("the files changed", {"update": result.answer.changed, "expected": [str(file)]})
         return result.seconds
 
-    def look(self) -> float:
-        return timed(lambda: xmlindex.update(self.index, check=True)).seconds
+    def update_less_look(self) -> float:
+        return self.update() - timed(lambda: xmlindex.update(self.index, check=True)).seconds
 
     def check(self) -> None:
         with xmlindex.open(self.index) as index:
@@ -75,8 +76,7 @@ def run(bench: Bench) -> Iterator[Table]:
         rebuild = best_of(bench.repeat, {"rebuild": small.rebuild})["rebuild"].seconds
         add = medians({"small": small.add, "large": large.add})
         update = medians({"small": small.update, "large": large.update})
-        look = medians({"small": small.look, "large": large.look})
-        rest = {size: update[size] - look[size] for size in update}
+        rest = medians({"small": small.update_less_look, "large": large.update_less_look})
         small.check()
         table = Table(
             f"Changing the index of {name}",

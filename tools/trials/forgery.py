@@ -11,7 +11,7 @@ from pathlib import Path
 
 import xmlindex
 from trials.damage import documents_index, graph_index
-from trials.frame import Child, Tally, digest
+from trials.frame import Child, Tally, described, digest
 from xmlindex.store import frames
 from xmlindex.store.raw import Bytes
 
@@ -54,8 +54,8 @@ def _uses(index: Path) -> list[Callable[[], object]]:
         with xmlindex.open(index) as opened:
             return xmlindex.remove(index, opened.documents[1::2])
 
-    uses = [partial(xmlindex.verify, index), partial(digest, index), outline]
-    return [*uses, *(partial(ask, query) for query in _QUERIES), remove]
+    asking = [partial(ask, query) for query in _QUERIES]
+    return [partial(xmlindex.verify, index), partial(digest, index), outline, *asking, remove]
 
 
 def _decode_with(change: Callable[[bytes, bytes], bytes]) -> None:
@@ -70,7 +70,13 @@ def _decode_with(change: Callable[[bytes, bytes], bytes]) -> None:
 def _frames_of(index: Path) -> str:
     """The checksums of the frames that are not empty."""
     found = set()
-    _decode_with(lambda frame, data: data and (found.add(frame[-4:].hex()) or data))
+
+    def note(frame: bytes, data: bytes) -> bytes:
+        if data:
+            found.add(frame[-4:].hex())
+        return data
+
+    _decode_with(note)
     xmlindex.verify(index)
     return " ".join(sorted(found))
 
@@ -89,8 +95,8 @@ def _forged(index: Path, checksum: str, seed: int) -> str:
         except xmlindex.XMLIndexError:
             outcomes.append("error")
         except Exception as error:
-            outcomes.append(f"{type(error).__name__}, which is no error of ours")
-    return max(outcomes, key=len) if any("ours" in one for one in outcomes) else outcomes[0]
+            return f"no error of ours: {described(error)}"
+    return outcomes[0]
 
 
 def run(folder: Path, seed: int, rounds: int, items: int = 150) -> Tally:

@@ -73,6 +73,11 @@ def digest_of(index: "xmlindex.Index") -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
+def described(error: BaseException) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{error!r:.200} in {place.name}, {Path(place.filename).name}"
+
+
 class Child:
     """Runs `action` in a fork. Its outcome is the text that it returns, or how it failed."""
 
@@ -88,8 +93,7 @@ class Child:
             try:
                 outcome = str(action())
             except BaseException as error:
-                place = traceback.extract_tb(error.__traceback__)[-1]
-                outcome = f"{FAILED}: {error!r:.200} in {place.name}, {Path(place.filename).name}"
+                outcome = f"{FAILED}: {described(error)}"
             os.write(writing, outcome.encode(errors="replace"))
         finally:
             os._exit(0)
