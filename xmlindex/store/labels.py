@@ -7,6 +7,7 @@ are a function of the path, and declarations are not nodes and take no ids.
 from typing import NamedTuple
 
 from xmlindex.caching import cached_property
+from xmlindex.store.frames import damaged
 
 DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION, NAMESPACE = range(7)
 KIND_NAMES = (
@@ -51,8 +52,11 @@ class Label(NamedTuple):
 
     @classmethod
     def decode(cls, data: bytes) -> "Label":
-        local, uri, prefix, *declared = data[2:].decode().split("\0")
-        pairs = tuple(zip(declared[::2], declared[1::2], strict=True))
+        try:
+            local, uri, prefix, *declared = data[2:].decode().split("\0")
+            pairs = tuple(zip(declared[::2], declared[1::2], strict=True))
+        except ValueError:
+            raise damaged("a label cannot be read") from None
         return cls(data[0] - 48, local, uri, prefix, data[1] - 48, pairs)
 
 
@@ -85,5 +89,5 @@ class Labels:
     def _by_local(self) -> dict[bytes, list[int]]:
         numbers: dict[bytes, list[int]] = {}
         for number, label in enumerate(self.encoded):
-            numbers.setdefault(label[2 : label.index(0)], []).append(number)
+            numbers.setdefault(label[2 : label.find(0)], []).append(number)
         return numbers

@@ -98,6 +98,8 @@ class Manifest:
             manifest.paths = PathTable(*map(array, _PATH_TYPES, columns))
         except (ValueError, TypeError, KeyError, struct.error) as error:
             raise damaged(f"its manifest cannot be read ({error})") from None
+        if not all(manifest.labels):
+            raise damaged("a label is empty")
         if len(set(map(len, manifest.paths))) != 1 or not _paths.is_ordered(
             manifest.paths, len(manifest.labels)
         ):
