@@ -35,7 +35,8 @@ class Sizes(NamedTuple):
     """Tests make these tiny, so that cuts fall everywhere."""
 
     segment_nodes: int = SEGMENT_NODES
-    batch_bytes: int = 8 << 20
+    # Changing one file rewrites its batch's segment. Queries pay a little for each segment.
+    batch_bytes: int = 2 << 20
     chunk_bytes: int = streams.CHUNK_SIZE
 
 

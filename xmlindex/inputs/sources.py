@@ -5,6 +5,7 @@ import os
 import stat
 import struct
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import IO, Any, NamedTuple, cast
 
 from xmlindex.errors import InputError
@@ -67,7 +68,8 @@ class Selection:
         """`also_usual` adds the usual suffixes to what --include names."""
         relative = relative.lower()
         name = relative.rpartition("/")[2]
-        if name.startswith("._") or "__macosx/" in relative or _is_in_hidden_folder(relative):
+        has_dot_part = "/." in relative or relative[:1] == "."
+        if "__macosx/" in relative or (has_dot_part and _is_hidden(relative, name)):
             return False
         stem, _, suffix = name.rpartition(".")
         if suffix in self._suffixes and not self._globs:
@@ -86,8 +88,9 @@ class Selection:
         return usual and bool(stem) and not name.startswith(".")
 
 
-def _is_in_hidden_folder(relative: str) -> bool:
-    return "/." in "/" + relative.replace("../", "").rpartition("/")[0]
+def _is_hidden(relative: str, name: str) -> bool:
+    """Whether it is macOS metadata, or lies in a hidden folder."""
+    return name.startswith("._") or "/." in "/" + relative.replace("../", "").rpartition("/")[0]
 
 
 def find_sources(
@@ -194,7 +197,7 @@ def _walk(name: str, root: str, selection: Selection, notes: Notes) -> Iterator[
 
 def _reversed_entries(folder: str) -> list[os.DirEntry[str]]:
     with os.scandir(folder) as entries:
-        return sorted(entries, key=lambda entry: entry.name, reverse=True)
+        return sorted(entries, key=attrgetter("name"), reverse=True)
 
 
 class _Pipe:

@@ -3,6 +3,7 @@
 import json
 import struct
 from array import array
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from xmlindex.store import _paths
@@ -76,7 +77,7 @@ class Manifest:
         }
         sections = [
             json.dumps(header).encode(),
-            b"".join(_ENTRY.pack(*entry) for entry in self.segments),
+            b"".join(starmap(_ENTRY.pack, self.segments)),
             TERMINATOR.join(self.labels),
             *(column.tobytes() for column in self.paths),
         ]

@@ -7,8 +7,9 @@ of its absolute path. A match is only a candidate.
 from array import array
 from binascii import crc32
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import accumulate, chain, compress, count
+from operator import attrgetter
 
 from xmlindex.store.contents import Contents
 from xmlindex.store.frames import damaged
@@ -19,6 +20,7 @@ _DOCUMENT_BYTES = 8
 _NAME_AT = 20  # in a source's record, after its size, its date and the length of its name
 # With more keys than this, one pass over all fingerprints beats a search for each.
 _FEW_KEYS = 32
+_documents: Callable[[SegmentEntry], int] = attrgetter("documents")
 
 
 def name_and_path(source: bytes) -> tuple[bytes, bytes]:
@@ -54,7 +56,7 @@ class Origins:
             offsets = list(compress(count(0, 4), matches))
         else:
             offsets = [at for one in wanted for at in self._find(one.to_bytes(4, "little"))]
-        starts = list(accumulate((entry.documents for entry in self._segments), initial=0))
+        starts = list(accumulate(map(_documents, self._segments), initial=0))
         numbers = sorted({offset // _DOCUMENT_BYTES for offset in offsets})
         positions = [bisect_right(starts, number) - 1 for number in numbers]
         return [(at, number - starts[at]) for at, number in zip(positions, numbers, strict=True)]
@@ -65,4 +67,4 @@ class Origins:
             yield at
 
     def _offset(self, position: int) -> int:
-        return _DOCUMENT_BYTES * sum(entry.documents for entry in self._segments[:position])
+        return _DOCUMENT_BYTES * sum(map(_documents, self._segments[:position]))
