@@ -49,6 +49,8 @@ def run_console(text, place, environment):
             capture_output=True,
             encoding="utf-8",
         )
+        if "pip install 'xmlindex[" in done.stderr:
+            pytest.skip(f"{place} needs an extra: {done.stderr.strip()}")
         output = done.stdout + done.stderr
         story = f"{place}\n$ {command}\n{output}\nexit status {done.returncode}"
         assert bool(done.returncode) == ("error:" in expected), story
