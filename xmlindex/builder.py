@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.budget import DEFAULT_MEMORY, check_work
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.inputs.batches import Sizes
 from xmlindex.inputs.notes import Notes, Repair
@@ -104,10 +104,7 @@ def write_index(
     sizes: Sizes | None = None,
 ) -> BuildReport:
     """`build` short of opening the index, which would import numpy."""
-    memory_bytes(memory)
-    job_count(jobs)
-    if tmp is not None and not os.path.isdir(tmp):
-        raise InputError("--tmp takes a folder", file=os.fspath(tmp))
+    check_work(memory, jobs, tmp)
     kinds = listed(summaries)
     if kinds:
         from xmlindex.summaries.kinds import parse_kinds

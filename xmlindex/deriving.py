@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 
-from xmlindex.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.budget import DEFAULT_MEMORY, check_work
 from xmlindex.errors import InputError
 from xmlindex.index import Index
 from xmlindex.store.writer import edit
@@ -31,10 +31,7 @@ def derive(
     wanted = parse_kinds(kinds)
     if not wanted:
         raise InputError("no kind of summary is named", hint="name some, such as fb or a2")
-    memory_bytes(memory)
-    job_count(jobs)
-    if tmp is not None and not os.path.isdir(tmp):
-        raise InputError("--tmp takes a folder", file=os.fspath(tmp))
+    check_work(memory, jobs, tmp)
     progress = None if quiet else progress
     with edit(index) as writer:
         if graph := writer.manifest.settings.get("graph"):

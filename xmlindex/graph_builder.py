@@ -1,11 +1,10 @@
 """Build an index from a graph file."""
 
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY, job_count
+from xmlindex.budget import DEFAULT_MEMORY, check_work, job_count
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.graphs.cycles import Cycle, find_cycle
 from xmlindex.graphs.draft import Draft
@@ -114,8 +113,7 @@ def write_graph(
     """`build_graph`, for a caller that shows the report. `reading` is as for `Reading`."""
     kinds = parse_kinds(summaries) or ["forward"]
     _check_choices(format, method, kinds)
-    if tmp is not None and not os.path.isdir(tmp):
-        raise InputError("--tmp takes a folder", file=os.fspath(tmp))
+    check_work(memory, jobs, tmp)
     if labels is not None and name_of(labels) == name_of(input) == "<stdin>":
         raise InputError("standard input cannot hold both the graph and its labels")
     parted = None if delimiter is None else parse_delimiter(delimiter)

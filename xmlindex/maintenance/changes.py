@@ -1,12 +1,11 @@
 """What `add`, `remove` and `update` share: finding stored sources, and making one change."""
 
-import os
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.budget import DEFAULT_MEMORY, check_work, job_count, memory_bytes
 from xmlindex.builder import warn_of
 from xmlindex.errors import InputError, StoreError
 from xmlindex.inputs.batches import Sizes
@@ -49,10 +48,7 @@ class Work(NamedTuple):
     progress: Progress | None = None
 
     def checked(self) -> "Work":
-        memory_bytes(self.memory)
-        job_count(self.jobs)
-        if self.tmp is not None and not os.path.isdir(self.tmp):
-            raise InputError("--tmp takes a folder", file=os.fspath(self.tmp))
+        check_work(self.memory, self.jobs, self.tmp)
         return self
 
 
