@@ -8,6 +8,7 @@ import xmlindex
 from support.building import build
 from support.documents import random_document
 from xmlindex.store.manifest import Manifest
+from xmlindex.xpath.tree.forest import Forest
 
 TEXT = """<?go now?><r xmlns:p="urn:p"><a z="1" p:y="2">x<b/>y<!--c--></a><a><p:b>z</p:b></a></r>"""
 
@@ -132,6 +133,21 @@ def test_ids_past_32_bits(tmp_path, monkeypatch):
             ids = index.xpath("//*").ids
             blocks = index.summary("fb").block_of(ids)
             assert ids[-1] in index.summary("fb").extent(blocks[-1]).ids
+
+
+def test_a_parent_that_does_not_come_first_is_damage(index, monkeypatch):
+    node = index.xpath("//b")[0]
+    monkeypatch.setattr(Forest, "parents", lambda forest, handles: handles)
+    with pytest.raises(xmlindex.StoreError, match="before its parent"):
+        _ = node.path
+
+
+@pytest.mark.parametrize("label", [b"", b"\x01", b"10a", b"10a\0", b"70a\0\0"])
+def test_a_malformed_label_is_damage(label):
+    manifest = Manifest()
+    manifest.labels.append(label)
+    with pytest.raises(xmlindex.StoreError, match="label"):
+        Manifest.decode(manifest.encode())
 
 
 def test_deep_nesting_with_a_prefix_on_every_level(tmp_path):

@@ -1,6 +1,7 @@
 """The manifest: the live segments, the path table and the attachments of one snapshot."""
 
 import json
+import re
 import struct
 from array import array
 from itertools import starmap
@@ -55,6 +56,7 @@ _PATH_TYPES = "IIqqq"
 _ENTRY = struct.Struct(f"<{len(SegmentEntry._fields)}q")
 _MOST_NODES = 1 << 31  # in a segment
 _SIZE = struct.Struct("<q")
+_MALFORMED_LABEL = rb"\xff(?![0-5][0-2][^\0\xff]*\0[^\0\xff]*\0)"
 
 
 class Manifest:
@@ -99,8 +101,8 @@ class Manifest:
             manifest.paths = PathTable(*map(array, _PATH_TYPES, columns))
         except (ValueError, TypeError, KeyError, struct.error) as error:
             raise damaged(f"its manifest cannot be read ({error})") from None
-        if not all(manifest.labels):
-            raise damaged("a label is empty")
+        if re.search(_MALFORMED_LABEL, TERMINATOR + labels):
+            raise damaged("a label cannot be read")
         if len(set(map(len, manifest.paths))) != 1 or not _paths.is_ordered(
             manifest.paths, len(manifest.labels)
         ):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from xmlindex.arrays import NO_INTS, Ints, Mask, distinct, joined, offsets_of, places_in, rises
+from xmlindex.store.frames import damaged
 from xmlindex.xpath.groups import Groups
 from xmlindex.xpath.model import Candidates
 from xmlindex.xpath.syntax import ANY_NODE, CHILD_AXES, SIBLING_AXES
@@ -89,6 +90,9 @@ class Lineage:
         by_handle, parents = self.handles[order], forest.parents(self.handles)
         self.parents: Ints = np.where(parents < 0, -1, order[places_in(by_handle, parents)])
         self.places: Ints = order[places_in(by_handle, handles)]
+        # Kernels climb these links, and a loop in them would never end.
+        if (self.parents >= np.arange(len(parents))).any():
+            raise damaged("a node comes before its parent")
 
 
 def subtree_bounds(forest: Forest, nodes: Selection, handles: Ints) -> tuple[Ints, Ints]:
