@@ -7,6 +7,7 @@ from lxml import etree
 import xmlindex
 from support.building import build
 from support.documents import random_document
+from xmlindex.store.labels import Labels
 from xmlindex.store.manifest import Manifest
 from xmlindex.xpath.tree.forest import Forest
 
@@ -148,6 +149,12 @@ def test_a_malformed_label_is_damage(label):
     manifest.labels.append(label)
     with pytest.raises(xmlindex.StoreError, match="label"):
         Manifest.decode(manifest.encode())
+
+
+@pytest.mark.parametrize("label", [b"", b"\x01"])
+def test_a_label_without_a_kind_is_damage(label):
+    with pytest.raises(xmlindex.StoreError, match="label"):
+        Labels([label])
 
 
 def test_deep_nesting_with_a_prefix_on_every_level(tmp_path):

@@ -65,7 +65,10 @@ class Labels:
 
     def __init__(self, encoded: list[bytes]) -> None:
         self.encoded = encoded
-        self.kinds = bytes([label[0] - 48 for label in encoded])
+        try:
+            self.kinds = bytes([label[0] - 48 for label in encoded])
+        except (IndexError, ValueError):
+            raise damaged("a label cannot be read") from None
         self._decoded: dict[int, Label] = {}
 
     def __len__(self) -> int:
