@@ -14,12 +14,12 @@ from support.documents import random_document
 from support.events import write_files
 from xmlindex import InputError, StoreError, XMLIndexWarning
 from xmlindex.builder import write_index
-from xmlindex.inputs import threads
-from xmlindex.inputs.batches import Sizes
-from xmlindex.inputs.notes import Notes
-from xmlindex.inputs.options import Reading
-from xmlindex.inputs.pipeline import read_sources
-from xmlindex.inputs.sources import find_sources
+from xmlindex.inputs.pipeline import threads
+from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.running import read_sources
+from xmlindex.inputs.sources.finding import find_sources
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Reading
 
 SMALL = Sizes(segment_nodes=150, batch_bytes=4000, chunk_bytes=300)
 

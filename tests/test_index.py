@@ -7,9 +7,9 @@ from lxml import etree
 import xmlindex
 from support.building import build
 from support.documents import random_document
+from xmlindex.documents.forest import Forest
 from xmlindex.store.labels import Labels
 from xmlindex.store.manifest import Manifest
-from xmlindex.xpath.tree.forest import Forest
 
 TEXT = """<?go now?><r xmlns:p="urn:p"><a z="1" p:y="2">x<b/>y<!--c--></a><a><p:b>z</p:b></a></r>"""
 

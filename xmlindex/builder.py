@@ -6,16 +6,16 @@ from collections.abc import Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY, check_work
+from xmlindex.base.budget import DEFAULT_MEMORY, check_work
 from xmlindex.errors import InputError, XMLIndexWarning
-from xmlindex.inputs.batches import Sizes
-from xmlindex.inputs.notes import Notes, Repair
-from xmlindex.inputs.options import Path, Reading, listed
-from xmlindex.inputs.pipeline import Progress, read_sources
+from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import record_inputs
-from xmlindex.inputs.sources import find_sources, is_path
-from xmlindex.store.folders import DATA
+from xmlindex.inputs.sources.finding import find_sources, is_path
+from xmlindex.inputs.sources.notes import Notes, Repair
+from xmlindex.inputs.sources.options import Path, Reading, listed
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
+from xmlindex.store.lmdb.folders import DATA
 from xmlindex.store.writer import create
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def write_index(
     check_work(memory, jobs, tmp)
     kinds = listed(summaries)
     if kinds:
-        from xmlindex.summaries.kinds import parse_kinds
+        from xmlindex.indexes.structural.kinds import parse_kinds
 
         parse_kinds(kinds)
     inputs, notes = listed(inputs), Notes()
@@ -133,7 +133,7 @@ def write_index(
         # Before the commit, so that a caller who turns warnings into errors is left with no index.
         warn_of(notes, quiet)
         if kinds:
-            from xmlindex.summaries.deriving import derive_into
+            from xmlindex.indexes.structural.deriving import derive_into
 
             derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=tmp)
         writer.commit()

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable
 
-from xmlindex.budget import DEFAULT_MEMORY, check_work
+from xmlindex.base.budget import DEFAULT_MEMORY, check_work
 from xmlindex.errors import InputError
 from xmlindex.index import Index
+from xmlindex.indexes.structural.deriving import Progress, derive_into
+from xmlindex.indexes.structural.kinds import parse_kinds
 from xmlindex.store.writer import edit
-from xmlindex.summaries.deriving import Progress, derive_into
-from xmlindex.summaries.kinds import parse_kinds
 from xmlindex.summary import describe
 
 
@@ -35,7 +35,7 @@ def derive(
     progress = None if quiet else progress
     with edit(index) as writer:
         if graph := writer.manifest.settings.get("graph"):
-            from xmlindex.graphs.summarising import add_summaries
+            from xmlindex.graphs.building.summarising import add_summaries
 
             # The first kind is the graph's default, so the order must survive.
             before = graph["summaries"]

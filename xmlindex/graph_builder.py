@@ -4,23 +4,23 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY, check_work, job_count
+from xmlindex.base.budget import DEFAULT_MEMORY, check_work, job_count
+from xmlindex.base.text import counted
 from xmlindex.errors import InputError, XMLIndexWarning
-from xmlindex.graphs.cycles import Cycle, find_cycle
-from xmlindex.graphs.draft import Draft
+from xmlindex.graphs.building.cycles import Cycle, find_cycle
+from xmlindex.graphs.building.draft import Draft
+from xmlindex.graphs.building.sorting import Scratch
+from xmlindex.graphs.building.storing import write_draft
+from xmlindex.graphs.building.summarising import add_summaries
 from xmlindex.graphs.readers.delimited import parse_delimiter
 from xmlindex.graphs.readers.formats import FORMATS, Options, Source, name_of, read_graph
 from xmlindex.graphs.readers.roles import parse_columns
-from xmlindex.graphs.sorting import Scratch
-from xmlindex.graphs.storing import write_draft
-from xmlindex.graphs.summarising import add_summaries
-from xmlindex.inputs.options import Path, Reading, listed
+from xmlindex.indexes.structural.kinds import meaning, parse_kinds
+from xmlindex.inputs.sources.options import Path, Reading, listed
 from xmlindex.partition import Report
 from xmlindex.partition.arrays import Progress
 from xmlindex.partition.methods import METHODS
 from xmlindex.store.writer import create
-from xmlindex.summaries.kinds import meaning, parse_kinds
-from xmlindex.text import counted
 
 if TYPE_CHECKING:
     from xmlindex.index import Index

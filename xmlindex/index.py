@@ -9,19 +9,20 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
-from xmlindex.arrays import joined
-from xmlindex.caching import cached_property
+from xmlindex.base.arrays import joined
+from xmlindex.base.caching import cached_property
+from xmlindex.base.strings import Strings
+from xmlindex.documents import planner
 from xmlindex.errors import QueryError
 from xmlindex.nodes import Node, NodeSet
-from xmlindex.store.records import FORMAT_VERSION
+from xmlindex.query.groups import TooManyPairs
+from xmlindex.query.plan import Plan
+from xmlindex.query.runtime.values import SharedNodes, StringLists
+from xmlindex.query.source import Model
+from xmlindex.query.syntax import tree as syntax
+from xmlindex.query.syntax.parser import Query, parse
+from xmlindex.store.lmdb.records import FORMAT_VERSION
 from xmlindex.store.snapshot import Snapshot
-from xmlindex.xpath import planner, syntax
-from xmlindex.xpath.groups import TooManyPairs
-from xmlindex.xpath.model import Model
-from xmlindex.xpath.parser import Query, parse
-from xmlindex.xpath.plan import Plan
-from xmlindex.xpath.strings import Strings
-from xmlindex.xpath.values import SharedNodes, StringLists
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -46,11 +47,11 @@ class Index:
         self._snapshot = Snapshot(path)
         self._model: Model[Any]
         if self._snapshot.manifest.settings.get("graph"):
-            from xmlindex.graphs.model import Graph
+            from xmlindex.graphs.navigating.model import Graph
 
             self._model = Graph(self._snapshot)
         else:
-            from xmlindex.xpath.tree.model import Tree
+            from xmlindex.documents.model import Tree
 
             self._model = Tree(self._snapshot)
 
@@ -67,12 +68,12 @@ class Index:
         return open, (self.path,)
 
     def __repr__(self) -> str:
-        from xmlindex.output.reprs import index_text
+        from xmlindex.output.display import index_text
 
         return index_text(self)
 
     def _repr_html_(self) -> str:
-        from xmlindex.output.reprs import index_html
+        from xmlindex.output.display import index_html
 
         return index_html(self)
 
@@ -129,7 +130,7 @@ class Index:
 
         A step is a name as the documents write it, or `{uri}local`.
         """
-        from xmlindex.xpath.label_paths import label_steps
+        from xmlindex.query.syntax.label_paths import label_steps
 
         self._snapshot.require_open()
         model = self._model
@@ -177,7 +178,7 @@ class Index:
         strict: bool = False,
     ) -> list[str]:
         """A sentence for each name in the query that the index does not hold, with near ones."""
-        from xmlindex.xpath.hints import absent_names
+        from xmlindex.query.hints import absent_names
 
         return absent_names(self._model, self._parse(query, variables, namespaces, strict))
 
@@ -259,7 +260,7 @@ class Index:
             if context is not None and model is not source:
                 start = model.of(joined(list(context._batches())))
             if document is not None:
-                from xmlindex.xpath.documents import in_documents
+                from xmlindex.query.runtime.documents import in_documents
 
                 start = in_documents(model, start, document)
             value = evaluator.run(start)

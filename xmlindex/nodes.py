@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from xmlindex.arrays import Ints, joined
-from xmlindex.caching import cached_property
+from xmlindex.base.arrays import Ints, joined
+from xmlindex.base.caching import cached_property
+from xmlindex.base.strings import Strings
+from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
-from xmlindex.output import reprs
+from xmlindex.output import display as reprs
+from xmlindex.query.source import LAST, Model, Window
+from xmlindex.query.syntax.tree import ANY_NODE, Test
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
-from xmlindex.text import counted, printable
-from xmlindex.xpath.model import LAST, Model, Window
-from xmlindex.xpath.strings import Strings
-from xmlindex.xpath.syntax import ANY_NODE, Test
 
 if TYPE_CHECKING:
     from xmlindex.index import Index
-    from xmlindex.output.cells import Columns
-    from xmlindex.output.table import Table
+    from xmlindex.output.tables.cells import Columns
+    from xmlindex.table import Table
 
 # Nodes met in a loop fetch each fact for this many neighbours at once.
 _NEIGHBOURS = 512
@@ -119,14 +119,14 @@ class NodeSet:
 
         With none, there is a column for each attribute and leaf path below the rows.
         """
-        from xmlindex.output.cells import read_columns
-        from xmlindex.output.table import Table
-        from xmlindex.xpath.evaluator import Evaluator
+        from xmlindex.output.tables.cells import read_columns
+        from xmlindex.query.runtime.evaluator import Evaluator
+        from xmlindex.table import Table
 
         index, model = self._index, self._model
         chosen = read_columns(columns, {*model.prefixes(), *(namespaces or ())})
         if not chosen:
-            from xmlindex.output.default_columns import default_columns
+            from xmlindex.output.tables.default_columns import default_columns
 
             model.snapshot.require_open()
             with index._guard():
@@ -304,18 +304,18 @@ class Node:
 
     def xml(self) -> str:
         """The node and all below it. An element declares every namespace in scope."""
-        from xmlindex.output.markup import xml_text
+        from xmlindex.output.xml.markup import xml_text
 
         return xml_text(self._facts.model, self._handles)
 
     def to_lxml(self) -> Any:
         """A copy as lxml would give it: an element, a tree for a document, or else a str."""
-        from xmlindex.output.trees import to_lxml
+        from xmlindex.output.xml.trees import to_lxml
 
         return to_lxml(self)
 
     def _xml_pieces(self) -> Iterator[bytes]:
-        from xmlindex.output.markup import xml_pieces
+        from xmlindex.output.xml.markup import xml_pieces
 
         return xml_pieces(self._facts.model, self._handles, "")
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from xmlindex.arrays import Ints
-from xmlindex.caching import cached_property
+from xmlindex.base.arrays import Ints
+from xmlindex.base.caching import cached_property
+from xmlindex.base.text import counted
 from xmlindex.errors import QueryError
+from xmlindex.indexes.structural.catalog import built_kinds
+from xmlindex.indexes.structural.kinds import parse_kind
 from xmlindex.nodes import NodeSet
 from xmlindex.output import blocks
-from xmlindex.summaries.catalog import built_kinds
-from xmlindex.summaries.kinds import parse_kind
-from xmlindex.text import counted
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -104,7 +104,7 @@ class Summary:
         return f"<{self._title()}>"
 
     def _repr_html_(self) -> str | None:
-        from xmlindex.output.reprs import html_table
+        from xmlindex.output.display import html_table
 
         if self._model.snapshot.closed:
             return None
@@ -141,7 +141,7 @@ def _kinds(index: "Index") -> list[str]:
 
 
 def _blocks_of(index: "Index", kind: str) -> _Blocks:
-    from xmlindex.xpath.summaries.view import DocumentBlocks
+    from xmlindex.documents.summaries.view import DocumentBlocks
 
     model: Any = index._model
     found: _Blocks = model.summary(kind) if model.is_graph else DocumentBlocks(model, kind)

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from support.commands import on_terminal, printed, run, start
-from xmlindex import text
+from xmlindex.base import text
 from xmlindex.cli.progress import Progress
 
 

@@ -1,15 +1,8 @@
 import pytest
 
-from xmlindex.graphs import (
-    checking,
-    column_writer,
-    columns,
-    partitions,
-    selections,
-    sorting,
-    stored,
-    storing,
-)
+from xmlindex.graphs import checking, columns, partitions, stored
+from xmlindex.graphs.building import column_writer, sorting, storing
+from xmlindex.graphs.navigating import selections
 from xmlindex.graphs.readers import delimited, graphml, rdf, text
 
 

@@ -12,7 +12,7 @@ import xmlindex
 from support import building
 from trials.frame import document
 from xmlindex import InputError, StoreError
-from xmlindex.inputs.batches import BatchReader
+from xmlindex.inputs.pipeline.batches import BatchReader
 from xmlindex.store.writer import edit
 
 

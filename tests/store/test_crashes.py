@@ -12,8 +12,8 @@ from support import building, commands
 from trials import disk, kills
 from trials.frame import Child, document, failures
 from xmlindex import StoreError
-from xmlindex.store import blobs, folders
-from xmlindex.store.environment import Environment
+from xmlindex.store.lmdb import blobs, folders
+from xmlindex.store.lmdb.environment import Environment
 
 COMMANDS = ["build", "build --force", "add", "remove", "update", "derive"]
 

@@ -11,9 +11,9 @@ from support import building
 from trials import damage, forgery
 from trials.frame import Child, document, failures
 from xmlindex import StoreError
-from xmlindex.store import records
 from xmlindex.store.contents import Contents
-from xmlindex.store.environment import acquire
+from xmlindex.store.lmdb import records
+from xmlindex.store.lmdb.environment import acquire
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.store.writer import edit
 

@@ -18,7 +18,7 @@ import xmlindex
 from support import building
 from support.bisimulation import first_appearance, oracle
 from support.summaries import assert_summary
-from xmlindex.store.records import FORMAT_VERSION
+from xmlindex.store.lmdb.records import FORMAT_VERSION
 
 FROZEN = Path(__file__).parent / "frozen"
 PAGE = Path(__file__).parents[2] / "docs" / "format.md"

@@ -4,8 +4,8 @@ import io
 
 import xmlindex
 from xmlindex.builder import write_index
-from xmlindex.inputs.batches import Sizes
-from xmlindex.inputs.options import Reading
+from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.sources.options import Reading
 
 
 def named_streams(documents):

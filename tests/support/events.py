@@ -6,10 +6,10 @@ import pytest
 from lxml import etree
 
 from xmlindex import InputError
-from xmlindex.inputs.batches import BatchReader, Shared, Sizes
-from xmlindex.inputs.notes import Notes
-from xmlindex.inputs.options import Reading
-from xmlindex.inputs.sources import find_sources
+from xmlindex.inputs.pipeline.batches import BatchReader, Shared, Sizes
+from xmlindex.inputs.sources.finding import find_sources
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Reading
 from xmlindex.store import labels
 from xmlindex.store.labels import Label
 

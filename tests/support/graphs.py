@@ -10,10 +10,10 @@ import numpy as np
 
 from xmlindex.graph_builder import write_graph
 from xmlindex.graphs.checking import check
-from xmlindex.graphs.model import Graph
+from xmlindex.graphs.navigating.model import Graph
+from xmlindex.query.syntax.tree import Test
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.snapshot import Snapshot
-from xmlindex.xpath.syntax import Test
 
 
 class Contents(NamedTuple):

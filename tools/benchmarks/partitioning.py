@@ -22,7 +22,7 @@ from benchmarks.frame import (
     seconds,
 )
 from generators import dags
-from xmlindex.budget import memory_bytes
+from xmlindex.base.budget import memory_bytes
 from xmlindex.partition import partition_graph
 
 NODES = {"random": 5_000_000, "chain": 10_000_000, "star": 10_000_000}

@@ -9,11 +9,11 @@ from lxml import etree
 from fuzzing import mutation
 from support.events import END, lxml_events, read_raw, replay, simplified
 from xmlindex import InputError, QueryError
-from xmlindex.inputs.faults import FAULTS
-from xmlindex.inputs.notes import Notes
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.xml.faults import FAULTS
+from xmlindex.query.syntax.parser import parse
 from xmlindex.store import labels
-from xmlindex.store.packing import pack
-from xmlindex.xpath.parser import parse
+from xmlindex.store.segment.packing import pack
 
 
 def _read(rng: Random, text: bytes, **flags: Any) -> Any:

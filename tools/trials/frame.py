@@ -11,8 +11,8 @@ from pathlib import Path
 
 import xmlindex
 from xmlindex.builder import write_index
-from xmlindex.inputs.batches import Sizes
-from xmlindex.inputs.options import Reading
+from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.sources.options import Reading
 
 FAILED = "FAILED"
 Tally = Counter[str]

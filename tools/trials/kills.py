@@ -12,8 +12,8 @@ from pathlib import Path
 import xmlindex
 from trials.frame import FAILED, Child, Tally, build, digest, write_files
 from xmlindex.store.contents import Contents
-from xmlindex.store.environment import acquire
-from xmlindex.store.records import read_root
+from xmlindex.store.lmdb.environment import acquire
+from xmlindex.store.lmdb.records import read_root
 
 
 class Scene:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from xmlindex.budget import memory_bytes
+from xmlindex.base.budget import memory_bytes
 from xmlindex.errors import InputError
 
 KINDS = ("1", "forward", "fb", "a0", "a1", "a2", "a3")

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 
-from xmlindex import text
+from xmlindex.base import text
 from xmlindex.cli import terminal
 
 _INTERVAL = 0.1  # seconds between two drawings

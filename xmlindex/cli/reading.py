@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+from xmlindex.base.text import counted, printable
 from xmlindex.cli import terminal
 from xmlindex.cli.parsing import UsageError
 from xmlindex.cli.progress import Progress
 from xmlindex.errors import QueryError
 from xmlindex.index import Index
 from xmlindex.nodes import NodeSet
-from xmlindex.text import counted, printable
 
 # How a control character shows on a screen, so that the text still reads as its format.
 _SPELLINGS = {"xml": "&#{};", "json": "\\u{:04x}", "jsonl": "\\u{:04x}"}
@@ -80,7 +80,7 @@ def table(
     strict: bool = False,
     **scope: Any,
 ) -> None:
-    from xmlindex.output.table import format_for
+    from xmlindex.table import format_for
 
     format = format_for(output, format)
     if format == "parquet" and output == "-" and terminal.is_screen(sys.stdout):
@@ -129,7 +129,7 @@ def _in_pieces(lines: Iterator[str]) -> Iterator[bytes]:
 def info(index: str, as_json: bool = False) -> None:
     import json
 
-    from xmlindex.output.reprs import info_rows
+    from xmlindex.output.display import info_rows
 
     with Index(index) as opened:
         facts = opened.info()

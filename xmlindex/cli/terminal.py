@@ -5,8 +5,8 @@ import re
 import sys
 from collections.abc import Iterable
 
+from xmlindex.base.text import printable
 from xmlindex.errors import InputError
-from xmlindex.text import printable
 
 # In UTF-8: C0 but for tab and line feed, DEL, C1, and the bytes of a surrogate.
 _CONTROLS = rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xed[\xa0-\xbf][\x80-\xbf]"

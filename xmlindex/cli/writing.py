@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from xmlindex import text
+from xmlindex.base import text
+from xmlindex.base.text import counted, printable
 from xmlindex.cli import terminal
 from xmlindex.cli.progress import Progress
-from xmlindex.text import counted, printable
 
 if TYPE_CHECKING:
     from xmlindex.maintenance import Changes
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def build(inputs: list[str], output: str, **flags: Any) -> None:
     from xmlindex.builder import write_index
-    from xmlindex.inputs.options import Reading
+    from xmlindex.inputs.sources.options import Reading
 
     reading = Reading.checked(**{name: flags.pop(name) for name in Reading._fields & flags.keys()})
     with Progress("indexing", "byte", flags.get("quiet", False)) as progress:
@@ -35,7 +35,7 @@ def graph(source: str, output: str, **flags: Any) -> None:
 
 def derive(index: str, kinds: list[str], **flags: Any) -> None:
     from xmlindex import deriving
-    from xmlindex.output.reprs import summary_size
+    from xmlindex.output.display import summary_size
 
     with Progress("deriving", quiet=flags.get("quiet", False)) as progress:
         built = deriving.derive(index, ",".join(kinds), progress=progress.stage, **flags)

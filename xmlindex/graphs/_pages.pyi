@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
-from xmlindex.arrays import Ints
-from xmlindex.xpath.strings import Strings
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings
 
 class Pages:
     length: int

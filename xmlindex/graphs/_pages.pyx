@@ -12,10 +12,10 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from xmlindex._buffers cimport address
-from xmlindex._values cimport value_hash
-from xmlindex._vector cimport allocate, allocate_zeros
-from xmlindex.xpath._strings cimport Text, Texts, text_at, texts_of
+from xmlindex.base._buffers cimport address
+from xmlindex.base._strings cimport Text, Texts, text_at, texts_of
+from xmlindex.base._values cimport value_hash
+from xmlindex.base._vector cimport allocate, allocate_zeros
 
 from xmlindex.store.frames import damaged
 

@@ -1,4 +1,4 @@
-from xmlindex.arrays import Array, Ints
+from xmlindex.base.arrays import Array, Ints
 from xmlindex.graphs._pages import Pages
 
 class Walk:

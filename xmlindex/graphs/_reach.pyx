@@ -10,8 +10,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 
-from xmlindex._buffers cimport address
-from xmlindex._vector cimport Vector, allocate_zeros, push, vector_bytes
+from xmlindex.base._buffers cimport address
+from xmlindex.base._vector cimport Vector, allocate_zeros, push, vector_bytes
 from xmlindex.graphs._pages cimport Pages
 
 cdef extern from *:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from xmlindex.arrays import Array, Ints
+from xmlindex.base.arrays import Array, Ints
 from xmlindex.graphs import _pages
 from xmlindex.graphs.columns import BATCH, LOW, Column, Keys, Links, Lists, Texts
 from xmlindex.graphs.partitions import Partition, Quotient

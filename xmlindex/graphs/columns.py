@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.arrays import Ints, firsts, joined, offsets_of, spread
-from xmlindex.caching import cached_property
+from xmlindex.base.arrays import Ints, firsts, joined, offsets_of, spread
+from xmlindex.base.caching import cached_property
+from xmlindex.base.strings import Strings
 from xmlindex.graphs._pages import Pages
 from xmlindex.graphs._reach import Walk
 from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
-from xmlindex.xpath.strings import Strings
 
 BATCH = 1 << 16
 # A key is two numbers, `high << 32 | low`, each under MOST.

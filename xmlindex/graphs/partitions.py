@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xmlindex.arrays import Ints, Mask, joined
-from xmlindex.caching import cached_property
+from xmlindex.base.arrays import Ints, Mask, joined
+from xmlindex.base.caching import cached_property
 from xmlindex.errors import QueryError
 from xmlindex.graphs.columns import BATCH, Column, Columns, Links, Lists, whole_number
-from xmlindex.summaries.kinds import meaning
+from xmlindex.indexes.structural.kinds import meaning
 
 
 class Partition:

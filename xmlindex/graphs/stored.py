@@ -7,7 +7,8 @@ name and then by node, so the attributes of one name are a range of handles.
 
 import numpy as np
 
-from xmlindex.arrays import NO_INTS, Ints, Mask, joined, spread
+from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined, spread
+from xmlindex.base.strings import Strings
 from xmlindex.graphs import _pages
 from xmlindex.graphs.columns import (
     BATCH,
@@ -22,11 +23,10 @@ from xmlindex.graphs.columns import (
     whole_number,
 )
 from xmlindex.graphs.partitions import Partition, Quotient
+from xmlindex.query.syntax.tree import Test
 from xmlindex.store.frames import damaged
 from xmlindex.store.labels import Label, Labels
 from xmlindex.store.snapshot import Snapshot
-from xmlindex.xpath.strings import Strings
-from xmlindex.xpath.syntax import Test
 
 
 class _Iri(Label):

@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from xmlindex.inputs.options import Reading
-from xmlindex.inputs.sources import Source, absolute, describe_inputs
+from xmlindex.inputs.sources.finding import Source, absolute, describe_inputs
+from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.frames import damaged
 from xmlindex.store.writer import Writer

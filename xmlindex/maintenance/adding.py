@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from itertools import count
 from typing import Any
 
-from xmlindex.budget import DEFAULT_MEMORY
+from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.errors import InputError
-from xmlindex.inputs.options import Path, Reading, listed
-from xmlindex.inputs.pipeline import Progress
-from xmlindex.inputs.sources import Source, find_sources
+from xmlindex.inputs.pipeline.running import Progress
+from xmlindex.inputs.sources.finding import Source, find_sources
+from xmlindex.inputs.sources.options import Path, Reading, listed
 from xmlindex.maintenance.changes import Change, Changes, Work
 from xmlindex.store.writer import edit
 

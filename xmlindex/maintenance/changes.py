@@ -5,21 +5,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY, check_work, job_count, memory_bytes
+from xmlindex.base.budget import DEFAULT_MEMORY, check_work, job_count, memory_bytes
 from xmlindex.builder import warn_of
 from xmlindex.errors import InputError, StoreError
-from xmlindex.inputs.batches import Sizes
-from xmlindex.inputs.notes import Notes
-from xmlindex.inputs.options import Path, Reading
-from xmlindex.inputs.pipeline import Progress, read_sources
+from xmlindex.indexes.structural.deriving import refresh
+from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import Recorded
-from xmlindex.inputs.sources import Source
+from xmlindex.inputs.sources.finding import Source
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Path, Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.editing import dropping, join_small_segments
 from xmlindex.store.frames import damaged
 from xmlindex.store.origins import Origins
 from xmlindex.store.writer import Writer
-from xmlindex.summaries.deriving import refresh
 
 # Rewriting a segment holds it decoded, raw and packed at once.
 _REWRITING_BYTES_PER_NODE = 96

@@ -5,16 +5,16 @@ from contextlib import closing
 from itertools import groupby
 from typing import NamedTuple
 
-from xmlindex.budget import DEFAULT_MEMORY
+from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.errors import InputError
-from xmlindex.inputs.notes import Notes
-from xmlindex.inputs.options import Path, Reading
-from xmlindex.inputs.pipeline import Progress
+from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import located
-from xmlindex.inputs.sources import Source, find_sources
+from xmlindex.inputs.sources.finding import Source, find_sources
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Path, Reading
 from xmlindex.maintenance.changes import Change, Changes, Stored, Work
-from xmlindex.store import environment
 from xmlindex.store.contents import Contents
+from xmlindex.store.lmdb import environment
 from xmlindex.store.origins import Origins
 from xmlindex.store.writer import edit
 

@@ -4,9 +4,9 @@ from contextlib import closing
 from typing import TYPE_CHECKING, NamedTuple
 
 from xmlindex.errors import StoreError
-from xmlindex.inputs.options import Path
-from xmlindex.inputs.pipeline import Progress
+from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import Recorded
+from xmlindex.inputs.sources.options import Path
 
 if TYPE_CHECKING:
     from xmlindex.store.snapshot import Snapshot
@@ -70,6 +70,6 @@ def _check_derived(snapshot: "Snapshot") -> None:
 
         graphs.check(snapshot)
     else:
-        from xmlindex.summaries import checking as summaries
+        from xmlindex.indexes.structural import checking as summaries
 
         summaries.check(snapshot)

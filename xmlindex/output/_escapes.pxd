@@ -1,6 +1,6 @@
 from libc.stdint cimport uint8_t
 
-from xmlindex.xpath._strings cimport Output
+from xmlindex.base._strings cimport Output
 
 
 cdef class Escapes:

@@ -1,5 +1,5 @@
-from xmlindex.arrays import Floats, Ints, Mask
-from xmlindex.xpath.strings import Strings
+from xmlindex.base.arrays import Floats, Ints, Mask
+from xmlindex.base.strings import Strings
 
 class Escapes:
     def __init__(self, replacements: dict[str, str]) -> None: ...

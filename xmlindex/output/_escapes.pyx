@@ -8,9 +8,9 @@ from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, strlen
 
-from xmlindex._buffers cimport address
-from xmlindex._values cimport is_space, parse_number
-from xmlindex.xpath._strings cimport Output, Text, Texts, text_at, texts_of
+from xmlindex.base._buffers cimport address
+from xmlindex.base._strings cimport Output, Text, Texts, text_at, texts_of
+from xmlindex.base._values cimport is_space, parse_number
 
 cdef extern from "Python.h":
     int Py_DTSF_ADD_DOT_0

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xmlindex.arrays import Ints, distinct
+from xmlindex.base.arrays import Ints, distinct
+from xmlindex.base.text import printable
 from xmlindex.errors import InputError
 from xmlindex.store.labels import ATTRIBUTE, KIND_NAMES, Label, Labels
-from xmlindex.text import printable
 
 _LINES_AT_ONCE = 1 << 13
 

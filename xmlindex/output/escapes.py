@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from xmlindex.arrays import Ints
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings
 from xmlindex.output._escapes import Escapes
-from xmlindex.xpath.strings import Strings
 
 BYTES_AT_ONCE = 4 << 20
 

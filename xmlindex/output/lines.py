@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from xmlindex.arrays import Ints
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings, spell_number
 from xmlindex.errors import InputError
 from xmlindex.output.escapes import JSON, bounded, concatenated, escaped, json_strings, valid_utf8
 from xmlindex.output.wide import value_parts, wide_places
-from xmlindex.xpath.model import Model
-from xmlindex.xpath.strings import Strings, spell_number
+from xmlindex.query.source import Model
 
 FORMATS = ("xml", "text", "json")
 # The first lines come at once, however large a batch is; later ones in bulk.
@@ -33,7 +33,7 @@ def _growing(batches: Iterable[Ints]) -> Iterator[Ints]:
 
 def _pieces(model: Model[Any], handles: Ints, format: str) -> Iterable[bytes]:
     if format == "xml":
-        from xmlindex.output.markup import xml_pieces
+        from xmlindex.output.xml.markup import xml_pieces
 
         return xml_pieces(model, handles, "\n")
     return _value_pieces(model, handles, format)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from xmlindex.arrays import Ints
+from xmlindex.base.arrays import Ints
+from xmlindex.documents.locations import quoted
+from xmlindex.query.syntax.lexer import is_name
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, TEXT, Label
 from xmlindex.store.paths import Paths
-from xmlindex.xpath.lexer import is_name
-from xmlindex.xpath.tree.locations import quoted
 
 Prefixes = Mapping[str, frozenset[str]]
 

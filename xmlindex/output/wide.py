@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
-from xmlindex.arrays import Ints
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings
+from xmlindex.query.source import Model
+from xmlindex.query.syntax.tree import Test
 from xmlindex.store.labels import TEXT
-from xmlindex.xpath.model import Model
-from xmlindex.xpath.strings import Strings
-from xmlindex.xpath.syntax import Test
 
 
 def wide_places(model: Model[Any], handles: Ints) -> list[int]:
     """Where such nodes stand among distinct `handles`, in order."""
     if model.is_graph:
         return []
-    from xmlindex.xpath.tree.model import Tree
-    from xmlindex.xpath.tree.ranges import wide_nodes
+    from xmlindex.documents.model import Tree
+    from xmlindex.documents.ranges import wide_nodes
 
     assert isinstance(model, Tree)
     return sorted(wide_nodes(model.forest, handles))

@@ -1,6 +1,6 @@
 """Bisimulation on arrays: in memory, from disk, and on graphs with cycles."""
 
-from xmlindex.partition.in_memory import parents_first
+from xmlindex.partition.memory.algorithms import parents_first
 from xmlindex.partition.methods import Report, bisimulation, partition_graph
 
 __all__ = ["Report", "bisimulation", "parents_first", "partition_graph"]

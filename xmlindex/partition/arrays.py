@@ -13,7 +13,7 @@ from numpy.lib.array_utils import byte_bounds
 from numpy.typing import ArrayLike, NDArray
 
 from xmlindex.errors import InputError
-from xmlindex.partition import _adjacency
+from xmlindex.partition.memory import _adjacency
 
 Ids: TypeAlias = NDArray[np.uint32]
 Integers: TypeAlias = NDArray[np.integer[Any]]

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xmlindex.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
 from xmlindex.errors import InputError, XMLIndexWarning
-from xmlindex.partition import _families, arrays, in_memory
+from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Integers, Progress
 from xmlindex.partition.external.plan import HASH_BITS
+from xmlindex.partition.memory import _families
+from xmlindex.partition.memory import algorithms as in_memory
 
 DIRECTIONS = ("forward", "backward", "both")
 METHODS = ("auto", "memory", "external")

@@ -1,7 +1,7 @@
-from xmlindex.arrays import Ints, Mask
+from xmlindex.base.arrays import Ints, Mask
 from xmlindex.store.manifest import PathTable
-from xmlindex.store.packing import PackedSegment
 from xmlindex.store.paths import Paths
+from xmlindex.store.segment.packing import PackedSegment
 
 def merge_paths(
     table: PathTable,

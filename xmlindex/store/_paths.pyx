@@ -2,7 +2,7 @@
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 
 
 def merge_paths(table, dict known, packed, list label_numbers, uint32_t position):

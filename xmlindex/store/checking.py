@@ -8,8 +8,8 @@ import lmdb.verify
 
 from xmlindex.errors import StoreError
 from xmlindex.store import frames, origins
-from xmlindex.store._audit import audit
 from xmlindex.store.labels import Label
+from xmlindex.store.segment._audit import audit
 from xmlindex.store.snapshot import Snapshot
 
 _NAMES_SHOWN = 3

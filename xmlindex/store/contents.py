@@ -5,12 +5,13 @@ from functools import partial
 import lmdb
 
 from xmlindex.errors import StoreError
-from xmlindex.store import frames, records
-from xmlindex.store._segment import Segment
-from xmlindex.store.environment import Environment
-from xmlindex.store.locks import Pin
+from xmlindex.store import frames
+from xmlindex.store.lmdb import records
+from xmlindex.store.lmdb.environment import Environment
+from xmlindex.store.lmdb.locks import Pin
 from xmlindex.store.manifest import Manifest
-from xmlindex.store.packing import split_sources
+from xmlindex.store.segment._segment import Segment
+from xmlindex.store.segment.packing import split_sources
 
 
 class Usage:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from itertools import islice
 
-from xmlindex.store._unpack import Unpacker
 from xmlindex.store.manifest import SegmentEntry
-from xmlindex.store.packing import PackedSegment, pack
+from xmlindex.store.segment._unpack import Unpacker
+from xmlindex.store.segment.packing import PackedSegment, pack
 from xmlindex.store.writer import Writer
 
 # Segments are joined up to this share of a full one, so that no small change costs much.

@@ -5,7 +5,7 @@ import threading
 import zstandard
 
 from xmlindex.errors import StoreError
-from xmlindex.store.raw import Bytes
+from xmlindex.store.segment.raw import Bytes
 
 # No byte of a zstd frame stands for more than this.
 _MOST_EXPANSION = 1 << 15

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from xmlindex.store import _paths
 from xmlindex.store.frames import damaged
 from xmlindex.store.labels import DOCUMENT, Label
-from xmlindex.store.raw import TERMINATOR
+from xmlindex.store.segment.raw import TERMINATOR
 
 
 class SegmentEntry(NamedTuple):

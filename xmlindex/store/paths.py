@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xmlindex.arrays import Array, Ints, Mask, distinct, offsets_of, spread
-from xmlindex.caching import cached_property
+from xmlindex.base.arrays import Array, Ints, Mask, distinct, offsets_of, spread
+from xmlindex.base.caching import cached_property
 from xmlindex.store import _paths
 from xmlindex.store.labels import ELEMENT, NAMESPACE, XML_NAMESPACE, Label, Labels
 from xmlindex.store.manifest import Manifest

@@ -5,14 +5,15 @@ from collections import OrderedDict
 
 import numpy as np
 
-from xmlindex.arrays import Ints, offsets_of
-from xmlindex.store import environment, frames
-from xmlindex.store._segment import Segment
+from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.store import frames
 from xmlindex.store.contents import Contents
 from xmlindex.store.contents import Usage as Usage
-from xmlindex.store.environment import Environment
+from xmlindex.store.lmdb import environment
+from xmlindex.store.lmdb.environment import Environment
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.paths import Paths
+from xmlindex.store.segment._segment import Segment
 
 CACHE_BYTES = 192 << 20
 

@@ -5,20 +5,21 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from xmlindex.caching import cached_property
+from xmlindex.base.caching import cached_property
 from xmlindex.errors import StoreError
-from xmlindex.store import _paths, environment, folders, frames, records
-from xmlindex.store.blobs import BlobWriter
+from xmlindex.store import _paths, frames
 from xmlindex.store.contents import Contents
-from xmlindex.store.environment import Environment
-from xmlindex.store.locks import WriterLock
+from xmlindex.store.lmdb import environment, folders, records
+from xmlindex.store.lmdb.blobs import BlobWriter
+from xmlindex.store.lmdb.environment import Environment
+from xmlindex.store.lmdb.locks import WriterLock
 from xmlindex.store.manifest import Attachment, Manifest, SegmentEntry
 from xmlindex.store.origins import FINGERPRINTS, Origins
-from xmlindex.store.packing import PackedSegment, split_sources
-from xmlindex.store.raw import Bytes
+from xmlindex.store.segment.packing import PackedSegment, split_sources
+from xmlindex.store.segment.raw import Bytes
 
 if TYPE_CHECKING:
-    from xmlindex.store._segment import Segment
+    from xmlindex.store.segment._segment import Segment
     from xmlindex.store.snapshot import Snapshot
 
 
@@ -49,7 +50,7 @@ class Writer:
         self.origins.splice(start, stop, split_sources(packed.sources) if packed else [])
         self._has_new_sources = True
         if start < stop:
-            from xmlindex.store._unpack import shift_positions, uncount
+            from xmlindex.store.segment._unpack import shift_positions, uncount
 
             for position in range(start, stop):
                 uncount(self.segment(position), manifest.paths)

@@ -106,7 +106,7 @@ class Bench:
 def _origin(source: Path) -> str:
     """Changes when the source does, or the code that decides what an index holds."""
     package = Path(xmlindex.__file__).parent
-    parts = ("inputs", "store", "summaries")
+    parts = ("base", "inputs", "store", "indexes")
     code = [path for part in parts for path in (package / part).rglob("*.*") if path.is_file()]
     newest = max(path.stat().st_mtime_ns for path in code if path.suffix != ".pyc")
     return f"{source.stat().st_size} {source.stat().st_mtime_ns} {newest}"

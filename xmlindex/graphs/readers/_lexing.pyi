@@ -1,4 +1,4 @@
-from xmlindex.arrays import Ints
+from xmlindex.base.arrays import Ints
 
 class Cutter:
     used: int

@@ -7,7 +7,7 @@ from libc.stdint cimport uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memchr, memcmp, memcpy, strlen
 
-from xmlindex._vector cimport Vector, push, vector_bytes
+from xmlindex.base._vector cimport Vector, push, vector_bytes
 
 ctypedef const uint8_t* Place
 

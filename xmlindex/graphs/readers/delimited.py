@@ -6,10 +6,10 @@ from itertools import chain
 
 import numpy as np
 
+from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
 from xmlindex.graphs.readers._lexing import Cutter
 from xmlindex.graphs.readers.text import LONGEST_ROW, Table
-from xmlindex.xpath.strings import Strings
 
 NCBI = b"\t|\t"
 _BLANKS = b""

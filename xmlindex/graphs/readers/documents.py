@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.arrays import Ints, Mask, distinct, firsts, joined
+from xmlindex.base.arrays import Ints, Mask, distinct, firsts, joined
+from xmlindex.base.strings import Strings
+from xmlindex.documents.model import Tree
 from xmlindex.errors import InputError
+from xmlindex.graphs.building.draft import Draft, encoded
+from xmlindex.graphs.building.sorting import Rows, Scratch, Spool
 from xmlindex.graphs.columns import LOW
-from xmlindex.graphs.draft import Draft, encoded
-from xmlindex.graphs.sorting import Rows, Scratch, Spool
-from xmlindex.inputs.notes import Notes
-from xmlindex.inputs.options import Reading
-from xmlindex.inputs.pipeline import read_sources
-from xmlindex.inputs.sources import find_sources
+from xmlindex.inputs.pipeline.running import read_sources
+from xmlindex.inputs.sources.finding import find_sources
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Reading
+from xmlindex.query.syntax.tree import Test
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, IDREF, PLAIN, TEXT
 from xmlindex.store.writer import create
-from xmlindex.xpath.strings import Strings
-from xmlindex.xpath.syntax import Test
-from xmlindex.xpath.tree.model import Tree
 
 _HASH = Strings.of(["#"])
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from xmlindex.arrays import NO_INTS, Ints
+from xmlindex.base.arrays import NO_INTS, Ints
+from xmlindex.base.strings import Strings
+from xmlindex.graphs.building.draft import Draft
 from xmlindex.graphs.columns import BATCH
-from xmlindex.graphs.draft import Draft
-from xmlindex.xpath.strings import Strings
 
 _NULLS = Strings.of(["NULL", "null", "\\N", "NA", "N/A", "n/a", "NaN", "nan", "None", "<NA>"])
 

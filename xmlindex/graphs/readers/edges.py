@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from xmlindex.arrays import Ints
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.draft import Draft, listing
+from xmlindex.graphs.building.draft import Draft, listing
 from xmlindex.graphs.readers.delimited import Delimited, word
 from xmlindex.graphs.readers.doubts import Doubts
 from xmlindex.graphs.readers.labels import label_from
@@ -19,7 +20,6 @@ from xmlindex.graphs.readers.roles import (
     names_both_ends,
 )
 from xmlindex.graphs.readers.text import Table
-from xmlindex.xpath.strings import Strings
 
 _NCBI_COLUMNS: Roles = {"parent": 1, "child": 0, "label": 2}
 

@@ -5,7 +5,8 @@ from typing import IO, NamedTuple
 from urllib.parse import quote
 
 from xmlindex.errors import InputError
-from xmlindex.graphs.draft import Draft
+from xmlindex.graphs.building.draft import Draft
+from xmlindex.graphs.building.sorting import Scratch
 from xmlindex.graphs.readers.detection import format_of, rdf_syntax
 from xmlindex.graphs.readers.edges import read_edges
 from xmlindex.graphs.readers.labels import read_labels
@@ -13,9 +14,8 @@ from xmlindex.graphs.readers.obo import read_obo
 from xmlindex.graphs.readers.rdf import read_rdf
 from xmlindex.graphs.readers.roles import Roles
 from xmlindex.graphs.readers.text import codec_of, line_blocks
-from xmlindex.graphs.sorting import Scratch
-from xmlindex.inputs.options import Reading
-from xmlindex.inputs.streams import open_binary, stream_name
+from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.streams import open_binary, stream_name
 
 Source = str | os.PathLike[str] | IO[bytes]
 

@@ -5,9 +5,9 @@ from typing import IO, Any
 
 from lxml import etree
 
+from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.draft import Draft, listing
-from xmlindex.xpath.strings import Strings
+from xmlindex.graphs.building.draft import Draft, listing
 
 _BATCH = 1 << 12
 # What Gephi, TinkerPop and Neo4j call a node's label, and an edge's.

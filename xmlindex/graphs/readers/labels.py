@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xmlindex.arrays import Ints
-from xmlindex.graphs.draft import Draft
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings
+from xmlindex.graphs.building.draft import Draft
 from xmlindex.graphs.readers.delimited import Delimited, word
 from xmlindex.graphs.readers.roles import NODE, words_over_numbers
 from xmlindex.graphs.readers.text import Table
-from xmlindex.xpath.strings import Strings
 
 
 def read_labels(blocks: Iterator[bytes], draft: Draft, delimiter: bytes | None) -> None:

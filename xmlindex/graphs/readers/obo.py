@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xmlindex.arrays import Ints, Mask
+from xmlindex.base.arrays import Ints, Mask
+from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.draft import Draft
+from xmlindex.graphs.building.draft import Draft
 from xmlindex.graphs.readers._lexing import Cutter
 from xmlindex.graphs.readers.text import Table
-from xmlindex.xpath.strings import Strings
 
 _SPACE = Strings.of([" "])
 

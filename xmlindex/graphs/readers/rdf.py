@@ -6,10 +6,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.draft import Draft, encoded
+from xmlindex.graphs.building.draft import Draft, encoded
 from xmlindex.store.labels import ELEMENT, Label
-from xmlindex.xpath.strings import Dictionary, Strings
 
 _BATCH = 1 << 12
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"

@@ -7,11 +7,11 @@ from typing import IO
 
 import numpy as np
 
-from xmlindex.arrays import Array, Ints
+from xmlindex.base.arrays import Array, Ints
+from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
 from xmlindex.graphs.readers._lexing import Cutter
-from xmlindex.inputs.decoding import codec_name
-from xmlindex.xpath.strings import Strings
+from xmlindex.inputs.sources.decoding import codec_name
 
 BLOCK = 1 << 19
 LONGEST_ROW = 1 << 26

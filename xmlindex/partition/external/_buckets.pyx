@@ -4,7 +4,7 @@ This is a sort, or a priority queue, for a reader that needs no order within a w
 looks each record's node up in such an array. A bucket of any size is read a page at a time.
 """
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition.external._disk cimport Disk, Pages
 
 import numpy as np

@@ -12,7 +12,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.errno cimport EINTR, EIO, errno
 from posix.unistd cimport pread, pwrite
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport poll
 
 import os

@@ -9,7 +9,7 @@ up during a group, so equal families all go the same way.
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memset
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport NONE, mix, pair, poll
 from xmlindex.partition.external._disk cimport PAIR, Disk, Source, Tape, high, low, more, put, take
 from xmlindex.partition.external._numbering cimport Numbering, settle

@@ -6,7 +6,7 @@ renumbering. In document order the open elements are a stack, which saves its fi
 
 from libc.stdint cimport uint32_t, uint64_t
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport pair
 from xmlindex.partition.external._disk cimport Sink, Source, high, low, more, put, put_quad, take
 

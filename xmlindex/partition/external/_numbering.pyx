@@ -6,7 +6,7 @@ is its own block. Numbers then travel forward in time, from that node's window t
 
 from libc.stdint cimport uint64_t
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport NONE
 from xmlindex.partition.external._disk cimport PAIR, Disk, Source, high, low, more, take
 

@@ -6,7 +6,7 @@ lists of a wide rank are read in long stretches.
 
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport insertion_sort, poll, prefetch
 from xmlindex.partition.external._disk cimport Disk, File, Source, high, low, more, take
 

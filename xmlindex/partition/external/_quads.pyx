@@ -7,7 +7,7 @@ tie on those bits are sorted again among themselves.
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport NONE, bit_length
 
 import numpy as np

@@ -10,7 +10,7 @@ repeats, so that a node with any number of targets takes 16 bytes.
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memset
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport mix, pair
 from xmlindex.partition.external._buckets cimport Buckets, send, send_quad
 from xmlindex.partition.external._disk cimport (

@@ -7,7 +7,7 @@ So do only the edges that leave them.
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport pair
 from xmlindex.partition.external._buckets cimport Buckets, send
 from xmlindex.partition.external._disk cimport (

@@ -6,7 +6,7 @@ no real one looks so, since each has a node number among its columns.
 
 from libc.stdint cimport int64_t
 
-from xmlindex._buffers cimport address
+from xmlindex.base._buffers cimport address
 from xmlindex.partition.external._disk cimport PAIR, QUAD, Disk, Pages, Sink, more
 
 import numpy as np

@@ -1,0 +1,86 @@
+"""A real Dask cluster of processes, on the loopback interface."""
+
+import io
+import os
+import signal
+
+import pytest
+
+from support.documents import random_document
+from support.events import write_files
+from xmlindex import InputError
+from xmlindex.builder import write_index
+from xmlindex.inputs.pipeline import cluster as cluster_module
+from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.running import read_sources
+from xmlindex.inputs.sources.finding import find_sources
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Reading
+
+distributed = pytest.importorskip("distributed")
+
+SMALL = Sizes(segment_nodes=400, batch_bytes=6000)
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, worker_dashboard_address="127.0.0.1:0", **LOOPBACK
+    ) as running:
+        yield running
+
+
+@pytest.fixture
+def folder(tmp_path):
+    files = {f"{n:02}.xml": random_document(n, 1000 if n % 9 == 0 else 30) for n in range(30)}
+    return write_files(tmp_path / "in", files)
+
+
+def segments(inputs, reading=None, notes=None, **keywords):
+    reading, notes = reading or Reading(), notes or Notes()
+    sources = find_sources(inputs, reading, notes)
+    return read_sources(sources, reading, notes, sizes=SMALL, **keywords)
+
+
+def test_a_cluster_gives_the_same_segments_and_notes(cluster, folder):
+    write_files(folder, {"12.xml": "<r>&</r>"})
+    results = []
+    for scheduler in (None, cluster.scheduler_address):
+        notes, inputs = Notes(), [io.BytesIO(b"<stream/>"), folder]
+        found = list(segments(inputs, Reading(repair=True), notes, scheduler=scheduler))
+        results.append((found, vars(notes)))
+    assert results[0] == results[1]
+
+
+def test_a_malformed_file_is_reported_and_no_index_is_left(cluster, folder, tmp_path):
+    write_files(folder, {"17.xml": "<r>\n&</r>"})
+    with pytest.raises(InputError) as caught:
+        write_index(folder, tmp_path / "i", Reading(), sizes=SMALL, scheduler=cluster)
+    error = caught.value
+    assert (error.file, error.line, "--repair" in error.hint) == (str(folder / "17.xml"), 2, True)
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_a_file_that_a_worker_cannot_see_is_reported(cluster, folder):
+    stream = segments(folder, scheduler=cluster)
+    (folder / "03.xml").unlink()
+    with pytest.raises(InputError, match="same path"):
+        list(stream)
+
+
+def test_a_worker_killed_midway_changes_nothing(cluster, folder):
+    with distributed.Client(cluster, set_as_default=False) as client:
+        stream = segments(folder, scheduler=client)
+        found = [next(stream)]
+        holder = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+        os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
+        found += stream
+    assert found == list(segments(folder))
+
+
+def test_a_cluster_with_no_workers_is_given_up(folder, monkeypatch):
+    monkeypatch.setattr(cluster_module, "PATIENCE", 0.1)
+    empty = distributed.LocalCluster(n_workers=0, **LOOPBACK)
+    with empty, pytest.raises(InputError, match="no workers"):
+        list(segments(folder, scheduler=empty))

@@ -1,0 +1,63 @@
+"""Array operations that numpy does several times slower on the nearly sorted data of queries."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+from xmlindex.base._buffers cimport address
+
+
+def places_in(sorted_values, wanted):
+    """`sorted_values.searchsorted(wanted)`, starting each search where the last one ended."""
+    sorted_values = np.ascontiguousarray(sorted_values, np.int64)
+    wanted = np.ascontiguousarray(wanted, np.int64)
+    cdef Py_ssize_t size, count, i, low = 0, high, step, middle
+    cdef const int64_t* values = <int64_t*>address(sorted_values, 8, &size)
+    cdef const int64_t* keys = <int64_t*>address(wanted, 8, &count)
+    result = np.empty(count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    for i in range(count):
+        if i and keys[i] < keys[i - 1]:
+            low, high = 0, low
+        else:
+            high, step = low, 1
+            while high < size and values[high] < keys[i]:
+                low, high, step = high + 1, high + step, 2 * step
+            high = min(high, size)
+        while low < high:
+            middle = (low + high) >> 1
+            if values[middle] < keys[i]:
+                low = middle + 1
+            else:
+                high = middle
+        out[i] = low
+    return result
+
+
+def spread(sizes):
+    """For every member of groups of these sizes: its group, and its rank there."""
+    sizes = np.ascontiguousarray(sizes, np.int64)
+    cdef Py_ssize_t count, group, used = 0
+    cdef const int64_t* given = <int64_t*>address(sizes, 8, &count)
+    cdef int64_t rank, total = 0
+    for group in range(count):
+        total += max(given[group], 0)
+    group_array, rank_array = np.empty(total, np.int64), np.empty(total, np.int64)
+    cdef int64_t* groups = <int64_t*>address(group_array, 8)
+    cdef int64_t* ranks = <int64_t*>address(rank_array, 8)
+    for group in range(count):
+        for rank in range(given[group]):
+            groups[used], ranks[used] = group, rank
+            used += 1
+    return group_array, rank_array
+
+
+def rises(values, bint strictly=False):
+    """Whether the values are sorted, and if `strictly`, distinct too."""
+    values = np.ascontiguousarray(values, np.int64)
+    cdef Py_ssize_t count, i
+    cdef const int64_t* given = <int64_t*>address(values, 8, &count)
+    for i in range(1, count):
+        if given[i] < given[i - 1] or (strictly and given[i] == given[i - 1]):
+            return False
+    return True

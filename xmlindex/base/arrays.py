@@ -1,0 +1,47 @@
+"""The array types that the package passes around, and a few operations that numpy lacks."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from xmlindex.base._arrays import places_in as places_in
+from xmlindex.base._arrays import rises as rises
+from xmlindex.base._arrays import spread as spread
+
+# Spelled out, since importing numpy.typing adds to every command's start.
+Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.int64]]
+Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float64]]
+Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
+Array: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[Any]]
+
+NO_INTS: Ints = np.empty(0, np.int64)
+
+
+def offsets_of(sizes: Array) -> Ints:
+    """Where each of some consecutive groups starts, and where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def firsts(values: Array) -> Mask:
+    """Which values differ from the one before."""
+    result = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=result[1:])
+    return result
+
+
+def distinct(values: Ints) -> tuple[Ints, Ints]:
+    """The sorted distinct values, and where each value went. Quick on sorted input."""
+    if rises(values, strictly=True):
+        return values, np.arange(len(values))
+    order = values.argsort(kind="stable")
+    ordered = values[order]
+    new = firsts(ordered)
+    places = np.empty(len(values), np.int64)
+    places[order] = new.cumsum() - 1
+    return ordered[new], places
+
+
+def joined(parts: list[Ints]) -> Ints:
+    return parts[0] if len(parts) == 1 else np.concatenate([NO_INTS, *parts])

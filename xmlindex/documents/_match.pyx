@@ -1,0 +1,249 @@
+"""Test stored values against a constant, reading only the chunks that might pass."""
+
+cimport cython
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcmp
+
+from xmlindex.base._buffers cimport address
+from xmlindex.base._strings cimport Dictionary, Output, Text
+from xmlindex.base._values cimport (
+    filter_bits, filter_word, load_word, parse_number, search_bytes, value_hash,
+)
+from xmlindex.base._vector cimport Vector, allocate, gallop, reserve, vector_bytes
+from xmlindex.documents._runs cimport count_members, emit
+from xmlindex.store.segment._segment cimport Chunk, Segment, entry_of
+
+from xmlindex.base.strings import Strings
+
+cdef enum Operator:
+    SAME, DIFFERENT, CONTAINS, WITHIN, STARTS, ENDS, AMONG
+    COLLECT, REPLAY  # the two passes for a test that is a function
+    EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST
+
+cdef enum:
+    MOST_HASHES = 32  # for more strings than this, some would pass any filter
+
+ON_STRINGS = {"=": SAME, "!=": DIFFERENT, "contains": CONTAINS, "starts-with": STARTS,
+              "ends-with": ENDS, "within": WITHIN}
+ON_NUMBERS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": AT_MOST, ">": MORE, ">=": AT_LEAST}
+
+
+@cython.final
+cdef class Matcher:
+    cdef Operator operator
+    cdef bytes encoded
+    cdef Text needle
+    cdef double number
+    cdef bint strict
+    cdef Dictionary dictionary
+    cdef uint64_t hashes[MOST_HASHES]
+    cdef size_t hash_count
+    cdef object test
+    cdef Output collected
+    cdef const uint8_t* replies
+    cdef size_t asked
+    cdef readonly bint skips  # whether it can rule out a chunk unread
+
+    def __init__(self, test):
+        cdef size_t i
+        self.test, self.strict = test, test.strict
+        if callable(test.operand):
+            self.operator = COLLECT
+        elif isinstance(test.operand, float):
+            self.operator, self.number = ON_NUMBERS[test.operator], test.operand
+        elif isinstance(test.operand, str):
+            self.operator = ON_STRINGS[test.operator]
+            self.encoded = test.operand.encode(errors="surrogatepass")
+            self.needle = Text(<const uint8_t*><const char*>self.encoded, len(self.encoded))
+            if self.operator == SAME:
+                self.expect(self.needle.data, self.needle.size)
+        else:
+            self.operator, self.dictionary = AMONG, test.operand
+            for i in range(self.dictionary.count if self.dictionary.count <= MOST_HASHES else 0):
+                self.expect(
+                    self.dictionary.store.data + self.dictionary.ends[i],
+                    self.dictionary.ends[i + 1] - self.dictionary.ends[i],
+                )
+        self.skips = self.hash_count > 0 or (self.operator >= EQUAL and self.operator != UNEQUAL)
+
+    cdef void expect(self, const uint8_t* value, size_t size) noexcept:
+        self.hashes[self.hash_count] = value_hash(value, size, value + size)
+        self.hash_count += 1
+
+    cdef inline int passes(self, const Chunk* chunk, uint32_t entry) except -1 nogil:
+        cdef const uint8_t* value = chunk.data + chunk.starts[entry]
+        cdef size_t size = chunk.starts[entry + 1] - chunk.starts[entry] - 1
+        cdef size_t length = self.needle.size
+        if self.operator <= DIFFERENT:
+            return (self.operator == SAME) == (
+                size == length and memcmp(value, self.needle.data, size) == 0
+            )
+        if self.operator == CONTAINS:
+            return search_bytes(value, size, self.needle.data, length) != NULL
+        if self.operator == WITHIN:
+            return size <= length and search_bytes(self.needle.data, length, value, size) != NULL
+        if self.operator <= ENDS:
+            return size >= length and memcmp(
+                value + (size - length if self.operator == ENDS else 0), self.needle.data, length
+            ) == 0
+        if self.operator == AMONG:
+            return self.dictionary.find(Text(value, size)) >= 0
+        if self.operator == COLLECT:
+            self.collected.add(value, size)
+            self.asked += 1
+            self.collected.offsets[self.asked] = self.collected.size
+            return False
+        if self.operator == REPLAY:
+            self.asked += 1
+            return self.replies[self.asked - 1]
+        return self.compares(parse_number(value, size, self.strict))
+
+    cdef inline bint compares(self, double number) noexcept nogil:
+        if self.operator <= UNEQUAL:
+            return (number == self.number) == (self.operator == EQUAL)
+        if self.operator == LESS:
+            return number < self.number
+        if self.operator == AT_MOST:
+            return number <= self.number
+        return number > self.number if self.operator == MORE else number >= self.number
+
+    cdef int might_pass(self, Segment segment, Chunk* chunk) except -1:
+        cdef const uint8_t* bloom
+        cdef uint64_t hashed, bits
+        if not self.skips:
+            return True
+        if self.operator == EQUAL:
+            return chunk.low <= self.number <= chunk.high
+        if self.operator > EQUAL:
+            return self.compares(chunk.low if self.operator <= AT_MOST else chunk.high)
+        if not chunk.filter.size:
+            return True
+        bloom = segment.piece(&chunk.filter)
+        for hashed in self.hashes[:self.hash_count]:
+            bits = filter_bits(hashed)
+            if load_word(bloom + 8 * filter_word(hashed, chunk.filter.size // 8)) & bits == bits:
+                return True
+        return False
+
+    def possible(self, Segment segment, bytes members):
+        """The chunks that hold some of `members` and are not ruled out, as runs."""
+        return self.visit(segment, members, False)
+
+    def matching(self, Segment segment, bytes members):
+        """`members` are nodes with stored values."""
+        if self.operator != COLLECT:
+            return self.visit(segment, members, True)
+        # The function sees all the values that a scan asks about, so each dictionary entry once.
+        cdef Matcher own = Matcher(self.test)
+        own.collected = Output(count_members(members))
+        own.visit(segment, members, True)
+        replies = self.test.passes(Strings(*own.collected.finish())[:own.asked])
+        own.operator, own.asked, own.replies = REPLAY, 0, <uint8_t*>address(replies, 1)
+        return own.visit(segment, members, True)
+
+    cdef bytes visit(self, Segment segment, bytes members, bint read):
+        cdef const uint32_t* bounds = <const uint32_t*><const char*>members
+        cdef size_t size = len(members) // 4, first = 0, last, k, skipped = 0
+        cdef Vector out = Vector(NULL, 0, 0)
+        cdef Chunk* chunk
+        try:
+            for k in range(segment.chunk_count):
+                chunk = segment.chunks + k
+                first = gallop(bounds, first, size, chunk.start + 1) & ~(<size_t>1)
+                if first == size:
+                    break
+                if bounds[first] >= chunk.start + chunk.count:
+                    continue
+                if not self.might_pass(segment, chunk):
+                    skipped += 1
+                elif not read:
+                    emit(&out, chunk.start, chunk.start + chunk.count)
+                else:
+                    last = gallop(bounds, first, size, chunk.start + chunk.count)
+                    last += last & 1
+                    self.read_chunk(segment, chunk, bounds + first, last - first, &out)
+            segment.usage.pages_skipped += skipped
+            return vector_bytes(&out)
+        finally:
+            free(out.items)
+
+    cdef int read_chunk(
+        self, Segment segment, Chunk* chunk, const uint32_t* bounds, size_t size, Vector* out
+    ) except -1:
+        segment.load_data(chunk)
+        if self.operator == CONTAINS and not chunk.starts and (
+            search_bytes(chunk.data, chunk.size, self.needle.data, self.needle.size) == NULL
+        ):
+            return 0
+        segment.load_starts(chunk)
+        if chunk.count < 2048 or chunk.entries == 1:
+            return self.scan(chunk, bounds, size, out)
+        with nogil:
+            self.scan(chunk, bounds, size, out)
+        return 0
+
+    cdef int scan(
+        self, const Chunk* chunk, const uint32_t* bounds, size_t size, Vector* out
+    ) except -1 nogil:
+        cdef uint8_t* verdicts = NULL
+        cdef uint32_t entry, passed = 0, start, stop, rank
+        cdef size_t i, members = 0
+        for i in range(0, size, 2):
+            members += min(bounds[i + 1], chunk.start + chunk.count) - max(bounds[i], chunk.start)
+        if chunk.entries and chunk.entries <= members:
+            verdicts = <uint8_t*>allocate(chunk.entries)
+            for entry in range(chunk.entries):
+                verdicts[entry] = self.passes(chunk, entry)
+                passed += verdicts[entry]
+        try:
+            for i in range(0, size if verdicts == NULL or passed else 0, 2):
+                start = max(bounds[i], chunk.start) - chunk.start
+                stop = min(bounds[i + 1] - chunk.start, chunk.count)
+                if verdicts != NULL and passed == chunk.entries:
+                    emit(out, chunk.start + start, chunk.start + stop)
+                elif verdicts != NULL:
+                    scan_codes(chunk, verdicts, start, stop, out)
+                elif self.operator == CONTAINS and not chunk.entries:
+                    self.scan_bytes(chunk, start, stop, out)
+                else:
+                    for rank in range(start, stop):
+                        if self.passes(chunk, entry_of(chunk, rank)):
+                            emit(out, chunk.start + rank, chunk.start + rank + 1)
+        finally:
+            free(verdicts)
+        return 0
+
+    cdef int scan_bytes(
+        self, const Chunk* chunk, uint32_t start, uint32_t stop, Vector* out
+    ) except -1 nogil:
+        """Search neighbouring values in one go: no needle holds the byte that parts them."""
+        cdef const uint8_t* found
+        while start < stop:
+            found = search_bytes(
+                chunk.data + chunk.starts[start], chunk.starts[stop] - chunk.starts[start],
+                self.needle.data, self.needle.size,
+            )
+            if found == NULL:
+                break
+            start = gallop(chunk.starts, start, stop, found - chunk.data + 1)
+            emit(out, chunk.start + start - 1, chunk.start + start)
+        return 0
+
+
+cdef int scan_codes(
+    const Chunk* chunk, const uint8_t* verdicts, uint32_t start, uint32_t stop, Vector* out
+) except -1 nogil:
+    reserve(out, out.size + stop - start + 2)
+    cdef Chunk own = chunk[0]
+    cdef uint32_t* bounds = out.items
+    cdef size_t size = out.size
+    cdef uint32_t rank
+    if size and bounds[size - 1] == own.start + start:
+        size -= 1
+    for rank in range(start, stop):
+        bounds[size] = own.start + rank
+        size += (verdicts[entry_of(&own, rank)] ^ size) & 1
+    bounds[size] = own.start + stop
+    out.size = size + (size & 1)
+    return 0

@@ -1,0 +1,149 @@
+"""Facts about one segment's nodes, each for an array of handles."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+
+from xmlindex.base._buffers cimport address
+from xmlindex.base._strings cimport Output
+from xmlindex.base._vector cimport gallop
+from xmlindex.store.segment._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
+from xmlindex.store.segment._segment cimport Column, Segment, first_real
+
+cdef enum Fact:
+    PATH, OFFSET, PARENT, END
+
+
+cdef inline uint32_t locate(Segment segment, uint32_t slot, uint32_t guess) except? 0xFFFFFFFF:
+    if slot >= segment.slot_count:
+        raise ValueError("the handle is of another segment")
+    return segment.column_of(slot, guess)
+
+
+cdef inline object facts(Segment segment, handles, Fact fact):
+    cdef Py_ssize_t count, i
+    cdef const int64_t* given = <int64_t*>address(handles, 8, &count)
+    result = np.empty(count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef uint32_t c = 0, rank
+    cdef Column* column
+    cdef Column* parent
+    for i in range(count):
+        c = locate(segment, <uint32_t>given[i], c)
+        column = segment.columns + c
+        rank = <uint32_t>given[i] - column.start
+        if fact == PATH:
+            out[i] = column.path
+        elif fact == OFFSET:
+            out[i] = segment.offsets(c)[rank]
+        elif fact == END and column.kind > ELEMENT:
+            out[i] = segment.offsets(c)[rank] + 1
+        elif fact == END and column.flags & TAIL and rank == column.count - 1:
+            out[i] = -1 - <int64_t>column.depth
+        elif fact == END:
+            segment.load_ends()
+            out[i] = segment.end_at[segment.offsets(c)[rank]]
+        elif not c:
+            out[i] = -1
+        else:
+            parent = segment.columns + column.parent
+            if not column.flags & PAIRED:
+                rank = segment.parents(c)[rank]
+            if not rank and parent.flags & GHOST:
+                out[i] = -2 - <int64_t>parent.depth
+            else:
+                out[i] = given[i] - <uint32_t>given[i] + parent.start + rank
+    return result
+
+
+def paths(Segment segment, handles):
+    return facts(segment, handles, PATH)
+
+
+def offsets(Segment segment, handles):
+    return facts(segment, handles, OFFSET)
+
+
+def parents(Segment segment, handles):
+    """Handles; -1 for a document's parent, and -2 - level for a ghost."""
+    return facts(segment, handles, PARENT)
+
+
+def ends(Segment segment, handles):
+    """The offset that follows each subtree; -1 - level for a node that is left open."""
+    return facts(segment, handles, END)
+
+
+def ghost_ends(Segment segment):
+    """By level, the offset that follows each ghost's subtree."""
+    segment.load_ends()
+    return np.frombuffer((<char*>segment.end_at)[:4 * <size_t>segment.ghosts], np.uint32)
+
+
+def slots_at(Segment segment, some_offsets):
+    cdef Py_ssize_t count, i
+    cdef const int64_t* given = <int64_t*>address(some_offsets, 8, &count)
+    result = np.empty(count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    segment.load_order()
+    for i in range(count):
+        if not 0 <= given[i] < segment.size:
+            raise ValueError("the offset is of another segment")
+        out[i] = segment.slot_at[given[i]]
+    return result
+
+
+def values(Segment segment, handles, bint stored=False):
+    """The string values that are one stored value or empty, and which nodes are left to do.
+
+    With `stored`, a document node gives its name.
+    """
+    cdef Py_ssize_t count, i
+    cdef const int64_t* given = <int64_t*>address(handles, 8, &count)
+    cdef Output output = Output(count)
+    left = np.zeros(count, bool)
+    cdef uint8_t* undone = <uint8_t*>address(left, 1)
+    cdef uint32_t c = 0, slot, rank, size
+    cdef size_t place = 0
+    cdef Column* column
+    cdef Column* text
+    cdef const uint32_t* owners
+    cdef const uint8_t* value
+    for i in range(count):
+        slot, size = <uint32_t>given[i], 0
+        c = locate(segment, slot, c)
+        column = segment.columns + c
+        rank = slot - column.start
+        if column.kind == NAMESPACE or slot < first_real(column):
+            undone[i] = True
+        elif column.kind > ELEMENT or (stored and not c):
+            value = segment.value(c, slot, &size)
+        elif column.mixed or (column.flags & TAIL and rank == column.count - 1):
+            undone[i] = True
+        elif column.text:
+            text = segment.columns + column.text
+            if text.flags & PAIRED:
+                value = segment.value(column.text, text.start + rank, &size)
+            else:
+                owners = segment.parents(column.text)
+                if place >= text.count or owners[place] > rank:
+                    place = 0
+                place = gallop(owners, place, text.count, rank)
+                if place < text.count and owners[place] == rank:
+                    value = segment.value(column.text, text.start + place, &size)
+        if size:
+            output.add(value, size)
+        output.offsets[i + 1] = output.size
+    return output.finish(), left
+
+
+def chain_totals(parent_places, weights):
+    """Each weight plus those of its ancestors. Parents come first; -1 stands for none."""
+    cdef Py_ssize_t count, i
+    cdef const int64_t* above = <int64_t*>address(parent_places, 8, &count)
+    result = weights.astype(np.int64)
+    cdef int64_t* totals = <int64_t*>address(result, 8)
+    for i in range(count):
+        if 0 <= above[i] < i:
+            totals[i] += totals[above[i]]
+    return result

@@ -1,0 +1,279 @@
+"""What depends on document order within a set of one segment's nodes.
+
+A set's runs are in slot order. Marking its offsets in a bitmap and counting bits sorts it in
+linear time.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from xmlindex.base._buffers cimport address
+from xmlindex.base._vector cimport allocate_zeros
+from xmlindex.documents._runs cimport Cursor, advance, count_members, cursor_on
+from xmlindex.store.segment._format cimport GHOST, NAMESPACE, TAIL
+from xmlindex.store.segment._segment cimport Column, Segment
+
+from xmlindex.store.frames import damaged
+
+cdef enum:
+    ON = 1  # as in siblings.py
+
+cdef uint32_t EVERY = 0xFFFFFFFF
+
+
+cdef inline uint32_t ones(uint64_t word) noexcept nogil:
+    # The instruction for this is not in the baseline of x86-64.
+    word -= word >> 1 & <uint64_t>0x5555555555555555
+    word = (word & <uint64_t>0x3333333333333333) + (word >> 2 & <uint64_t>0x3333333333333333)
+    word = (word + (word >> 4)) & <uint64_t>0x0F0F0F0F0F0F0F0F
+    return word * <uint64_t>0x0101010101010101 >> 56
+
+
+@cython.final
+cdef class Ranking:
+    """How many members of a set come before any offset."""
+
+    cdef object offset_array
+    cdef uint32_t* offsets  # of the members, in slot order
+    cdef size_t count
+    cdef uint32_t low, high
+    cdef uint64_t* marks
+    cdef uint32_t* before
+    cdef bint has_namespaces
+
+    def __cinit__(self, Segment segment, bytes members):
+        self.count = count_members(members)
+        self.offset_array = np.empty(self.count, np.uint32)
+        self.offsets = <uint32_t*>address(self.offset_array, 4)
+        cdef uint32_t* out = self.offsets
+        cdef uint32_t slot, offset, total = 0, low = segment.size, high = 0
+        cdef const uint32_t* own
+        cdef Cursor cursor = cursor_on(members)
+        while advance(&cursor, segment):
+            own = segment.offsets(cursor.column) - segment.columns[cursor.column].start
+            low, high = min(low, own[cursor.start]), max(high, own[cursor.stop - 1] + 1)
+            for slot in range(cursor.start, cursor.stop):
+                out[0] = own[slot]
+                out += 1
+        self.has_namespaces = segment.columns[cursor.column].kind == NAMESPACE
+        self.low, self.high = min(low, high), high
+        cdef size_t i, words = (high - self.low) // 64 + 1
+        cdef uint64_t* marks = <uint64_t*>allocate_zeros(12 * words)
+        self.marks, self.before = marks, <uint32_t*>(marks + words)
+        for i in range(self.count):
+            offset = self.offsets[i] - low
+            marks[offset >> 6] |= <uint64_t>1 << (offset & 63)
+        for i in range(words):
+            self.before[i] = total
+            total += ones(marks[i])
+
+    def __dealloc__(self):
+        free(self.marks)
+
+    cdef inline uint32_t rank(self, int64_t offset) noexcept nogil:
+        offset = min(max(offset, self.low), self.high) - self.low
+        cdef uint64_t earlier = (<uint64_t>1 << (offset & 63)) - 1
+        return self.before[offset >> 6] + ones(self.marks[offset >> 6] & earlier)
+
+
+def document_order(Segment segment, bytes members):
+    """The permutation from slot order to document order; None if they are the same."""
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>members
+    if not members or (
+        segment.column_of(bounds[0], 0) == segment.column_of(bounds[len(members) // 4 - 1] - 1, 0)
+    ):
+        return None
+    cdef Ranking ranking = Ranking(segment, members)
+    if ranking.has_namespaces:
+        # They share their element's offset, so only a stable sort will do.
+        return ranking.offset_array.argsort(kind="stable")
+    result = np.zeros(ranking.count, np.int64)
+    cdef int64_t* order = <int64_t*>address(result, 8)
+    cdef size_t i
+    for i in range(ranking.count):
+        order[ranking.rank(ranking.offsets[i])] = i
+    return result
+
+
+def text_between(Segment segment, bytes texts, lows, highs):
+    """The values of `texts` end to end in document order, and where each offset falls in that."""
+    cdef Ranking ranking = Ranking(segment, texts)
+    memory = np.zeros(ranking.count + 1, np.uint32)
+    cdef uint32_t* starts = <uint32_t*>address(memory, 4)
+    cdef uint32_t* ranks = ranking.offsets
+    cdef Cursor cursor = cursor_on(texts)
+    cdef uint32_t slot, size
+    cdef size_t i = 0, total = 0
+    while advance(&cursor, segment):
+        for slot in range(cursor.start, cursor.stop):
+            ranks[i] = ranking.rank(ranking.offsets[i])
+            segment.value(cursor.column, slot, &size)
+            starts[ranks[i] + 1] = size
+            total += size
+            i += 1
+    if ranking.rank(segment.size) != ranking.count or total >> 32:
+        raise damaged("a segment's extents overlap")
+    for i in range(ranking.count):
+        starts[i + 1] += starts[i]
+    data = PyBytes_FromStringAndSize(NULL, total)
+    cdef char* out = PyBytes_AS_STRING(data)
+    cdef const uint8_t* value
+    cursor = cursor_on(texts)
+    while advance(&cursor, segment):
+        for slot in range(cursor.start, cursor.stop):
+            value = segment.value(cursor.column, slot, &size)
+            if size == 1:
+                out[starts[ranks[0]]] = value[0]
+            else:
+                memcpy(out + starts[ranks[0]], value, size)
+            ranks += 1
+    bounds = np.array([lows, highs], np.int64)
+    cdef Py_ssize_t count
+    cdef int64_t* places = <int64_t*>address(bounds, 8, &count)
+    for i in range(count):
+        places[i] = starts[ranking.rank(places[i])]
+    return data, bounds[0], bounds[1]
+
+
+@cython.final
+cdef class Families:
+    """A set's members with their parents numbered, and a walk that meets siblings in order."""
+
+    cdef Segment segment
+    cdef object base_array, parent_array, permutation
+    cdef uint32_t* bases  # for each parent column: the number of its first node, plus one
+    cdef uint32_t* parents
+    cdef const int64_t* order
+    cdef size_t count, parent_count
+
+    def __cinit__(self, Segment segment, bytes members, bint walked=True):
+        self.segment, self.count = segment, count_members(members)
+        self.base_array = np.zeros(segment.column_count, np.uint32)
+        self.parent_array = np.empty(self.count, np.uint32)
+        self.bases = <uint32_t*>address(self.base_array, 4)
+        self.parents = <uint32_t*>address(self.parent_array, 4)
+        cdef uint32_t* out = self.parents
+        cdef const uint32_t* above
+        cdef Cursor cursor = cursor_on(members)
+        cdef Column* column
+        cdef uint32_t slot, base, previous = 0
+        cdef bint interleaved = False
+        while advance(&cursor, segment):
+            column = segment.columns + cursor.column
+            if not self.bases[column.parent]:
+                self.bases[column.parent] = self.parent_count + 1
+                self.parent_count += segment.columns[column.parent].count
+            elif cursor.column != previous:
+                interleaved = True
+            previous, base = cursor.column, self.bases[column.parent] - 1
+            above = segment.parents(cursor.column) - column.start
+            for slot in range(cursor.start, cursor.stop):
+                out[0] = base + above[slot]
+                out += 1
+        if interleaved and walked:
+            self.permutation = document_order(segment, members)
+            self.order = <int64_t*>address(self.permutation, 8)
+
+    cdef inline size_t row(self, size_t step, bint from_back) noexcept nogil:
+        step = self.count - 1 - step if from_back else step
+        return step if self.order == NULL else self.order[step]
+
+    cdef list open_parents(self, bint at_end):
+        """The level and number of each parent that is a ghost, or is left open."""
+        cdef Column* column
+        cdef uint32_t c
+        found = []
+        for c in range(self.segment.column_count):
+            column = self.segment.columns + c
+            if self.bases[c] and column.flags & (TAIL if at_end else GHOST):
+                found.append((column.depth, self.bases[c] - 1 + (column.count - 1) * at_end))
+        return found
+
+
+def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
+    """In slot order, how many members with the same parent come before each, or after it.
+
+    `elsewhere` adds, by level, the children that an open parent has in other segments.
+    """
+    cdef const int64_t* extra = <int64_t*>address(elsewhere, 8)
+    cdef Families families = Families(segment, members)
+    result = np.empty(families.count, np.int64)
+    counter_array = np.zeros(families.parent_count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef int64_t* counters = <int64_t*>address(counter_array, 8)
+    cdef size_t i, row
+    for level, parent in families.open_parents(from_back):
+        counters[<size_t>parent] = extra[<size_t>level]
+    with nogil:
+        for i in range(families.count):
+            row = families.row(i, from_back)
+            out[row] = counters[families.parents[row]]
+            counters[families.parents[row]] += 1
+    return result
+
+
+def beside(Segment segment, bytes marks, bytes members, marked_levels, bint after):
+    """In slot order, whether each member comes after, or before, a mark with the same parent.
+
+    `marked_levels` says which open parents have such a mark in another segment.
+    """
+    cdef Families families = Families(segment, members, False)
+    # By parent: a member passes if its offset, flipped for `after`, is less than this.
+    limit_array, result = np.zeros(families.parent_count, np.uint32), np.empty(families.count, bool)
+    cdef uint32_t* limits = <uint32_t*>address(limit_array, 4)
+    cdef uint8_t* out = <uint8_t*>address(result, 1)
+    cdef uint32_t flip = EVERY if after else 0, rank
+    cdef const uint32_t* parents
+    cdef const uint32_t* offsets
+    cdef uint32_t* own
+    cdef Column* column
+    for level, parent in families.open_parents(not after):
+        limits[<size_t>parent] = EVERY if marked_levels[level] else 0
+    cdef Cursor cursor = cursor_on(marks)
+    while advance(&cursor, segment):
+        column = segment.columns + cursor.column
+        if cursor.column and families.bases[column.parent]:
+            parents, offsets = segment.parents(cursor.column), segment.offsets(cursor.column)
+            own = limits + families.bases[column.parent] - 1
+            for rank in range(cursor.start - column.start, cursor.stop - column.start):
+                own[parents[rank]] = max(own[parents[rank]], offsets[rank] ^ flip)
+    cursor, parents = cursor_on(members), families.parents
+    while advance(&cursor, segment):
+        offsets = segment.offsets(cursor.column) - segment.columns[cursor.column].start
+        for rank in range(cursor.start, cursor.stop):
+            out[0] = offsets[rank] ^ flip < limits[parents[0]]
+            out, parents = out + 1, parents + 1
+    return result
+
+
+def nearest(Segment segment, bytes members, roles, open_states, bint from_back):
+    """Walk each family, in which some members switch a state on or off.
+
+    Returns, in slot order, whether each member finds it on; and by level, how it is left for
+    the next segment. `open_states` is, by level, how the last one left it.
+    """
+    cdef const uint8_t* switches = <uint8_t*>address(roles, 1)
+    cdef const uint8_t* given = <uint8_t*>address(open_states, 1)
+    cdef Families families = Families(segment, members)
+    result, state_array = np.empty(families.count, bool), np.zeros(families.parent_count, np.uint8)
+    cdef uint8_t* out = <uint8_t*>address(result, 1)
+    cdef uint8_t* states = <uint8_t*>address(state_array, 1)
+    cdef uint8_t* state
+    cdef size_t i, row
+    for level, parent in families.open_parents(from_back):
+        states[<size_t>parent] = given[<size_t>level]
+    with nogil:
+        for i in range(families.count):
+            row = families.row(i, from_back)
+            state = states + families.parents[row]
+            out[row] = state[0] == ON
+            state[0] = switches[row] if switches[row] else state[0]
+    left = np.zeros(segment.ghosts if from_back else segment.tails, np.uint8)
+    for level, parent in families.open_parents(not from_back):
+        left[level] = states[<size_t>parent]
+    return result, left

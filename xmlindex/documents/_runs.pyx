@@ -1,0 +1,155 @@
+"""Sets of one segment's nodes, as runs of slots.
+
+Runs are bytes that hold strictly increasing uint32: start, stop, start, stop. A whole column is
+one run, so what the summary decides costs no more than a single node.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from xmlindex.base._buffers cimport address
+from xmlindex.base._vector cimport Vector, gallop, reserve, vector_bytes
+
+cdef enum:  # truth tables, by (in left) + 2 * (in right)
+    EITHER = 0b1110
+    BOTH = 0b1000
+    ONLY_LEFT = 0b0010
+
+
+cdef size_t count_members(bytes runs) noexcept:
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
+    cdef size_t i, total = 0
+    for i in range(len(runs) // 8):
+        total += bounds[2 * i + 1] - bounds[2 * i]
+    return total
+
+
+def count(bytes runs):
+    return count_members(runs)
+
+
+cdef bytes combine(bytes left, bytes right, unsigned int table):
+    cdef const uint32_t* a = <const uint32_t*><const char*>left
+    cdef const uint32_t* b = <const uint32_t*><const char*>right
+    cdef size_t i = 0, j = 0, size = 0, a_size = len(left) // 4, b_size = len(right) // 4
+    cdef uint32_t x, y
+    cdef Vector out = Vector(NULL, 0, 0)
+    reserve(&out, a_size + b_size + 1)
+    while i < a_size and j < b_size:
+        x, y = a[i], b[j]
+        i += x <= y
+        j += y <= x
+        out.items[size] = min(x, y)
+        size += (table >> ((i & 1) + 2 * (j & 1)) ^ size) & 1
+    for i in range(i, a_size if table & 2 else 0):
+        out.items[size] = a[i]
+        size += 1
+    for j in range(j, b_size if table & 4 else 0):
+        out.items[size] = b[j]
+        size += 1
+    out.size = size
+    try:
+        return vector_bytes(&out)
+    finally:
+        free(out.items)
+
+
+def union(bytes left, bytes right):
+    return combine(left, right, EITHER) if left and right else left or right
+
+
+def intersection(bytes left, bytes right):
+    return combine(left, right, BOTH) if left and right else b""
+
+
+def difference(bytes left, bytes right):
+    return combine(left, right, ONLY_LEFT) if left and right else left
+
+
+def handles(bytes runs, int64_t position):
+    """In slot order."""
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
+    result = np.empty(count_members(runs), np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef int64_t slot, base = position << 32
+    cdef size_t i
+    for i in range(len(runs) // 8):
+        for slot in range(bounds[2 * i], bounds[2 * i + 1]):
+            out[0] = base + slot
+            out += 1
+    return result
+
+
+def of(sorted_handles):
+    """The handles are of one segment, and may repeat."""
+    cdef Py_ssize_t size, i
+    cdef const int64_t* given = <int64_t*>address(sorted_handles, 8, &size)
+    cdef Vector out = Vector(NULL, 0, 0)
+    try:
+        for i in range(size):
+            emit(&out, <uint32_t>given[i], <uint32_t>given[i] + 1)
+        return vector_bytes(&out)
+    finally:
+        free(out.items)
+
+
+def kept(bytes runs, mask):
+    """The members for which `mask`, in slot order, is set."""
+    cdef Py_ssize_t members
+    cdef const uint8_t* keep = <uint8_t*>address(mask, 1, &members)
+    if members != count_members(runs):
+        raise ValueError("the mask does not fit the runs")
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
+    cdef size_t i, size = 0
+    cdef uint32_t slot
+    cdef Vector out = Vector(NULL, 0, 0)
+    reserve(&out, members + len(runs) // 8 + 1)
+    for i in range(len(runs) // 8):
+        for slot in range(bounds[2 * i], bounds[2 * i + 1]):
+            out.items[size] = slot
+            size += (keep[0] ^ size) & 1
+            keep += 1
+        out.items[size] = bounds[2 * i + 1]
+        size += size & 1
+    out.size = size
+    try:
+        return vector_bytes(&out)
+    finally:
+        free(out.items)
+
+
+def contain(bytes runs, some_handles):
+    cdef Py_ssize_t size, i
+    cdef const int64_t* given = <int64_t*>address(some_handles, 8, &size)
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
+    result = np.empty(size, bool)
+    cdef uint8_t* out = <uint8_t*>address(result, 1)
+    cdef size_t place = 0
+    for i in range(size):
+        if i and given[i] < given[i - 1]:
+            place = 0
+        place = gallop(bounds, place, len(runs) // 4, <uint32_t>given[i] + 1)
+        out[i] = place & 1
+    return result
+
+
+def labelled(bytes runs, list subsets):
+    """For each member in slot order, the label of the last (subset, label) that holds it, or 0."""
+    cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
+    result = np.zeros(count_members(runs), np.uint8)
+    cdef uint8_t* out = <uint8_t*>address(result, 1)
+    cdef const uint32_t* own
+    cdef size_t i, j, before
+    cdef uint8_t label
+    cdef bytes subset
+    for subset, label in subsets:
+        own, j, before = <const uint32_t*><const char*>subset, 0, 0
+        for i in range(0, len(subset) // 4, 2):
+            while bounds[j + 1] < own[i + 1]:
+                before += bounds[j + 1] - bounds[j]
+                j += 2
+            memset(out + before + own[i] - bounds[j], label, own[i + 1] - own[i])
+    return result

@@ -1,0 +1,108 @@
+"""The string values of stored nodes: fetching them, and searching by them."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints, Mask, distinct
+from xmlindex.base.strings import Strings, ValueTest
+from xmlindex.documents import _nodes, _order, ranges, selections
+from xmlindex.documents._match import Matcher
+from xmlindex.documents.axes import Axes
+from xmlindex.documents.forest import SLOT_BITS, by_position
+from xmlindex.documents.selections import Kept, Listed, Matching, Selection, down, up
+from xmlindex.store.labels import ELEMENT, NAMESPACE, TEXT
+
+_EMPTY = Strings.of([""])
+
+
+class Contents:
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+        self.forest = axes.forest
+        self.table = axes.table
+
+    def search(self, nodes: Selection, test: ValueTest) -> Selection:
+        kinds, matcher = self.table.kinds, Matcher(test)
+        stored = nodes.within((kinds > ELEMENT) & (kinds != NAMESPACE))
+        found = [Matching(stored, matcher)]
+        if stored is nodes:
+            return found[0]
+        # An element with no child but text has at most one text node, which is its value.
+        holders = nodes.within(kinds <= ELEMENT)
+        mixed = up(down(holders, self.axes.content & (kinds != TEXT)), holders.paths)
+        texts = down(holders, kinds == TEXT)
+        passing = Matching(texts, matcher)
+        if test.passes(_EMPTY)[0]:
+            failing = up(selections.difference(texts, passing), holders.paths)
+            plain = selections.difference(holders, failing)
+        else:
+            plain = up(passing, holders.paths)
+        plain = selections.difference(plain, mixed)
+        if test.operator == "=" and isinstance(test.operand, str) and not mixed.empty:
+            # This rules out big subtrees without putting their text together.
+            below = down(mixed, kinds == TEXT, deep=True)
+            fitting = Matching(below, Matcher(ValueTest("within", test.operand)))
+            strays = selections.difference(below, fitting)
+            mixed = selections.difference(mixed, up(strays, mixed.paths, deep=True))
+        others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
+        return selections.union([*found, plain, Kept(others, partial(self._passing, test))])
+
+    def _passing(self, test: ValueTest, handles: Ints) -> Mask:
+        wide = ranges.wide_nodes(self.forest, handles)
+        if not wide:
+            return test.passes(self.strings(handles))
+        result = np.ones(len(handles), bool)
+        result[wide] = False
+        result[result] = test.passes(self.strings(handles[result]))
+        for place in wide:
+            pieces = (text for text, _, _ in self._texts(handles[place : place + 1]))
+            result[place] = test.passes_pieces(pieces)
+        return result
+
+    def strings(self, handles: Ints) -> Strings:
+        values, left = self.stored_values(handles)
+        if not left.any():
+            return values
+        rows = np.flatnonzero(left)
+        parts: list[tuple[Ints | slice, Strings]] = [(slice(None), values)]
+        paths = self.forest.paths_of(handles[rows])
+        is_namespace = self.table.kinds[paths] == NAMESPACE
+        if is_namespace.any():
+            numbers, places = distinct(self.table.labels[paths[is_namespace]])
+            uris = Strings.of(
+                self.table.names[number].declarations[0][1] for number in numbers.tolist()
+            )
+            parts.append((rows[is_namespace], uris[places]))
+        if len(rows := rows[~is_namespace]):
+            holders, places = distinct(handles[rows])
+            parts.append((rows, self._text_below(holders)[places]))
+        return Strings.gathered(len(handles), parts)
+
+    def stored_values(self, handles: Ints, names: bool = False) -> tuple[Strings, Mask]:
+        parts, left = [], np.empty(len(handles), bool)
+        for position, rows in by_position(handles >> SLOT_BITS):
+            own = np.ascontiguousarray(handles[rows])
+            values, left[rows] = _nodes.values(self.forest.segment(position), own, names)
+            parts.append((rows, Strings(*values)))
+        return parts[0][1] if len(parts) == 1 else Strings.gathered(len(handles), parts), left
+
+    def _text_below(self, handles: Ints) -> Strings:
+        """Text in document order is one buffer, of which every subtree's value is a slice."""
+        starts, stops, data = np.zeros_like(handles), np.zeros_like(handles), []
+        for text, lows, highs in self._texts(handles):
+            starts += lows
+            stops += highs
+            data.append(text)
+        return Strings(b"".join(data), starts, stops)
+
+    def _texts(self, handles: Ints) -> Iterator[tuple[bytes, Ints, Ints]]:
+        """Segment by segment, the text below some nodes, and each one's share of it."""
+        nodes = Listed(self.forest, handles)
+        ids, ends = ranges.subtree_bounds(self.forest, nodes, handles)
+        texts = down(nodes, self.table.kinds == TEXT, deep=True)
+        for position in texts.positions:
+            if runs := texts.part(position):
+                segment, shift = self.forest.segment(position), self.forest.shift(position)
+                yield _order.text_between(segment, runs, ids - shift, ends - shift)

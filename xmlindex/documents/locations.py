@@ -1,0 +1,126 @@
+"""Spell, for each node, an XPath that selects just that node in its document."""
+
+import numpy as np
+
+from xmlindex.base import _strings
+from xmlindex.base.arrays import Ints, Mask, distinct, firsts
+from xmlindex.base.strings import Strings
+from xmlindex.documents.ranges import Lineage, Ranges, listed, wide_nodes
+from xmlindex.documents.selections import Listed, Selection, down
+from xmlindex.query.source import Candidates
+from xmlindex.query.syntax.lexer import is_name
+from xmlindex.query.syntax.tree import Test
+from xmlindex.store.labels import (
+    ATTRIBUTE,
+    DOCUMENT,
+    ELEMENT,
+    INSTRUCTION,
+    KIND_NAMES,
+    NAMESPACE,
+    Label,
+)
+
+# Each costs a pass over the path table and the family's segments, but then no memory.
+_MOST_WIDE_FAMILIES = 64
+
+
+def quoted(text: str) -> str:
+    """An XPath expression for this string."""
+    if "'" not in text:
+        return f"'{text}'"
+    if '"' not in text:
+        return f'"{text}"'
+    return "concat('" + text.replace("'", "', \"'\", '") + "')"
+
+
+class Locations:
+    def __init__(self, ranges: Ranges, prefixes: dict[str, frozenset[str]]) -> None:
+        self.ranges = ranges
+        self.forest = ranges.forest
+        self.table = ranges.forest.paths
+        self.prefixes = prefixes
+        self._candidates: dict[Test, Candidates[Selection]] = {}
+
+    def step(self, label: Label) -> str:
+        """A step that matches just the nodes of this kind whose name is written this way."""
+        if label.kind == INSTRUCTION:
+            return f"processing-instruction({quoted(label.local)})"
+        if label.kind == NAMESPACE:
+            return "namespace::" + (label.local or "*[name()='']")
+        if label.kind not in (ELEMENT, ATTRIBUTE):
+            return f"{KIND_NAMES[label.kind]}()"
+        plain = is_name(label.local)
+        if plain and label.prefix not in ("", "xml"):
+            uris, names = self.prefixes.get(label.prefix, frozenset()), self.table.names
+            alike = (names[number] for number in names.named(label.local))
+            plain = all(
+                (other.prefix == label.prefix) == (other.uri in uris)
+                for other in alike
+                if other.kind == label.kind
+            )
+        name = label.name if plain else f"*[name()={quoted(label.name)}]"
+        return "@" * (label.kind == ATTRIBUTE) + name
+
+    def of(self, handles: Ints) -> Strings:
+        if not len(handles):
+            return Strings.of([])
+        lineage = Lineage(self.ranges.axes, handles)
+        paths = self.forest.paths_of(lineage.handles)
+        numbers, places = distinct(self.table.labels[paths])
+        labels = [self.table.names[number] for number in numbers.tolist()]
+        steps = Strings.of("" if one.kind == DOCUMENT else "/" + self.step(one) for one in labels)
+        rows = np.flatnonzero(self.ranges.axes.content[paths])
+        tests, classes = self._classes(labels)
+        children, parents = lineage.handles[rows], lineage.handles[lineage.parents[rows]]
+        before, sizes = self._ranks(children, parents, classes[paths[rows]], tests, classes)
+        brackets = [Strings.of("["), Strings.of_numbers(before[sizes > 1] + 1), Strings.of("]")]
+        indexes = Strings.gathered(len(paths), [(rows[sizes > 1], Strings.concatenated(brackets))])
+        spelled = Strings.concatenated([steps[places], indexes])
+        located = Strings(*_strings.join_chains(spelled, lineage.parents, lineage.places))
+        roots = located.sizes == 0
+        return Strings.gathered(len(handles), [(slice(None), located), (roots, Strings.of("/"))])
+
+    def _classes(self, labels: list[Label]) -> tuple[list[Test], Ints]:
+        """A test for each written name among `labels`, and each path's test number or -1."""
+        names = self.table.names
+        tests = list({Test(one.kind, one.local, prefix=one.prefix): None for one in labels})
+        classes = np.full(len(names), -1)
+        for place, test in enumerate(tests):
+            for number in names.named(test.local or ""):
+                if test.matches(names[number]):
+                    classes[number] = place
+        return tests, classes[self.table.labels]
+
+    def _ranks(
+        self, children: Ints, parents: Ints, own: Ints, tests: list[Test], classes: Ints
+    ) -> tuple[Ints, Ints]:
+        """How many like siblings come before each child, and how many there are with it."""
+        forest = self.forest
+        before, sizes = np.zeros_like(children), np.zeros_like(children)
+        parents, places = distinct(parents)
+        families = places * len(tests) + own
+        in_wide: Mask = np.isin(places, wide_nodes(forest, parents))
+        wide = np.unique(families[in_wide]).tolist()
+        if len(wide) > _MOST_WIDE_FAMILIES:
+            wide, in_wide = [], np.zeros_like(in_wide)
+        for family in wide:
+            rows, test = np.flatnonzero(families == family), tests[family % len(tests)]
+            if len(self._candidates) > _MOST_WIDE_FAMILIES:
+                self._candidates.clear()
+            candidates = self._candidates.setdefault(test, Candidates(test, lambda nodes: nodes))
+            ordinal = self.ranges.children_of(int(parents[family // len(tests)]), candidates)
+            low, high = (np.full(len(rows), id) for id in forest.bases[[0, -1]])
+            before[rows] = ordinal.between(low, forest.ids(children[rows])).sizes
+            sizes[rows] = ordinal.between(low[:1], high[:1]).sizes
+        rows = np.flatnonzero(~in_wide)
+        wanted = (classes >= 0) & self.ranges.axes.content
+        alike = listed(down(Listed(forest, parents[places[rows]]), wanted))
+        keys = parents.searchsorted(forest.parents(alike)) * len(tests)
+        keys += classes[forest.paths_of(alike)]
+        order = keys.argsort(kind="stable")
+        alike, new = alike[order], firsts(keys[order])
+        by_handle = alike.argsort(kind="stable")
+        found = by_handle[alike[by_handle].searchsorted(children[rows])]
+        starts, family = np.append(np.flatnonzero(new), len(alike)), (new.cumsum() - 1)[found]
+        before[rows], sizes[rows] = found - starts[family], starts[family + 1] - starts[family]
+        return before, sizes

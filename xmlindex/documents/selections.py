@@ -1,0 +1,349 @@
+"""Lazy node sets. Each can work out its share of any one segment, and does so only when asked.
+
+So `--limit` reads the first segments only, memory does not grow with the index, and threads can
+take a segment each. What crosses a cut is small: which of the open nodes are members.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints, Mask, rises
+from xmlindex.documents import _runs, _steps, threads
+from xmlindex.documents._match import Matcher
+from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
+
+BATCH = 1 << 17
+_SMALL_PART = 256
+_REMEMBERED_BYTES = 4 << 20
+
+
+class Selection:
+    """Members lie on `paths`, in segments `first` to `last`, at `depth` or deeper."""
+
+    def __init__(self, forest: Forest, paths: Mask, first: int = 0, last: int = 1 << 62) -> None:
+        self.forest = forest
+        self.paths = paths
+        earliest, latest, self.depth = forest.paths.survey(paths)
+        self.first, self.last = max(first, earliest), min(last, latest, forest.size - 1)
+        self.empty = self.first > self.last
+        self._parts: dict[int, bytes] = {}
+        self._large: deque[int] = deque()
+        self._large_bytes = 0
+        self._tails: dict[int, int] = {}
+
+    def compute(self, position: int) -> bytes:
+        raise NotImplementedError
+
+    def part(self, position: int) -> bytes:
+        """The members in one segment, as runs."""
+        if not self.first <= position <= self.last:
+            return b""
+        runs = self._parts.get(position)
+        if runs is None:
+            runs = self._parts[position] = self.compute(position)
+            if len(runs) > _SMALL_PART:
+                self._large.append(position)
+                self._large_bytes += len(runs)
+                while self._large_bytes > _REMEMBERED_BYTES and len(self._large) > 8:
+                    self._large_bytes -= len(self._parts.pop(self._large.popleft(), b""))
+        return runs
+
+    def ghost_levels(self, position: int) -> int:
+        """The levels at which a segment's ghost is a member."""
+        forest, levels = self.forest, 0
+        if self.depth < forest.ghosts[position] and self.first < position:
+            possible = _steps.open_levels(forest.segment(position), self.paths, False)
+            for home, own in forest.homes(position, possible):
+                if home not in self._tails:
+                    runs = self.part(home)
+                    self._tails[home] = (
+                        _steps.tail_levels(forest.segment(home), runs) if runs else 0
+                    )
+                levels |= own & self._tails[home]
+        return levels
+
+    def within(self, paths: Mask) -> "Selection":
+        """The members on `paths`."""
+        paths = paths & self.paths
+        if np.count_nonzero(paths) == np.count_nonzero(self.paths):
+            return self
+        return self.narrowed(paths)
+
+    def narrowed(self, paths: Mask) -> "Selection":
+        return Intersection([Whole(self.forest, paths), self])
+
+    @property
+    def positions(self) -> range:
+        return range(self.first, self.last + 1) if not self.empty else range(0)
+
+    def count(self) -> int:
+        return sum(threads.each(self.count_in, self.positions, eager=True))
+
+    def count_in(self, position: int) -> int:
+        return _runs.count(self.part(position))
+
+    def batches(self, ordered: bool = True) -> Iterator[Ints]:
+        arrange = self.forest.ordered if ordered else lambda at, runs: _runs.handles(runs, at)
+        for position, runs in enumerate(threads.each(self.part, self.positions), self.first):
+            if runs:
+                yield from in_batches(arrange(position, runs))
+
+
+def in_batches(handles: Ints) -> Iterator[Ints]:
+    return (handles[start : start + BATCH] for start in range(0, len(handles), BATCH))
+
+
+def runs_by_position(handles: Ints) -> dict[int, bytes]:
+    handles = np.ascontiguousarray(handles) if rises(handles) else np.sort(handles, kind="stable")
+    return {at: _runs.of(handles[rows]) for at, rows in by_position(handles >> SLOT_BITS)}
+
+
+class Whole(Selection):
+    """Every node on some paths: what the summary decides by itself."""
+
+    def compute(self, position: int) -> bytes:
+        return _steps.whole(self.forest.segment(position), self.paths)
+
+    def ghost_levels(self, position: int) -> int:
+        return _steps.open_levels(self.forest.segment(position), self.paths, False)
+
+    def narrowed(self, paths: Mask) -> Selection:
+        return Whole(self.forest, paths)
+
+    def count(self) -> int:
+        return int(self.forest.paths.counts.dot(self.paths))
+
+
+class Listed(Selection):
+    def __init__(self, forest: Forest, handles: Ints) -> None:
+        self.runs = runs_by_position(handles)
+        paths = np.zeros(len(forest.paths), bool)
+        for position, runs in self.runs.items():
+            _steps.mark_paths(forest.segment(position), runs, paths)
+        super().__init__(forest, paths, min(self.runs, default=0), max(self.runs, default=-1))
+
+    def compute(self, position: int) -> bytes:
+        return self.runs.get(position, b"")
+
+
+class Down(Selection):
+    """The children of `source` on `paths`, or its descendants by way of `through`."""
+
+    def __init__(self, source: Selection, paths: Mask, through: Mask | None) -> None:
+        forest = source.forest
+        super().__init__(forest, paths, source.first, forest.closing(source.last, source.depth))
+        self.source = source
+        self.through = through
+
+    def compute(self, position: int) -> bytes:
+        runs = self.source.part(position)
+        if levels := self.source.ghost_levels(position):
+            runs = _runs.union(runs, _steps.open_runs(self.forest.segment(position), levels, False))
+        return runs and _steps.down(self.forest.segment(position), runs, self.paths, self.through)
+
+    def narrowed(self, paths: Mask) -> Selection:
+        above = self.forest.paths.above
+        through = None if self.through is None else self.through & above(paths, deep=True)
+        return Down(self.source, paths, through)
+
+
+class Up(Selection):
+    """The parents of `source` on `paths`, or its ancestors by way of `through`."""
+
+    def __init__(self, source: Selection, paths: Mask, through: Mask | None) -> None:
+        forest = source.forest
+        super().__init__(forest, paths, 0, source.last)
+        self.first = max(self.first, forest.home(source.first, self.depth))
+        self.empty = self.first > self.last
+        self.source = source
+        self.through = through
+        self._ghosts: dict[int, int] = {}
+
+    def _climb(self, position: int) -> bytes:
+        runs, levels = self.source.part(position), 0
+        if runs:
+            runs, levels = _steps.up(self.forest.segment(position), runs, self.paths, self.through)
+        self._ghosts[position] = levels
+        return runs
+
+    def compute(self, position: int) -> bytes:
+        runs, forest = self._climb(position), self.forest
+        if self.depth >= forest.ghosts[position + 1] or position >= self.source.last:
+            return runs
+        # A node left open may have its member in a later segment.
+        segment, kept, found = forest.segment(position), int(forest.kept[position]), 0
+        wanted = _steps.open_levels(segment, self.paths, True) >> kept << kept
+        wanted &= ~_steps.tail_levels(segment, runs)
+        for later in range(position + 1, self.source.last + 1):
+            if not wanted:
+                break
+            if later not in self._ghosts:
+                self._climb(later)
+            found |= wanted & self._ghosts[later]
+            wanted &= ~found & ((1 << int(forest.kept[later])) - 1)
+        return _runs.union(runs, _steps.open_runs(segment, found, True)) if found else runs
+
+    def narrowed(self, paths: Mask) -> Selection:
+        return Up(self.source, paths, self.through)
+
+
+class Union(Selection):
+    def __init__(self, sets: Sequence[Selection]) -> None:
+        paths = np.logical_or.reduce([nodes.paths for nodes in sets])
+        first, last = min(nodes.first for nodes in sets), max(nodes.last for nodes in sets)
+        super().__init__(sets[0].forest, paths, first, last)
+        self.sets = sets
+
+    def compute(self, position: int) -> bytes:
+        runs = b""
+        for nodes in self.sets:
+            runs = _runs.union(runs, nodes.part(position))
+        return runs
+
+
+class Intersection(Selection):
+    """A later set is not asked about a segment in which nothing is left."""
+
+    def __init__(self, sets: Sequence[Selection]) -> None:
+        paths = np.logical_and.reduce([nodes.paths for nodes in sets])
+        first, last = max(nodes.first for nodes in sets), min(nodes.last for nodes in sets)
+        super().__init__(sets[0].forest, paths, first, last)
+        self.sets = sets
+
+    def compute(self, position: int) -> bytes:
+        runs = self.sets[0].part(position)
+        for nodes in self.sets[1:]:
+            runs = runs and _runs.intersection(runs, nodes.part(position))
+        return runs
+
+
+class Subset(Selection):
+    """Some of `source`."""
+
+    def __init__(self, source: Selection) -> None:
+        super().__init__(source.forest, source.paths, source.first, source.last)
+        self.source = source
+
+
+class Difference(Subset):
+    def __init__(self, source: Selection, unwanted: Selection) -> None:
+        super().__init__(source)
+        self.unwanted = unwanted
+
+    def compute(self, position: int) -> bytes:
+        runs = self.source.part(position)
+        return runs and _runs.difference(runs, self.unwanted.part(position))
+
+
+class Matching(Subset):
+    """The attributes, text nodes, comments and instructions whose value passes a test."""
+
+    def __init__(self, source: Selection, matcher: Matcher) -> None:
+        super().__init__(source)
+        self.matcher = matcher
+
+    def compute(self, position: int) -> bytes:
+        segment = self.forest.segment(position)
+        if self.matcher.skips and not isinstance(self.source, Whole):
+            # Filters are cheaper than finding out which nodes there are to test.
+            possible = self.matcher.possible(segment, _steps.whole(segment, self.paths))
+            runs = possible and _runs.intersection(possible, self.source.part(position))
+        else:
+            runs = self.source.part(position)
+        return runs and self.matcher.matching(segment, runs)
+
+
+class Kept(Subset):
+    def __init__(self, source: Selection, keep: Callable[[Ints], Mask]) -> None:
+        super().__init__(source)
+        self.keep = keep
+
+    def compute(self, position: int) -> bytes:
+        runs = self.source.part(position)
+        if not runs:
+            return b""
+        batches = in_batches(_runs.handles(runs, position))
+        return _runs.kept(runs, np.concatenate([self.keep(batch) for batch in batches]))
+
+
+class Mapped(Selection):
+    """What `follow` finds from `source`. It can land in any segment, so all of it is kept.
+
+    `horizon(position)` is the last segment from which something can land in that one.
+    """
+
+    def __init__(
+        self,
+        source: Selection,
+        possible: Selection,
+        follow: Callable[[Ints], Ints],
+        horizon: Callable[[int], int],
+    ) -> None:
+        super().__init__(source.forest, possible.paths, possible.first, possible.last)
+        self.source = source
+        self.follow = follow
+        self.horizon = horizon
+        self._found: dict[int, bytes] = {}
+        self._next = source.first
+        self._lock = threading.Lock()
+
+    def compute(self, position: int) -> bytes:
+        with self._lock:
+            while self._next <= min(self.horizon(position), self.source.last):
+                for batch in in_batches(_runs.handles(self.source.part(self._next), self._next)):
+                    for target, runs in runs_by_position(self.follow(batch)).items():
+                        self._found[target] = _runs.union(self._found.get(target, b""), runs)
+                self._next += 1
+            return self._found.get(position, b"")
+
+
+def down(source: Selection, paths: Mask, deep: bool = False) -> Selection:
+    table = source.forest.paths
+    if source.empty:
+        return nothing(source.forest)
+    paths = paths & table.below(source.paths, deep)
+    if isinstance(source, Whole):
+        return Whole(source.forest, paths)
+    return Down(source, paths, table.above(paths, deep=True) if deep else None)
+
+
+def up(source: Selection, paths: Mask, deep: bool = False) -> Selection:
+    table = source.forest.paths
+    if source.empty:
+        return nothing(source.forest)
+    paths = paths & table.above(source.paths, deep)
+    return Up(source, paths, table.below(paths, deep=True) if deep else None)
+
+
+def union(sets: Sequence[Selection]) -> Selection:
+    forest = sets[0].forest
+    wholes = [nodes.paths for nodes in sets if isinstance(nodes, Whole) and not nodes.empty]
+    others = [nodes for nodes in sets if not isinstance(nodes, Whole) and not nodes.empty]
+    if wholes:
+        whole = Whole(forest, np.logical_or.reduce(wholes))
+        others = [whole, *(nodes for nodes in others if (nodes.paths > whole.paths).any())]
+    return Union(others) if len(others) > 1 else others[0] if others else nothing(forest)
+
+
+def intersection(sets: Sequence[Selection]) -> Selection:
+    others = [nodes for nodes in sets if not isinstance(nodes, Whole)] or [sets[0]]
+    result = Intersection(others) if len(others) > 1 else others[0]
+    for nodes in sets:
+        if isinstance(nodes, Whole):
+            result = result.within(nodes.paths)
+    return result
+
+
+def difference(nodes: Selection, unwanted: Selection) -> Selection:
+    if unwanted.empty:
+        return nodes
+    if isinstance(unwanted, Whole):
+        return nodes.within(~unwanted.paths)
+    return Difference(nodes, unwanted)
+
+
+def nothing(forest: Forest) -> Selection:
+    return Whole(forest, np.zeros(len(forest.paths), bool))

@@ -1,0 +1,199 @@
+"""Lazy node sets that depend on order: siblings, and positions. A family may span many cuts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from xmlindex.base.arrays import Array, Ints, Mask
+from xmlindex.documents import _order, _runs, _steps
+from xmlindex.documents.selections import BATCH, Selection, Subset
+from xmlindex.query.source import LAST, Choice, Window
+
+_ON, _OFF = 1, 2
+
+
+class Tally:
+    """Counts a set's members in the segments before or after a given one, up to a cap.
+
+    It looks no further than it must to reach the cap, and remembers what it has learned.
+    """
+
+    def __init__(self, nodes: Selection, later: bool, cap: int = LAST) -> None:
+        self.nodes = nodes
+        self.later = later
+        self.cap = cap
+        self._families: dict[int, Ints] = {}
+        self._totals: dict[tuple[int, int], int] = {}
+
+    def members(self, position: int) -> int:
+        return self._total(position, -1, self.nodes.count_in)
+
+    def children(self, position: int, relatives: bytes) -> Ints:
+        """By level, the members under each open node that is a parent of some of `relatives`."""
+        segment = self.nodes.forest.segment(position)
+        totals = _steps.open_family_sizes(segment, relatives)[self.later]
+        for level in np.flatnonzero(totals).tolist():
+            totals[level] = self._under(position, level)
+        return totals
+
+    def _under(self, position: int, level: int) -> int:
+        return self._total(position, level, lambda other: self._family(other, level))
+
+    def _family(self, position: int, level: int) -> int:
+        if position not in self._families:
+            runs = self.nodes.part(position)
+            if not runs:
+                return 0
+            sizes = _steps.open_family_sizes(self.nodes.forest.segment(position), runs)
+            self._families[position] = sizes[not self.later]
+        return int(self._families[position][level])
+
+    def _total(self, position: int, level: int, count_in: Callable[[int], int]) -> int:
+        nodes, total, walked = self.nodes, 0, []
+        while total < self.cap:
+            if (position, level) in self._totals:
+                total += self._totals[position, level]
+                break
+            if position >= nodes.last if self.later else position <= nodes.first:
+                break
+            walked.append((position, total))
+            position += 1 if self.later else -1
+            ends_here = level >= nodes.forest.kept[position]
+            if ends_here or self._totals.get((position, level), 0) < self.cap:
+                total += count_in(position)
+            if ends_here:
+                break
+        for position, nearer in walked:
+            if total < self.cap or total - nearer >= self.cap:
+                self._totals[position, level] = min(total - nearer, self.cap)
+        return min(total, self.cap)
+
+
+class Beside(Subset):
+    """The members of `source` that come after, or before, a sibling in `marks`."""
+
+    def __init__(self, source: Selection, marks: Selection, after: bool) -> None:
+        super().__init__(source)
+        self.marks = marks
+        self.after = after
+        self.elsewhere = Tally(marks, later=not after, cap=1)
+
+    def compute(self, position: int) -> bytes:
+        runs = self.source.part(position)
+        if not runs:
+            return b""
+        segment, marks = self.forest.segment(position), self.marks.part(position)
+        marked = self.elsewhere.children(position, runs)
+        if not marks and not marked.any():
+            return b""
+        return _runs.kept(runs, _order.beside(segment, marks, runs, marked, self.after))
+
+
+class Nearest(Subset):
+    """The members of `source` whose nearest earlier sibling among `on` and `off` is in `on`.
+
+    With `from_back`, it is their nearest later sibling.
+    """
+
+    def __init__(self, source: Selection, on: Selection, off: Selection, from_back: bool) -> None:
+        super().__init__(source)
+        self.on = on
+        self.off = off
+        self.from_back = from_back
+        self._left: dict[int, Array] = {}
+
+    def compute(self, position: int) -> bytes:
+        runs = self.source.part(position)
+        if not runs:
+            return b""
+        sizes = _steps.open_family_sizes(self.forest.segment(position), runs)[self.from_back]
+        states = np.zeros(len(sizes), np.uint8)
+        for level in np.flatnonzero(sizes).tolist():
+            states[level] = self._state(position, level)
+        if not self.on.part(position) and _ON not in states:
+            return b""
+        return _runs.intersection(runs, self._walk(position, runs, states))
+
+    def _walk(self, position: int, runs: bytes, states: Array) -> bytes:
+        on, off = self.on.part(position), self.off.part(position)
+        members = _runs.union(_runs.union(runs, on), off)
+        roles = _runs.labelled(members, [(off, _OFF), (on, _ON)])
+        segment = self.forest.segment(position)
+        found, self._left[position] = _order.nearest(
+            segment, members, roles, states, self.from_back
+        )
+        return _runs.kept(members, found)
+
+    def _state(self, position: int, level: int) -> int:
+        """How the other segments of an open family leave it."""
+        forest, state, passed = self.forest, 0, []
+        while not state and (
+            position < self.on.last if self.from_back else position > self.on.first
+        ):
+            position += 1 if self.from_back else -1
+            if position not in self._left:
+                self._walk(
+                    position, b"", np.zeros(forest.ghosts[position + self.from_back], np.uint8)
+                )
+            passed.append(self._left[position])
+            state = passed[-1][level]
+            if level >= forest.kept[position]:
+                break
+        for states in passed:
+            states[level] = state or _OFF
+        return int(state)
+
+
+class Positioned(Subset):
+    """The members chosen by their position in the whole set."""
+
+    def __init__(self, source: Selection, choice: Window | Choice) -> None:
+        super().__init__(source)
+        self.choice = choice
+        cap = choice.stop if isinstance(choice, Window) else LAST
+        if isinstance(choice, Window) and choice.stop >= LAST:
+            cap = choice.start
+        self.tallies = Tally(source, False, cap), Tally(source, True, cap)
+
+    def passed(self, position: int, window: Window) -> bool:
+        """Whether the window is known to end before this segment."""
+        return self.tallies[window.from_back].members(position) >= window.stop
+
+    def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
+        """In slot order, how many come before each member, or after it."""
+        ranks = np.arange(_runs.count(runs))[:: -1 if from_back else 1]
+        order = _order.document_order(self.forest.segment(position), runs)
+        if order is not None:
+            ranks[order] = ranks.copy()
+        return ranks + self.tallies[from_back].members(position)
+
+    def compute(self, position: int) -> bytes:
+        choice = self.choice
+        if isinstance(choice, Window) and self.passed(position, choice):
+            return b""
+        runs = self.source.part(position)
+        if not runs:
+            return b""
+        if isinstance(choice, Choice):
+            return _runs.kept(runs, self._chosen(position, runs, choice))
+        ranks = self.ranks(position, runs, choice.from_back)
+        return _runs.kept(runs, (ranks >= choice.start) & (ranks < choice.stop))
+
+    def _chosen(self, position: int, runs: bytes, choice: Choice) -> Mask:
+        handles = _runs.handles(runs, position)
+        places = sizes = self.ranks(position, runs, False) + 1
+        if choice.needs_size:
+            sizes = places + self.ranks(position, runs, True)
+        batches = (slice(start, start + BATCH) for start in range(0, len(handles), BATCH))
+        return np.concatenate([choice.keep(handles[at], places[at], sizes[at]) for at in batches])
+
+
+class PositionedInFamily(Positioned):
+    """The members chosen by their position among the members with the same parent."""
+
+    def passed(self, position: int, window: Window) -> bool:
+        return False
+
+    def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
+        elsewhere = self.tallies[from_back].children(position, runs)
+        return _order.sibling_ranks(self.forest.segment(position), runs, elsewhere, from_back)

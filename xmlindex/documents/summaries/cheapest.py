@@ -1,0 +1,157 @@
+"""Count a twig on the forward or F&B summary, where that is cheaper than on the nodes.
+
+The nodes cost in proportion to the extents that the twig touches, and a summary in proportion to
+its table. Listing a twig's nodes means reading their segments either way, and the class codes
+are at times slower to read than the extents; so that is left to the nodes. The A(k) summaries
+are never chosen, since the 1-index decides all that they do.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from xmlindex.base.arrays import Mask
+from xmlindex.documents.model import Tree
+from xmlindex.documents.selections import Selection, Subset
+from xmlindex.documents.summaries._joins import Joins
+from xmlindex.documents.summaries.bounds import Walk
+from xmlindex.documents.summaries.extents import InBlocks
+from xmlindex.documents.summaries.forced import BlockSets, quotient_of
+from xmlindex.documents.summaries.names import BlockTests
+from xmlindex.documents.summaries.twigs import DOWN, UP, Hop, parts_of, twig_hops
+from xmlindex.indexes.structural.catalog import catalog_of
+from xmlindex.indexes.structural.quotient import ByClass
+from xmlindex.query.syntax import tree as syntax
+from xmlindex.query.syntax.rewrites import is_call
+from xmlindex.query.syntax.tree import Call, Expression, Path
+
+# A table this small is read in less time than it takes to plan on the nodes.
+SMALL_TABLE = 1 << 12
+# A larger one would take too much memory: a walk holds many masks of its size.
+_LARGEST_TABLE = 1 << 23
+# Measured: a row of a table takes about as long as joining so many nodes.
+_NODES_A_ROW = 4
+# And so many hops on a table take about as long again.
+_HOPS_A_READING = 16
+
+Decision = tuple[ByClass, Mask]
+
+
+class CheapestSets(BlockSets):
+    def from_summary(self, expression: Expression, context: Selection) -> Selection | None:
+        whole = self.evaluator.query.expression
+        if context is not self.model.roots() or not isinstance(expression, Path | syntax.Union):
+            return None
+        if expression is whole and self.evaluator.notes is None:
+            # Whether the caller wants the nodes or their number shows only later.
+            nodes = self.on_nodes(expression, context)
+            if self.model.is_decided(nodes):
+                return nodes
+            return _Countable(nodes, partial(_decide, self.model, expression))
+        if expression is not whole and expression not in _counted(whole):
+            return None
+        decision = _decide(self.model, expression)
+        if decision is None:
+            return None
+        self.decisions.add(True)
+        self.used.append(decision[0].kind)
+        self.note(f"{expression.text}: decided by the summary", *decision)
+        if expression is whole and self.evaluator.notes is not None:
+            self.evaluator.notes("that gives their number; to list them, their paths are read")
+        # Only its count is asked for, so its paths are not worth narrowing.
+        return InBlocks(self.model.forest, *decision, self.model.table.live)
+
+
+class _Countable(Subset):
+    """All of `source`, with a second way to count it."""
+
+    def __init__(self, source: Selection, decide: Callable[[], Decision | None]) -> None:
+        super().__init__(source)
+        self._decide = decide
+
+    def part(self, position: int) -> bytes:
+        return self.source.part(position)
+
+    def narrowed(self, paths: Mask) -> Selection:
+        return self.source.narrowed(paths)
+
+    def count(self) -> int:
+        decision = self._decide()
+        return self.source.count() if decision is None else decision[0].count(decision[1])
+
+
+def _counted(expression: Expression) -> Iterator[Expression]:
+    """The arguments of count(), outside any predicate."""
+    waiting = [expression]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, Call) and part.name == "count":
+            yield part.arguments[0]
+        elif part.type != syntax.NODES:
+            waiting += part.operands()
+
+
+def _decide(model: Tree, expression: Expression) -> Decision | None:
+    """A summary that decides `expression` and is worth reading, and the blocks that it selects."""
+    by_path = twig_hops(expression)
+    if by_path is None:
+        return None
+    hops = [hop for own in by_path.values() for hop in own]
+    if not any(hop.terms or hop.direction == UP for hop in hops):
+        return None
+    rows = _table_rows(model, expression, hops)
+    kind = min(rows, key=rows.__getitem__, default=None)
+    if kind is None or rows[kind] > _LARGEST_TABLE:
+        return None
+    cost = rows[kind] * _NODES_A_ROW * (1 + len(hops) // _HOPS_A_READING)
+    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression, by_path) < cost:
+        return None
+    quotient = quotient_of(model, kind)
+    assert isinstance(quotient, ByClass)
+    tests = BlockTests(quotient)
+    if not all(tests.is_decided(hop.tests[0]) for hop in hops):
+        return None
+    blocks = Walk(quotient, tests).decided(expression)
+    return None if blocks is None else (quotient, blocks)
+
+
+def _table_rows(model: Tree, expression: Expression, hops: list[Hop]) -> dict[str, int]:
+    """The size of each built summary that decides twigs of this shape."""
+    catalog = catalog_of(model.snapshot.manifest)
+    rows, sizes = catalog["rows"], {}
+    if "fb" in catalog["kinds"]:
+        sizes["fb"] = rows.get("fb/labels", 0)
+    if (
+        "forward" in catalog["kinds"]
+        and isinstance(expression, Path)
+        and sum(len(hop.steps) for hop in hops[:1]) == len(expression.steps)
+        and hops[0].deep
+        and all(hop.direction != UP for hop in hops)
+    ):
+        sizes["forward"] = rows.get("forward/labels", 0) + rows.get("forward/sources", 0)
+    return sizes
+
+
+def _joined_nodes(model: Tree, twig: Expression, hops: dict[Path, list[Hop]]) -> int:
+    """A low estimate of how many nodes would be matched with their parents, without a summary."""
+    joins, passing = Joins(model.table), model.axes.passing
+
+    def follow(expression: Expression, paths: Mask | bytearray, inner: bool) -> bool:
+        """False if the path table shows that nothing is found, which takes no join."""
+        if not isinstance(expression, Path):
+            found = [follow(part, paths, inner) for part in parts_of(expression)]
+            if isinstance(expression, syntax.Logic) and expression.operator == "and":
+                return all(found)
+            return any(found) or not found or is_call(expression, "not")
+        for hop in hops[expression]:
+            # A predicate's steps down are climbed on the way back.
+            climbs = hop.direction == (DOWN if inner else UP)
+            reached = joins.follow(paths, hop, list(map(passing, hop.tests)), climbs)
+            if reached is None:
+                return False
+            paths = reached
+            for term in hop.terms:
+                if not follow(term, paths, True):
+                    return False
+        return True
+
+    return joins.nodes() if follow(twig, model.roots().paths, False) else 0

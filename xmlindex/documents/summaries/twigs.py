@@ -1,0 +1,103 @@
+"""The part of a query that a summary can follow: steps between elements and attributes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from xmlindex.query.syntax import tree as syntax
+from xmlindex.query.syntax.rewrites import conjuncts, name_test
+from xmlindex.query.syntax.tree import ANY_NODE, Call, Expression, Logic, Path, Step, Test
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT
+
+DOWN, SELF, UP = 1, 0, -1
+_AXES = {  # direction, whether it goes on past one edge, whether it holds the node itself
+    "child": (DOWN, False, False),
+    "attribute": (DOWN, False, False),
+    "descendant": (DOWN, True, False),
+    "descendant-or-self": (DOWN, True, True),
+    "self": (SELF, False, True),
+    "parent": (UP, False, False),
+    "ancestor": (UP, True, False),
+    "ancestor-or-self": (UP, True, True),
+}
+
+
+class Hop(NamedTuple):
+    """A step, or `//` with the step after it."""
+
+    steps: Sequence[Step]
+    direction: int
+    deep: bool
+    or_self: bool
+    tests: list[Test]  # the node test, and predicates that are as good as one
+    terms: list[Expression]  # the other predicates that do not count positions
+    positional: bool
+
+
+def hops_of(steps: Sequence[Step]) -> tuple[list[Hop], Sequence[Step]]:
+    """The leading steps that stay among elements and attributes, and the rest."""
+    hops, done = [], 0
+    while done < len(steps):
+        step = steps[done]
+        joined = (
+            (step.axis, step.test) == ("descendant-or-self", ANY_NODE)
+            and not step.predicates
+            and done + 1 < len(steps)
+            and steps[done + 1].axis in ("child", "attribute")
+        )
+        hop = _hop(steps[done : done + 1 + joined])
+        if hop is None:
+            break
+        hops.append(hop)
+        done += len(hop.steps)
+    return hops, steps[done:]
+
+
+def _hop(steps: Sequence[Step]) -> Hop | None:
+    step, test = steps[-1], steps[-1].test
+    if step.axis == "attribute" and test.kind in (None, ATTRIBUTE):
+        test = test._replace(kind=ATTRIBUTE)
+    elif step.axis not in _AXES or not (
+        test.kind == ELEMENT or (test == ANY_NODE and step.axis in ("self", "parent"))
+    ):
+        return None
+    tests, terms = [test], []
+    for predicate in step.predicates:
+        for term in () if syntax.is_positional(predicate) else conjuncts(predicate):
+            if (named := name_test(term)) is not None:
+                tests.append(named)
+            else:
+                terms.append(term)
+    direction, deep, or_self = _AXES[step.axis]
+    return Hop(steps, direction, deep or len(steps) > 1, or_self, tests, terms, step.positional)
+
+
+def parts_of(expression: Expression) -> list[Expression]:
+    """What `|`, `and`, `or`, `not` or `boolean` combines; nothing for any other expression."""
+    if isinstance(expression, syntax.Union | Logic):
+        return expression.terms
+    if isinstance(expression, Call) and expression.name in ("not", "boolean"):
+        return expression.arguments
+    return []
+
+
+def twig_hops(expression: Expression, inner: bool = False) -> dict[Path, list[Hop]] | None:
+    """The hops of each path of a twig, outermost first; None if the expression is no twig.
+
+    A twig is a path, or a union of paths, with only paths, `and`, `or` and `not` for predicates.
+    """
+    found: dict[Path, list[Hop]] = {}
+    if isinstance(expression, Path):
+        origins = syntax.Context if inner else (syntax.Context, syntax.Root)
+        hops, rest = hops_of(expression.steps)
+        if rest or not isinstance(expression.origin, origins) or any(h.positional for h in hops):
+            return None
+        found[expression] = hops
+        parts, inner = [term for hop in hops for term in hop.terms], True
+    elif not (parts := parts_of(expression)):
+        return None if name_test(expression) is None else {}
+    for part in parts:
+        more = twig_hops(part, inner)
+        if more is None:
+            return None
+        found |= more
+    return found

@@ -1,0 +1,1 @@
+"""From nodes and edges as they are read to a stored graph."""

@@ -1,0 +1,1 @@
+"""The axes and values of a stored graph, for queries."""

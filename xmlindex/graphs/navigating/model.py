@@ -1,0 +1,223 @@
+"""A stored graph, as the evaluator sees it. Handles are also the public ids."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints, Mask, distinct
+from xmlindex.base.strings import Dictionary, Strings, ValueTest
+from xmlindex.base.text import counted
+from xmlindex.errors import QueryError
+from xmlindex.graphs.columns import unique
+from xmlindex.graphs.navigating import selections
+from xmlindex.graphs.navigating.axes import AXES, WAYS, Axes
+from xmlindex.graphs.navigating.families import attribute_families, families
+from xmlindex.graphs.navigating.locations import locations
+from xmlindex.graphs.navigating.selections import Attributes, Blocks, Listed, Selection
+from xmlindex.graphs.partitions import PublicQuotient, Quotient
+from xmlindex.graphs.stored import StoredGraph
+from xmlindex.indexes.structural.kinds import not_built, parse_kind
+from xmlindex.query.groups import Groups
+from xmlindex.query.source import Candidates, Model
+from xmlindex.query.syntax.parser import Query
+from xmlindex.query.syntax.tree import Test
+from xmlindex.store.snapshot import Snapshot
+
+# Up to this many nodes are cheaper to look at one by one than to reach from elsewhere.
+_FEW = 16
+
+
+class Graph(Model[Selection]):
+    is_graph = True
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.stored = StoredGraph(snapshot)
+        self.names = self.stored.names
+        self.axes = Axes(self.stored)
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(self.stored.summaries)
+
+    def summary(self, kind: str) -> PublicQuotient:
+        return PublicQuotient(self._quotient(kind))
+
+    def using(self, kind: str) -> "Graph":
+        """This graph, with no other summary to run on."""
+        graph = copy.copy(self)
+        graph.axes = Axes(self.stored, self._quotient(kind))
+        return graph
+
+    def _quotient(self, kind: str) -> Quotient:
+        name = parse_kind(kind)
+        if name not in self.stored.summaries:
+            raise not_built(name, self.snapshot.path)
+        return self.stored.summaries[name]
+
+    def totals(self) -> dict[str, Any]:
+        settings = self.stored.settings
+        return {
+            "type": "graph",
+            "source": settings["source"],
+            "source_format": settings["format"],
+            **{key: settings[key] for key in ("nodes", "edges", "roots", "labels", "cyclic")},
+            "properties": len(self.stored.properties),
+        }
+
+    def for_query(self, query: Query) -> "Graph":
+        for step in query.steps:
+            if step.axis not in AXES:
+                raise QueryError(
+                    f"a graph has no {step.axis} axis",
+                    query=query.text,
+                    position=step.start,
+                    length=len(step.axis),
+                    hint=f"its axes are {', '.join(AXES)}",
+                )
+        self.stored.columns.refresh()
+        return self
+
+    def prefixes(self) -> dict[str, frozenset[str]]:
+        bound = self.stored.settings["prefixes"]
+        return {prefix: frozenset(uris) for prefix, uris in bound.items()}
+
+    def describe(self, nodes: Selection) -> str:
+        size = counted(nodes.count, "node")
+        if isinstance(nodes, Listed):
+            return f"found on the graph's edges and values: {size}"
+        if isinstance(nodes, Blocks) and isinstance(nodes.partition, Quotient):
+            blocks = counted(int(nodes.chosen.sum()), "block")
+            return f"decided by the summary {nodes.partition.kind}: {size} in {blocks}"
+        return f"decided by the labels: {size}"
+
+    def is_decided(self, nodes: Selection) -> bool:
+        return not isinstance(nodes, Listed)
+
+    def roots(self) -> Selection:
+        return self.axes.document
+
+    def of(self, handles: Ints) -> Selection:
+        return Listed(unique(handles))
+
+    def step(self, nodes: Selection, axis: str, test: Test) -> Selection:
+        return self.axes.step(nodes, axis, test)
+
+    def around(self, nodes: Selection, axis: str, test: Test) -> Selection:
+        return self.axes.around(nodes, axis, test)
+
+    def having(self, nodes: Selection, axis: str, targets: Selection) -> Selection:
+        if isinstance(nodes, Listed) and axis in WAYS and nodes.count <= _FEW:
+            found = families(self.stored, nodes.handles, axis, targets.contains)
+            return Listed(nodes.handles[found.sizes > 0])
+        return self.axes.having(nodes, axis, targets)
+
+    def union(self, sets: Sequence[Selection]) -> Selection:
+        return reduce(selections.union, sets)
+
+    def intersection(self, sets: Sequence[Selection]) -> Selection:
+        return reduce(selections.intersection, sets)
+
+    def difference(self, nodes: Selection, unwanted: Selection) -> Selection:
+        return selections.difference(nodes, unwanted)
+
+    def batches(self, nodes: Selection, ordered: bool = True) -> Iterator[Ints]:
+        one_name = isinstance(nodes, Attributes) and np.count_nonzero(nodes.chosen) == 1
+        if not ordered or one_name or not self.axes.split(nodes)[1].count:
+            return nodes.batches()
+        return selections.sliced(nodes.handles[self.order(nodes.handles).argsort(kind="stable")])
+
+    def count(self, nodes: Selection) -> int:
+        return nodes.count
+
+    def members(self, handles: Ints, nodes: Selection) -> Mask:
+        return nodes.contains(handles)
+
+    def documents_of(self, nodes: Selection) -> Selection:
+        return self.roots() if nodes.count else nodes
+
+    def where_label(self, nodes: Selection, keep: Callable[[Ints], Mask]) -> Selection:
+        if isinstance(nodes, Listed):
+            return super().where_label(nodes, keep)
+        if isinstance(nodes, Blocks):
+            numbers = unique(nodes.partition.block_labels[nodes.chosen])
+        else:
+            assert isinstance(nodes, Attributes)
+            numbers = np.flatnonzero(nodes.chosen) + self.stored.label_count
+        labels = np.zeros(len(self.names), bool)
+        labels[numbers] = keep(numbers) if len(numbers) else False
+        return self.axes.having_labels(nodes, labels)
+
+    def search(self, nodes: Selection, test: ValueTest) -> Selection:
+        """Identifiers are looked up; anything else is read."""
+        wanted, size = _equal_to(test), self.stored.size
+        if wanted is None or nodes.count <= _FEW * len(wanted):
+            return super().search(nodes, test)
+        found = self.stored.find(wanted)
+        found = np.append(found, found[found > 0] + size)
+        properties = Attributes(self.stored, np.arange(len(self.stored.name_starts) - 1) > 0)
+        others = selections.intersection(self.axes.split(nodes)[1], properties)
+        return selections.union(Listed(found[nodes.contains(found)]), super().search(others, test))
+
+    def groups(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
+        reached = self.step(Listed(handles), axis, candidates.test)
+        kept = candidates.refine(reached)
+        if axis != "attribute":
+            return families(self.stored, handles, axis, kept.contains)
+        return attribute_families(self.stored, handles, self._names(candidates.test), kept.contains)
+
+    def related(self, handles: Ints, axis: str, test: Test) -> Groups:
+        nodes, places = distinct(handles)
+        if axis == "attribute":
+            return attribute_families(self.stored, nodes, self._names(test), None).at(places)
+        proper, attributes = self.axes.labelled(self.stored.passing(test))
+
+        def passes(found: Ints) -> Mask:
+            return proper.contains(found) | attributes.contains(found)
+
+        return families(self.stored, nodes, axis, passes).at(places)
+
+    def _names(self, test: Test) -> Mask:
+        return self.stored.passing(test)[self.stored.label_count :]
+
+    def ids(self, handles: Ints) -> Ints:
+        return handles
+
+    def from_ids(self, ids: Ints) -> Ints:
+        strays = ids[(ids < 0) | (ids == self.stored.size) | (ids >= self.stored.name_starts[-1])]
+        if len(strays):
+            raise QueryError(f"no node has the id {strays[0]}")
+        return ids
+
+    def order(self, handles: Ints) -> Ints:
+        return self.stored.order(handles)
+
+    def labels(self, handles: Ints) -> Ints:
+        return self.stored.labels(handles)
+
+    def strings(self, handles: Ints) -> Strings:
+        return self.stored.strings(handles)
+
+    def documents(self, handles: Ints) -> Ints:
+        return np.zeros(len(handles), np.int64)
+
+    def document_names(self, handles: Ints) -> Strings:
+        return Strings.of([self.stored.settings["source"]])[self.documents(handles)]
+
+    def locations(self, handles: Ints) -> Strings:
+        return locations(self.stored, handles)
+
+    def id_attributes(self) -> Selection:
+        return Attributes(self.stored, np.arange(len(self.stored.name_starts) - 1) == 0)
+
+
+def _equal_to(test: ValueTest) -> Strings | None:
+    """The only strings that pass, if the test names them."""
+    if isinstance(test.operand, Dictionary):
+        return Strings(*test.operand.contents())
+    if test.operator == "=" and isinstance(test.operand, str):
+        return Strings.of([test.operand])
+    return None

@@ -1,0 +1,125 @@
+"""Sets of a graph's nodes. While a set is whole blocks or whole names, it is never written out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined
+from xmlindex.base.caching import cached_property
+from xmlindex.graphs.columns import BATCH, unique
+from xmlindex.graphs.partitions import Partition, Quotient
+from xmlindex.graphs.stored import StoredGraph
+
+
+class Selection(ABC):
+    count: int
+
+    @abstractmethod
+    def batches(self) -> Iterator[Ints]:
+        """The handles, ascending."""
+
+    @abstractmethod
+    def contains(self, handles: Ints) -> Mask: ...
+
+    @cached_property
+    def handles(self) -> Ints:
+        return joined(list(self.batches()))
+
+
+class Listed(Selection):
+    def __init__(self, handles: Ints) -> None:
+        """`handles` ascend."""
+        self.handles = handles
+        self.count = len(handles)
+
+    def batches(self) -> Iterator[Ints]:
+        return sliced(self.handles)
+
+    def contains(self, handles: Ints) -> Mask:
+        if not self.count:
+            return np.zeros(len(handles), bool)
+        found: Mask = self.handles.take(self.handles.searchsorted(handles), mode="clip") == handles
+        return found
+
+
+class Blocks(Selection):
+    """Whole blocks of a partition. Nodes that are alike for `steps` steps are all in or out."""
+
+    def __init__(self, partition: Partition, chosen: Mask, steps: int = 0) -> None:
+        self.partition, self.chosen, self.steps = partition, chosen, steps
+        self.count = int(partition.block_sizes[chosen].sum())
+
+    def batches(self) -> Iterator[Ints]:
+        return self.partition.members(self.chosen, self.count)
+
+    def contains(self, handles: Ints) -> Mask:
+        found = handles < len(self.partition.blocks)
+        if self.chosen[1:].all():
+            return found if self.chosen[0] else found & (handles > 0)
+        found[found] = self.chosen[self.partition.blocks.take(handles[found])]
+        return found
+
+    def on(self, partition: Partition) -> Mask | None:
+        """The same set as blocks of another partition, where that takes no look at the nodes."""
+        if partition is self.partition:
+            return self.chosen
+        return None if isinstance(self.partition, Quotient) else self.chosen[partition.block_labels]
+
+
+class Attributes(Selection):
+    """All attributes that have one of the chosen names."""
+
+    def __init__(self, graph: StoredGraph, chosen: Mask) -> None:
+        self.graph, self.chosen = graph, chosen
+        self.count = int(np.diff(graph.name_starts)[chosen].sum())
+
+    def batches(self) -> Iterator[Ints]:
+        changes = np.flatnonzero(np.diff(self.chosen, prepend=False, append=False))
+        for start, stop in self.graph.name_starts[changes].reshape(-1, 2).tolist():
+            for first in range(start, stop, BATCH):
+                yield np.arange(first, min(first + BATCH, stop))
+
+    def contains(self, handles: Ints) -> Mask:
+        return np.append(False, self.chosen)[self.graph.name_starts.searchsorted(handles, "right")]
+
+
+NOTHING = Listed(NO_INTS)
+
+
+def sliced(handles: Ints) -> Iterator[Ints]:
+    return (handles[start : start + BATCH] for start in range(0, len(handles), BATCH))
+
+
+def union(first: Selection, second: Selection) -> Selection:
+    if not first.count or not second.count:
+        return first if first.count else second
+    return _whole(first, second, np.logical_or) or Listed(
+        unique(np.append(first.handles, second.handles))
+    )
+
+
+def intersection(first: Selection, second: Selection) -> Selection:
+    smaller, larger = sorted([first, second], key=lambda nodes: nodes.count)
+    return _whole(first, second, np.logical_and) or _filtered(smaller, larger, True)
+
+
+def difference(nodes: Selection, unwanted: Selection) -> Selection:
+    if not unwanted.count:
+        return nodes
+    return _whole(nodes, unwanted, np.greater) or _filtered(nodes, unwanted, False)
+
+
+def _filtered(nodes: Selection, other: Selection, inside: bool) -> Selection:
+    return Listed(joined([part[other.contains(part) == inside] for part in nodes.batches()]))
+
+
+def _whole(first: Selection, second: Selection, combine: np.ufunc) -> Selection | None:
+    if isinstance(first, Attributes) and isinstance(second, Attributes):
+        return Attributes(first.graph, combine(first.chosen, second.chosen))
+    if isinstance(first, Blocks) and isinstance(second, Blocks):
+        partition = (first if isinstance(first.partition, Quotient) else second).partition
+        left, right = first.on(partition), second.on(partition)
+        if left is not None and right is not None:
+            return Blocks(partition, combine(left, right), max(first.steps, second.steps))
+    return None

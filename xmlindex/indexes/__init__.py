@@ -1,0 +1,1 @@
+"""Indexes that are stored beside the documents, and make queries faster."""

@@ -1,0 +1,88 @@
+"""Add summaries to an index of documents, and keep them current."""
+
+import os
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.indexes.structural.catalog import PREFIX, SUBTREE_KINDS, catalog_of
+from xmlindex.indexes.structural.kinds import parse_kinds
+from xmlindex.store.manifest import Manifest
+
+if TYPE_CHECKING:
+    from xmlindex.store.writer import Writer
+
+Progress = Callable[[str, int, int], object]
+
+# Starting afresh reads every node, so it waits until the empty blocks are worth that.
+_NODES_AN_EMPTY_BLOCK = 32
+
+
+def derive_into(
+    writer: "Writer",
+    kinds: str | Iterable[str],
+    *,
+    memory: int | str = DEFAULT_MEMORY,
+    jobs: int | None = None,
+    tmp: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    afresh: bool = False,
+) -> None:
+    """Build `kinds` too, for the writer's next commit."""
+    catalog = catalog_of(writer.manifest)
+    catalog["kinds"] += [
+        kind for kind in parse_kinds(kinds) if kind != "1" and kind not in catalog["kinds"]
+    ]
+    if catalog["kinds"]:
+        writer.manifest.settings["summaries"] = catalog
+    refresh(writer, memory=memory, jobs=jobs, tmp=tmp, progress=progress, afresh=afresh)
+
+
+def refresh(
+    writer: "Writer",
+    *,
+    memory: int | str = DEFAULT_MEMORY,
+    jobs: int | None = None,
+    tmp: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    afresh: bool = False,
+) -> None:
+    """Bring the built summaries up to date with the writer's segments and path counts.
+
+    Only the segments that came or went are looked at, unless `afresh` drops all that is stored.
+    """
+    manifest = writer.manifest
+    kinds = catalog_of(manifest)["kinds"]
+    if not kinds:
+        return
+    from xmlindex.indexes.structural import subtrees, traces
+    from xmlindex.indexes.structural.spools import Scratch
+
+    by_path = [kind for kind in kinds if kind not in SUBTREE_KINDS]
+    _drop(manifest, ("",) if afresh else tuple(f"{kind}/" for kind in by_path))
+    with closing(writer.snapshot()) as snapshot:
+        for kind in by_path:
+            traces.store(writer, snapshot, kind)
+        if len(by_path) < len(kinds):
+            with closing(Scratch(memory_bytes(memory), tmp)) as scratch:
+                subtrees.update(writer, snapshot, scratch, job_count(jobs), progress)
+    if _is_mostly_empty(manifest):
+        refresh(writer, memory=memory, jobs=jobs, tmp=tmp, progress=progress, afresh=True)
+
+
+def _drop(manifest: Manifest, prefixes: tuple[str, ...]) -> None:
+    catalog = catalog_of(manifest)
+    for name in list(manifest.attachments):
+        if name.startswith(PREFIX) and name.startswith(prefixes, len(PREFIX)):
+            del manifest.attachments[name]
+    rows, empty = catalog["rows"], catalog["empty"]
+    catalog["rows"] = {name: rows[name] for name in rows if not name.startswith(prefixes)}
+    catalog["empty"] = {kind: empty[kind] for kind in empty if not kind.startswith(prefixes)}
+
+
+def _is_mostly_empty(manifest: Manifest) -> bool:
+    catalog = catalog_of(manifest)
+    empty = catalog["empty"].get("fb", 0)
+    nodes = sum(manifest.paths.counts)
+    return 2 * empty > catalog["rows"].get("fb/labels", 0) and empty * _NODES_AN_EMPTY_BLOCK > nodes

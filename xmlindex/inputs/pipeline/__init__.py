@@ -1,0 +1,1 @@
+"""Reads many sources in parallel, on threads or on a cluster."""

@@ -1,0 +1,151 @@
+"""Runs batches on threads, and gives their packed segments back in order.
+
+A worker packs a waiting segment if there is one, and otherwise reads the next batch. A reader
+leaves its segments to workers that have no batch, and packs them itself when those are behind.
+So one large file and many small ones both keep every core busy.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from xmlindex.inputs.pipeline.batches import Batch, BatchReader, CancelledError, Shared
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.store.segment.packing import PackedSegment, pack
+from xmlindex.store.segment.raw import RawSegment
+
+_TICK = 0.1  # seconds between two reports of progress
+
+
+class _Slot:
+    """A segment's place in the order."""
+
+    packed: PackedSegment | None = None
+
+
+class _Job:
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.notes = Notes()
+        self.slots: deque[_Slot] = deque()
+        self.is_read = False
+        self.error: BaseException | None = None
+
+
+class Pool:
+    """`budget` is the bytes of packed segments that may wait for their turn."""
+
+    def __init__(self, batches: list[Batch], shared: Shared, workers: int, budget: int) -> None:
+        self._shared = shared
+        self._workers = workers
+        self._budget = budget
+        self._change = threading.Condition(threading.Lock())
+        self._unstarted = deque(batches)
+        self._jobs: deque[_Job] = deque()  # started, and not yet handed over in full
+        self._unpacked: deque[tuple[_Job, _Slot, RawSegment]] = deque()
+        self._readers = 0
+        self._held = 0
+
+    def segments(self, notes: Notes, advance: Callable[[int], None]) -> Iterator[PackedSegment]:
+        """`advance` is called on this thread, with the bytes read so far."""
+        threads = [
+            threading.Thread(target=self._work, name="xmlindex-read", daemon=True)
+            for _ in range(self._workers)
+        ]
+        try:
+            for thread in threads:
+                thread.start()
+            while self._unstarted or self._jobs:
+                with self._change:
+                    packed = self._take(notes)
+                    done = notes.bytes_read + sum(job.notes.bytes_read for job in self._jobs)
+                advance(done)
+                if packed is not None:
+                    yield packed
+        finally:
+            with self._change:
+                self._shared.cancelled = True
+                self._change.notify_all()
+            for thread in threads:
+                if thread.is_alive():
+                    thread.join(_TICK)  # one may be stuck on a pipe for ever
+
+    def _take(self, notes: Notes) -> PackedSegment | None:
+        job = self._jobs[0] if self._jobs else None
+        if job and job.error:
+            raise job.error
+        if job and job.slots and (packed := job.slots[0].packed):
+            job.slots.popleft()
+            self._held -= _weight(packed)
+            self._change.notify_all()
+            return packed
+        if job and job.is_read and not job.slots:
+            notes.merge(self._jobs.popleft().notes)
+            self._change.notify_all()
+        else:
+            self._change.wait(_TICK)
+        return None
+
+    def _work(self) -> None:
+        def emit(raw: RawSegment) -> None:
+            self._emit(job, raw)
+
+        reader = BatchReader(self._shared, emit)
+        while task := self._next_task():
+            job, slot, raw = task
+            try:
+                if slot is not None and raw is not None:
+                    self._pack(slot, raw)
+                else:
+                    reader.read(job.batch, job.notes)
+            except BaseException as error:
+                job.error = job.error or error
+            del task, raw  # the builder can use a raw segment's memory again once it is let go
+            with self._change:
+                if job.error:
+                    self._unstarted.clear()
+                if slot is None:
+                    self._readers -= 1
+                    job.is_read = True
+                self._change.notify_all()
+
+    def _next_task(self) -> tuple[_Job, _Slot | None, RawSegment | None] | None:
+        with self._change:
+            while not self._shared.cancelled:
+                if self._unpacked:
+                    return self._unpacked.popleft()
+                if self._unstarted and (self._held < self._budget or not self._jobs):
+                    self._jobs.append(_Job(self._unstarted[0]))
+                    self._unstarted.popleft()
+                    self._readers += 1
+                    return self._jobs[-1], None, None
+                self._change.wait()
+        return None
+
+    def _emit(self, job: _Job, raw: RawSegment) -> None:
+        slot = _Slot()
+        with self._change:
+            # The first job waits only for its own segments to be taken, so it always goes on.
+            while self._held >= self._budget and (job is not self._jobs[0] or job.slots):
+                if self._shared.cancelled:
+                    break
+                self._change.wait()
+            if self._shared.cancelled:
+                raise CancelledError
+            job.slots.append(slot)
+            if len(self._unpacked) < min(2, self._workers - self._readers):
+                self._unpacked.append((job, slot, raw))
+                self._change.notify_all()
+                return
+        self._pack(slot, raw)
+
+    def _pack(self, slot: _Slot, raw: RawSegment) -> None:
+        packed = pack(raw)
+        with self._change:
+            slot.packed = packed
+            self._held += _weight(packed)
+            self._change.notify_all()
+
+
+def _weight(packed: PackedSegment) -> int:
+    return sum(len(part) for part in packed if isinstance(part, bytes)) + 64 * len(packed.labels)

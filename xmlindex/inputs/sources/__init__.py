@@ -1,0 +1,1 @@
+"""Files, folders, archives and streams, as decompressed and decoded text."""

@@ -1,0 +1,248 @@
+"""From the inputs that a user names to the list of files and streams to read."""
+
+import io
+import os
+import stat
+import struct
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from typing import IO, Any, NamedTuple, cast
+
+from xmlindex.errors import InputError
+from xmlindex.inputs.sources.notes import Notes
+from xmlindex.inputs.sources.options import Reading, listed
+from xmlindex.inputs.sources.streams import standard_input, stream_name, unreadable
+
+XML_SUFFIXES = frozenset(
+    """
+    xml nxml xhtml xht rss atom rdf owl svg xsd xsl xslt wsdl tei gpx kml gml tcx osm osc opml
+    graphml gexf xlf xliff tmx tbx xmi xbrl sbml mzml mzxml musicxml dita ditamap dbk docbook
+    fb2 opf ncx mml xes bpmn marcxml mets alto resx
+    """.split()  # noqa: SIM905
+)
+HTML_SUFFIXES = frozenset(("html", "htm", "xhtml", "xht", "shtml"))
+_COMPRESSED_SUFFIXES = frozenset(("gz", "gzip", "bz2", "xz", "zst", "zstd"))
+_ARCHIVE_SUFFIXES = frozenset(("zip", "tar", "tgz", "tbz", "tbz2", "txz", "tzst"))
+_RECORD = struct.Struct("<qqI")
+
+
+class Source(NamedTuple):
+    """A file, or a stream. It may hold many documents."""
+
+    name: str  # as the build reached it
+    path: str | None = None  # absolute; None for what cannot be read again
+    size: int | None = None
+    mtime_ns: int | None = None
+    root: str | None = None  # the input folder, or the input file's folder
+    stream: IO[bytes] | None = None
+    parser: str | None = None  # for a tree, whatever the flag says
+
+    def record(self) -> bytes:
+        """What the index keeps for each document: all up to `mtime_ns`. It is storage format."""
+        name = self.name.encode("utf-8", "surrogatepass")
+        if self.path is None:
+            return _RECORD.pack(0, 0, len(name)) + name
+        path = self.path.encode("utf-8", "surrogatepass")
+        return _RECORD.pack(self.size, self.mtime_ns, len(name)) + name + path
+
+    @classmethod
+    def from_record(cls, record: bytes) -> "Source":
+        size, mtime_ns, length = _RECORD.unpack_from(record)
+        name, path = record[_RECORD.size :][:length], record[_RECORD.size + length :]
+        named = cls(name.decode("utf-8", "surrogatepass"))
+        return (
+            cls(named.name, path.decode("utf-8", "surrogatepass"), size, mtime_ns)
+            if path
+            else named
+        )
+
+
+class Selection:
+    """Tells XML from clutter among the files of a folder or an archive."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._suffixes = HTML_SUFFIXES if reading.parser == "html" else XML_SUFFIXES
+        self._globs = [glob.lower() for glob in reading.include]
+
+    def takes(self, relative: str, also_usual: bool = False) -> bool:
+        """`also_usual` adds the usual suffixes to what --include names."""
+        relative = relative.lower()
+        name = relative.rpartition("/")[2]
+        has_dot_part = "/." in relative or relative[:1] == "."
+        if "__macosx/" in relative or (has_dot_part and _is_hidden(relative, name)):
+            return False
+        stem, _, suffix = name.rpartition(".")
+        if suffix in self._suffixes and not self._globs:
+            return bool(stem) and name[0] != "."
+        unpacked = stem if suffix in _COMPRESSED_SUFFIXES else name
+        if self._globs:
+            from fnmatch import fnmatchcase
+
+            spellings = (name, unpacked, relative)
+            if any(fnmatchcase(one, glob) for glob in self._globs for one in spellings):
+                return True
+            if not also_usual:
+                return False
+        stem, _, suffix = unpacked.rpartition(".")
+        usual = suffix in self._suffixes or suffix in _ARCHIVE_SUFFIXES
+        return usual and bool(stem) and not name.startswith(".")
+
+
+def _is_hidden(relative: str, name: str) -> bool:
+    """Whether it is macOS metadata, or lies in a hidden folder."""
+    return name.startswith("._") or "/." in "/" + relative.replace("../", "").rpartition("/")[0]
+
+
+def find_sources(
+    inputs: Any, reading: Reading, notes: Notes, cwd: str | None = None
+) -> list[Source]:
+    """The sources in order, each file once. Relative paths start at `cwd`, if it is given."""
+    sources: dict[object, Source] = {}
+    selection = Selection(reading)
+    for given in listed(inputs):
+        for source in _sources_of(given, selection, notes, cwd):
+            key = source.path or id(source.stream)
+            if sources.pop(key, None):
+                notes.warn("twice", f"{source.name} is given twice, and is read once")
+            sources[key] = source
+    return _with_distinct_streams(sources.values())
+
+
+def describe_inputs(inputs: Any) -> list[dict[str, str]]:
+    """The files and folders among the inputs, as `find_sources` needs them to look again."""
+    paths = [os.fsdecode(given) for given in listed(inputs) if is_path(given)]
+    return [
+        {"path": path, "cwd": os.sep if os.path.isabs(path) else os.getcwd()}
+        for path in paths
+        if os.path.isdir(path) or (os.path.isfile(path) and not _is_descriptor(path))
+    ]
+
+
+def is_path(given: Any) -> bool:
+    return isinstance(given, str | bytes | os.PathLike) and given != "-"
+
+
+def _is_descriptor(path: str) -> bool:
+    return path.startswith(("/dev/fd/", "/dev/stdin", "/proc/"))
+
+
+def _sources_of(given: Any, selection: Selection, notes: Notes, cwd: str | None) -> list[Source]:
+    if is_path(given):
+        name = os.fsdecode(given)
+        try:
+            return _sources_at(name, os.path.join(cwd or "", name), selection, notes)
+        except (OSError, ValueError) as error:
+            raise _not_found(name, error) from None
+    if isinstance(given, str):
+        return [Source("<stdin>", stream=standard_input())]
+    if isinstance(given, io.BytesIO) and not given.closed:
+        size = given.getbuffer().nbytes - given.tell()
+        return [Source(stream_name(given), size=size, stream=given)]
+    if hasattr(given, "read"):
+        name = stream_name(given)
+        root = os.path.dirname(absolute(name)) if os.path.isfile(name) else None
+        return [Source(name, root=root, stream=given)]
+    if hasattr(given, "getroottree") or hasattr(given, "docinfo"):
+        return [_tree_source(given)]
+    raise InputError(
+        f"cannot read XML from a {type(given).__name__}",
+        hint="give paths, binary file objects or lxml trees",
+    )
+
+
+def _not_found(name: str, error: OSError | ValueError) -> InputError:
+    if name.lstrip().startswith("<"):
+        return InputError("an input is XML text, not a path", hint="wrap its bytes in io.BytesIO")
+    if "://" in name:
+        hint = "nothing is fetched from the network: download it, or pipe it to -"
+        return InputError("no such file", file=name, hint=hint)
+    if isinstance(error, ValueError):
+        return InputError("this is no path", file=name)
+    below = isinstance(error.filename, str) and os.path.isdir(name)
+    return unreadable(error, error.filename if below else name)
+
+
+def absolute(path: str) -> str:
+    """`link/..` is not where it seems to be, so only the system can shorten such a path."""
+    if ".." not in path.split(os.sep):
+        return os.path.abspath(path)
+    folder, name = os.path.split(path)
+    return os.path.normpath(os.path.join(os.path.realpath(folder), name))
+
+
+def _sources_at(name: str, path: str, selection: Selection, notes: Notes) -> list[Source]:
+    status = os.stat(path)
+    path = absolute(path)
+    if stat.S_ISDIR(status.st_mode):
+        return list(_walk(name, path, selection, notes))
+    if stat.S_ISREG(status.st_mode) and not _is_descriptor(path):
+        return [Source(name, path, status.st_size, status.st_mtime_ns, os.path.dirname(path))]
+    return [Source(name, stream=cast("IO[bytes]", _Pipe(path)))]
+
+
+def _walk(name: str, root: str, selection: Selection, notes: Notes) -> Iterator[Source]:
+    shown = "" if name in (".", "./") else os.path.join(name, "")
+    start = len(os.path.join(root, ""))
+    pending = _reversed_entries(root)
+    while pending:
+        entry = pending.pop()
+        relative = entry.path[start:]
+        if entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
+            pending += _reversed_entries(entry.path)
+        elif selection.takes(relative) and stat.S_ISREG((status := entry.stat()).st_mode):
+            yield Source(shown + relative, entry.path, status.st_size, status.st_mtime_ns, root)
+        else:
+            notes.skipped += 1
+
+
+def _reversed_entries(folder: str) -> list[os.DirEntry[str]]:
+    with os.scandir(folder) as entries:
+        return sorted(entries, key=attrgetter("name"), reverse=True)
+
+
+class _Pipe:
+    """A named pipe or a device. Opening one can block, so that waits until its turn."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._file: io.FileIO | None = None
+
+    def read(self, size: int) -> bytes:
+        self._file = self._file or io.FileIO(self._path)
+        data = self._file.read(size)
+        if not data:
+            self._file.close()
+        return data
+
+
+def _tree_source(given: Any) -> Source:
+    """Written out and scanned, a tree is read many times faster than by walking it in Python."""
+    from lxml import etree
+
+    tree = given if hasattr(given, "docinfo") else given.getroottree()
+    if tree.getroot() is None:
+        raise InputError("the lxml tree is empty")
+    parser, data = "auto", etree.tostring(given, encoding="utf-8", with_tail=False)
+    if isinstance(tree.parser, etree.HTMLParser):
+        element = tree.getroot() if tree is given else given
+        data = etree.tostring(element, encoding="utf-8", with_tail=False)
+        try:
+            etree.fromstring(data, etree.XMLParser(huge_tree=True))
+        except etree.XMLSyntaxError:
+            parser = "html"  # it has names that only that parser can respell
+    name = tree.docinfo.URL if tree is given else None
+    root = os.path.dirname(absolute(name)) if name and os.path.isfile(name) else None
+    stream = io.BytesIO(b"\xef\xbb\xbf" + data)
+    return Source(name or "<tree>", None, len(data), root=root, stream=stream, parser=parser)
+
+
+def _with_distinct_streams(sources: Iterable[Source]) -> list[Source]:
+    uses: dict[str, int] = {}
+    named = []
+    for source in sources:
+        if source.path is None:
+            count = uses[source.name] = uses.get(source.name, 0) + 1
+            if count > 1:
+                source = source._replace(name=f"{source.name} ({count})")
+        named.append(source)
+    return named

@@ -1,0 +1,196 @@
+# All that may lie inside the root element, a token at a time.
+
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport strncmp, strstr
+
+from xmlindex.base._containers cimport (
+    append, append_byte, append_number, clear_table, numbers
+)
+from xmlindex.inputs.xml._characters cimport (
+    Text, is_name, is_space, literal, skip_name, skip_space, starts_with
+)
+from xmlindex.inputs.xml._familiar cimport familiar_content, make_room
+from xmlindex.inputs.xml._namespaces cimport forget_unbound_prefixes
+from xmlindex.inputs.xml._state cimport Scan, Step, elements_of, fault, name_of, offset_of, step_at
+from xmlindex.inputs.xml._tags cimport end_element, intern_step, start_tag
+from xmlindex.inputs.xml._values cimport close_entity, open_entity, reference
+from xmlindex.store.segment._builder cimport child_path, consider_cut, end_text, end_value
+
+
+cdef inline int restart_steps(Scan* s) except -1 nogil:
+    """Forget all steps but the open ones, which a cut has made paths 0, 1, 2, ..."""
+    cdef uint32_t number = s.current, declarations, size
+    cdef Step* step
+    s.key.size = s.written.size = 0
+    while number:
+        step = step_at(s, number)
+        append(&s.key, name_of(s, step), step.size)
+        append_byte(&s.key, 0)
+        append_number(&s.written, step.declarations)
+        append_number(&s.written, step.size)
+        number = step.parent
+    clear_table(&s.step_names)
+    s.steps.size = 0
+    # Step 0 is the document. As a guess it means none, since no text matches its name.
+    s.current = intern_step(s, 0, literal("\1"), 1, 1)
+    while s.written.size:
+        s.written.size -= 8
+        declarations = numbers(&s.written)[s.written.size // 4]
+        size = numbers(&s.written)[s.written.size // 4 + 1]
+        s.key.size -= size + 1
+        # The NUL in the key keeps a later element of this name from finding a half-made step.
+        s.current = intern_step(s, elements_of(s.current), s.key.data + s.key.size, size + 1, size)
+        step_at(s, s.current).path = s.current
+        step_at(s, s.current).declarations = declarations
+    s.guess = &step_at(s, s.current).first_child
+    return forget_unbound_prefixes(s)
+
+
+cdef inline int before_node(Scan* s) except -1 nogil:
+    end_text(s.draft)
+    if consider_cut(s.draft):
+        restart_steps(s)
+    return 0
+
+
+cdef inline int mismatch(Scan* s, Text p, Text stop) except -1 with gil:
+    cdef Step* step = step_at(s, s.current)
+    found = (p + 2)[:stop - p - 2].decode("utf-8")
+    expected = name_of(s, step)[:step.size].decode("utf-8")
+    kind = "tag" if found == expected else "mismatch"
+    (<object>s.host).fault(kind, offset_of(s, p), found[:200], expected[:200])
+    return 0
+
+
+cdef inline Text end_tag(Scan* s, Text start) except NULL nogil:
+    cdef Step* step = step_at(s, s.current)
+    cdef Text p = start + 2, stop
+    cdef bint matches = starts_with(p, name_of(s, step), step.size)
+    if matches and p[step.size] == c'>':
+        p += step.size
+    else:
+        stop = skip_name(p)
+        p = skip_space(stop)
+        if p[0] == 0:
+            return start
+        if p[0] != c'>' or not matches or stop != start + 2 + step.size:
+            mismatch(s, start, stop)
+    end_text(s.draft)
+    end_element(s)
+    return p + 1
+
+
+cdef inline int opens_with(Text p, const char* word) noexcept nogil:
+    """1 or 0; or -1 if the text runs out before that is clear."""
+    while word[0]:
+        if p[0] != <uint8_t>word[0]:
+            return -(p[0] == 0)
+        p += 1
+        word += 1
+    return 1
+
+
+cdef inline Text search(Text p, const char* word) noexcept nogil:
+    return <Text>strstr(<const char*>p, word)
+
+
+cdef inline Text comment(Scan* s, Text p) except NULL nogil:
+    cdef Text stop = search(p + 4, "--")
+    if stop == NULL or stop[2] == 0:
+        return p
+    if stop[2] != c'>':
+        fault(s, stop, "comment")
+    before_node(s)
+    append(&s.draft.values, p + 4, stop - p - 4)
+    end_value(s.draft, child_path(s.draft, literal("40\0\0"), 4))
+    return stop + 3
+
+
+cdef inline Text instruction(Scan* s, Text p) except NULL nogil:
+    cdef Text target = p + 2, after = skip_name(target), stop = search(after, "?>")
+    if stop == NULL:
+        return p
+    if not is_name(target, after) or not (after == stop or is_space(after[0])):
+        fault(s, p, "instruction")
+    if after == target + 3 and target[0] | 32 == c'x':
+        if target[1] | 32 == c'm' and target[2] | 32 == c'l':
+            fault(s, p, "declaration-place")
+    before_node(s)
+    s.key.size = 0
+    append(&s.key, literal("50"), 2)
+    append(&s.key, target, after - target)
+    append(&s.key, literal("\0\0"), 2)
+    after = skip_space(after)
+    append(&s.draft.values, after, stop - after)
+    end_value(s.draft, child_path(s.draft, s.key.data, s.key.size))
+    return stop + 2
+
+
+cdef inline Text comment_or_section(Scan* s, Text p) except NULL nogil:
+    cdef int is_comment = opens_with(p, "<!--"), is_section = opens_with(p, "<![CDATA[")
+    if is_comment == 1:
+        return comment(s, p)
+    if is_comment < 0 or is_section < 0:
+        return p
+    if not is_section:
+        fault(s, p, "markup")
+    cdef Text stop = search(p + 9, "]]>")
+    if stop == NULL:
+        return p
+    append(&s.draft.values, p + 9, stop - p - 9)
+    return stop + 3
+
+
+cdef inline Text markup(Scan* s, Text p) except NULL nogil:
+    if p[1] == 0:
+        return p
+    if p[1] == c'/':
+        return end_tag(s, p)
+    if p[1] == c'!':
+        return comment_or_section(s, p)
+    if p[1] == c'?':
+        return instruction(s, p)
+    before_node(s)
+    return start_tag(s, p)
+
+
+cdef inline Text bracket(Scan* s, Text p) except NULL nogil:
+    if strncmp(<const char*>p, "]]>", 3) == 0:
+        fault(s, p, "section-end")
+    elif p[1 + (p[1] == c']')] == 0 and not s.nesting:
+        return p
+    append_byte(&s.draft.values, c']')
+    return p + 1
+
+
+cdef inline Text content_reference(Scan* s, Text p) except NULL nogil:
+    cdef Py_ssize_t nested
+    cdef uint32_t depth = s.draft.depth
+    cdef Text after = reference(s, p, &s.draft.values, s.draft.value_start, &nested), stop
+    if nested >= 0:
+        stop = content(s, open_entity(s, p, nested), depth)
+        close_entity(s, nested)
+        if stop[0] or s.draft.depth != depth:
+            fault(s, p, "entity-markup", p, after - p)
+    return after
+
+
+cdef inline Text content(Scan* s, Text p, uint32_t floor) except NULL nogil:
+    """Scan until the text runs out, or an end tag would leave fewer than `floor` nodes open."""
+    cdef Text after
+    while True:
+        make_room(s.draft)
+        p = familiar_content(s, p, floor)
+        if p[0] == 0 or (p[0] == c'<' and p[1] == c'/' and s.draft.depth == floor):
+            return p
+        if p[0] == c'<':
+            after = markup(s, p)
+        elif p[0] == c'&':
+            after = content_reference(s, p)
+        elif p[0] == c']':
+            after = bracket(s, p)
+        else:
+            continue  # it ran out of room
+        if after == p:
+            return p
+        p = after

@@ -1,0 +1,117 @@
+# The namespaces in scope: a stack of bindings, and the innermost one for each prefix.
+
+from libc.stdint cimport uint32_t
+from libc.string cimport memcmp, strlen
+
+from xmlindex.base._containers cimport (
+    append, append_byte, append_number, append_zeros, clear_table, find, intern, numbers
+)
+from xmlindex.inputs.xml._characters cimport Text, literal
+from xmlindex.inputs.xml._state cimport Scan, fault, offset_of
+
+# Its text is a NUL, the prefix, a NUL and the URI: the way a label spells a declaration.
+cdef struct Binding:
+    size_t start
+    size_t prefix_size
+    size_t uri_size
+    uint32_t prefix
+    uint32_t hidden  # the outer binding of the same prefix, plus one
+
+
+cdef inline bint equals(Text text, size_t size, const char* word) noexcept nogil:
+    return size == strlen(word) and memcmp(text, word, size) == 0
+
+
+cdef inline uint32_t binding_count(const Scan* s) noexcept nogil:
+    return s.bindings.size // sizeof(Binding)
+
+
+cdef inline Binding* binding_at(const Scan* s, uint32_t number) noexcept nogil:
+    return <Binding*>s.bindings.data + number
+
+
+cdef inline Text uri_of(const Scan* s, const Binding* binding) noexcept nogil:
+    return s.binding_text.data + binding.start + binding.prefix_size + 2
+
+
+cdef inline const Binding* binding_of(const Scan* s, Text prefix, size_t size) noexcept nogil:
+    cdef Py_ssize_t number = find(&s.prefixes, 0, prefix, size)
+    if number < 0 or not numbers(&s.innermost)[number]:
+        return NULL
+    return binding_at(s, numbers(&s.innermost)[number] - 1)
+
+
+cdef inline int activate(Scan* s, uint32_t number) except -1 nogil:
+    cdef Binding* binding = binding_at(s, number)
+    cdef Text prefix = s.binding_text.data + binding.start + 1
+    binding.prefix = intern(&s.prefixes, 0, prefix, binding.prefix_size)
+    if binding.prefix * 4 == s.innermost.size:
+        append_number(&s.innermost, 0)
+    binding.hidden = numbers(&s.innermost)[binding.prefix]
+    numbers(&s.innermost)[binding.prefix] = number + 1
+    return 0
+
+
+cdef inline int bind(Scan* s, Text prefix, size_t size, Text uri, size_t uri_size) except -1 nogil:
+    cdef Binding* binding = <Binding*>append_zeros(&s.bindings, sizeof(Binding))
+    binding.start = s.binding_text.size
+    binding.prefix_size = size
+    binding.uri_size = uri_size
+    append_byte(&s.binding_text, 0)
+    append(&s.binding_text, prefix, size)
+    append_byte(&s.binding_text, 0)
+    append(&s.binding_text, uri, uri_size)
+    return activate(s, binding_count(s) - 1)
+
+
+cdef inline void unbind(Scan* s, uint32_t count) noexcept nogil:
+    cdef Binding* binding
+    for _ in range(count):
+        s.bindings.size -= sizeof(Binding)
+        binding = binding_at(s, binding_count(s))
+        numbers(&s.innermost)[binding.prefix] = binding.hidden
+        s.binding_text.size = binding.start
+
+
+cdef inline int forget_unbound_prefixes(Scan* s) except -1 nogil:
+    cdef uint32_t number
+    clear_table(&s.prefixes)
+    s.innermost.size = 0
+    for number in range(binding_count(s)):
+        activate(s, number)
+    return 0
+
+
+cdef inline const char* xml_namespace() noexcept nogil:
+    return "http://www.w3.org/XML/1998/namespace"
+
+
+cdef inline int reset_namespaces(Scan* s) except -1 nogil:
+    s.bindings.size = s.binding_text.size = 0
+    forget_unbound_prefixes(s)
+    bind(s, literal("xml"), 3, <Text>xml_namespace(), strlen(xml_namespace()))
+    return bind(s, literal(""), 0, literal(""), 0)
+
+
+cdef inline int declare(
+    Scan* s, Text p, Text prefix, size_t size, Text uri, size_t uri_size
+) except -1 nogil:
+    """Bind a prefix as the tag at `p` asks, if Namespaces in XML allows it."""
+    cdef bint is_xml = equals(prefix, size, "xml")
+    if (
+        is_xml != equals(uri, uri_size, xml_namespace())
+        or equals(prefix, size, "xmlns")
+        or equals(uri, uri_size, "http://www.w3.org/2000/xmlns/")
+    ):
+        fault(s, p, "reserved-namespace", prefix, size)
+    if size and not uri_size:
+        fault(s, p, "empty-namespace", prefix, size)
+    return 0 if is_xml else bind(s, prefix, size, uri, uri_size)
+
+
+cdef inline int bind_undeclared(Scan* s, Text p, Text prefix, size_t size) except -1 with gil:
+    if equals(prefix, size, "xmlns"):
+        fault(s, p, "reserved-namespace", prefix, size)
+    name = prefix[:size].decode("utf-8")
+    cdef bytes uri = (<object>s.host).undeclared_prefix(name, offset_of(s, p))
+    return bind(s, prefix, size, uri, len(uri))

@@ -1,0 +1,259 @@
+"""The scanner: a parser for UTF-8 text that checks well-formedness and feeds a segment builder.
+
+It never reads a DTD. It stops at an XML declaration and at a DOCTYPE, for its host to deal with,
+and asks the host for entities. This file holds the grammar outside the root element;
+`_content.pxd` holds the rest.
+"""
+
+from libc.stdint cimport uint32_t
+
+from xmlindex.base._containers cimport (
+    Table, Vector, append_zeros, clear_table, intern, open_table, release, release_table, reserve
+)
+from xmlindex.inputs.xml._characters cimport Text, in_name, is_space, skip_space
+from xmlindex.inputs.xml._content cimport content, end_tag, markup, opens_with, restart_steps
+from xmlindex.inputs.xml._namespaces cimport reset_namespaces
+from xmlindex.inputs.xml._state cimport Rule, Scan, fault, name_of, step_at
+from xmlindex.inputs.xml._values cimport limit_savings
+from xmlindex.inputs.xml._window cimport Window
+from xmlindex.store.segment._builder cimport LONGEST_VALUE, SegmentBuilder
+
+# Why `scan` returns.
+cpdef enum:
+    FINISHED
+    DECLARATION
+    DOCTYPE
+    ROOT
+
+cdef enum:
+    GOING = -2
+    STARVED = -3
+    # Giving up the GIL and waiting for it again takes longer than scanning this many bytes.
+    SHORT_TEXT = 1 << 10
+
+cdef enum Stage:
+    BLANK  # nothing but white space yet
+    PROLOG
+    TYPED  # past the DOCTYPE
+    EPILOG
+
+
+cdef class AttributeRules:
+    """A DTD's attribute lists in the scanner's form. Threads can share it."""
+
+    cdef Table names
+    cdef Vector rules
+    cdef list defaults
+
+    def __cinit__(self, dict lists not None):
+        cdef uint32_t element, last, number
+        cdef bytes name, default
+        cdef Rule* rule
+        open_table(&self.names)
+        self.defaults = []
+        for element_name, attributes in lists.items():
+            name = element_name.encode()
+            last = element = intern(&self.names, 0, <char*>name, len(name))
+            append_zeros(&self.rules, sizeof(Rule))
+            for attribute_name, declared in attributes.items():
+                name = attribute_name.encode()
+                number = intern(&self.names, element + 1, <char*>name, len(name))
+                rule = <Rule*>append_zeros(&self.rules, sizeof(Rule))
+                rule.role = declared.role
+                rule.tokenized = declared.tokenized
+                if declared.default is not None:
+                    default = declared.default.encode()
+                    self.defaults.append(default)
+                    rule.default = default
+                    rule.default_size = len(default)
+                    (<Rule*>self.rules.data)[last].next_default = number
+                    last = number
+
+    def __dealloc__(self):
+        release_table(&self.names)
+        release(&self.rules)
+
+
+cdef class Scanner:
+    """Reads one text after another from its window. After an error it is of no more use."""
+
+    cdef Scan s
+    cdef Window window
+    cdef SegmentBuilder builder
+    cdef AttributeRules rules
+    cdef AttributeRules stepped_rules  # those that the steps and entities were made under
+    cdef size_t stepped_cuts
+    cdef bint multi_document
+    cdef Stage stage
+    cdef bytes name
+    cdef bytes source
+    cdef readonly size_t documents  # in this text so far
+    cdef public bint stops_at_root
+
+    def __cinit__(
+        self, Window window not None, SegmentBuilder builder not None, bint multi_document
+    ):
+        self.window = window
+        self.builder = builder
+        self.multi_document = multi_document
+        self.s.draft = &builder.draft
+        open_table(&self.s.step_names)
+        open_table(&self.s.entity_names)
+        open_table(&self.s.prefixes)
+        open_table(&self.s.seen)
+        reserve(&self.s.written_values, 0)
+        reset_namespaces(&self.s)
+        self.use(AttributeRules({}))
+
+    def __dealloc__(self):
+        cdef Scan* s = &self.s
+        release_table(&s.step_names)
+        release_table(&s.entity_names)
+        release_table(&s.prefixes)
+        release_table(&s.seen)
+        release(&s.steps)
+        release(&s.entities)
+        release(&s.innermost)
+        release(&s.bindings)
+        release(&s.binding_text)
+        release(&s.written)
+        release(&s.written_values)
+        release(&s.key)
+
+    def open(self, bytes name not None, bytes source not None):
+        """Start the first document of the text that the window has just been opened on."""
+        self.name = name
+        self.source = source
+        self.documents = self.s.expanded = 0
+        if self.s.has_external:  # each text may read them once for free
+            self.s.has_external = False
+            self.stepped_rules = None
+        self.start_document()
+
+    def use(self, AttributeRules rules not None):
+        """Take these rules from the next root on. Other rules mean other entities too."""
+        self.rules = rules
+
+    def pass_root(self):
+        """Go on after a root element that another parser has read."""
+        self.stage = EPILOG
+
+    def scan(self, host):
+        """Scan until the text ends, or the cursor is at something that the host must read."""
+        cdef int outcome = GOING
+        self.s.host = <void*>host
+        while outcome < 0:
+            self.s.buffer = self.window.buffer.data
+            self.s.origin = self.window.origin
+            outcome = self.inside_root() if self.s.current else self.outside_root()
+            if outcome == STARVED and not self.refill():
+                return self.finish()
+        return outcome
+
+    cdef bint refill(self) except -1:
+        cdef size_t pending = self.window.end - self.window.cursor
+        if pending + self.s.draft.values.size - self.s.draft.value_start > LONGEST_VALUE // 2:
+            fault(&self.s, self.window.cursor, "too-long")
+        return self.window.fill()
+
+    cdef int finish(self) except -1:
+        cdef Scan* s = &self.s
+        cdef Text p = self.window.cursor, end = self.window.end
+        s.buffer = self.window.buffer.data
+        s.origin = self.window.origin
+        if p[0] == c'<' and (p[1] == c'!' or p[1] == c'?' or not s.current):
+            fault(s, p, "unclosed", p, min(end - p, 12))
+        if s.current:
+            step = step_at(s, s.current)
+            fault(s, end, "truncated", name_of(s, step), step.size)
+        if self.stage != EPILOG:
+            fault(s, end, "empty" if self.stage == BLANK else "no-root")
+        self.builder.end()
+        return FINISHED
+
+    cdef int start_document(self) except -1:
+        self.documents += 1
+        name = self.name + b"#%d" % self.documents if self.multi_document else self.name
+        self.builder.start_document(name, self.source)
+        self.stage = BLANK
+        return 0
+
+    cdef int next_document(self, Text p) except -1:
+        if not self.multi_document:
+            fault(&self.s, p, "glued")
+        self.builder.end()
+        return self.start_document()
+
+    cdef int prepare_steps(self) except -1:
+        """Steps outlive a document, unless the DTD has changed or the builder has cut."""
+        if self.rules is not self.stepped_rules:
+            clear_table(&self.s.entity_names)
+            self.s.entities.size = 0
+            self.s.rule_names = &self.rules.names
+            self.s.rules = <Rule*>self.rules.rules.data
+        elif self.stepped_cuts == self.s.draft.cuts:
+            return 0
+        self.stepped_rules = self.rules
+        self.stepped_cuts = self.s.draft.cuts
+        return restart_steps(&self.s)
+
+    cdef int inside_root(self) except -1:
+        cdef Text p = self.window.cursor
+        limit_savings(&self.s, p)
+        if self.window.end - p < SHORT_TEXT:
+            p = content(&self.s, p, 2)
+        else:
+            with nogil:
+                p = content(&self.s, p, 2)
+        if self.s.draft.depth == 2 and p[0] == c'<' and p[1] == c'/':
+            p = end_tag(&self.s, p)
+        self.window.cursor = p
+        return STARVED if self.s.current else GOING
+
+    cdef int outside_root(self) except -1:
+        """One token of prolog or epilog."""
+        cdef Scan* s = &self.s
+        cdef Text p = skip_space(self.window.cursor), after
+        self.window.cursor = p
+        if p[0] == 0 or (p[0] == c'<' and p[1] == 0):
+            return STARVED
+        if self.stage == EPILOG and opens_with(p, b"\xef\xbb\xbf") == 1:
+            self.next_document(p)
+            self.window.cursor += 3
+            return GOING
+        if p[0] != c'<':
+            fault(s, p, "trailing-text" if self.stage == EPILOG else "not-xml")
+        if in_name(p[1]):
+            return self.root(p)
+        cdef int is_declaration = opens_with(p, "<?xml"), is_doctype = opens_with(p, "<!DOCTYPE")
+        cdef int is_comment = opens_with(p, "<!--")
+        if min(is_declaration, is_doctype, is_comment) < 0 or (is_declaration and p[5] == 0):
+            return STARVED
+        is_declaration = is_declaration and is_space(p[5])
+        if self.stage == EPILOG and (is_declaration or is_doctype):
+            self.next_document(p)
+        if is_declaration and self.stage == BLANK:
+            self.stage = PROLOG
+            return DECLARATION
+        if is_doctype and self.stage != TYPED:
+            self.stage = TYPED
+            return DOCTYPE
+        if not is_comment and p[1] != c'?':
+            fault(s, p, "stray-end-tag" if p[1] == c'/' else "markup")
+        after = markup(s, p)
+        self.window.cursor = after
+        if self.stage == BLANK:
+            self.stage = PROLOG
+        return STARVED if after == p else GOING
+
+    cdef int root(self, Text p) except -1:
+        if self.stage == EPILOG:
+            self.next_document(p)
+        if self.stops_at_root:
+            return ROOT
+        self.prepare_steps()
+        self.window.cursor = markup(&self.s, p)
+        if self.window.cursor == p:
+            return STARVED
+        self.stage = EPILOG
+        return GOING

@@ -1,0 +1,104 @@
+# What the scanner knows between two tokens, and how it reports a fault.
+#
+# A function that reads a token returns the place after it. If the text runs out first, it returns
+# the place where it started, having changed nothing, and is called again when there is more.
+
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+from xmlindex.base._containers cimport Table, Vector
+from xmlindex.inputs.xml._characters cimport Text
+from xmlindex.store.segment._builder cimport Draft
+
+# What a DTD says about one attribute of one element; for an element, only `next_default` counts.
+cdef struct Rule:
+    uint8_t role
+    bint tokenized
+    Text default
+    size_t default_size
+    uint32_t next_default  # the next rule that has a default, or 0
+
+# A name as written, below a parent step. Namespace declarations belong to a path, so one name
+# below one step always leads to the same path, and the scanner resolves it only once.
+cdef struct Step:
+    size_t name  # its place in the text of the table of steps
+    uint32_t size
+    uint32_t path
+    uint32_t parent
+    # Guesses from last time: an element's first child and attribute, and what followed this step.
+    uint32_t first_child
+    uint32_t first_attribute
+    uint32_t following
+    uint32_t next_default  # an element's first attribute step with a default; an attribute's next
+    uint32_t identity  # the step that stands for all attributes with this URI and local name
+    uint64_t last_tag  # the number of the last start tag that had such an attribute
+    const Rule* rule
+    uint32_t declarations
+    bint tokenized
+
+cdef struct Entity:
+    Text text
+    size_t size
+    bint plain
+    bint external
+    bint open
+
+cdef struct Scan:
+    Draft* draft
+    void* host
+    Text buffer  # the window's
+    Py_ssize_t origin
+    Table step_names
+    Vector steps
+    uint32_t current
+    uint32_t* guess  # holds the step of the element that is likely to come next
+    uint64_t tag
+    # The DTD's attribute lists.
+    const Table* rule_names
+    const Rule* rules
+    # Entities, each fetched on its first use.
+    Table entity_names
+    Vector entities
+    bint has_external
+    uint32_t nesting
+    Py_ssize_t reference  # the offset of the outermost open reference
+    Py_ssize_t expanded  # bytes that entities and defaults have added to this file
+    # Namespaces.
+    Table prefixes
+    Vector innermost  # each prefix's binding plus one, or 0
+    Vector bindings
+    Vector binding_text
+    # Room for reading one start tag.
+    Table seen
+    Vector written
+    Vector written_values
+    Vector key
+
+
+# The owners of keys in the table of steps.
+cdef inline uint32_t elements_of(uint32_t step) noexcept nogil:
+    return step * 2
+
+
+cdef inline uint32_t attributes_of(uint32_t step) noexcept nogil:
+    return step * 2 + 1
+
+
+cdef inline Step* step_at(const Scan* s, uint32_t number) noexcept nogil:
+    return <Step*>s.steps.data + number
+
+
+cdef inline Text name_of(const Scan* s, const Step* step) noexcept nogil:
+    return s.step_names.text.data + step.name
+
+
+cdef inline Py_ssize_t offset_of(const Scan* s, Text p) noexcept nogil:
+    return s.reference if s.nesting else s.origin + (p - s.buffer)
+
+
+cdef inline int fault(
+    Scan* s, Text p, const char* kind, Text detail=NULL, size_t size=0
+) except -1 with gil:
+    """Report one of the kinds in `faults.py`. This returns only if the caller is to mend it."""
+    text = "" if detail == NULL else detail[:min(size, <size_t>200)].decode("utf-8", "ignore")
+    (<object>s.host).fault(kind.decode("ascii"), offset_of(s, p), text)
+    return 0

@@ -1,0 +1,273 @@
+# A start tag in full generality: it is read whole, and then its names are resolved to steps.
+# Only the tags that `_familiar.pxd` leaves come here.
+
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memchr, memcmp
+
+from xmlindex.base._containers cimport (
+    append, append_byte, append_zeros, clear_table, find, intern, key_of, rarely, text_of
+)
+from xmlindex.inputs.xml._characters cimport Text, is_name, skip_name, skip_space
+from xmlindex.inputs.xml._namespaces cimport (
+    Binding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
+)
+from xmlindex.inputs.xml._state cimport Rule, Scan, Step, attributes_of, elements_of, fault, step_at
+from xmlindex.inputs.xml._values cimport attribute_value, charge, collapse_blanks
+from xmlindex.store.segment._builder cimport child_path, end_value, enter, leave
+
+cdef struct Name:
+    Text text
+    size_t size
+    size_t prefix_size
+
+cdef struct Written:
+    Name name
+    Text place
+    size_t value  # its start in `written_values`
+    size_t value_size
+    const Rule* rule
+    bint is_declaration
+
+
+cdef inline Py_ssize_t intern_step(
+    Scan* s, uint32_t owner, Text key, size_t key_size, size_t name_size
+) except -1 nogil:
+    """The step for a key that starts with its name. A new step has path 0."""
+    cdef Py_ssize_t number = intern(&s.step_names, owner, key, key_size)
+    cdef Step* step
+    if number * sizeof(Step) == s.steps.size:
+        step = <Step*>append_zeros(&s.steps, sizeof(Step))
+        step.name = key_of(&s.step_names, number).start
+        step.size = name_size
+        step.parent = owner // 2
+        step.identity = number
+    return number
+
+
+cdef inline void end_element(Scan* s) noexcept nogil:
+    cdef Step* step = step_at(s, s.current)
+    if rarely(step.declarations):
+        unbind(s, step.declarations)
+    leave(s.draft)
+    s.current = step.parent
+    s.guess = &step.following
+
+
+cdef inline int qualify(Scan* s, Text p, Text text, size_t size, Name* name) except -1 nogil:
+    cdef Text colon = <Text>memchr(text, c':', size)
+    if not is_name(colon + 1 if colon else text, text + size):
+        fault(s, p, "name", text, size)
+    if colon and not is_name(text, colon):
+        fault(s, p, "name", text, size)
+    name[0] = Name(text, size, colon - text if colon else 0)
+    return 0
+
+
+cdef inline size_t local_start(const Name* name) noexcept nogil:
+    return name.prefix_size + (name.prefix_size > 0)
+
+
+cdef inline Written* written_at(const Scan* s, size_t number) noexcept nogil:
+    return <Written*>s.written.data + number
+
+
+cdef inline int note_attribute(
+    Scan* s, Text p, Text name, size_t size, size_t value
+) except -1 nogil:
+    cdef uint32_t known = s.seen.count
+    if intern(&s.seen, 0, name, size) < known:
+        fault(s, p, "duplicate", name, size)
+    cdef Written* written = <Written*>append_zeros(&s.written, sizeof(Written))
+    qualify(s, p, name, size, &written.name)
+    written.place = p
+    written.value = value
+    written.value_size = s.written_values.size - value
+    written.is_declaration = equals(name, written.name.prefix_size or size, "xmlns")
+    return 0
+
+
+cdef inline Text read_attributes(Scan* s, Text start, Text p) except NULL nogil:
+    """(S Attribute)* S? and the tag's end. Returns the place of the '>', or `start`."""
+    cdef Text name, stop
+    cdef size_t value
+    cdef uint8_t quote
+    s.written.size = s.written_values.size = 0
+    clear_table(&s.seen)
+    while True:
+        name = skip_space(p)
+        stop = name + (name[0] == c'/')
+        if stop[0] == c'>':
+            return stop
+        if stop[0] == 0:
+            return start
+        stop = skip_name(name)
+        if stop == name or name == p:
+            fault(s, name, "tag")
+        p = skip_space(stop)
+        if p[0] == c'=':
+            p = skip_space(p + 1)
+        elif p[0]:
+            fault(s, p, "attribute", name, stop - name)
+        quote = p[0]
+        if not quote:
+            return start
+        if quote != c'"' and quote != c"'":
+            fault(s, p, "attribute", name, stop - name)
+        value = s.written_values.size
+        p = attribute_value(s, p + 1, quote, &s.written_values, value)
+        if p[0] != quote:
+            return start
+        note_attribute(s, name, name, stop - name, value)
+        p += 1
+
+
+cdef inline int apply_rules(Scan* s, Text p, uint32_t element) except -1 nogil:
+    """Add the defaults of an element that the DTD has rules for, and normalise typed values."""
+    cdef uint32_t number = s.rules[element].next_default
+    cdef Py_ssize_t found
+    cdef size_t size, value
+    cdef Text name
+    cdef Written* written
+    while number:
+        name = text_of(s.rule_names, number)
+        size = key_of(s.rule_names, number).size
+        if find(&s.seen, 0, name, size) < 0:
+            value = s.written_values.size
+            charge(s, p, s.rules[number].default_size)
+            append(&s.written_values, s.rules[number].default, s.rules[number].default_size)
+            note_attribute(s, p, name, size, value)
+        number = s.rules[number].next_default
+    for number in range(s.seen.count):
+        written = written_at(s, number)
+        found = find(s.rule_names, element + 1, written.name.text, written.name.size)
+        if found >= 0:
+            written.rule = &s.rules[found]
+            if written.rule.tokenized:
+                written.value_size = collapse_blanks(
+                    s.written_values.data + written.value, written.value_size
+                )
+    return 0
+
+
+cdef inline int bind_prefixes(Scan* s, Text p, const Name* element) except -1 nogil:
+    cdef Written* written
+    cdef size_t number, skipped
+    for number in range(s.seen.count):
+        written = written_at(s, number)
+        if written.is_declaration:
+            skipped = local_start(&written.name) or written.name.size
+            declare(
+                s, written.place, written.name.text + skipped, written.name.size - skipped,
+                s.written_values.data + written.value, written.value_size,
+            )
+    if not binding_of(s, element.text, element.prefix_size):
+        bind_undeclared(s, p, element.text, element.prefix_size)
+    for number in range(s.seen.count):
+        written = written_at(s, number)
+        if written.name.prefix_size and not written.is_declaration:
+            if not binding_of(s, written.name.text, written.name.prefix_size):
+                bind_undeclared(s, written.place, written.name.text, written.name.prefix_size)
+    return 0
+
+
+cdef inline int spell_label(Scan* s, uint8_t kind, uint8_t role, const Name* name) except -1 nogil:
+    """Write a label into `key`, as `Label.encode` does, short of any declarations."""
+    cdef const Binding* binding
+    s.key.size = 0
+    append_byte(&s.key, kind)
+    append_byte(&s.key, c'0' + role)
+    append(&s.key, name.text + local_start(name), name.size - local_start(name))
+    append_byte(&s.key, 0)
+    if name.prefix_size or kind == c'1':
+        binding = binding_of(s, name.text, name.prefix_size)
+        append(&s.key, uri_of(s, binding), binding.uri_size)
+    append_byte(&s.key, 0)
+    return append(&s.key, name.text, name.prefix_size)
+
+
+cdef inline int open_element(Scan* s, Text p, const Name* name) except -1 nogil:
+    cdef uint32_t outer = binding_count(s)
+    cdef size_t declared = s.binding_text.size
+    bind_prefixes(s, p, name)
+    # With its declarations in the key, such a step is never found by its name alone.
+    s.key.size = 0
+    append(&s.key, name.text, name.size)
+    append(&s.key, s.binding_text.data + declared, s.binding_text.size - declared)
+    s.current = intern_step(s, elements_of(s.current), s.key.data, s.key.size, name.size)
+    cdef Step* step = step_at(s, s.current)
+    if not step.path:
+        spell_label(s, c'1', 0, name)
+        append(&s.key, s.binding_text.data + declared, s.binding_text.size - declared)
+        step.path = child_path(s.draft, s.key.data, s.key.size)
+        step.declarations = binding_count(s) - outer
+    return enter(s.draft, step.path)
+
+
+cdef inline int add_attribute(Scan* s, const Written* written) except -1 nogil:
+    cdef const Name* name = &written.name
+    cdef uint32_t owner = attributes_of(s.current), identity
+    cdef uint32_t number = intern_step(s, owner, name.text, name.size, name.size)
+    cdef Step* step = step_at(s, number)
+    cdef uint8_t role = written.rule.role if written.rule else 0
+    if not step.path:
+        if name.size == 6 and memcmp(name.text, b"xml:id", 6) == 0:
+            role = 1
+        spell_label(s, c'2', role, name)
+        step.path = child_path(s.draft, s.key.data, s.key.size)
+        step.rule = written.rule
+        step.tokenized = written.rule != NULL and written.rule.tokenized
+        if name.prefix_size:
+            identity = intern_step(s, owner, s.key.data + 2, s.key.size - 2 - name.prefix_size, 0)
+            step = step_at(s, number)
+            step.identity = identity
+    if step_at(s, step.identity).last_tag == s.tag:
+        fault(s, written.place, "duplicate", name.text, name.size)
+    step_at(s, step.identity).last_tag = s.tag
+    append(&s.draft.values, s.written_values.data + written.value, written.value_size)
+    return end_value(s.draft, step.path)
+
+
+cdef inline void chain_defaults(Scan* s, uint32_t element) noexcept nogil:
+    """Link the steps of the open element's defaults, for the next tag like it."""
+    cdef uint32_t rule = s.rules[element].next_default, last = s.current
+    cdef Py_ssize_t number
+    while rule:
+        number = find(
+            &s.step_names, attributes_of(s.current),
+            text_of(s.rule_names, rule), key_of(s.rule_names, rule).size,
+        )
+        if number >= 0:
+            step_at(s, last).next_default = number
+            last = number
+        rule = s.rules[rule].next_default
+
+
+cdef inline Text start_tag(Scan* s, Text p) except NULL nogil:
+    """STag or EmptyElemTag."""
+    cdef Text stop = skip_name(p + 1)
+    cdef Py_ssize_t expanded = s.expanded
+    cdef size_t number
+    if stop[0] == 0:
+        return p
+    if stop == p + 1:
+        fault(s, p, "less-than")
+    cdef Name name
+    qualify(s, p, p + 1, stop - p - 1, &name)
+    stop = read_attributes(s, p, stop)
+    if stop == p:
+        s.expanded = expanded
+        return p
+    cdef Py_ssize_t element = find(s.rule_names, 0, name.text, name.size)
+    if element >= 0:
+        apply_rules(s, p, element)
+    open_element(s, p, &name)
+    s.tag += 1
+    for number in range(s.seen.count):
+        if not written_at(s, number).is_declaration:
+            add_attribute(s, written_at(s, number))
+    if element >= 0:
+        chain_defaults(s, element)
+    s.guess = &step_at(s, s.current).first_child
+    if (stop - 1)[0] == c'/':
+        end_element(s)
+    return stop + 1

@@ -1,0 +1,22 @@
+from xmlindex.base._containers cimport Vector
+from xmlindex.inputs.xml._characters cimport Text
+
+
+cdef class Window:
+    cdef Vector buffer
+    cdef Text cursor
+    cdef Text end
+    cdef Py_ssize_t origin  # the offset in the text of the buffer's first byte
+    cdef size_t line_feeds  # in all the text so far
+    cdef size_t first_line_feeds  # in the text before the buffer
+    cdef size_t first_column  # characters between the last of those and the buffer
+    cdef bint after_return
+    cdef bint stuck
+    cdef bytes held
+    cdef object chunks
+    cdef object mend
+
+    cpdef bint fill(self) except -1
+    cdef void discard(self) noexcept
+    cdef int admit(self, bytes chunk, bint last) except -1
+    cdef size_t column_at(self, Text place, bint after_line_feed) noexcept

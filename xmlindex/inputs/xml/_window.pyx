@@ -1,0 +1,214 @@
+"""The stretch of a text that a parser is looking at.
+
+Invariant: from the cursor to the end lie whole UTF-8 characters that XML allows, with each line
+end turned into a line feed, and then a NUL. The scanner relies on it and checks none of this.
+Offsets count the bytes of that cleaned text.
+"""
+
+from libc.stdint cimport uint8_t
+from libc.string cimport memchr, memmove
+
+from xmlindex.base._containers cimport append, append_zeros, rarely, release, reserve
+from xmlindex.inputs.xml._characters cimport Survey, Text, is_bad, survey_text
+
+cdef enum:
+    MARGIN = 4  # zeros before the text, for checks that look back
+    LONG_TOKEN = 1 << 12
+    LONGEST_MATCH = 1 << 25
+    LARGE_BUFFER = 1 << 22
+
+
+cdef class Window:
+    def __cinit__(self):
+        self.close()
+
+    def __dealloc__(self):
+        release(&self.buffer)
+
+    def close(self):
+        """Let go of the text, and of the caller whom `mend` refers to."""
+        self.open(iter(()), None)
+
+    def open(self, chunks, mend):
+        """Start on another text.
+
+        `mend` is given the bytes read ahead when they start with a bad one. It raises, or returns
+        them mended. All the text before that byte is in the window by then.
+        """
+        if self.buffer.capacity > LARGE_BUFFER:
+            release(&self.buffer)
+        self.buffer.size = 0
+        append_zeros(&self.buffer, MARGIN + 1)
+        self.buffer.size = MARGIN
+        self.cursor = self.end = self.buffer.data + MARGIN
+        self.origin = -MARGIN
+        self.line_feeds = self.first_line_feeds = self.first_column = 0
+        self.after_return = self.stuck = False
+        self.held = b""
+        self.chunks = chunks
+        self.mend = mend
+
+    @property
+    def offset(self):
+        """Of the cursor."""
+        return self.origin + (self.cursor - self.buffer.data)
+
+    @property
+    def size(self):
+        """The bytes from the cursor to the end."""
+        return self.end - self.cursor
+
+    def peek(self, Py_ssize_t size):
+        """The next bytes, as far as they are in the window."""
+        return self.cursor[:max(0, min(size, self.end - self.cursor))]
+
+    def match(self, pattern):
+        """What a regular expression matches at the cursor, or None. Reads no more than needed."""
+        cdef Py_ssize_t size = 128
+        while True:
+            found = pattern.match(self.peek(size))
+            if found is not None:
+                return found[0]
+            if size >= LONGEST_MATCH:
+                return None
+            if size < self.end - self.cursor:
+                size *= 8
+            elif not self.fill():
+                return None
+
+    def skip(self, Py_ssize_t size):
+        self.cursor += max(0, min(size, self.end - self.cursor))
+
+    def switch(self, recode):
+        """Go on with the chunks that `recode` makes of the bytes past the cursor."""
+        ahead = self.cursor[:self.end - self.cursor]
+        self.line_feeds -= ahead.count(b"\n")
+        if self.after_return and ahead:
+            ahead = ahead[:len(ahead) - 1] + b"\r"
+        self.chunks = recode(ahead + self.held, self.chunks)
+        self.held = b""
+        self.after_return = self.stuck = False
+        self.end = self.cursor
+        self.buffer.size = self.end - self.buffer.data
+        self.buffer.data[self.buffer.size] = 0
+
+    def place(self, Py_ssize_t offset):
+        """The line and column of an offset in the window, from 1."""
+        cdef Text start = self.buffer.data + MARGIN
+        cdef Text p = start + max(0, min(offset - self.origin - MARGIN, self.end - start))
+        cdef size_t line_feeds = survey_text(start, p - start).line_feeds
+        return self.first_line_feeds + line_feeds + 1, self.column_at(p, line_feeds > 0) + 1
+
+    cpdef bint fill(self) except -1:
+        """Drop what is before the cursor, and read on. False means that the text has ended."""
+        self.discard()
+        cdef Py_ssize_t had = self.end - self.cursor
+        # A token is scanned again after each refill. Doubling keeps that linear.
+        cdef Py_ssize_t wanted = had * 2 if had > LONG_TOKEN else had + 1
+        while self.end - self.cursor < wanted:
+            if self.stuck:
+                if self.end - self.cursor > had:
+                    break  # faults are reported in the order of the text
+                self.held = self.mend(self.held)
+                self.admit(b"", False)
+                continue
+            chunk = next(self.chunks, None)
+            if chunk is not None:
+                self.admit(chunk, False)
+            elif self.held:
+                self.admit(b"", True)
+            else:
+                break
+        return self.end - self.cursor > had
+
+    cdef void discard(self) noexcept:
+        cdef uint8_t* start = self.buffer.data + MARGIN
+        cdef size_t kept = self.end - self.cursor
+        cdef size_t line_feeds = self.line_feeds - survey_text(self.cursor, kept).line_feeds
+        self.first_column = self.column_at(self.cursor, line_feeds > self.first_line_feeds)
+        self.first_line_feeds = line_feeds
+        self.origin += self.cursor - <Text>start
+        memmove(start, self.cursor, kept + 1)
+        self.buffer.size = MARGIN + kept
+        self.cursor = start
+        self.end = start + kept
+
+    cdef size_t column_at(self, Text place, bint after_line_feed) noexcept:
+        cdef Text line = self.buffer.data + MARGIN
+        cdef size_t column = self.first_column, i
+        if after_line_feed:
+            line = place
+            column = 0
+            while (line - 1)[0] != c'\n':
+                line -= 1
+        for i in range(<size_t>(place - line)):
+            column += line[i] & 0xC0 != 0x80
+        return column
+
+    cdef int admit(self, bytes chunk, bint last) except -1:
+        """Add the held bytes and the chunk, up to a bad or unfinished character."""
+        cdef size_t consumed = self.cursor - self.buffer.data, had = self.buffer.size
+        reserve(&self.buffer, len(self.held) + len(chunk) + 1)
+        append(&self.buffer, <char*>self.held, len(self.held))
+        append(&self.buffer, <char*>chunk, len(chunk))
+        cdef uint8_t* start = self.buffer.data + had
+        cdef size_t size = self.buffer.size - had
+        cdef size_t good = size if last else whole_characters(start, size)
+        cdef uint8_t displaced = start[good] if good < size else 0
+        start[good] = c' '  # shows up a character that is cut short
+        cdef Survey survey = survey_text(start, good + 1)
+        self.stuck = survey.has_bad
+        cdef size_t checked = good
+        if rarely(self.stuck):
+            good = before_bad(start)
+            survey = survey_text(start, good)
+        start[checked] = displaced
+        self.held = (start + good)[:size - good]
+        if good and (survey.has_return or self.after_return):
+            displaced = start[good - 1]
+            good = unify_line_ends(start, good, self.after_return)
+            self.after_return = displaced == c'\r'
+            survey = survey_text(start, good)
+        self.line_feeds += survey.line_feeds
+        start[good] = 0
+        self.buffer.size = had + good
+        self.cursor = self.buffer.data + consumed
+        self.end = start + good
+        return 0
+
+
+cdef size_t whole_characters(Text text, size_t size) noexcept:
+    if size >= 1 and text[size - 1] >= 0xC0:
+        return size - 1
+    if size >= 2 and text[size - 2] >= 0xE0:
+        return size - 2
+    if size >= 3 and text[size - 3] >= 0xF0:
+        return size - 3
+    return size
+
+
+cdef size_t before_bad(Text text) noexcept:
+    """The bytes before the first bad character, which must exist."""
+    cdef size_t place = 0
+    while not is_bad(text + place):
+        place += 1
+    return whole_characters(text, place)
+
+
+cdef size_t unify_line_ends(uint8_t* text, size_t size, bint after_return) noexcept:
+    cdef uint8_t* out = text
+    cdef Text p = text, end = text + size, found
+    while p < end:
+        if after_return and p[0] == c'\n':
+            p += 1
+        found = <Text>memchr(p, c'\r', end - p)
+        after_return = found != NULL
+        if not after_return:
+            found = end
+        memmove(out, p, found - p)
+        out += found - p
+        p = found + 1
+        if after_return:
+            out[0] = c'\n'
+            out += 1
+    return out - text

@@ -1,0 +1,129 @@
+"""Web pages, read by lxml's HTML parser. What XML cannot hold is respelled, and reported."""
+
+import re
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from lxml import etree
+
+from xmlindex.errors import InputError
+from xmlindex.inputs.sources.notes import Repair
+from xmlindex.inputs.xml.faults import FAULTS
+from xmlindex.inputs.xml.repair import FORBIDDEN, namespace_for
+from xmlindex.inputs.xml.target import Feed, Target, remaining
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, PLAIN, XML_NAMESPACE, Label
+
+if TYPE_CHECKING:
+    from xmlindex.inputs.xml.reader import Reader
+
+_FORBIDDEN = re.compile(FORBIDDEN)
+_RESERVED = (XML_NAMESPACE, "http://www.w3.org/2000/xmlns/")
+
+
+@lru_cache(1024)
+def _is_name(name: str) -> bool:
+    try:
+        return not etree.QName(None, name).namespace
+    except ValueError:
+        return False
+
+
+def _respelled(name: str) -> str:
+    name = "".join(one if _is_name("_" + one) else "_" for one in name)
+    return name if _is_name(name) else "_" + name
+
+
+class _HtmlTarget(Target):
+    def __init__(self, reader: "Reader") -> None:
+        super().__init__(reader.builder)
+        self._reader = reader
+        self._root_is_closed = False
+        self._after_root = ""
+        self.started = False
+
+    def _count(self, kind: str, times: int = 1) -> None:
+        """lxml does not tell a target where it is, so these repairs have no line."""
+        title = FAULTS[kind].repair or kind
+        self._reader.notes.add_repair(Repair(title, times, self._reader.text.name, None, None))
+
+    def _cleaned(self, text: str) -> str:
+        text, dropped = _FORBIDDEN.subn("", text)
+        if dropped:
+            self._count("character", dropped)
+        return text
+
+    def _split(self, name: str) -> tuple[str, str]:
+        prefix, _, local = name.rpartition(":")
+        if _is_name(name) or (_is_name(prefix) and _is_name(local) and prefix != "xmlns"):
+            return prefix, local
+        self._count("html")
+        return "", _respelled(name)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if self.started and len(self.scopes) == 1 and self._root_is_closed:
+            self._root_is_closed = False  # what follows </html> goes on inside it
+            self.data(self._after_root)
+            self._after_root = ""
+            return
+        self.started = True
+        declared, named = {}, {}
+        for key, value in attributes.items():
+            value = self._cleaned(value or "")
+            word, colon, prefix = key.partition(":")
+            binds = _is_name(prefix) and value and prefix not in ("xml", "xmlns")
+            if word == "xmlns" and value not in _RESERVED and (binds or not colon):
+                declared[prefix] = value
+                continue
+            name = ("", "_xmlns") if key == "xmlns" else self._split(key)
+            while name in named:
+                name = name[0], name[1] + "_"
+            named[name] = value
+        prefix, local = self._split(tag)
+        for used in (prefix, *(name[0] for name in named)):
+            if used and used not in declared and self.uri_of(used) is None:
+                declared[used] = namespace_for(used)
+        declarations = list(declared.items())
+        self.open_scope(declarations)
+        uri = self.uri_of(prefix) or ""
+        self.builder.start(Label(ELEMENT, local, uri, prefix, PLAIN, tuple(declarations)).encode())
+        for (prefix, local), value in named.items():
+            uri = (prefix and self.uri_of(prefix)) or ""
+            role = ID if local == "id" and prefix in ("", "xml") else PLAIN
+            label = Label(ATTRIBUTE, local, uri, prefix, role)
+            self.builder.attribute(label.encode(), value.encode())
+
+    def end(self, tag: str) -> None:
+        if len(self.scopes) == 1:
+            self._root_is_closed = True
+        else:
+            super().end(tag)
+
+    def data(self, text: str) -> None:
+        if self._root_is_closed and text.isspace():
+            self._after_root += text
+        else:
+            super().data(self._cleaned(text))
+
+    def comment(self, text: str) -> None:
+        spelled, changes = re.subn(r"-(?=-|\Z)", "- ", self._cleaned(text))
+        if changes:
+            self._count("html")
+        super().comment(spelled)
+
+
+def parse_html(reader: "Reader") -> None:
+    """Read all of the window's text into the open document."""
+    target = _HtmlTarget(reader)
+    parser = etree.HTMLParser(target=target, encoding="utf-8", huge_tree=True, no_network=True)  # type: ignore[arg-type]
+    try:
+        with Feed(remaining(reader.window)) as feed:
+            etree.parse(feed, parser)  # type: ignore[arg-type]
+    except etree.XMLSyntaxError as error:
+        if target.started:
+            raise InputError(f"lxml cannot read it: {error}") from None
+    for entry in parser.error_log:
+        if entry.level_name == "FATAL":
+            raise InputError(entry.message.strip(), line=entry.line, column=entry.column)
+    if not target.started:
+        raise InputError("the page is empty")
+    Target.end(target, "html")

@@ -1,0 +1,294 @@
+"""Reads the documents of one text after another into a segment builder.
+
+The scanner does the work. This is its host: it deals with declarations and DOCTYPEs, looks up
+entities, words the errors, counts the repairs, and hands a document to lxml where that is needed.
+"""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from xmlindex.errors import InputError
+from xmlindex.inputs.sources import decoding
+from xmlindex.inputs.sources.notes import Notes, Repair
+from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.streams import Chunks, PushBack, peek
+from xmlindex.inputs.sources.surroundings import Surroundings, Unread
+from xmlindex.inputs.xml import _scanner, faults
+from xmlindex.inputs.xml._window import Window
+from xmlindex.inputs.xml.dtd import Dtd, DtdLibrary, Replacement, is_sound
+from xmlindex.store.segment._builder import SegmentBuilder
+
+_DECLARATION = re.compile(
+    rb"""<\?xml\s+version\s*=\s*(["'])1\.[0-9]+\1"""
+    rb"""(?:\s+encoding\s*=\s*(["'])[A-Za-z][\w.-]*\2)?"""
+    rb"""(?:\s+standalone\s*=\s*(["'])(yes|no)\3)?\s*\?>"""
+)
+_UP_TO_BRACKET = re.compile(rb"[^>]*+>")
+_WEB_PAGE = rb"(?is)[^<]*+(?><!--.*?-->\s*|<\?.*?>\s*)*+<(!doctype\s+)?html\b"
+# Patent files list each document's own images so. Without them, all share one DTD.
+_UNPARSED_ENTITY = rb"""<!ENTITY\s+[\w.-]+\s+SYSTEM\s+"[^"]*"\s+NDATA\s+\w+\s*>\s*"""
+_NO_DOCTYPE = b"<!DOCTYPE none>"
+_NO_DTD = Dtd()
+
+
+class Text(NamedTuple):
+    """A file, a stream or a member of an archive, decompressed."""
+
+    name: str
+    chunks: Chunks
+    source: bytes  # for `RawSegment.sources`
+    folder: str  # where its relative references start
+    surroundings: Surroundings
+
+
+class Reader:
+    """One for each thread. After an error it is of no more use."""
+
+    text: Text
+
+    def __init__(self, builder: SegmentBuilder, reading: Reading, library: DtdLibrary) -> None:
+        self.builder = builder
+        self.reading = reading
+        self.notes = Notes()
+        self.window = Window()
+        self.dtd = _NO_DTD
+        self.doctype = b""
+        self.doctype_line = 1
+        self.standalone = False
+        self._library = library
+        self._scanner = _scanner.Scanner(self.window, builder, reading.multi_document)
+        self._prefers_lxml = reading.parser == "lxml" and not reading.repair
+        self._head = b""
+        self._codec = decoding.UTF8
+        self._mended_up_to: dict[str, int] = {}
+
+    def read(self, text: Text, parser: str | None = None) -> None:
+        self.text = text
+        self._mended_up_to.clear()
+        name = text.name.encode("utf-8", "surrogatepass")
+        try:
+            as_html = (parser or self.reading.parser) == "html"
+            if (as_html or self.reading.multi_document) and self._skips_empty():
+                return
+            if as_html:
+                self._read_html(name)
+            else:
+                self._read_xml(name)
+        except InputError as error:
+            error.file = error.file or text.name
+            raise
+        self.notes.bytes_parsed += self.window.offset
+
+    def _skips_empty(self) -> bool:
+        """A log that was just rotated, or a page with no body, holds no document."""
+        head, chunks = peek(self.text.chunks, 1)
+        self.text = self.text._replace(chunks=chunks)
+        if not head:
+            self.notes.skipped += 1
+            self.notes.warn("empty", f"{self.text.name} is empty, and is skipped")
+        return not head
+
+    def _read_html(self, name: bytes) -> None:
+        from xmlindex.inputs.xml.html_parser import parse_html
+
+        head, chunks = decoding.head_of(self.text.chunks, 8 * decoding.HEAD_SIZE)
+        self._codec, bom = decoding.detect_html(head, self.reading.encoding)
+        self.window.open(decoding.to_utf8(chunks, self._codec, bom), self._mend_page)
+        self.builder.start_document(name, self.text.source)
+        parse_html(self)
+        self.builder.end()
+
+    def _read_xml(self, name: bytes) -> None:
+        reading, scanner = self.reading, self._scanner
+        self._head, chunks = decoding.head_of(self.text.chunks)
+        self._codec, bom = decoding.detect(self._head, reading.encoding, reading.strict)
+        self.window.open(decoding.to_utf8(chunks, self._codec, bom), self._mend_bytes)
+        scanner.open(name, self.text.source)
+        self._forget_prolog()
+        while (event := scanner.scan(self)) != _scanner.FINISHED:
+            if event == _scanner.DECLARATION:
+                self._read_declaration()
+            elif event == _scanner.DOCTYPE:
+                self._read_doctype()
+            elif self.reading.dtd and not self.doctype:
+                self._use_doctype(_NO_DOCTYPE)
+            else:
+                from xmlindex.inputs.xml.lxml_parser import parse_root
+
+                parse_root(self)
+                scanner.pass_root()
+
+    def _forget_prolog(self) -> None:
+        self.standalone = False
+        self.doctype = b""
+        self._use(_NO_DTD)
+        if self.reading.dtd:
+            self._scanner.stops_at_root = True
+
+    def _use(self, dtd: Dtd) -> None:
+        self.dtd = dtd
+        self._scanner.use(dtd.rules)
+        self._scanner.stops_at_root = (
+            self._prefers_lxml or bool(dtd.problem) or (dtd.too_large and not self.reading.repair)
+        )
+
+    def _read_declaration(self) -> None:
+        window = self.window
+        text = window.match(_UP_TO_BRACKET) or b""
+        well_formed, standalone = _parse_declaration(text)
+        if not well_formed:
+            self.fault("declaration" if text else "unclosed", window.offset, "<?xml")
+        if self.reading.strict and window.offset:
+            raise self.error("strict XML has nothing before its declaration", window.offset)
+        window.skip(len(text))
+        if self._scanner.documents > 1:
+            self._forget_prolog()
+            self._follow_encoding(text)
+        self.standalone = standalone and self.reading.strict
+
+    def _follow_encoding(self, declaration: bytes) -> None:
+        """Each of several glued documents has an encoding of its own."""
+        if self.reading.encoding or b"<?xml".decode(self._codec, "replace") != "<?xml":
+            return
+        try:
+            codec, _ = decoding.detect(declaration, None)
+        except InputError as error:
+            raise self.error(error.message, self.window.offset, error.hint) from None
+
+        def recode(ahead: bytes, rest: Chunks) -> Chunks:
+            if isinstance(rest, decoding.Transcoder):
+                ahead, rest = rest.undo(ahead)
+            return decoding.to_utf8(PushBack.onto(rest, ahead), codec)
+
+        if codec != self._codec:
+            self.window.switch(recode)
+            self._codec = codec
+
+    def _read_doctype(self) -> None:
+        from xmlindex.inputs.xml import doctype
+
+        window = self.window
+        text = window.match(doctype.WHOLE)
+        if text is not None:
+            self._use_doctype(text)
+        if text is None or (self.dtd.problem and self.reading.repair):
+            text = self._repair_doctype(text)
+        window.skip(len(text))
+
+    def _use_doctype(self, text: bytes) -> None:
+        if self.reading.dtd:
+            from xmlindex.inputs.xml.doctype import with_external
+
+            text = with_external(text, self.reading.dtd)
+        self.doctype = text
+        folder, surroundings = self.text.folder, self.text.surroundings
+        if b"NDATA" in text and not self.reading.strict:
+            text = re.sub(_UNPARSED_ENTITY, b"", text)
+        self._use(self._library.get(text, self.standalone, folder, surroundings))
+        if self._scanner.stops_at_root:
+            self.doctype_line = self.window.place(self.window.offset)[0]
+        for unread in self.dtd.unread:
+            self.warn_unread(unread)
+
+    def _repair_doctype(self, whole: bytes | None) -> bytes:
+        """Use what is sound of the DOCTYPE at the cursor, and return all of its text."""
+        from xmlindex.inputs.xml import doctype
+
+        start = self.window.offset
+        ends = [text for text in (whole, self.window.match(re.compile(doctype.BROKEN))) if text]
+        if not ends:
+            self.fault("doctype-end", start)
+        text = min(ends, key=len)
+        saved, dropped = doctype.salvage(text, is_sound)
+        for place in dropped:
+            self.fault("doctype", start + place, "this is no sound declaration")
+        self._use_doctype(saved)
+        if self.dtd.problem and self.dtd.problem.file and not self.reading.dtd:
+            self.fault("doctype", start + len(text) - 1, self.dtd.problem.cause)
+            self._use_doctype(doctype.with_external(saved, None))
+        elif not dropped and not self.dtd.problem:
+            self.fault("doctype", start, "its end is unclear")
+        if self.dtd.problem:
+            cause, file, line = self.dtd.problem
+            message = f"the DTD is malformed beyond repair: {cause}"
+            raise InputError(message, file=file, line=line) if file else self.error(message, start)
+        return text
+
+    def warn_unread(self, unread: Unread) -> None:
+        if unread.system_id not in self.notes.warnings:
+            message = f"{self.text.name}: the DTD {unread}; if it is needed, {unread.hint}"
+            self.notes.warn(unread.system_id, message)
+
+    def error(self, message: str, offset: int, hint: str | None = None) -> InputError:
+        line, column = self.window.place(offset)
+        return InputError(message, line=line, column=column, hint=self.better_hint(hint))
+
+    def better_hint(self, hint: str | None) -> str | None:
+        if not re.match(_WEB_PAGE, self._head[: decoding.HEAD_SIZE]):
+            return hint
+        return f"{hint}; or {faults.HTML}" if hint else faults.HTML
+
+    def fault(self, kind: str, offset: int, *details: str) -> None:
+        """Raise the error, or count the fault if it is to be mended."""
+        fault = faults.FAULTS[kind]
+        if not (fault.repair and self.reading.repair):
+            if offset < 4 and self._codec == decoding.UTF8 and b"\0" in self._head[:64]:
+                fault = faults.FAULTS["binary"]
+            elif kind == "encoding" and self._codec in decoding.SUPERSETS:
+                wider = decoding.SUPERSETS[self._codec]
+                fault = fault._replace(hint=f"try --encoding {wider}, which extends it")
+            raise self.error(fault.message.format(*details), offset, fault.hint)
+        # The scanner reads a tag again if it first met it at the end of the window.
+        if offset > self._mended_up_to.get(kind, -1):
+            self._mended_up_to[kind] = offset
+            self._count_repair(kind, offset)
+
+    def _count_repair(self, kind: str, offset: int, times: int = 1) -> None:
+        title = faults.FAULTS[kind].repair or kind
+        line, column = (None, None) if title in self.notes.repairs else self.window.place(offset)
+        self.notes.add_repair(Repair(title, times, self.text.name, line, column))
+
+    def _mend_bytes(self, held: bytes, always: bool = False) -> bytes:
+        from xmlindex.inputs.xml.repair import mend_bytes
+
+        kind, culprit, times, mended = mend_bytes(held, self._codec)
+        offset = self.window.offset + self.window.size
+        if not always and (kind == "split-character" or not self.reading.repair):
+            self.fault(kind, offset, culprit, self._codec.upper())
+        self._count_repair("encoding" if kind == "split-character" else kind, offset, times)
+        return mended
+
+    def _mend_page(self, held: bytes) -> bytes:
+        return self._mend_bytes(held, always=True)
+
+    def entity(self, name: str, offset: int) -> Replacement | None:
+        try:
+            return self.dtd.replacement(name)
+        except InputError as error:
+            raise error if error.file else self.error(error.message, offset, error.hint) from None
+
+    def undefined_entity(self, name: str, offset: int) -> bytes:
+        from xmlindex.inputs.xml.repair import html_entity
+
+        character = html_entity(name)
+        if self.dtd.unread and not (character and self.reading.repair):
+            unread = self.dtd.unread[0]
+            hint = unread.hint + ("; or add --repair to read it as in HTML" if character else "")
+            message = f"the entity &{name}; is not defined: the DTD {unread}"
+            raise self.error(message, offset, hint)
+        self.fault("entity-html" if character else "entity", offset, name)
+        return (character or f"&{name};").encode()
+
+    def undeclared_prefix(self, prefix: str, offset: int) -> bytes:
+        from xmlindex.inputs.xml.repair import namespace_for
+
+        self.fault("prefix", offset, prefix)
+        return namespace_for(prefix).encode()
+
+
+@lru_cache(64)
+def _parse_declaration(text: bytes) -> tuple[bool, bool]:
+    """Whether it is well-formed, and whether it says that the document stands alone."""
+    found = _DECLARATION.fullmatch(text)
+    return found is not None, found is not None and found[4] == b"yes"

@@ -1,9 +1,0 @@
-from xmlindex.arrays import Ints
-from xmlindex.store._segment import Segment
-
-class Census:
-    holders: Ints
-    samples: dict[int, list[str]]
-    def __init__(self, entries: Ints, entry_count: int) -> None: ...
-    def count_holders(self, segment: Segment) -> None: ...
-    def take_samples(self, segment: Segment) -> None: ...

@@ -1,0 +1,91 @@
+"""How things look at a prompt and in a notebook. What comes from a document is escaped here."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from xmlindex.base import text
+from xmlindex.base.text import counted, printable, shortened
+
+if TYPE_CHECKING:
+    from xmlindex.index import Index
+
+_EXCERPT_WIDTH = 80
+_MOST_LISTED = 8
+
+
+def escape(content: str) -> str:
+    """As HTML. The standard library's would cost every query the import of all entities."""
+    return content.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def excerpt(value: object, width: int = _EXCERPT_WIDTH) -> str:
+    """The start of a value, on one line."""
+    return "" if value is None else shortened(" ".join(str(value)[: 20 * width].split()), width)
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join([*map(excerpt, names[:_MOST_LISTED]), *["…"] * (len(names) > _MOST_LISTED)])
+
+
+def first_of(shown: int, total: int, noun: str) -> str:
+    return counted(total, noun) + (f"; the first {shown}" if shown < total else "")
+
+
+def html_frame(content: str) -> str:
+    """The classes keep MathJax from typesetting what stands between two dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="text-align:left">{content}</div>'
+
+
+def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def row(tag: str, cells: Sequence[object]) -> str:
+        texts = (escape(printable(str(cell))) for cell in cells)
+        return (
+            "<tr>" + "".join(f'<{tag} style="text-align:left">{t}</{tag}>' for t in texts) + "</tr>"
+        )
+
+    head = f"<thead>{row('th', header)}</thead>" if header else ""
+    body = "".join(row("td", cells) for cells in rows)
+    title = f"<p><b>{escape(printable(caption))}</b></p>"
+    return html_frame(f"{title}<table>{head}<tbody>{body}</tbody></table>")
+
+
+def html_listing(caption: str, code: str) -> str:
+    return html_frame(f"<p><b>{escape(printable(caption))}</b></p><pre>{escape(code)}</pre>")
+
+
+def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
+    """`Index.info()` for people."""
+    rows = []
+    for key, value in info.items():
+        if key == "bytes":
+            rows.append(("size", text.size(value)))
+        elif key == "namespaces":
+            rows += [
+                ("namespace", f"{prefix} = {uri}") for prefix in value for uri in value[prefix]
+            ]
+        elif key == "summaries":
+            rows += [(f"summary {kind}", summary_size(facts)) for kind, facts in value.items()]
+        elif isinstance(value, bool):
+            rows.append((key, "yes" if value else "no"))
+        else:
+            rows.append((key, f"{value:,}" if isinstance(value, int) else str(value)))
+    return rows
+
+
+def summary_size(facts: dict[str, int]) -> str:
+    blocks, edges = counted(facts["blocks"], "block"), counted(facts["edges"], "edge")
+    return f"{blocks}, {edges}, {text.size(facts['bytes'])}"
+
+
+def index_text(index: "Index") -> str:
+    if index._snapshot.closed:
+        return f"<Index {index.path!r}, closed>"
+    totals = index._model.totals()
+    keys = ("nodes", "edges") if "edges" in totals else ("documents", "nodes", "paths")
+    return f"<Index {index.path!r}: {', '.join(counted(totals[key], key[:-1]) for key in keys)}>"
+
+
+def index_html(index: "Index") -> str:
+    if index._snapshot.closed:
+        return html_frame(escape(printable(index_text(index))))
+    return html_table("Index", (), info_rows(index.info()))

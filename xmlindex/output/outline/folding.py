@@ -1,0 +1,126 @@
+"""Choose the lines of an outline that fit on some screens, however many paths there are."""
+
+import heapq
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from xmlindex.base.caching import cached_property
+from xmlindex.base.text import counted
+from xmlindex.output.outline.survey import Survey
+
+OCCURRENCES = ("once", "optional", "repeated", "optional, repeated")
+SHORT_ENOUGH = 150  # lines, below which nothing is folded for repeating itself
+MOST_LINES = 300
+MOST_CHILDREN = 60
+MOST_DEPTH = 16
+
+
+class Line(NamedTuple):
+    """An entry; or, with `entry` None, a note on the siblings that are left out."""
+
+    depth: int
+    is_last: bool
+    entry: int | None
+    note: str
+
+
+class Shape:
+    """A survey cut at a depth, with the order in which it is shown: attributes first."""
+
+    def __init__(self, survey: Survey, depth: int | None) -> None:
+        self.survey = survey
+        self.children: dict[int, list[int]] = {}
+        self.size = 0
+        for entry in sorted(range(1, len(survey.steps)), key=lambda e: survey.steps[e][0] != "@"):
+            if depth is None or survey.depths[entry] <= depth:
+                self.children.setdefault(survey.parents[entry], []).append(entry)
+                self.size += 1
+
+    def occurrence(self, entry: int) -> int:
+        """A place in OCCURRENCES."""
+        survey = self.survey
+        optional = survey.holders[entry] < survey.counts[survey.parents[entry]]
+        return optional + 2 * survey.repeats[entry]
+
+    def occurs(self, entry: int) -> str:
+        return OCCURRENCES[self.occurrence(entry)]
+
+    def in_order(self) -> Iterator[int]:
+        waiting = self.children.get(0, [])[::-1]
+        while waiting:
+            entry = waiting.pop()
+            yield entry
+            waiting += self.children.get(entry, [])[::-1]
+
+    @cached_property
+    def paths_below(self) -> list[int]:
+        """By entry, whatever the depth."""
+        return self._sums_below([1] * len(self.survey.parents))
+
+    def _sums_below(self, amounts: list[int]) -> list[int]:
+        parents = self.survey.parents
+        below = [0] * len(parents)
+        for entry in range(len(parents) - 1, 0, -1):
+            below[parents[entry]] += below[entry] + amounts[entry]
+        return below
+
+    def lines(self) -> list[Line]:
+        shown, lines = self._unfolded(), []
+
+        def add_children(parent: int, depth: int) -> None:  # at most MOST_DEPTH calls deep
+            children = shown[parent]
+            left_out = len(self.children[parent]) - len(children)
+            for entry in children:
+                below = self.paths_below[entry] * (entry not in shown)
+                note = f"+{counted(below, 'path')}" if below else ""
+                lines.append(Line(depth, entry == children[-1] and not left_out, entry, note))
+                if entry in shown:
+                    add_children(entry, depth + 1)
+            if left_out:
+                lines.append(Line(depth, True, None, f"+{counted(left_out, 'rarer name')}"))
+
+        if shown:
+            add_children(0, 0)
+        return lines
+
+    def _unfolded(self) -> dict[int, list[int]]:
+        """The children to show under each entry that shows any: the most nodes first."""
+        survey = self.survey
+        worth = self._leading_to_news() if self.size > SHORT_ENOUGH else self.children.keys()
+        shown, room = {}, MOST_LINES
+        weights = self._sums_below(survey.counts)
+        waiting = [(0, 0)] if self.children else []
+        while waiting and room > 0:
+            parent = heapq.heappop(waiting)[1]
+            children = self.children[parent]
+            if self.size > MOST_LINES and len(children) > MOST_CHILDREN:
+                common = set(
+                    heapq.nlargest(
+                        MOST_CHILDREN, children, key=lambda e: weights[e] + survey.counts[e]
+                    )
+                )
+                children = [entry for entry in children if entry in common]
+            shown[parent], room = children, room - len(children)
+            for entry in children:
+                if entry in worth and survey.depths[entry] < MOST_DEPTH:
+                    heapq.heappush(waiting, (-weights[entry], entry))
+        return shown
+
+    def _leading_to_news(self) -> set[int]:
+        """The entries above the first showing of each name in a parent of each name.
+
+        Recursive data repeats a few such pairs in thousands of paths.
+        """
+        survey = self.survey
+        entries = [entry for children in self.children.values() for entry in children]
+        entries.sort(key=lambda entry: (survey.depths[entry], -survey.counts[entry]))
+        seen, leading = set(), {0}
+        for entry in entries:
+            above = survey.parents[entry]
+            pair = survey.steps[above], survey.steps[entry]
+            if pair not in seen:
+                seen.add(pair)
+                while above not in leading:
+                    leading.add(above)
+                    above = survey.parents[above]
+        return leading

@@ -1,0 +1,1 @@
+"""Nodes as XML text and as lxml trees."""

@@ -1,0 +1,275 @@
+"""Write stored nodes as XML, a bounded piece at a time and without recursion."""
+
+from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+from xmlindex.base._buffers cimport address
+from xmlindex.base._strings cimport Output
+from xmlindex.base._vector cimport Vector, allocate_zeros, push
+from xmlindex.output._escapes cimport Escapes
+from xmlindex.output.xml._growing cimport GrowingText
+from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
+from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
+
+from xmlindex.output import escapes
+from xmlindex.store.frames import damaged
+
+cdef extern from "output/xml/plain.h":
+    bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)
+
+cdef enum:
+    BLOCK = 16  # how far `copy_plain` may reach past a value
+    RECENT = 256
+    SHORT = 32  # markup up to this size is copied in one move, so each is padded by as much
+
+
+cdef struct Markup:
+    const uint8_t* opening
+    const uint8_t* closing
+    uint32_t opening_size, closing_size
+
+
+cdef inline uint8_t* room(Output out, size_t size) except NULL:
+    if out.size + size < out.capacity:
+        return out.data + out.size
+    return out.room(size)
+
+
+cdef inline int put(Output out, const uint8_t* markup, size_t size) except -1:
+    if size <= SHORT:
+        memcpy(room(out, SHORT), markup, SHORT)
+    else:
+        memcpy(room(out, size), markup, size)
+    out.size += size
+    return 0
+
+
+cdef inline int put_byte(Output out, uint8_t byte) except -1:
+    room(out, 1)[0] = byte
+    out.size += 1
+    return 0
+
+
+cdef class Serialiser:
+    """Yields the XML of some nodes in pieces, with `ending` after each node.
+
+    `source` has `markup(label)`, `inherited(path)` and `namespace_node(handle)`, as in markup.py.
+    """
+
+    cdef object snapshot, source, handle_array
+    cdef const int64_t* handles
+    cdef const int64_t* path_labels
+    cdef Py_ssize_t count, done
+    cdef bytes ending
+    cdef size_t piece_size
+    cdef Output out
+    cdef Escapes in_text, in_attribute
+    cdef Markup* markups  # by label, filled on first use
+    cdef list kept
+    cdef dict declarations  # by path
+
+    # The subtree being written.
+    cdef bint inside
+    cdef bint in_tag  # the last start tag lacks its `>`
+    cdef bint started  # a child of the document node has been written
+    cdef Segment segment
+    cdef Chunk* recent[RECENT]  # by column, modulo the size: where its last value was
+    cdef int64_t position
+    cdef uint32_t offset, column
+    cdef uint32_t top_depth, first_depth  # of its top node, and of the first in `open_labels`
+    cdef Vector open_labels
+
+    def __init__(self, snapshot, source, handles, bytes ending, size_t piece_size):
+        self.snapshot, self.source, self.handle_array = snapshot, source, handles
+        self.handles = <int64_t*>address(handles, 8, &self.count)
+        self.path_labels = <int64_t*>address(snapshot.paths.labels, 8)
+        self.markups = <Markup*>allocate_zeros(len(snapshot.paths.names) * sizeof(Markup))
+        self.ending, self.piece_size, self.position = ending, piece_size, -1
+        self.in_text, self.in_attribute = escapes.XML_TEXT, escapes.XML_ATTRIBUTE
+        self.out, self.kept, self.declarations = Output(0), [], {}
+
+    def __dealloc__(self):
+        free(self.markups)
+        free(self.open_labels.items)
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        self.fill()
+        if not self.out.size:
+            raise StopIteration
+        return (<char*>self.out.data)[:self.out.size]
+
+    def text(self):
+        """All that is left as one str."""
+        cdef GrowingText text = GrowingText()
+        while self.done < self.count:
+            self.fill()
+            try:
+                piece = PyUnicode_DecodeUTF8(<char*>self.out.data, self.out.size, "surrogatepass")
+            except UnicodeDecodeError:
+                raise damaged("a value is not UTF-8") from None
+            if self.done == self.count and not text.length:
+                return piece
+            text.add(piece)
+        return text.finish()
+
+    cdef int fill(self) except -1:
+        self.out.size = 0
+        while self.done < self.count and self.out.size < self.piece_size:
+            if not self.inside:
+                self.begin(self.handles[self.done])
+            if self.inside:
+                self.walk()
+            if not self.inside:
+                self.out.add(self.ending, len(self.ending))
+                self.done += 1
+        return 0
+
+    cdef int enter(self, int64_t position) except -1:
+        if position != self.position:
+            self.segment, self.position, self.column = self.snapshot.segment(position), position, 0
+            memset(self.recent, 0, sizeof(self.recent))
+        return 0
+
+    cdef int begin(self, int64_t handle) except -1:
+        """Write a leaf, or else the start of a subtree."""
+        cdef uint32_t slot = <uint32_t>handle
+        cdef bytes text
+        self.enter(handle >> 32)
+        if slot >= self.segment.size:
+            text = self.source.namespace_node(handle)
+            return self.out.add(text, len(text))
+        self.column = self.segment.column_of(slot, self.column)
+        cdef Column* column = self.segment.columns + self.column
+        if column.kind > ELEMENT:
+            return self.leaf(self.column, slot, column.kind == ATTRIBUTE)
+        self.segment.load_order()
+        self.offset = self.segment.offsets(self.column)[slot - column.start] + 1
+        self.inside, self.top_depth = True, column.depth
+        self.first_depth = max(column.depth, 1)
+        if column.kind == ELEMENT:
+            self.start_tag(column)
+            text = self.declarations.get(column.path)
+            if text is None:
+                text = self.declarations[column.path] = self.source.inherited(column.path)
+            self.out.add(text, len(text))
+        return 0
+
+    cdef int walk(self) except -1:
+        """Go on until the subtree ends or the piece is full."""
+        cdef Segment segment = self.segment
+        cdef Output out = self.out
+        cdef Column* column
+        cdef uint32_t number
+        while out.size < self.piece_size:
+            if self.offset == segment.size:
+                if segment.tails <= self.top_depth:
+                    return self.finish()
+                self.enter(self.position + 1)
+                segment = self.segment
+                segment.load_order()
+                self.offset = segment.ghosts
+                continue
+            number = segment.column_at[self.offset]
+            column = segment.columns + number
+            if column.kind != ATTRIBUTE:
+                if column.depth <= self.top_depth:
+                    return self.finish()
+                self.close_elements(column.depth - self.first_depth)
+                if self.in_tag:
+                    put_byte(out, c">")
+                    self.in_tag = False
+                if column.depth == 1:
+                    if self.started:
+                        put_byte(out, c"\n")
+                    self.started = True
+            if column.kind == ELEMENT:
+                self.start_tag(column)
+            else:
+                self.leaf(number, segment.slot_at[self.offset], 0)
+            self.offset += 1
+        return 0
+
+    cdef int finish(self) except -1:
+        self.inside = self.started = False
+        return self.close_elements(0)
+
+    cdef inline int start_tag(self, Column* column) except -1:
+        cdef int64_t label = self.path_labels[column.path]
+        cdef Markup* markup = self.markup(label)
+        self.in_tag = True
+        push(&self.open_labels, label)
+        return put(self.out, markup.opening, markup.opening_size)
+
+    cdef inline int close_elements(self, size_t left_open) except -1:
+        cdef Markup* markup
+        while self.open_labels.size > left_open:
+            self.open_labels.size -= 1
+            if self.in_tag:
+                self.in_tag = False
+                put_byte(self.out, c"/")
+                put_byte(self.out, c">")
+            else:
+                markup = self.markups + self.open_labels.items[self.open_labels.size]
+                put(self.out, markup.closing, markup.closing_size)
+        return 0
+
+    cdef inline int leaf(self, uint32_t number, uint32_t slot, size_t skip) except -1:
+        """`skip` drops the space in front of an attribute that stands alone."""
+        cdef Column* column = self.segment.columns + number
+        cdef Chunk* chunk = self.recent[number % RECENT]
+        if chunk == NULL or slot - chunk.start >= chunk.count:
+            chunk = self.recent[number % RECENT] = self.load_chunk(column, slot)
+        cdef uint32_t entry = entry_of(chunk, slot - chunk.start), start = chunk.starts[entry]
+        cdef uint32_t size = chunk.starts[entry + 1] - start - 1
+        if column.kind == TEXT:
+            return self.put_value(chunk, start, size, True)
+        cdef Markup* markup = self.markup(self.path_labels[column.path])
+        put(self.out, markup.opening + skip, markup.opening_size - skip)
+        if column.kind == ATTRIBUTE:
+            self.put_value(chunk, start, size, False)
+        else:
+            if column.kind == INSTRUCTION and size:
+                put_byte(self.out, c" ")
+            self.out.add(chunk.data + start, size)
+        return put(self.out, markup.closing, markup.closing_size)
+
+    cdef Chunk* load_chunk(self, Column* column, uint32_t slot) except NULL:
+        cdef Chunk* chunk = self.segment.chunks + column.first_chunk
+        while slot - chunk.start >= chunk.count:
+            chunk += 1
+        self.segment.load_starts(chunk)
+        return chunk
+
+    cdef inline int put_value(
+        self, Chunk* chunk, size_t start, size_t size, bint in_text
+    ) except -1:
+        cdef const uint8_t* value = chunk.data + start
+        if start + size + BLOCK <= chunk.size and copy_plain(
+            room(self.out, size + BLOCK), value, size, in_text
+        ):
+            self.out.size += size
+            return 0
+        if in_text:
+            return self.in_text.write(self.out, value, size)
+        return self.in_attribute.write(self.out, value, size)
+
+    cdef inline Markup* markup(self, int64_t label) except NULL:
+        if self.markups[label].opening == NULL:
+            self.load_markup(label)
+        return self.markups + label
+
+    cdef int load_markup(self, int64_t label) except -1:
+        opening, closing = self.source.markup(label)
+        cdef bytes both = opening + closing + bytes(SHORT)
+        cdef Markup* markup = self.markups + label
+        self.kept.append(both)
+        markup.opening_size, markup.closing_size = len(opening), len(closing)
+        markup.opening = <const uint8_t*>PyBytes_AS_STRING(both)
+        markup.closing = markup.opening + markup.opening_size
+        return 0

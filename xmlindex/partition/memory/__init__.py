@@ -1,0 +1,1 @@
+"""Bisimulation for graphs that fit in memory."""

@@ -1,0 +1,251 @@
+"""Bisimulation in memory, by interning each node's label and family.
+
+A node's family is the set of its targets' blocks. A block is named after the first node that
+joined it, whose family stays in memory to be compared with those of later nodes.
+"""
+
+cimport cython
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from xmlindex.base._buffers cimport address
+from xmlindex.partition._kernel cimport NONE, insertion_sort, mix, pair, poll, prefetch
+
+import numpy as np
+
+cdef enum:
+    BATCH = 32  # nodes whose table slots are fetched together
+    LOOKAHEAD = 48  # edges
+    SHORT = 8  # families up to this size are sorted without a branch
+    LONG = 64  # and from this size on, by numpy
+
+
+cdef inline void exchange(uint32_t* values, int a, int b) noexcept nogil:
+    cdef uint32_t low = min(values[a], values[b]), high = max(values[a], values[b])
+    values[a], values[b] = low, high
+
+
+cdef inline void sort_eight(uint32_t* v) noexcept nogil:
+    """Batcher's odd-even merge sort."""
+    cdef int i
+    for i in range(0, 8, 2):
+        exchange(v, i, i + 1)
+    for i in range(0, 8, 4):
+        exchange(v, i, i + 2)
+        exchange(v, i + 1, i + 3)
+        exchange(v, i + 1, i + 2)
+    for i in range(4):
+        exchange(v, i, i + 4)
+    for i in range(2, 4):
+        exchange(v, i, i + 2)
+    for i in range(1, 7, 2):
+        exchange(v, i, i + 1)
+
+
+cdef struct Family:
+    uint64_t hash
+    uint32_t size
+    bint founder  # it holds a block that no other family does
+
+
+cdef inline Family squeeze(
+    const uint32_t* values, uint32_t count, uint32_t* out, uint32_t unused
+) noexcept nogil:
+    """Copies sorted values without their repeats."""
+    cdef uint32_t i, value, previous = NONE
+    cdef uint64_t term, is_new
+    cdef Family family = Family(0, 0, False)
+    for i in range(count):
+        value = values[i]
+        is_new, previous = value != previous, value
+        term = (value + <uint64_t>1) * 0x9E3779B97F4A7C15ULL
+        family.hash += (term ^ (term >> 29)) * 0xBF58476D1CE4E5B9ULL & -is_new
+        family.size += is_new
+        family.founder |= value == unused
+        out[family.size - 1] = value
+    return family
+
+
+@cython.final
+cdef class Interner:
+    cdef object arrays, family_array
+    cdef const uint64_t* labels
+    cdef const uint32_t* starts
+    cdef const uint32_t* targets
+    cdef const uint32_t* known
+    cdef uint32_t* families  # laid out like targets; NONE ends one that had repeats
+    cdef uint32_t* blocks
+    cdef uint64_t* table  # (part of the hash, node + 1), or 0
+    cdef uint64_t slots
+    cdef uint32_t node_count, edge_count, waiting
+    cdef uint32_t unused  # a block that is in no family yet, or NONE
+    cdef uint32_t batch[BATCH]
+    cdef uint32_t sizes[BATCH]
+    cdef uint64_t hashes[BATCH]
+
+    def __init__(self, labels, starts, targets, families, known, blocks):
+        self.node_count, self.edge_count = len(labels), len(targets)
+        self.slots = min(self.node_count + <uint64_t>self.node_count // 2 + 1, NONE)
+        table = np.zeros(self.slots, np.uint64)
+        self.arrays = labels, starts, targets, known, blocks, table
+        self.family_array, self.unused = families, NONE
+        self.labels = <uint64_t*>address(labels, 8)
+        self.starts = <uint32_t*>address(starts, 4)
+        self.targets = <uint32_t*>address(targets, 4)
+        self.families = <uint32_t*>address(families, 4)
+        self.known = <uint32_t*>address(known, 4)
+        self.blocks = <uint32_t*>address(blocks, 4)
+        self.table = <uint64_t*>address(table, 8)
+        memset(self.blocks, 0xFF, 4 * <size_t>self.node_count)
+
+    cdef inline uint64_t slot_of(self, uint64_t hash) noexcept nogil:
+        return (hash >> 32) * self.slots >> 32
+
+    cdef inline Family short_family(self, uint32_t start, uint32_t degree) noexcept nogil:
+        # Repeating the last target fills the array, so that no loop depends on the degree.
+        cdef uint32_t few[SHORT]
+        cdef uint32_t i
+        while True:
+            for i in range(<uint32_t>SHORT):
+                few[i] = self.known[self.targets[start + min(i, degree - 1)]]
+            sort_eight(few)
+            if few[SHORT - 1] != NONE:
+                return squeeze(few, SHORT, self.families + start, self.unused)
+            self.flush()
+
+    cdef int long_family(self, uint32_t start, uint32_t degree, Family* family) except -1 nogil:
+        cdef uint32_t* members = self.families + start
+        cdef uint32_t i
+        for i in range(degree):
+            if self.known[self.targets[start + i]] == NONE:
+                self.flush()
+            members[i] = self.known[self.targets[start + i]]
+        if degree < LONG:
+            insertion_sort(members, degree)
+        else:
+            with gil:
+                self.family_array[start:start + degree].sort()
+        family[0] = squeeze(members, degree, members, self.unused)
+        return 0
+
+    cdef inline int add(self, uint32_t node) except -1 nogil:
+        cdef uint32_t only, start = self.starts[node], degree = self.starts[node + 1] - start
+        cdef Family family = Family(0, 0, False)
+        if degree > SHORT:
+            self.long_family(start, degree, &family)
+        elif degree == 1 and self.known[self.targets[start]] != NONE:
+            only = self.known[self.targets[start]]
+            family = squeeze(&only, 1, self.families + start, self.unused)
+        elif degree:
+            family = self.short_family(start, degree)
+        if family.size < degree:
+            self.families[start + family.size] = NONE
+        if family.founder:
+            # Known without the table, which spares a chain one cache miss after another.
+            self.blocks[node] = self.unused = node
+        cdef uint64_t hash = mix(family.hash + mix(self.labels[node]))
+        prefetch(self.table + self.slot_of(hash))
+        self.batch[self.waiting], self.sizes[self.waiting] = node, family.size
+        self.hashes[self.waiting] = hash
+        self.waiting += 1
+        if self.waiting == BATCH:
+            self.flush()
+        return 0
+
+    cdef inline bint alike(self, uint32_t node, uint32_t size, uint32_t other) noexcept nogil:
+        cdef const uint32_t* mine = self.families + self.starts[node]
+        cdef const uint32_t* theirs = self.families + self.starts[other]
+        cdef uint32_t i, degree = self.starts[other + 1] - self.starts[other]
+        if self.labels[node] != self.labels[other] or degree < size:
+            return False
+        for i in range(size):
+            if mine[i] != theirs[i]:
+                return False
+        return degree == size or theirs[size] == NONE
+
+    cdef void flush(self) noexcept nogil:
+        cdef uint32_t i, node, check
+        cdef uint64_t slot, entry
+        for i in range(self.waiting):
+            node, check = self.batch[i], <uint32_t>self.hashes[i]
+            slot = self.slot_of(self.hashes[i])
+            while True:
+                entry = self.table[slot]
+                if entry == 0:
+                    entry = self.table[slot] = pair(check, node + 1)
+                    if self.known == self.blocks and self.blocks[node] == NONE:
+                        self.unused = node
+                    break
+                if entry >> 32 == check and self.alike(node, self.sizes[i], <uint32_t>entry - 1):
+                    break
+                slot = slot + 1 if slot + 1 < self.slots else 0
+            self.blocks[node] = <uint32_t>entry - 1
+        self.waiting = 0
+
+    cdef int visit(self, const uint32_t* order, bint descending) except -1 nogil:
+        cdef uint32_t i, node
+        cdef int64_t work = 0, fetched = 0, edge
+        for i in range(self.node_count):
+            if order != NULL:
+                node = order[i]
+                if i + <int64_t>16 < self.node_count:
+                    prefetch(self.starts + order[i + 16])
+                    prefetch(self.labels + order[i + 16])
+                    prefetch(self.targets + self.starts[order[i + 8]])
+                    for edge in range(self.starts[order[i + 4]], self.starts[order[i + 4] + 1]):
+                        prefetch(self.known + self.targets[edge])
+            elif descending:
+                node = self.node_count - 1 - i
+            else:
+                node = i
+                # In strides, so that the loop's end is easy to predict.
+                while fetched < min(<int64_t>self.starts[node + 1] + LOOKAHEAD,
+                                    <int64_t>self.edge_count - LOOKAHEAD):
+                    for edge in range(fetched, fetched + 16):
+                        prefetch(self.known + self.targets[edge])
+                    fetched += 16
+            self.add(node)
+            poll(&work, 1 + <int64_t>(self.starts[node + 1] - self.starts[node]))
+        self.flush()
+        return 0
+
+
+def intern_dag(labels, starts, targets, order, bint descending):
+    """The blocks of a DAG, whose nodes are visited targets first. Overwrites `targets`.
+
+    Without an `order`, the nodes' own numbers are one, ascending or descending.
+    """
+    blocks = np.empty(len(labels), np.uint32)
+    cdef Interner interner = Interner(labels, starts, targets, targets, blocks, blocks)
+    cdef const uint32_t* nodes = NULL if order is None else <uint32_t*>address(order, 4)
+    with nogil:
+        interner.visit(nodes, descending)
+    return blocks
+
+
+def intern_step(labels, starts, targets, known):
+    """Groups nodes by their label and the set of `known` blocks among their targets."""
+    blocks = np.empty(len(labels), np.uint32)
+    cdef Interner interner = Interner(
+        labels, starts, targets, np.empty_like(targets), known, blocks
+    )
+    with nogil:
+        interner.visit(NULL, False)
+    return blocks
+
+
+def renumber(blocks):
+    """Numbers blocks, named below the node count, by first appearance; returns their count."""
+    cdef Py_ssize_t i, size = 0
+    cdef uint32_t* block = <uint32_t*>address(blocks, 4, &size)
+    numbers = np.zeros(size, np.uint32)
+    cdef uint32_t* number = <uint32_t*>address(numbers, 4)
+    cdef uint32_t count = 0, found
+    with nogil:
+        for i in range(size):
+            found = number[block[i]]
+            count += found == 0
+            found |= count & -<uint32_t>(found == 0)
+            number[block[i]] = found
+            block[i] = found - 1
+    return count

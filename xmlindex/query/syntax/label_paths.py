@@ -1,0 +1,32 @@
+"""Label paths: `/a/b/@c`, where a step is a name as written or `{uri}local`."""
+
+import re
+
+from xmlindex.errors import QueryError
+from xmlindex.query.syntax.tree import Step, Test
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT
+
+_STEP = re.compile(r"/(@?)(?:\{([^}]*)\}|([^/:@\[*(]+):)?([^/:@\[*({]+)")
+
+
+def label_steps(path: str) -> list[Step]:
+    steps: list[Step] = []
+    position = 0
+    while (position < len(path) or not steps) and path != "/":
+        match = _STEP.match(path, position)
+        if match is None:
+            raise QueryError(
+                "this is not a label path",
+                query=path,
+                position=position,
+                hint="write names from the root down, as in /a/b/@c; xpath() takes the rest",
+            )
+        marker, uri, prefix, local = match.groups()
+        kind, axis = (ATTRIBUTE, "attribute") if marker else (ELEMENT, "child")
+        by_uri = uri is not None
+        test = (
+            Test(kind, local, frozenset([uri])) if by_uri else Test(kind, local, None, prefix or "")
+        )
+        steps.append(Step(axis, test))
+        position = match.end()
+    return steps

@@ -1,9 +1,0 @@
-from collections.abc import Callable
-
-from xmlindex.store.raw import RawSegment
-
-class Packer:
-    def __init__(self, compress: Callable[[memoryview], bytes]) -> None: ...
-    def pack(
-        self, raw: RawSegment, label_kinds: bytes, split_from: int
-    ) -> tuple[list[bytes], bytes, bytes, bytes, int]: ...

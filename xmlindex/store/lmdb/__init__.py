@@ -1,0 +1,1 @@
+"""Blobs in LMDB, and the files and locks around them: the only code that knows LMDB."""

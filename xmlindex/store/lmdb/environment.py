@@ -1,0 +1,365 @@
+"""LMDB environments. A process may open each only once, so its users share one.
+
+No transaction outlives a call: blobs never change, and a pin keeps a reader's blobs in place.
+So the handle can be closed and opened again at any time, which is how it follows a growing file
+with no more address space than that needs, and how it survives a fork.
+"""
+
+import errno
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import lmdb
+
+from xmlindex.errors import StoreError
+from xmlindex.store.frames import damaged
+from xmlindex.store.lmdb import folders, headers
+from xmlindex.store.lmdb.locks import Pin
+
+T = TypeVar("T")
+
+_LOCK_FILE_BYTES = 8192
+_SPARE_MAP_BYTES = 16 << 20
+_ATTEMPTS = 100
+
+_registry_lock = threading.Lock()
+_open: dict[tuple[int, int], "Environment"] = {}
+_released: deque["Environment"] = deque()
+
+
+class Environment:
+    def __init__(self, folder: str, name: str, shown: str, descriptor: int) -> None:
+        self.folder, self._name, self.shown = folder, name, shown
+        self.descriptor = descriptor  # of the data file, which it still is once that is replaced
+        self.users = 0
+        self._handle: Any = None
+        self._is_inherited = False
+        self._is_writable = False
+        self._checked = -1  # the transaction for which the next two hold
+        self._used = 0  # bytes of the file
+        self._first_keys: bytes | None = None
+        self._page_size = 0
+        self._pins: WeakValueDictionary[int, Pin] = WeakValueDictionary()
+        self._lock = threading.RLock()  # guards the handle, but is free while a write goes on
+        self._write_lock = threading.RLock()
+
+    def share(self) -> "Environment":
+        """One more use, to be released."""
+        with _registry_lock:
+            self.users += 1
+        return self
+
+    def release(self) -> None:
+        """Safe in a finaliser, which may run while this thread holds the registry's lock."""
+        _released.append(self)
+        if _registry_lock.acquire(blocking=False):
+            try:
+                _close_unused()
+            finally:
+                _registry_lock.release()
+
+    def pin(self, manifest: int) -> Pin:
+        with self._lock:
+            pin = self._pins.get(manifest)
+            if pin is None:
+                pin = self._pins[manifest] = Pin(self.file, manifest)
+            return pin
+
+    @property
+    def file(self) -> str:
+        """A path to the data file, even if it has been replaced or moved."""
+        if self._is_in_place():
+            return f"{self.folder}/{self._name}"
+        return f"/dev/fd/{self.descriptor}"
+
+    def read(self, action: Callable[..., T], *arguments: Any) -> T:
+        """Call `action(transaction, *arguments)`, perhaps more than once."""
+        with self._lock:
+            for _ in range(_ATTEMPTS):
+                number = None
+                try:
+                    if self._handle is None or self._is_inherited:
+                        self._reopen()
+                    headers.require_bytes(self.descriptor, self._used)
+                    with self._handle.begin() as transaction:
+                        number = transaction.id()
+                        if number != self._checked:
+                            self._check(number)
+                        return action(transaction, *arguments)
+                except lmdb.MapResizedError:
+                    self._reopen()
+                except lmdb.ReadersFullError:
+                    self._handle.reader_check()
+                    time.sleep(0.01)
+                except (lmdb.Error, StoreError) as error:
+                    # A writer may have overtaken us: it reuses the header pages at once, and
+                    # any others if we have no place in the lock file.
+                    if number in (None, self._last_transaction()):
+                        raise self._worded(error) from None
+        raise StoreError(f"{self.shown} is too busy to read", hint="try again")
+
+    def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
+        """Commit what `action` does, which adds about `size` bytes. Needs the writer's lock."""
+        with self._write_lock:
+            self.prepare_to_write()
+            self.read(self._check_free_pages)
+            room = self._room() + size + size // 8
+            try:
+                while not self._try_write(action, room):
+                    room *= 2
+            except lmdb.Error as error:
+                with self._lock:
+                    self._close_handle()  # some failures leave it unfit for readers too
+                raise unwritable(self.shown, error) from None
+
+    def first_keys(self, transaction: lmdb.Transaction) -> bytes:
+        """Of all blobs, end to end. A cursor would find them too, but touches their pages."""
+        if self._first_keys is None:
+            self._check(transaction.id())
+        return self._first_keys or b""
+
+    def prepare_to_write(self, room: int = 0) -> None:
+        """Make the handle one that can write, with `room` bytes to spare in its map."""
+        with self._lock:
+            if room or not self._is_writable or self._is_inherited:
+                self._reopen(room, to_write=True)
+            self._handle.reader_check()
+
+    def sync(self) -> None:
+        try:
+            os.fsync(self.descriptor)
+        except OSError as error:
+            raise unwritable(self.shown, error) from None
+
+    def retire(self) -> None:
+        """Let go of a draft that is about to become an index, even if it has users left."""
+        with self._lock:
+            self._close_handle()
+            self._name = folders.DATA
+
+    def close(self) -> None:
+        with self._lock:
+            self._close_handle()
+            os.close(self.descriptor)
+            self.descriptor = -1
+
+    def _room(self) -> int:
+        """Enough to copy the whole tree of keys, and to list every page as free."""
+        tree = self._handle.stat()
+        pages = tree["branch_pages"] + tree["leaf_pages"] + 32
+        return int(pages * tree["psize"] + self._used // 256)
+
+    def _try_write(self, action: Callable[[lmdb.Transaction], object], room: int) -> bool:
+        with self._lock:
+            size = self._bytes_in_use() + room
+            if self._handle.info()["map_size"] < size:
+                self.prepare_to_write(room)
+        # LMDB never writes a page that it took and freed in one transaction. If that is the last
+        # page, the file would seem cut off, so it is made long enough first.
+        with suppress(OSError):
+            os.truncate(self.file, size)
+        try:
+            with self._handle.begin(write=True) as transaction:
+                action(transaction)
+        except lmdb.MapFullError:
+            return False
+        finally:
+            with suppress(OSError):
+                os.truncate(self.file, self._bytes_in_use())
+        with self._lock:
+            self._used, self._checked = self._bytes_in_use(), self._last_transaction()
+            self._first_keys = None
+        return True
+
+    def _last_transaction(self) -> int:
+        """By the header pages, which a writer changes before it tells the lock file."""
+        places = (0, self._page_size)
+        return max(headers.Header.at(self.descriptor, place).transaction for place in places)
+
+    def _bytes_in_use(self) -> int:
+        return int((self._handle.info()["last_pgno"] + 1) * self._page_size)
+
+    def _check(self, number: int) -> None:
+        """Before the first use of the pages of somebody else's transaction."""
+        used = self._bytes_in_use()
+        headers.require_bytes(self.descriptor, used)
+        self._first_keys = headers.require_tree(self.descriptor, self._page_size, number)
+        self._used, self._checked = used, number
+
+    def _check_free_pages(self, transaction: lmdb.Transaction) -> None:
+        headers.require_tree(self.descriptor, self._page_size, transaction.id(), free=True)
+
+    def _is_in_place(self) -> bool:
+        try:
+            return os.path.samestat(
+                os.stat(f"{self.folder}/{self._name}"), os.fstat(self.descriptor)
+            )
+        except OSError:
+            return False
+
+    def _owns_lock_file(self) -> bool:
+        return not folders.is_half_replaced(self.folder) and self._is_in_place()
+
+    def _close_handle(self) -> None:
+        if self._handle is not None:
+            self._handle.close()
+        self._handle, self._checked, self._used = None, -1, 0
+        self._is_inherited = self._is_writable = False
+
+    def _reopen(self, room: int = 0, to_write: bool = False) -> None:
+        if self.descriptor < 0:
+            raise StoreError(f"{self.shown} is closed")
+        self._close_handle()
+        if self._name == folders.DATA:
+            if headers.is_foreign(self.descriptor, self.folder):
+                raise folders.not_an_index(self.shown)
+            headers.require_headers(self.descriptor)
+        size = os.fstat(self.descriptor).st_size
+        map_size = (size + room + (size >> 3) + _SPARE_MAP_BYTES) >> 16 << 16
+        try:
+            self._open_with_lock_file(map_size)
+        except (lmdb.Error, OSError) as error:
+            if to_write or self._name == folders.DRAFT:
+                raise unwritable(self.shown, error) from None
+            self._open_without_lock_file(map_size)
+        self._page_size = self._handle.stat()["psize"]
+
+    def _open_with_lock_file(self, map_size: int) -> None:
+        if self._name == folders.DRAFT:
+            _reserve(f"{self.folder}/{folders.DRAFT_READERS}")
+            self._handle = _handle_for(self.file, map_size, subdir=False, sync=False)
+        elif not os.access(self.file, os.W_OK):  # or the lock file might become ours alone
+            raise PermissionError(errno.EACCES, "it is read-only")
+        else:
+            if self._owns_lock_file():
+                _reserve(f"{self.folder}/{folders.READERS}")
+                self._handle = _handle_for(self.folder, map_size, metasync=False)
+            if self._handle is None or not self._owns_lock_file():
+                self._close_handle()
+                raise FileNotFoundError(errno.ENOENT, "it has been moved or replaced")
+        self._is_writable = True
+
+    def _open_without_lock_file(self, map_size: int) -> None:
+        while self._handle is None:
+            file = self.file
+            try:
+                self._handle = _handle_for(file, map_size, subdir=False, readonly=True, lock=False)
+            except lmdb.Error as error:
+                if file == self.file:
+                    raise self._worded(error) from None
+            if file != self.file:
+                self._close_handle()
+
+    def _worded(self, error: Exception) -> StoreError:
+        if isinstance(error, StoreError):
+            return error
+        if isinstance(error, lmdb.MemoryError):
+            return _no_address_space(self.shown)
+        if getattr(error, "code", 0) > 0 and not isinstance(error, lmdb.InvalidParameterError):
+            return StoreError(f"cannot read {self.shown}: {os.strerror(error.code)}")  # type: ignore[attr-defined]
+        return damaged(f"LMDB cannot read it ({error})")
+
+
+def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Environment:
+    """The environment of the index, or of the draft, in the folder `path`. Release it once."""
+    folder, name = os.path.realpath(path), folders.DRAFT if draft else folders.DATA
+    try:
+        descriptor = os.open(f"{folder}/{name}", os.O_RDONLY | os.O_NONBLOCK)
+    except (FileNotFoundError, NotADirectoryError):
+        raise folders.not_an_index(path) from None
+    except OSError as error:
+        raise StoreError(f"cannot read {path}: {error.strerror}") from None
+    status = os.fstat(descriptor)
+    if not os.path.isfile(descriptor):
+        os.close(descriptor)
+        raise folders.not_an_index(path)
+    with _registry_lock:
+        _close_unused()
+        fresh = Environment(folder, name, shown or path, descriptor)
+        environment = _open.setdefault((status.st_dev, status.st_ino), fresh)
+        if environment is not fresh:
+            os.close(descriptor)
+            environment.folder, environment.shown = folder, shown or path
+        environment.users += 1
+    return environment
+
+
+def unwritable(shown: str, error: Exception) -> StoreError:
+    code = getattr(error, "errno", None) or getattr(error, "code", 0)
+    if code == errno.ENOMEM:
+        return _no_address_space(shown)
+    if code == errno.EAGAIN:
+        return StoreError(
+            f"cannot write {shown}: a process in another container has it open under the same id",
+            hint="mount it read-only there",
+        )
+    if code <= 0:
+        return damaged(f"LMDB cannot write it ({error})")
+    # LMDB reports a short write as EIO.
+    is_full = code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+    return StoreError(
+        f"cannot write {shown}: {getattr(error, 'strerror', None) or os.strerror(code)}",
+        hint="the disk may be full: make room and try again" if is_full else None,
+    )
+
+
+def _no_address_space(shown: str) -> StoreError:
+    return StoreError(
+        f"{shown} does not fit in this process's address space", hint="raise `ulimit -v`"
+    )
+
+
+def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:
+    return lmdb.open(
+        path, map_size, mode=0o666, create=False, max_spare_txns=0, lib_version=0, **options
+    )
+
+
+def _reserve(lock_file: str) -> None:
+    """LMDB maps a sparse lock file, and touching that on a full disk would kill the process."""
+    is_reserved = os.path.exists(lock_file) and os.path.getsize(lock_file)
+    if is_reserved or not hasattr(os, "posix_fallocate"):
+        return
+    with open(lock_file, "ab") as file:
+        try:
+            os.posix_fallocate(file.fileno(), 0, _LOCK_FILE_BYTES)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                raise
+
+
+def _close_unused() -> None:
+    while _released:
+        environment = _released.popleft()
+        environment.users -= 1
+        if not environment.users:
+            status = os.fstat(environment.descriptor)
+            del _open[status.st_dev, status.st_ino]
+            environment.close()
+
+
+def _before_fork() -> None:
+    """A fork waits for transactions on other threads, which the child could never end."""
+    _registry_lock.acquire()
+    for environment in _open.values():
+        environment._write_lock.acquire()
+        environment._lock.acquire()
+
+
+def _after_fork(in_child: bool = False) -> None:
+    for environment in _open.values():
+        environment._is_inherited |= in_child
+        environment._lock.release()
+        environment._write_lock.release()
+    _registry_lock.release()
+
+
+os.register_at_fork(
+    before=_before_fork, after_in_parent=_after_fork, after_in_child=lambda: _after_fork(True)
+)

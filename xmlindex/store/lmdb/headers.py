@@ -1,0 +1,65 @@
+"""What must hold of a data file before LMDB, which trusts it, is let near it."""
+
+import os
+import struct
+from typing import NamedTuple
+
+from xmlindex.store.frames import damaged
+from xmlindex.store.lmdb import _btree, folders
+
+_MAGIC = 0xBEEFC0DE
+_PAGE_SIZES = frozenset(1 << bits for bits in range(12, 17))
+_LAYOUT = struct.Struct("<16xI20xI36xQ40xQQQ")
+
+
+class Header(NamedTuple):
+    """One of LMDB's first two pages, which describe its last two transactions."""
+
+    magic: int
+    page_size: int
+    free_root: int
+    root: int
+    last_page: int
+    transaction: int
+
+    @classmethod
+    def at(cls, descriptor: int, offset: int) -> "Header":
+        data = os.pread(descriptor, _LAYOUT.size, offset)
+        return cls._make(_LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0")))
+
+
+def is_foreign(descriptor: int, folder: str) -> bool:
+    """Whether the file is some other program's, or of another layout, rather than damaged."""
+    place = os.pread(descriptor, 64, 0).find(_MAGIC.to_bytes(4, "little"))
+    return place != 16 and (place >= 0 or not os.path.exists(f"{folder}/{folders.READERS}"))
+
+
+def require_headers(descriptor: int) -> None:
+    """LMDB would take an empty file for a new one, and divide by a page size of zero."""
+    first = Header.at(descriptor, 0)
+    is_plausible = first.magic == _MAGIC and first.page_size in _PAGE_SIZES
+    require_bytes(descriptor, 2 * first.page_size if is_plausible else _LAYOUT.size)
+    second = Header.at(descriptor, first.page_size)
+    if not is_plausible or (second.magic, second.page_size) != (_MAGIC, first.page_size):
+        raise damaged(f"the header of {folders.DATA} is wrong")
+    require_bytes(descriptor, (max(first.last_page, second.last_page) + 1) * first.page_size)
+
+
+def require_bytes(descriptor: int, needed: int) -> None:
+    """Touching a mapped page past the end of the file would kill the process."""
+    size = _btree.file_size(descriptor)
+    if size < needed:
+        raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
+
+
+def require_tree(descriptor: int, page_size: int, transaction: int, free: bool = False) -> bytes:
+    """Check the tree of records, or of free pages. Returns the keys of the blobs' first records."""
+    both = Header.at(descriptor, 0), Header.at(descriptor, page_size)
+    current = [header for header in both if header.transaction == transaction]
+    keys = None
+    if len(current) == 1 or not transaction:
+        root = current[0].free_root if free else current[0].root
+        keys = _btree.walk_tree(descriptor, page_size, root, current[0].last_page, not free)
+    if keys is None:
+        raise damaged("a page of LMDB's tree is malformed")
+    return keys

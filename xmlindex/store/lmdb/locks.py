@@ -1,0 +1,129 @@
+"""File locks: one writer at a time, and pins on the manifests that readers still use.
+
+The system drops a lock when its holder dies, so none can go stale.
+"""
+
+import fcntl
+import os
+import struct
+import sys
+import time
+from contextlib import suppress
+
+from xmlindex.errors import StoreError
+from xmlindex.store.lmdb import folders
+
+# Seconds that a writer waits for another before it gives up.
+PATIENCE = 5.0
+_POLL = 0.02
+
+# Locks on a byte that belong to an open file, not to a process, so that a fork inherits them.
+HAS_BYTE_LOCKS = sys.platform == "linux" and hasattr(fcntl, "F_OFD_GETLK")
+_FLOCK = struct.Struct("hhqqi4x")  # type, whence, start, length, process
+_NO_END = 1 << 62
+
+_held: set["WriterLock"] = set()
+
+
+class WriterLock:
+    """The file `writer.lock`, which names its holder and exists only while there is one.
+
+    Raises FileNotFoundError if the folder goes away meanwhile.
+    """
+
+    def __init__(self, folder: str, shown: str) -> None:
+        self.folder = folder  # its holder may rename it
+        deadline = time.monotonic() + PATIENCE
+        while (holder := self._try()) is not None:
+            if time.monotonic() >= deadline:
+                raise StoreError(
+                    f"{shown} is being written by {holder or 'another process'}",
+                    hint="try again when that has finished",
+                )
+            time.sleep(_POLL)
+        _held.add(self)
+        since = time.strftime("%Y-%m-%d %H:%M:%S")
+        holder = f"process {os.getpid()} on {os.uname().nodename}, since {since}"
+        with suppress(OSError):  # a full disk is reported when it matters
+            self._file.truncate(0)
+            self._file.write(holder.encode(errors="replace"))
+
+    def _try(self) -> str | None:
+        """Take the lock, or say who has it."""
+        path = f"{self.folder}/{folders.WRITER}"
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The last holder may have unlinked this file before letting go of it.
+            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
+                return None
+        except (BlockingIOError, FileNotFoundError):
+            pass
+        except BaseException:
+            self._file.close()
+            raise
+        with self._file:
+            return "".join(filter(str.isprintable, self._file.read(200).decode(errors="replace")))
+
+    def release(self) -> None:
+        _held.discard(self)
+        with self._file, suppress(OSError):
+            folders.remove(self.folder, folders.WRITER)
+
+
+def _leave_to_parent() -> None:
+    """A child that kept the file open would keep the lock after its parent was killed."""
+    while _held:
+        _held.pop()._file.close()
+
+
+os.register_at_fork(after_in_child=_leave_to_parent)
+
+
+class Pin:
+    """While it lives, here or in a fork, no writer frees a blob that the manifest names.
+
+    It is a shared lock on the byte of the data file that has the manifest's blob number, or on
+    the whole file where there are no such locks. It needs no write permission.
+    """
+
+    _descriptor = -1
+
+    def __init__(self, file: str, manifest: int) -> None:
+        with suppress(FileNotFoundError):  # then no writer can find the file either
+            self._descriptor = os.open(file, os.O_RDONLY)
+        with suppress(OSError, ValueError):  # a file system without locks has no writers
+            if HAS_BYTE_LOCKS:
+                request = _FLOCK.pack(fcntl.F_RDLCK, os.SEEK_SET, manifest, 1, 0)
+                fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLK, request)
+            else:
+                fcntl.flock(self._descriptor, fcntl.LOCK_SH)
+
+    def __del__(self, close=os.close) -> None:  # type: ignore[no-untyped-def]
+        if self._descriptor >= 0:
+            close(self._descriptor)
+
+
+def pinned(descriptor: int) -> set[int] | None:
+    """The manifests that are pinned in the open data file. None means that any may be."""
+    found = set()
+    try:
+        if not HAS_BYTE_LOCKS:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, fcntl.LOCK_UN)
+        ranges = [(0, _NO_END)] if HAS_BYTE_LOCKS else []
+        while ranges:
+            start, stop = ranges.pop()
+            request = _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, start, stop - start, 0)
+            kind, _, at, size, _ = _FLOCK.unpack(
+                fcntl.fcntl(descriptor, fcntl.F_OFD_GETLK, request)
+            )
+            if kind != fcntl.F_UNLCK:
+                if size != 1:
+                    return None
+                found.add(at)
+                ranges += [(low, high) for low, high in ((start, at), (at + 1, stop)) if low < high]
+    except OSError:
+        return None
+    return found

@@ -1,0 +1,107 @@
+"""How blobs lie in LMDB: cut into equal records, so that any freed space fits any new record.
+
+LMDB has no checksums, so a flipped bit can lead it to a stale page with sound content. Hence a
+record repeats its key, no blob number is used twice, and the root names its own transaction.
+"""
+
+import struct
+from binascii import crc32
+from typing import NamedTuple
+
+import lmdb
+
+from xmlindex.errors import StoreError
+from xmlindex.store import frames
+from xmlindex.store.lmdb import folders
+from xmlindex.store.manifest import Manifest
+
+FORMAT_VERSION = 1
+KEY = struct.Struct(">QI")  # blob, record
+# With the key and LMDB's 16-byte header, a whole number of pages.
+RECORD_BYTES = (32 << 10) - 16 - KEY.size
+
+# Sorts before every blob's key.
+ROOT_KEY = b"\0"
+_MAGIC = b"xmlindex"
+_ROOT = struct.Struct("<8sIQQQ")  # magic, format version, transaction, and the fields of Root
+_SIZES = struct.Struct("<QQ")  # of the frame that follows in a manifest's blob: stored, decoded
+
+
+class Root(NamedTuple):
+    manifest: int  # its blob; 0 in a draft that is not yet committed
+    next_blob: int
+
+
+def write_blob(transaction: lmdb.Transaction, blob: int, data: bytes) -> None:
+    view = memoryview(data)
+    for record, start in enumerate(range(0, len(data), RECORD_BYTES)):
+        key = KEY.pack(blob, record)
+        if not transaction.put(key, key + view[start : start + RECORD_BYTES], append=True):
+            raise frames.damaged("its keys are out of order")
+
+
+def delete_blob(transaction: lmdb.Transaction, blob: int) -> int:
+    """Returns the number of its records."""
+    record = 0
+    while transaction.delete(KEY.pack(blob, record)):
+        record += 1
+    return record
+
+
+def read_range(transaction: lmdb.Transaction, blob: int, start: int, size: int) -> bytes:
+    parts = []
+    record, skip = divmod(start, RECORD_BYTES)
+    while size > 0:
+        key = KEY.pack(blob, record) if 0 <= record < 1 << 32 else ROOT_KEY
+        data = bytes(transaction.get(key, b""))
+        taken = min(size, RECORD_BYTES - skip)
+        parts.append(data[KEY.size + skip : KEY.size + skip + taken])
+        if len(parts[-1]) != taken or not data.startswith(key):
+            raise frames.damaged(f"record {record} of blob {blob} is missing")
+        size -= taken
+        record, skip = record + 1, 0
+    return b"".join(parts)
+
+
+def manifest_blob(manifest: Manifest) -> bytes:
+    data = manifest.encode()
+    frame = frames.compress(data)
+    return _SIZES.pack(len(frame), len(data)) + frame
+
+
+def read_manifest(transaction: lmdb.Transaction, blob: int) -> Manifest:
+    stored, size = _SIZES.unpack(read_range(transaction, blob, 0, _SIZES.size))
+    frame = read_range(transaction, blob, _SIZES.size, stored)
+    return Manifest.decode(frames.decompress(frame, size))
+
+
+def write_root(transaction: lmdb.Transaction, root: Root) -> None:
+    """Every transaction that writes must do this."""
+    data = _ROOT.pack(_MAGIC, FORMAT_VERSION, transaction.id(), *root)
+    transaction.put(ROOT_KEY, data + _checksum(data))
+
+
+def read_root(transaction: lmdb.Transaction, shown: str) -> Root:
+    record = bytes(transaction.get(ROOT_KEY, b""))
+    if not record.startswith(_MAGIC):
+        cursor = transaction.cursor()
+        if cursor.last() and len(cursor.key()) == KEY.size and cursor.value()[:12] == cursor.key():
+            raise frames.damaged("its root record is missing")
+        raise folders.not_an_index(shown)
+    data, version = record[:-4], int.from_bytes(record[8:12], "little")
+    if record[-4:] != _checksum(data):
+        raise frames.damaged("its root record fails its checksum")
+    if version != FORMAT_VERSION or len(data) != _ROOT.size:
+        raise StoreError(
+            f"{shown} has format {version}, and this xmlindex reads format {FORMAT_VERSION}",
+            hint="upgrade xmlindex",
+        )
+    _, _, number, *fields = _ROOT.unpack(data)
+    # A copy that LMDB has compacted starts again at transaction 1.
+    if transaction.id() not in (number, 1):
+        raise frames.damaged("its root record is out of date")
+    return Root(*fields)
+
+
+def _checksum(data: bytes) -> bytes:
+    return crc32(data).to_bytes(4, "little")

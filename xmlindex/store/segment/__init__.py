@@ -1,0 +1,1 @@
+"""One segment: building it, packing it into pages, and decoding it."""

@@ -1,0 +1,8 @@
+from array import array
+
+from xmlindex.store.manifest import PathTable
+from xmlindex.store.segment._segment import Segment
+
+def audit(
+    segment: Segment, table: PathTable, position: int, totals: array[int]
+) -> tuple[int, int, int]: ...

@@ -1,0 +1,108 @@
+"""Check all that a segment's directory promises, and that queries take on trust."""
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+
+from xmlindex.base._buffers cimport address
+from xmlindex.base._values cimport filter_bits, filter_word, load_word, parse_number, value_hash
+from xmlindex.base._vector cimport allocate_zeros
+from xmlindex.store.segment._format cimport ATTRIBUTE, COVERING, GHOST, TAIL, TEXT
+from xmlindex.store.segment._segment cimport Chunk, Column, Segment
+
+from xmlindex.store.frames import damaged
+
+
+def audit(Segment segment, table, int64_t position, totals):
+    """Add the segment's nodes to `totals`, by path, or raise StoreError.
+
+    Returns the path of the innermost ghost, that of the innermost node left open (-1 for none),
+    and how many ghosts stay open throughout.
+    """
+    segment.check()
+    check_families(segment)
+    cdef uint32_t number, real, kept = min(segment.ghosts, segment.tails)
+    for number in range(segment.chunk_count):
+        check_values(segment, segment.chunks + number)
+    cdef const uint32_t* parents = <uint32_t*>address(table.parents, 4)
+    cdef const int64_t* first = <int64_t*>address(table.first_segments, 8)
+    cdef const int64_t* last = <int64_t*>address(table.last_segments, 8)
+    cdef int64_t* counts = <int64_t*>address(totals, 8)
+    cdef int64_t ghost = -1, tail = -1
+    cdef Column* column
+    for number in range(segment.column_count):
+        column = segment.columns + number
+        if parents[column.path] != segment.columns[column.parent].path:
+            raise damaged("its columns do not match the path table")
+        real = column.count - ((column.flags & GHOST) != 0)
+        if real:
+            if not first[column.path] <= position <= last[column.path]:
+                raise damaged("it lies outside the range of one of its paths")
+            counts[column.path] += real
+            kept = min(kept, column.depth)
+        if column.flags & GHOST:
+            ghost = column.path
+        if column.flags & TAIL:
+            tail = column.path
+    return ghost, tail, kept
+
+
+cdef int check_families(Segment segment) except -1:
+    """Walk the tree, and compare each node's parent with what its column says."""
+    cdef size_t columns = segment.column_count
+    cdef uint32_t* open_slots = <uint32_t*>allocate_zeros(8 * columns)
+    cdef uint32_t* families = open_slots + columns
+    cdef uint32_t offset, number, rank, parent, depth = 0
+    cdef Column* column
+    cdef Column* before = segment.columns
+    try:
+        for offset in range(segment.size):
+            number = segment.column_at[offset]
+            column = segment.columns + number
+            rank, depth = segment.slot_at[offset] - column.start, column.depth
+            open_slots[depth] = segment.slot_at[offset]
+            if number:
+                parent = column.parents[rank]
+                if segment.columns[column.parent].start + parent != open_slots[depth - 1]:
+                    raise damaged("a column is not paired with its parents")
+                families[number] += not rank or column.parents[rank - 1] != parent
+            if column.kind == TEXT and before == column:
+                raise damaged("two text nodes are adjacent")
+            if column.kind == ATTRIBUTE and before.depth >= depth and before.kind != ATTRIBUTE:
+                raise damaged("an attribute is parted from its element")
+            before = column
+        for number in range(columns):
+            column = segment.columns + number
+            if column.flags & COVERING and families[number] != segment.columns[column.parent].count:
+                raise damaged("a column does not cover its parents")
+            if column.flags & TAIL and (
+                column.depth > depth or open_slots[column.depth] != column.start + column.count - 1
+            ):
+                raise damaged("a node that has ended is marked as open")
+    finally:
+        free(open_slots)
+    return 0
+
+
+cdef int check_values(Segment segment, Chunk* chunk) except -1:
+    cdef size_t entry, size, words = chunk.filter.size // 8
+    cdef const uint8_t* bloom = segment.piece(&chunk.filter) if words else NULL
+    cdef const uint8_t* value
+    cdef uint64_t hashed, bits
+    cdef double number
+    for entry in range(chunk.entries if chunk.entries else chunk.count):
+        value = chunk.data + chunk.starts[entry]
+        size = chunk.starts[entry + 1] - chunk.starts[entry] - 1
+        number = parse_number(value, size, False)
+        if number == number and not chunk.low <= number <= chunk.high:
+            raise damaged("a number lies outside its chunk's range")
+        if words:
+            hashed = value_hash(value, size, chunk.data + chunk.size)
+            bits = filter_bits(hashed)
+            if load_word(bloom + 8 * filter_word(hashed, words)) & bits != bits:
+                raise damaged("a value is missing from its chunk's filter")
+    text = chunk.data[:chunk.size]
+    try:
+        text.replace(b"\xff", b" ").decode("utf-8", "surrogatepass")
+    except UnicodeDecodeError:
+        raise damaged("a value is not UTF-8") from None
+    return 0

@@ -1,0 +1,122 @@
+# The segment builder for compiled callers: inline events on a `Draft`, which need no GIL.
+#
+#   element:    end_text, consider_cut, enter(child_path(...)), its attributes, ..., end_text, leave
+#   attribute:  append to `values`, end_value(child_path(...))
+#   text:       append to `values`, as often as you like
+#   comment or instruction:  end_text, consider_cut, append to `values`, end_value(child_path(...))
+#
+# A cut renumbers the paths: the open nodes become paths 0, 1, 2, ... and the others are forgotten.
+
+from libc.stdint cimport uint32_t
+
+from xmlindex.base._containers cimport (
+    Table, Vector, append_byte, append_number, intern, numbers, rarely
+)
+
+cdef enum:
+    # A segment's size is counted in value bytes. These are the weights of all else.
+    NODE_WEIGHT = 16
+    PATH_WEIGHT = 96
+    LONGEST_VALUE = 1 << 30
+
+cdef struct Draft:
+    Vector nodes
+    Vector values
+    Vector lengths
+    size_t value_start  # of the value being written
+    Table labels
+    Table children  # (parent path, label number) for each path
+    Vector path_parents
+    Vector path_labels
+    Vector text_paths  # each path's text child, or 0 while it has none
+    uint32_t current  # the innermost open path
+    uint32_t depth  # the open nodes, counting the document node
+    Py_ssize_t extra_weight  # of the paths and labels, less that of the ghosts
+    Py_ssize_t next_stage  # the weight at which the search for a cut moves on
+    uint32_t shallowest  # of the places passed in this stage
+    Py_ssize_t cut_depth  # a place this shallow is taken; -1 before the search
+    size_t cuts
+    void* builder
+
+
+cdef class SegmentBuilder:
+    cdef Draft draft
+    cdef object emit
+    cdef Py_ssize_t limit
+    cdef uint32_t ghosts
+    cdef list sources
+    cdef list lent
+    cdef readonly size_t documents
+    cdef readonly size_t nodes
+
+    cdef int advance_search(self) except -1
+    cdef int cut(self) except -1
+    cdef int begin_segment(self, list open_labels) except -1
+    cdef object lend(self, Vector* vector, int column)
+    cdef int add_leaf(self, bytes label, bytes value) except -1
+    cpdef int start_document(self, bytes name, bytes source) except -1
+    cpdef int end(self) except -1
+
+
+cdef inline Py_ssize_t weight(const Draft* draft) noexcept nogil:
+    return draft.nodes.size * (NODE_WEIGHT // 4) + draft.values.size + draft.extra_weight
+
+
+cdef inline Py_ssize_t child_path(Draft* draft, const void* label, size_t size) except -1 nogil:
+    """The path below the open node with this encoded label. The caller must give it a node."""
+    cdef uint32_t known = draft.labels.count
+    cdef uint32_t number = intern(&draft.labels, 0, label, size)
+    if number == known:
+        draft.extra_weight += size
+    known = draft.children.count
+    cdef Py_ssize_t path = intern(&draft.children, draft.current, &number, 4)
+    if path == known:
+        append_number(&draft.path_parents, draft.current)
+        append_number(&draft.path_labels, number)
+        append_number(&draft.text_paths, 0)
+        draft.extra_weight += PATH_WEIGHT
+    return path
+
+
+cdef inline int enter(Draft* draft, uint32_t path) except -1 nogil:
+    append_number(&draft.nodes, path)
+    draft.current = path
+    draft.depth += 1
+    return 0
+
+
+cdef inline void leave(Draft* draft) noexcept nogil:
+    draft.current = numbers(&draft.path_parents)[draft.current]
+    draft.depth -= 1
+
+
+cdef inline int end_value(Draft* draft, uint32_t path) except -1 nogil:
+    """Add a node whose value is all that was appended to `values` since the last one."""
+    append_number(&draft.nodes, path)
+    append_number(&draft.lengths, draft.values.size - draft.value_start)
+    append_byte(&draft.values, 0xFF)
+    draft.value_start = draft.values.size
+    return 0
+
+
+cdef inline int end_text(Draft* draft) except -1 nogil:
+    if draft.values.size == draft.value_start:
+        return 0
+    cdef const char* label = "30\0\0"
+    cdef uint32_t path = numbers(&draft.text_paths)[draft.current]
+    if rarely(not path):
+        path = child_path(draft, label, 4)
+        numbers(&draft.text_paths)[draft.current] = path
+    return end_value(draft, path)
+
+
+cdef inline int advance_search(Draft* draft) except -1 with gil:
+    return (<SegmentBuilder>draft.builder).advance_search()
+
+
+cdef inline int consider_cut(Draft* draft) except -1 nogil:
+    """Offer the place before the next node for a cut, and return 1 if it was taken."""
+    if rarely(weight(draft) >= draft.next_stage or draft.depth <= draft.cut_depth):
+        return advance_search(draft)
+    draft.shallowest = min(draft.shallowest, draft.depth)
+    return 0

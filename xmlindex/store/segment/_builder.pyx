@@ -1,0 +1,216 @@
+"""Turns SAX-style events into raw segments.
+
+Where a segment ends depends on the events alone, so every parser gives the same index. The last
+quarter of a segment is searched in stages: the first only watches, and each later one cuts at the
+first place that is as shallow as the shallowest of the stage before. In data made of records that
+is the end of a record. A full segment is cut at any depth.
+"""
+
+from cpython.buffer cimport PyBuffer_FillInfo
+from libc.stdint cimport UINT32_MAX, uint32_t
+
+from xmlindex.base._containers cimport (
+    Vector, append, clear_table, key_of, numbers, open_table, release, release_table, reserve,
+    text_of
+)
+
+from xmlindex.errors import InputError
+from xmlindex.store.labels import DOCUMENT, Label
+from xmlindex.store.segment.raw import RawSegment
+
+SEGMENT_NODES = 1 << 20
+
+cdef bytes DOCUMENT_LABEL = Label(DOCUMENT).encode()
+
+cdef enum:
+    STAGES = 16
+    WATCHING_STAGE = 12
+
+
+cdef class Column:
+    """Memory on loan to a raw segment. Once no view of it is left, the builder uses it again."""
+
+    cdef Vector vector
+    cdef Py_ssize_t views
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        PyBuffer_FillInfo(view, self, self.vector.data, self.vector.size, 1, flags)
+        self.views += 1
+
+    def __releasebuffer__(self, Py_buffer* view):
+        self.views -= 1
+
+    def __dealloc__(self):
+        release(&self.vector)
+
+
+cdef class SegmentBuilder:
+    """Calls `emit` with each finished RawSegment. Labels are as `Label.encode` writes them.
+
+    A segment holds at most about `segment_nodes` nodes, with 16 bytes of values counting as one.
+    """
+
+    def __cinit__(self, emit, Py_ssize_t segment_nodes=SEGMENT_NODES):
+        self.emit = emit
+        self.limit = min(max(segment_nodes, 1), 1 << 24) * NODE_WEIGHT
+        self.lent = [[], [], []]
+        self.draft.builder = <void*>self
+        open_table(&self.draft.labels)
+        open_table(&self.draft.children)
+        self.begin_segment([])
+
+    def __dealloc__(self):
+        release(&self.draft.nodes)
+        release(&self.draft.values)
+        release(&self.draft.lengths)
+        release(&self.draft.path_parents)
+        release(&self.draft.path_labels)
+        release(&self.draft.text_paths)
+        release_table(&self.draft.labels)
+        release_table(&self.draft.children)
+
+    @property
+    def depth(self):
+        """The open nodes, counting the document node."""
+        return self.draft.depth
+
+    cpdef int start_document(self, bytes name, bytes source) except -1:
+        if self.draft.depth:
+            raise ValueError("a document is still open")
+        consider_cut(&self.draft)
+        append(&self.draft.values, <char*>name, len(name))
+        end_value(&self.draft, 0)
+        self.draft.depth = 1
+        self.sources.append(source)
+        self.draft.extra_weight += len(source)
+        self.documents += 1
+        return 0
+
+    def start(self, bytes label not None):
+        """Open an element."""
+        end_text(&self.draft)
+        consider_cut(&self.draft)
+        enter(&self.draft, child_path(&self.draft, <char*>label, len(label)))
+
+    def attribute(self, bytes label not None, bytes value not None):
+        self.add_leaf(label, value)
+
+    def text(self, bytes value not None):
+        """Add text, which joins any text just before it."""
+        check_length(self.draft.values.size - self.draft.value_start + len(value))
+        append(&self.draft.values, <char*>value, len(value))
+
+    def leaf(self, bytes label not None, bytes value not None):
+        """Add a comment or an instruction."""
+        end_text(&self.draft)
+        consider_cut(&self.draft)
+        self.add_leaf(label, value)
+
+    cpdef int end(self) except -1:
+        """Close the open element or, with none left, the document."""
+        if not self.draft.depth:
+            raise ValueError("no document is open")
+        end_text(&self.draft)
+        leave(&self.draft)
+        return 0
+
+    def flush(self):
+        """Emit what is left. The builder can then take more documents."""
+        if self.draft.depth:
+            raise ValueError("a document is still open")
+        if self.draft.nodes.size:
+            self.cut()
+
+    cdef int add_leaf(self, bytes label, bytes value) except -1:
+        check_length(len(value))
+        append(&self.draft.values, <char*>value, len(value))
+        return end_value(&self.draft, child_path(&self.draft, <char*>label, len(label)))
+
+    cdef int advance_search(self) except -1:
+        cdef Draft* draft = &self.draft
+        cdef Py_ssize_t stage = weight(draft) * STAGES // self.limit
+        if weight(draft) >= draft.next_stage:
+            if stage > WATCHING_STAGE:
+                draft.cut_depth = draft.shallowest
+            draft.next_stage = (stage + 1) * self.limit // STAGES
+        draft.shallowest = draft.depth
+        if stage < STAGES and draft.depth > draft.cut_depth:
+            return 0
+        self.cut()
+        return 1
+
+    cdef int cut(self) except -1:
+        cdef Draft* draft = &self.draft
+        cdef uint32_t number, path = draft.current
+        if draft.values.size >> 31:
+            raise InputError("one element has more than 2 GB of attributes")
+        labels = [
+            text_of(&draft.labels, number)[:key_of(&draft.labels, number).size]
+            for number in range(draft.labels.count)
+        ]
+        open_labels = []
+        while path:
+            open_labels.append(labels[numbers(&draft.path_labels)[path]])
+            path = numbers(&draft.path_parents)[path]
+        self.nodes += draft.nodes.size // 4 - self.ghosts
+        raw = RawSegment(
+            labels=labels,
+            path_parents=draft.path_parents.data[:draft.path_parents.size],
+            path_labels=draft.path_labels.data[:draft.path_labels.size],
+            nodes=self.lend(&draft.nodes, 0),
+            values=self.lend(&draft.values, 1),
+            lengths=self.lend(&draft.lengths, 2),
+            open_at_start=self.ghosts,
+            open_at_end=draft.depth,
+            sources=self.sources,
+        )
+        draft.cuts += 1
+        self.begin_segment(open_labels[::-1])
+        self.emit(raw)
+        return 0
+
+    cdef object lend(self, Vector* vector, int column):
+        """A view of the vector's content. The vector goes on with other memory, empty."""
+        cdef Column spare
+        cdef list lent = self.lent[column]
+        for spare in lent:
+            if not spare.views:
+                break
+        else:
+            spare = Column()
+            lent.append(spare)
+        spare.vector, vector[0] = vector[0], spare.vector
+        vector.size = 0
+        if vector.capacity > <size_t>self.limit * 2:
+            release(vector)  # one huge value must not pin its memory for good
+        reserve(vector, min(spare.vector.size, <size_t>self.limit))
+        return memoryview(spare)
+
+    cdef int begin_segment(self, list open_labels) except -1:
+        cdef Draft* draft = &self.draft
+        cdef bytes label
+        cdef bint in_document = draft.depth > 0
+        clear_table(&draft.labels)
+        clear_table(&draft.children)
+        draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = 0
+        draft.value_start = draft.current = draft.depth = 0
+        reserve(&draft.values, 0)
+        reserve(&draft.lengths, 0)
+        child_path(draft, <char*>DOCUMENT_LABEL, len(DOCUMENT_LABEL))
+        if in_document:
+            enter(draft, 0)
+        for label in open_labels:
+            enter(draft, child_path(draft, <char*>label, len(label)))
+        self.ghosts = draft.depth
+        self.sources = []
+        draft.extra_weight -= weight(draft)
+        draft.next_stage = self.limit * WATCHING_STAGE // STAGES
+        draft.shallowest = UINT32_MAX
+        draft.cut_depth = -1
+        return 0
+
+
+cdef int check_length(size_t size) except -1:
+    if size > LONGEST_VALUE:
+        raise InputError("a value is longer than 1 GB")
+    return 0
