@@ -22,8 +22,8 @@ def build_copy() -> None:
         skipped = shutil.ignore_patterns("*.so", "__pycache__", "*.pyx")
         shutil.copytree(CHECKOUT / folder, COPY / folder, ignore=skipped, dirs_exist_ok=True)
     for part in ("inputs", "store"):
-        for source in (CHECKOUT / "xmlindex" / part).glob("*.pyx"):
-            shutil.copy2(source, COPY / "xmlindex" / part)
+        for source in (CHECKOUT / "xmlindex" / part).rglob("*.pyx"):
+            shutil.copy2(source, COPY / source.relative_to(CHECKOUT))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy2(CHECKOUT / name, COPY)
     setup = [sys.executable, "-W", "ignore", "-c", "import setuptools; setuptools.setup()"]
