@@ -80,3 +80,14 @@ class StoreError(XMLIndexError):
 
 class XMLIndexWarning(UserWarning):
     """The category of every warning that xmlindex gives."""
+
+
+DAMAGED = "the index is damaged: "
+
+
+def damaged(what: str) -> StoreError:
+    """The error for stored data that fails a check."""
+    return StoreError(
+        DAMAGED + what,
+        hint="`xmlindex verify` lists the damage; restore a copy, or build again with --force",
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 
 
 def places_in(sorted_values, wanted):
@@ -15,7 +15,7 @@ def places_in(sorted_values, wanted):
     cdef const int64_t* values = <int64_t*>address(sorted_values, 8, &size)
     cdef const int64_t* keys = <int64_t*>address(wanted, 8, &count)
     result = np.empty(count, np.int64)
-    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef int64_t* out = <int64_t*>checked_address(result, 8, count)
     for i in range(count):
         if i and keys[i] < keys[i - 1]:
             low, high = 0, low
@@ -43,8 +43,8 @@ def spread(sizes):
     for group in range(count):
         total += max(given[group], 0)
     group_array, rank_array = np.empty(total, np.int64), np.empty(total, np.int64)
-    cdef int64_t* groups = <int64_t*>address(group_array, 8)
-    cdef int64_t* ranks = <int64_t*>address(rank_array, 8)
+    cdef int64_t* groups = <int64_t*>checked_address(group_array, 8, total)
+    cdef int64_t* ranks = <int64_t*>checked_address(rank_array, 8, total)
     for group in range(count):
         for rank in range(given[group]):
             groups[used], ranks[used] = group, rank

@@ -10,7 +10,7 @@ import numpy as np
 from xmlindex.base import _strings
 from xmlindex.base._strings import Dictionary as Dictionary
 from xmlindex.base.arrays import NO_INTS, Array, Floats, Ints, Mask, offsets_of, spread
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "=": operator.eq,

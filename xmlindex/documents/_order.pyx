@@ -18,7 +18,7 @@ from xmlindex.documents._runs cimport Cursor, advance, count_members, cursor_on
 from xmlindex.store.segment._format cimport GHOST, NAMESPACE, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment
 
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 
 cdef enum:
     ON = 1  # as in siblings.py

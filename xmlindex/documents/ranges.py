@@ -9,10 +9,10 @@ from xmlindex.documents import _nodes, _runs
 from xmlindex.documents.axes import Axes
 from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
 from xmlindex.documents.selections import Listed, Selection, Whole, up
+from xmlindex.errors import damaged
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates
 from xmlindex.query.syntax.tree import ANY_NODE, CHILD_AXES, SIBLING_AXES
-from xmlindex.store.frames import damaged
 
 _SORTED_SEGMENTS = 4
 # A node that spans more segments than this may have more children than fit in memory.

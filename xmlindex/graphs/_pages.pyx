@@ -12,12 +12,12 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Text, Texts, text_at, texts_of
 from xmlindex.base._values cimport value_hash
 from xmlindex.base._vector cimport allocate, allocate_zeros
 
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 
 cdef enum:
     DELTA = 0x80
@@ -124,7 +124,7 @@ cdef class Pages:
         cdef Py_ssize_t count, i
         cdef const int64_t* wanted = <int64_t*>address(indices, 8, &count)
         result = np.empty(count, np.int64)
-        cdef int64_t* out = <int64_t*>address(result, 8)
+        cdef int64_t* out = <int64_t*>checked_address(result, 8, count)
         for i in range(count):
             out[i] = self.get(wanted[i])
         return result
@@ -133,7 +133,7 @@ cdef class Pages:
         """The items in each range, end to end, as bytes."""
         cdef Py_ssize_t count, i
         cdef const uint64_t* start = <uint64_t*>address(starts, 8, &count)
-        cdef const uint64_t* stop = <uint64_t*>address(stops, 8)
+        cdef const uint64_t* stop = <uint64_t*>checked_address(stops, 8, count)
         cdef size_t total = 0, width = 8 if self.limit else 1
         for i in range(count):
             if start[i] > stop[i] or stop[i] > self.length:
@@ -150,9 +150,9 @@ cdef class Pages:
         """How many values are less than each key, given the page on which they end."""
         cdef Py_ssize_t count, i
         cdef const int64_t* key = <int64_t*>address(keys, 8, &count)
-        cdef const uint64_t* page = <uint64_t*>address(pages, 8)
+        cdef const uint64_t* page = <uint64_t*>checked_address(pages, 8, count)
         result = np.empty(count, np.int64)
-        cdef int64_t* out = <int64_t*>address(result, 8)
+        cdef int64_t* out = <int64_t*>checked_address(result, 8, count)
         cdef uint64_t low, high, middle
         for i in range(count):
             low, high = page[i] << self.shift, min((page[i] + 1) << self.shift, self.length)
@@ -170,7 +170,7 @@ def hashes(strings):
     """The 30 bits by which an identifier is found. They are part of the format."""
     cdef Texts texts = texts_of(strings)
     result = np.empty(texts.count, np.int64)
-    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef int64_t* out = <int64_t*>checked_address(result, 8, texts.count)
     cdef size_t row
     cdef Text text
     for row in range(texts.count):

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints
+from xmlindex.errors import damaged
 from xmlindex.graphs import _pages
 from xmlindex.graphs.columns import BATCH, LOW, Column, Keys, Links, Lists, Texts
 from xmlindex.graphs.partitions import Partition, Quotient
 from xmlindex.graphs.stored import StoredGraph
-from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
 
 Pairs = Iterable[tuple[Ints, Ints]]

@@ -14,9 +14,9 @@ import numpy as np
 from xmlindex.base.arrays import Ints, firsts, joined, offsets_of, spread
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings
+from xmlindex.errors import damaged
 from xmlindex.graphs._pages import Pages
 from xmlindex.graphs._reach import Walk
-from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
 
 BATCH = 1 << 16

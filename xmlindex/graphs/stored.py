@@ -9,6 +9,7 @@ import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined, spread
 from xmlindex.base.strings import Strings
+from xmlindex.errors import damaged
 from xmlindex.graphs import _pages
 from xmlindex.graphs.columns import (
     BATCH,
@@ -24,7 +25,6 @@ from xmlindex.graphs.columns import (
 )
 from xmlindex.graphs.partitions import Partition, Quotient
 from xmlindex.query.syntax.tree import Test
-from xmlindex.store.frames import damaged
 from xmlindex.store.labels import Label, Labels
 from xmlindex.store.snapshot import Snapshot
 

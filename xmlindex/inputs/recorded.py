@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from xmlindex.errors import damaged
 from xmlindex.inputs.sources.finding import Source, absolute, describe_inputs
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
-from xmlindex.store.frames import damaged
 from xmlindex.store.writer import Writer
 
 ATTACHMENT = "sources/inputs"

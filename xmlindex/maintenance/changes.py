@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from xmlindex.base.budget import DEFAULT_MEMORY, check_work, job_count, memory_bytes
 from xmlindex.builder import warn_of
-from xmlindex.errors import InputError, StoreError
+from xmlindex.errors import InputError, StoreError, damaged
 from xmlindex.indexes.structural.deriving import refresh
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
@@ -17,7 +17,6 @@ from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Path, Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.editing import dropping, join_small_segments
-from xmlindex.store.frames import damaged
 from xmlindex.store.origins import Origins
 from xmlindex.store.writer import Writer
 

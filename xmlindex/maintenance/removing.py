@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable
 from itertools import groupby
 
-from xmlindex.errors import InputError
+from xmlindex.errors import InputError, damaged
 from xmlindex.inputs.recorded import located
 from xmlindex.inputs.sources.options import Path, listed
 from xmlindex.maintenance.changes import Change, Changes, Stored, Work
-from xmlindex.store.frames import damaged
 from xmlindex.store.segment._unpack import document_names
 from xmlindex.store.writer import Writer, edit
 

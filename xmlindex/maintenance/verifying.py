@@ -27,8 +27,8 @@ def verify(index: Path, *, quiet: bool = False, progress: Progress | None = None
 
     `progress` is called with the bytes checked and their total.
     """
+    from xmlindex.errors import DAMAGED
     from xmlindex.store.checking import check_store
-    from xmlindex.store.frames import DAMAGED
     from xmlindex.store.snapshot import Snapshot
 
     try:

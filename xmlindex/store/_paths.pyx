@@ -2,15 +2,15 @@
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 
 
 def merge_paths(table, dict known, packed, list label_numbers, uint32_t position):
     """Count a segment's paths into `table`, adding new ones. Returns each column's path there."""
     cdef Py_ssize_t count, columns, p
     cdef const uint32_t* parents = <uint32_t*>address(packed.path_parents, 4, &count)
-    cdef const uint32_t* labels = <uint32_t*>address(packed.path_labels, 4)
-    cdef const uint32_t* counts = <uint32_t*>address(packed.path_counts, 4)
+    cdef const uint32_t* labels = <uint32_t*>checked_address(packed.path_labels, 4, count)
+    cdef const uint32_t* counts = <uint32_t*>checked_address(packed.path_counts, 4, count)
     cdef const uint32_t* local = <uint32_t*>address(packed.column_paths, 4, &columns)
     mapping, result = bytearray(4 * count), bytearray(4 * columns)
     cdef uint32_t* numbers = <uint32_t*><char*>mapping
@@ -27,9 +27,10 @@ def merge_paths(table, dict known, packed, list label_numbers, uint32_t position
             table.first_segments.append(position)
             table.last_segments.append(position)
         numbers[p] = number
-    cdef int64_t* totals = <int64_t*>address(table.counts, 8)
-    cdef int64_t* first = <int64_t*>address(table.first_segments, 8)
-    cdef int64_t* last = <int64_t*>address(table.last_segments, 8)
+    cdef size_t paths = len(table.parents)
+    cdef int64_t* totals = <int64_t*>checked_address(table.counts, 8, paths)
+    cdef int64_t* first = <int64_t*>checked_address(table.first_segments, 8, paths)
+    cdef int64_t* last = <int64_t*>checked_address(table.last_segments, 8, paths)
     for p in range(count):
         path = numbers[p]
         if counts[p]:
@@ -45,7 +46,7 @@ def path_numbers(table):
     """The `known` argument of `merge_paths`, for a table that was read back."""
     cdef Py_ssize_t count, p
     cdef const uint32_t* parents = <uint32_t*>address(table.parents, 4, &count)
-    cdef const uint32_t* labels = <uint32_t*>address(table.labels, 4)
+    cdef const uint32_t* labels = <uint32_t*>checked_address(table.labels, 4, count)
     known = {}
     for p in range(1, count):
         known[<uint64_t>parents[p] << 32 | labels[p]] = p
@@ -56,7 +57,7 @@ def is_ordered(table, uint32_t label_count):
     """Whether the table is a tree with parents first, and names only labels that exist."""
     cdef Py_ssize_t count, p
     cdef const uint32_t* parents = <uint32_t*>address(table.parents, 4, &count)
-    cdef const uint32_t* labels = <uint32_t*>address(table.labels, 4)
+    cdef const uint32_t* labels = <uint32_t*>checked_address(table.labels, 4, count)
     for p in range(count):
         if parents[p] >= max(p, 1) or labels[p] >= label_count:
             return False
@@ -66,7 +67,7 @@ def is_ordered(table, uint32_t label_count):
 def fill_depths(path_parents, result):
     cdef Py_ssize_t count, p
     cdef const int64_t* parents = <int64_t*>address(path_parents, 8, &count)
-    cdef int64_t* depths = <int64_t*>address(result, 8)
+    cdef int64_t* depths = <int64_t*>checked_address(result, 8, count)
     for p in range(1, count):
         depths[p] = depths[parents[p]] + 1
 
@@ -75,7 +76,7 @@ def inherit(path_parents, values):
     """Replace each zero by the nearest ancestor's value."""
     cdef Py_ssize_t count, p
     cdef const int64_t* parents = <int64_t*>address(path_parents, 8, &count)
-    cdef int64_t* own = <int64_t*>address(values, 8)
+    cdef int64_t* own = <int64_t*>checked_address(values, 8, count)
     for p in range(1, count):
         if not own[p]:
             own[p] = own[parents[p]]
@@ -84,8 +85,8 @@ def inherit(path_parents, values):
 def mark_below(path_parents, paths, uint8_t deep, result):
     cdef Py_ssize_t count, p
     cdef const int64_t* parents = <int64_t*>address(path_parents, 8, &count)
-    cdef const uint8_t* given = <uint8_t*>address(paths, 1)
-    cdef uint8_t* marked = <uint8_t*>address(result, 1)
+    cdef const uint8_t* given = <uint8_t*>checked_address(paths, 1, count)
+    cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, count)
     for p in range(1, count):
         marked[p] = given[parents[p]] | (deep & marked[parents[p]])
 
@@ -93,8 +94,8 @@ def mark_below(path_parents, paths, uint8_t deep, result):
 def mark_above(path_parents, paths, uint8_t deep, result):
     cdef Py_ssize_t count, p
     cdef const int64_t* parents = <int64_t*>address(path_parents, 8, &count)
-    cdef const uint8_t* given = <uint8_t*>address(paths, 1)
-    cdef uint8_t* marked = <uint8_t*>address(result, 1)
+    cdef const uint8_t* given = <uint8_t*>checked_address(paths, 1, count)
+    cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, count)
     for p in range(count - 1, 0, -1):
         marked[parents[p]] |= given[p] | (deep & marked[p])
 
@@ -103,9 +104,9 @@ def survey(table, paths):
     """The first and last segment that may hold a node on `paths`, and their least depth."""
     cdef Py_ssize_t count, p
     cdef const uint8_t* given = <uint8_t*>address(paths, 1, &count)
-    cdef const int64_t* firsts = <int64_t*>address(table.first_segments, 8)
-    cdef const int64_t* lasts = <int64_t*>address(table.last_segments, 8)
-    cdef const int64_t* depths = <int64_t*>address(table.depths, 8)
+    cdef const int64_t* firsts = <int64_t*>checked_address(table.first_segments, 8, count)
+    cdef const int64_t* lasts = <int64_t*>checked_address(table.last_segments, 8, count)
+    cdef const int64_t* depths = <int64_t*>checked_address(table.depths, 8, count)
     cdef int64_t first = INT64_MAX, last = -1, depth = count
     for p in range(count):
         if given[p]:

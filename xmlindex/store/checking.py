@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import lmdb.verify
 
-from xmlindex.errors import StoreError
-from xmlindex.store import frames, origins
+from xmlindex.errors import DAMAGED, StoreError, damaged
+from xmlindex.store import origins
 from xmlindex.store.labels import Label
 from xmlindex.store.segment._audit import audit
 from xmlindex.store.snapshot import Snapshot
@@ -24,7 +24,7 @@ class Findings(list[str]):
             yield
         except StoreError as error:
             name = part if isinstance(part, str) else part()
-            self.append(f"{name}: {error.message.removeprefix(frames.DAMAGED)}")
+            self.append(f"{name}: {error.message.removeprefix(DAMAGED)}")
 
 
 def check_store(snapshot: Snapshot, advance: Callable[[int], object]) -> Findings:
@@ -61,10 +61,10 @@ def _check_paths(snapshot: Snapshot) -> None:
     except (ValueError, IndexError):
         is_sound = False
     if not is_sound or len(set(manifest.labels)) != len(manifest.labels):
-        raise frames.damaged("a label is malformed or repeated")
+        raise damaged("a label is malformed or repeated")
     steps = set(zip(manifest.paths.parents, manifest.paths.labels, strict=True))
     if len(steps) != len(manifest.paths.parents):
-        raise frames.damaged("a path is repeated")
+        raise damaged("a path is repeated")
 
 
 def _check_segments(
@@ -82,9 +82,9 @@ def _check_segments(
             before = totals[0]
             ghost, open_path, kept = audit(segment, manifest.paths, position, totals)
             if (kept, totals[0] - before) != (entry.kept_open, entry.documents):
-                raise frames.damaged("it does not match the manifest")
+                raise damaged("it does not match the manifest")
             if expected not in (None, ghost):
-                raise frames.damaged("it does not go on where the one before it ends")
+                raise damaged("it does not go on where the one before it ends")
         advance(entry.stored)
     if len(findings) > known:
         return
@@ -95,7 +95,7 @@ def _check_segments(
     if origins.FINGERPRINTS in manifest.attachments or manifest.segments:
         with findings.about(origins.FINGERPRINTS):
             if snapshot.attachment(origins.FINGERPRINTS) != b"".join(fingerprints):
-                raise frames.damaged("they do not match the documents' sources")
+                raise damaged("they do not match the documents' sources")
 
 
 def _described(snapshot: Snapshot, position: int) -> str:

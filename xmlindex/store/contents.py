@@ -4,7 +4,7 @@ from functools import partial
 
 import lmdb
 
-from xmlindex.errors import StoreError
+from xmlindex.errors import StoreError, damaged
 from xmlindex.store import frames
 from xmlindex.store.lmdb import records
 from xmlindex.store.lmdb.environment import Environment
@@ -68,12 +68,12 @@ class Contents:
             self._read(entry.blob, start, entry.sources_stored, entry.sources_size)
         )
         if len(sources) != entry.documents:
-            raise frames.damaged(f"the sources of segment {position} do not match its documents")
+            raise damaged(f"the sources of segment {position} do not match its documents")
         return sources
 
     def attachment(self, name: str) -> bytes:
         if name not in self.manifest.attachments:
-            raise frames.damaged(f"{name} is missing")
+            raise damaged(f"{name} is missing")
         blob, stored, size, _ = self.manifest.attachments[name]
         return self._read(blob, 0, stored, size)
 
@@ -92,7 +92,7 @@ class Contents:
         segment = Segment(self.head(position), path_kinds, read, self.usage)
         expected = entry.nodes + entry.open_at_start, entry.open_at_start
         if (segment.size, segment.ghosts) != expected:
-            raise frames.damaged(f"segment {position} does not match the manifest")
+            raise damaged(f"segment {position} does not match the manifest")
         return segment
 
     def _pin_latest(self) -> Manifest:

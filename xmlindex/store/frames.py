@@ -4,12 +4,11 @@ import threading
 
 import zstandard
 
-from xmlindex.errors import StoreError
+from xmlindex.errors import damaged
 from xmlindex.store.segment.raw import Bytes
 
 # No byte of a zstd frame stands for more than this.
 _MOST_EXPANSION = 1 << 15
-DAMAGED = "the index is damaged: "
 
 
 class _Codecs(threading.local):
@@ -19,13 +18,6 @@ class _Codecs(threading.local):
 
 
 _codecs = _Codecs()
-
-
-def damaged(what: str) -> StoreError:
-    return StoreError(
-        DAMAGED + what,
-        hint="`xmlindex verify` lists the damage; restore a copy, or build again with --force",
-    )
 
 
 def compress(data: Bytes) -> bytes:

@@ -7,7 +7,7 @@ are a function of the path, and declarations are not nodes and take no ids.
 from typing import NamedTuple
 
 from xmlindex.base.caching import cached_property
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 
 DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION, NAMESPACE = range(7)
 KIND_NAMES = (

@@ -7,8 +7,8 @@ from array import array
 from itertools import starmap
 from typing import Any, NamedTuple
 
+from xmlindex.errors import damaged
 from xmlindex.store import _paths
-from xmlindex.store.frames import damaged
 from xmlindex.store.labels import DOCUMENT, Label
 from xmlindex.store.segment.raw import TERMINATOR
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 from itertools import accumulate, chain, compress, count
 from operator import attrgetter
 
+from xmlindex.errors import damaged
 from xmlindex.store.contents import Contents
-from xmlindex.store.frames import damaged
 from xmlindex.store.manifest import SegmentEntry
 
 FINGERPRINTS = "sources/fingerprints"

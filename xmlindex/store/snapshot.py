@@ -6,7 +6,7 @@ from collections import OrderedDict
 import numpy as np
 
 from xmlindex.base.arrays import Ints, offsets_of
-from xmlindex.store import frames
+from xmlindex.errors import damaged
 from xmlindex.store.contents import Contents
 from xmlindex.store.contents import Usage as Usage
 from xmlindex.store.lmdb import environment
@@ -69,7 +69,7 @@ class Snapshot(Contents):
         segment = self.open_segment(position, self.paths.kind_bytes)
         left_open = entries[position + 1].open_at_start if position + 1 < len(entries) else 0
         if segment.tails != left_open:
-            raise frames.damaged(f"segment {position} does not match the manifest")
+            raise damaged(f"segment {position} does not match the manifest")
         if with_namespaces:
             paths, first_paths, counts = self.paths.with_namespaces
             segment.add_namespaces(first_paths, counts, len(paths))

@@ -5,6 +5,7 @@ from contextlib import closing
 import numpy as np
 
 from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.errors import damaged
 from xmlindex.indexes.structural import classes, matching, traces
 from xmlindex.indexes.structural.catalog import SUBTREE_KINDS, catalog_of
 from xmlindex.indexes.structural.classes import StoredClasses
@@ -13,7 +14,6 @@ from xmlindex.indexes.structural.forest import Forest, ForestBuilder
 from xmlindex.indexes.structural.labelling import path_labels
 from xmlindex.indexes.structural.spools import Scratch, pick
 from xmlindex.indexes.structural.tables import Tables
-from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
 
 

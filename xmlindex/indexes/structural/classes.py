@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from xmlindex.base.arrays import Array, offsets_of
+from xmlindex.errors import damaged
 from xmlindex.indexes.structural import _classes
 from xmlindex.indexes.structural.catalog import PREFIX
 from xmlindex.store import frames
@@ -103,7 +104,7 @@ class StoredClasses:
         self._last_page = -1, b""
 
     def damaged(self) -> Exception:
-        return frames.damaged(f"the summaries do not fit the segment in blob {self._blob}")
+        return damaged(f"the summaries do not fit the segment in blob {self._blob}")
 
     def words(self, start: int, stop: int) -> bytes:
         first = start // PAGE_WORDS

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints
+from xmlindex.errors import damaged
 from xmlindex.indexes.structural.catalog import PREFIX, catalog_of
-from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask
 from xmlindex.base.caching import cached_property
+from xmlindex.errors import damaged
 from xmlindex.indexes.structural import _walks, traces
 from xmlindex.indexes.structural.catalog import PREFIX, built_kinds, catalog_of
 from xmlindex.indexes.structural.classes import BLOCKS, CLASSES, StoredClasses
 from xmlindex.indexes.structural.columns import Column, within
 from xmlindex.indexes.structural.kinds import not_built
 from xmlindex.indexes.structural.labelling import path_labels
-from xmlindex.store.frames import damaged
 from xmlindex.store.snapshot import Snapshot
 
 

@@ -14,8 +14,8 @@ from xmlindex.output.xml._growing cimport GrowingText
 from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
 
+from xmlindex.errors import damaged
 from xmlindex.output import escapes
-from xmlindex.store.frames import damaged
 
 cdef extern from "output/xml/plain.h":
     bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)

@@ -17,8 +17,7 @@ from weakref import WeakValueDictionary
 
 import lmdb
 
-from xmlindex.errors import StoreError
-from xmlindex.store.frames import damaged
+from xmlindex.errors import StoreError, damaged
 from xmlindex.store.lmdb import folders, headers
 from xmlindex.store.lmdb.locks import Pin
 

@@ -4,7 +4,7 @@ import os
 import struct
 from typing import NamedTuple
 
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 from xmlindex.store.lmdb import _btree, folders
 
 _MAGIC = 0xBEEFC0DE

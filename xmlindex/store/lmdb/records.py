@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import lmdb
 
-from xmlindex.errors import StoreError
+from xmlindex.errors import StoreError, damaged
 from xmlindex.store import frames
 from xmlindex.store.lmdb import folders
 from xmlindex.store.manifest import Manifest
@@ -37,7 +37,7 @@ def write_blob(transaction: lmdb.Transaction, blob: int, data: bytes) -> None:
     for record, start in enumerate(range(0, len(data), RECORD_BYTES)):
         key = KEY.pack(blob, record)
         if not transaction.put(key, key + view[start : start + RECORD_BYTES], append=True):
-            raise frames.damaged("its keys are out of order")
+            raise damaged("its keys are out of order")
 
 
 def delete_blob(transaction: lmdb.Transaction, blob: int) -> int:
@@ -57,7 +57,7 @@ def read_range(transaction: lmdb.Transaction, blob: int, start: int, size: int) 
         taken = min(size, RECORD_BYTES - skip)
         parts.append(data[KEY.size + skip : KEY.size + skip + taken])
         if len(parts[-1]) != taken or not data.startswith(key):
-            raise frames.damaged(f"record {record} of blob {blob} is missing")
+            raise damaged(f"record {record} of blob {blob} is missing")
         size -= taken
         record, skip = record + 1, 0
     return b"".join(parts)
@@ -86,11 +86,11 @@ def read_root(transaction: lmdb.Transaction, shown: str) -> Root:
     if not record.startswith(_MAGIC):
         cursor = transaction.cursor()
         if cursor.last() and len(cursor.key()) == KEY.size and cursor.value()[:12] == cursor.key():
-            raise frames.damaged("its root record is missing")
+            raise damaged("its root record is missing")
         raise folders.not_an_index(shown)
     data, version = record[:-4], int.from_bytes(record[8:12], "little")
     if record[-4:] != _checksum(data):
-        raise frames.damaged("its root record fails its checksum")
+        raise damaged("its root record fails its checksum")
     if version != FORMAT_VERSION or len(data) != _ROOT.size:
         raise StoreError(
             f"{shown} has format {version}, and this xmlindex reads format {FORMAT_VERSION}",
@@ -99,7 +99,7 @@ def read_root(transaction: lmdb.Transaction, shown: str) -> Root:
     _, _, number, *fields = _ROOT.unpack(data)
     # A copy that LMDB has compacted starts again at transaction 1.
     if transaction.id() not in (number, 1):
-        raise frames.damaged("its root record is out of date")
+        raise damaged("its root record is out of date")
     return Root(*fields)
 
 

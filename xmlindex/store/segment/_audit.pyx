@@ -3,13 +3,13 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport checked_address
 from xmlindex.base._values cimport filter_bits, filter_word, load_word, parse_number, value_hash
 from xmlindex.base._vector cimport allocate_zeros
 from xmlindex.store.segment._format cimport ATTRIBUTE, COVERING, GHOST, TAIL, TEXT
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment
 
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 
 
 def audit(Segment segment, table, int64_t position, totals):
@@ -23,10 +23,11 @@ def audit(Segment segment, table, int64_t position, totals):
     cdef uint32_t number, real, kept = min(segment.ghosts, segment.tails)
     for number in range(segment.chunk_count):
         check_values(segment, segment.chunks + number)
-    cdef const uint32_t* parents = <uint32_t*>address(table.parents, 4)
-    cdef const int64_t* first = <int64_t*>address(table.first_segments, 8)
-    cdef const int64_t* last = <int64_t*>address(table.last_segments, 8)
-    cdef int64_t* counts = <int64_t*>address(totals, 8)
+    cdef size_t paths = segment.path_count
+    cdef const uint32_t* parents = <uint32_t*>checked_address(table.parents, 4, paths)
+    cdef const int64_t* first = <int64_t*>checked_address(table.first_segments, 8, paths)
+    cdef const int64_t* last = <int64_t*>checked_address(table.last_segments, 8, paths)
+    cdef int64_t* counts = <int64_t*>checked_address(totals, 8, paths)
     cdef int64_t ghost = -1, tail = -1
     cdef Column* column
     for number in range(segment.column_count):

@@ -10,7 +10,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._values cimport filter_bits, filter_word, parse_number, value_hash
 from xmlindex.base._vector cimport Vector, allocate, push, reserve, vector_bytes
 from xmlindex.store.segment._columns cimport (
@@ -21,7 +21,7 @@ from xmlindex.store.segment._dictionary cimport (
 )
 from xmlindex.store.segment._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, DOCUMENT, ELEMENT, GHOST, IMPLIED, KIND_BITS, LONG_GAP,
-    PAGE_FIELDS, TERMINATOR, code_width,
+    PAGE_FIELDS, TERMINATOR, code_width
 )
 
 cdef enum:
@@ -64,7 +64,7 @@ cdef class Packer:
         cdef Py_ssize_t node_count, path_count, value_count, value_bytes, p
         cdef const uint32_t* nodes = <uint32_t*>address(raw.nodes, 4, &node_count)
         cdef const uint32_t* parents = <uint32_t*>address(raw.path_parents, 4, &path_count)
-        cdef const uint32_t* labels = <uint32_t*>address(raw.path_labels, 4)
+        cdef const uint32_t* labels = <uint32_t*>checked_address(raw.path_labels, 4, path_count)
         cdef const uint32_t* lengths = <uint32_t*>address(raw.lengths, 4, &value_count)
         cdef uint32_t ghosts = raw.open_at_start, left_open = raw.open_at_end
         cdef uint32_t kept = min(ghosts, left_open)

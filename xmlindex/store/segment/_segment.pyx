@@ -13,15 +13,15 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport checked_address
 from xmlindex.base._values cimport find_starts
 from xmlindex.base._vector cimport allocate, allocate_zeros, gallop
 from xmlindex.store.segment._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, COVERING, DOCUMENT, ELEMENT, GHOST, HEADER_FIELDS,
-    IMPLIED, KIND_BITS, LONG_GAP, NAMESPACE, PAGE_FIELDS, PAIRED, TAIL, TEXT, code_width,
+    IMPLIED, KIND_BITS, LONG_GAP, NAMESPACE, PAGE_FIELDS, PAIRED, TAIL, TEXT, code_width
 )
 
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 
 cdef enum:
     LANES = 4
@@ -165,8 +165,8 @@ cdef class Segment:
 
         They share their element's offset, and leave the other nodes' slots as they are.
         """
-        cdef const int64_t* first = <int64_t*>address(first_paths, 8)
-        cdef const int64_t* number = <int64_t*>address(counts, 8)
+        cdef const int64_t* first = <int64_t*>checked_address(first_paths, 8, self.path_count)
+        cdef const int64_t* number = <int64_t*>checked_address(counts, 8, self.path_count)
         cdef uint64_t total = self.column_count, slots = self.size
         cdef uint32_t c, stored = self.column_count
         cdef int64_t k

@@ -6,12 +6,12 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._vector cimport Vector, allocate_zeros, push, reserve, vector_bytes
 from xmlindex.store.segment._format cimport DOCUMENT, ELEMENT, GHOST, TERMINATOR
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
 
-from xmlindex.store.frames import damaged
+from xmlindex.errors import damaged
 from xmlindex.store.segment.raw import RawSegment
 
 
@@ -182,7 +182,7 @@ def document_names(Segment segment):
 
 def uncount(Segment segment, table):
     """Take the segment's nodes out of the path table's counts."""
-    cdef int64_t* counts = <int64_t*>address(table.counts, 8)
+    cdef int64_t* counts = <int64_t*>checked_address(table.counts, 8, segment.path_count)
     cdef Column* column
     cdef uint32_t number
     for number in range(segment.column_count):
@@ -196,8 +196,8 @@ def shift_positions(table, int64_t start, int64_t stop, int64_t added):
     """Adjust each path's range of segments for `added` ones in place of `start` to `stop`."""
     cdef Py_ssize_t count, p
     cdef const int64_t* counts = <int64_t*>address(table.counts, 8, &count)
-    cdef int64_t* first = <int64_t*>address(table.first_segments, 8)
-    cdef int64_t* last = <int64_t*>address(table.last_segments, 8)
+    cdef int64_t* first = <int64_t*>checked_address(table.first_segments, 8, count)
+    cdef int64_t* last = <int64_t*>checked_address(table.last_segments, 8, count)
     cdef int64_t shift = added - (stop - start)
     for p in range(count):
         if not counts[p]:
