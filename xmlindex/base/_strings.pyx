@@ -1,7 +1,5 @@
 """Kernels on arrays of UTF-8 strings. An argument with one string stands for it in every row."""
 
-import os
-
 import numpy as np
 
 from cpython.unicode cimport PyUnicode_DecodeUTF8
@@ -10,15 +8,12 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcmp, memcpy
 
 from xmlindex.base._buffers cimport address
+from xmlindex.base._hashing cimport Seed, random_seed, seeded_hash
+from xmlindex.base._platform cimport prefetch
 from xmlindex.base._values cimport is_space, load_word, parse_number, search_bytes
 from xmlindex.base._vector cimport allocate_zeros, out_of_memory
 
-cdef extern from *:
-    void __builtin_prefetch(const void*) nogil
-
-# Secret, so that nobody can choose strings that collide.
-cdef uint64_t SEED = int.from_bytes(os.urandom(8), "little")
-cdef uint64_t FACTOR = int.from_bytes(os.urandom(8), "little") | 1
+cdef Seed SEED = random_seed()
 cdef uint64_t EACH_BYTE = 0x0101010101010101
 cdef uint64_t LOW_HALF = 0xFFFFFFFF
 
@@ -64,18 +59,8 @@ cdef class Output:
         return data, self.offset_array[:len(self.offset_array) - 1], self.offset_array[1:]
 
 
-cdef inline uint64_t keyed_hash(Text text) noexcept nogil:
-    cdef uint64_t hashed = SEED + text.size, word = 0
-    cdef size_t i = 0
-    while i + 8 <= text.size:
-        hashed = (hashed ^ load_word(text.data + i)) * FACTOR
-        hashed = (hashed ^ hashed >> 29) * <uint64_t>0x9E3779B97F4A7C15
-        hashed ^= hashed >> 32
-        i += 8
-    for i in range(i, text.size):
-        word = word << 8 | text.data[i]
-    hashed = (hashed ^ word) * FACTOR
-    return (hashed ^ hashed >> 29) * <uint64_t>0x9E3779B97F4A7C15 >> 32
+cdef inline uint64_t hash_of(Text text) noexcept nogil:
+    return seeded_hash(&SEED, text.data, text.size, 0)
 
 
 cdef class Dictionary:
@@ -125,7 +110,7 @@ cdef class Dictionary:
         return self.table + slot
 
     cdef int64_t find(self, Text text) noexcept nogil:
-        return <int64_t>(self.probe(text, keyed_hash(text))[0] & LOW_HALF) - 1
+        return <int64_t>(self.probe(text, hash_of(text))[0] & LOW_HALF) - 1
 
     def add(self, strings):
         """Each string's number."""
@@ -137,15 +122,15 @@ cdef class Dictionary:
         cdef uint64_t* slot
         cdef Text text
         for row in range(texts.count):
-            numbers[row] = keyed_hash(text_at(&texts, row))
+            numbers[row] = hash_of(text_at(&texts, row))
         for row in range(texts.count):
             if 2 * self.count == self.capacity:
                 self.grow()
             text, hashed = text_at(&texts, row), numbers[row]
             # A large table misses the cache twice for each string, so look ahead.
             if row + 16 < texts.count:
-                __builtin_prefetch(self.table + (numbers[row + 16] & (self.capacity - 1)))
-                __builtin_prefetch(
+                prefetch(self.table + (numbers[row + 16] & (self.capacity - 1)))
+                prefetch(
                     self.ends + (self.table[numbers[row + 8] & (self.capacity - 1)] & LOW_HALF)
                 )
             slot = self.probe(text, hashed)

@@ -1,20 +1,13 @@
-/* What writing and searching a value page must agree on. The hash and the filter are part of
-   the storage format. */
+/* Routines on stored values that the writer and the queries share: hashing, Bloom filters, number
+   parsing and searching. The hash and the filter are part of the storage format. */
 #ifndef XMLINDEX_VALUES_H
 #define XMLINDEX_VALUES_H
 
 #include <math.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
 
-#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
-#error "xmlindex needs a little-endian machine"
-#endif
+#include "base/platform.h"
 
 static inline uint64_t xi_load(const uint8_t *p) {
     uint64_t word;
@@ -35,7 +28,8 @@ static inline uint64_t xi_mix(uint64_t h) {
     return h ^ (h >> 32);
 }
 
-/* One-to-one on values of under 8 bytes. Of a long value, only the two ends count. */
+/* The stored hash of a value. Values of under 8 bytes never collide. Of a value of over 256 bytes,
+   only the first and last 128 count. */
 static inline uint64_t xi_hash(const uint8_t *p, size_t size, const uint8_t *limit) {
     if (size < 8) return xi_mix(xi_mix(xi_load_short(p, size, limit) | (uint64_t)size << 56));
     uint64_t h = xi_mix(size);
@@ -58,8 +52,8 @@ static inline uint64_t xi_filter_bits(uint64_t hash) {
 
 static inline int xi_is_space(uint8_t c) { return c == ' ' || c == '\n' || c == '\t' || c == '\r'; }
 
-/* Correct rounding for what the short cut below cannot do. strtod gets no decimal point, which
-   would depend on the locale. Past 768 digits, only whether the rest is zero matters. */
+/* The slow path of xi_number, correctly rounded. strtod gets no decimal point, because that
+   depends on the locale. Past 768 digits, only whether the rest is zero matters. */
 static double xi_long_number(const uint8_t *p, const uint8_t *end, long exponent) {
     char text[832];
     size_t used = 0;
@@ -108,29 +102,25 @@ static inline double xi_number(const uint8_t *p, size_t size, int strict) {
     return negative ? -value : value;
 }
 
-/* Notes where each value starts, and where the last one's terminator ends, in `starts`, which
-   has room for count + 66 items. Returns whether there are exactly `count` values. */
+/* Split 0xFF-terminated values: `starts` gets the offset of each, and then the end of the last.
+   It needs room for count + 66 items. Returns whether there are exactly `count` values. */
 static inline int xi_find_starts(const uint8_t *data, uint32_t size, uint32_t *starts,
                                  uint32_t count) {
     uint32_t found = 0, i = 0;
     starts[0] = 0;
-#ifdef __SSE2__
     for (; size - i >= 64 && found <= count; i += 64) {
         uint64_t hits = 0;
-        for (int part = 0; part < 64; part += 16) {
-            __m128i block = _mm_loadu_si128((const __m128i *)(data + i + part));
-            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(block, _mm_set1_epi8(-1))) << part;
-        }
-        /* Four at a time, whether or not there are so many: a branch for each would be missed. */
+        for (int part = 0; part < 64; part += 16)
+            hits |= (uint64_t)xi_block_bits(xi_load_block(data + i + part) == -1) << part;
+        /* Four at a time, even if there are fewer: a branch for each would be mispredicted. */
         do {
             for (int unrolled = 0; unrolled < 4; unrolled++) {
-                starts[found + 1] = i + 1 + __builtin_ctzll(hits | 1ULL << 63);
+                starts[found + 1] = i + 1 + xi_trailing_zeros(hits | 1ULL << 63);
                 found += hits != 0;
                 hits &= hits - 1;
             }
         } while (hits);
     }
-#endif
     for (; i < size && found <= count; i++) {
         starts[found + 1] = i + 1;
         found += data[i] == 0xFF;
@@ -138,22 +128,20 @@ static inline int xi_find_starts(const uint8_t *data, uint32_t size, uint32_t *s
     return found == count && starts[count] == size;
 }
 
-/* memmem, but testing the needle's two ends at 16 places at once while that is selective. */
+/* Substring search. It compares the needle's first and last byte at 16 places at once, and falls
+   back on memmem if that finds too many false candidates. */
 static inline const uint8_t *xi_search(const uint8_t *data, size_t size, const uint8_t *needle,
                                        size_t length) {
     size_t i = 0;
     if (!length) return data;
-#ifdef __SSE2__
-    __m128i first = _mm_set1_epi8((char)needle[0]), last = _mm_set1_epi8((char)needle[length - 1]);
+    int8_t first = (int8_t)needle[0], last = (int8_t)needle[length - 1];
     for (size_t wasted = 0; i + length + 15 <= size && wasted <= 4 * i + 256; i += 16) {
-        unsigned hits = _mm_movemask_epi8(_mm_and_si128(
-            _mm_cmpeq_epi8(first, _mm_loadu_si128((const __m128i *)(data + i))),
-            _mm_cmpeq_epi8(last, _mm_loadu_si128((const __m128i *)(data + i + length - 1)))));
+        unsigned hits = xi_block_bits((xi_load_block(data + i) == first) &
+                                      (xi_load_block(data + i + length - 1) == last));
         for (; hits; hits &= hits - 1, wasted += length + 16)
-            if (!memcmp(data + i + __builtin_ctz(hits), needle, length))
-                return data + i + __builtin_ctz(hits);
+            if (!memcmp(data + i + xi_trailing_zeros(hits), needle, length))
+                return data + i + xi_trailing_zeros(hits);
     }
-#endif
     if (size - i < length + 32) {
         for (; i + length <= size; i++)
             if (data[i] == needle[0] && !memcmp(data + i, needle, length)) return data + i;

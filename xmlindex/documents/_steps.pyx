@@ -11,13 +11,11 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from xmlindex.base._buffers cimport address
+from xmlindex.base._platform cimport trailing_zeros
 from xmlindex.base._vector cimport Vector, allocate_zeros, gallop, push, vector_bytes
 from xmlindex.documents._runs cimport Cursor, advance, count_members, cursor_on, emit
 from xmlindex.store.segment._format cimport COVERING, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
-
-cdef extern from *:
-    int __builtin_ctzll(uint64_t) nogil
 
 cdef enum:
     SPARSE = 16  # a set this many times smaller than a column is searched for, not merged
@@ -231,7 +229,7 @@ cdef inline uint32_t next_bit(
     while start < stop:
         word = (marks[start >> 6] ^ flip) >> (start & 63)
         if word:
-            return min(start + __builtin_ctzll(word), stop)
+            return min(start + trailing_zeros(word), stop)
         start = (start | 63) + 1
     return stop
 

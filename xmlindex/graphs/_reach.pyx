@@ -11,11 +11,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 
 from xmlindex.base._buffers cimport address
+from xmlindex.base._platform cimport trailing_zeros
 from xmlindex.base._vector cimport Vector, allocate_zeros, push, vector_bytes
 from xmlindex.graphs._pages cimport Pages
-
-cdef extern from *:
-    int trailing_zeros "__builtin_ctzll"(uint64_t) nogil
 
 cdef enum:
     LEVELS = 6  # of 64-way branching, for 32-bit numbers

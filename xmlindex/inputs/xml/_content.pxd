@@ -3,9 +3,8 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport strncmp, strstr
 
-from xmlindex.base._containers cimport (
-    append, append_byte, append_number, clear_table, numbers
-)
+from xmlindex.base._interning cimport clear_table
+from xmlindex.base._vector cimport append, push_byte
 from xmlindex.inputs.xml._characters cimport (
     Text, is_name, is_space, literal, skip_name, skip_space, starts_with
 )
@@ -25,9 +24,9 @@ cdef inline int restart_steps(Scan* s) except -1 nogil:
     while number:
         step = step_at(s, number)
         append(&s.key, name_of(s, step), step.size)
-        append_byte(&s.key, 0)
-        append_number(&s.written, step.declarations)
-        append_number(&s.written, step.size)
+        push_byte(&s.key, 0)
+        append(&s.written, &step.declarations, 4)
+        append(&s.written, &step.size, 4)
         number = step.parent
     clear_table(&s.step_names)
     s.steps.size = 0
@@ -35,11 +34,11 @@ cdef inline int restart_steps(Scan* s) except -1 nogil:
     s.current = intern_step(s, 0, literal("\1"), 1, 1)
     while s.written.size:
         s.written.size -= 8
-        declarations = numbers(&s.written)[s.written.size // 4]
-        size = numbers(&s.written)[s.written.size // 4 + 1]
+        saved = <uint32_t*>(s.written.items + s.written.size)
+        declarations, size = saved[0], saved[1]
         s.key.size -= size + 1
         # The NUL in the key keeps a later element of this name from finding a half-made step.
-        s.current = intern_step(s, elements_of(s.current), s.key.data + s.key.size, size + 1, size)
+        s.current = intern_step(s, elements_of(s.current), s.key.items + s.key.size, size + 1, size)
         step_at(s, s.current).path = s.current
         step_at(s, s.current).declarations = declarations
     s.guess = &step_at(s, s.current).first_child
@@ -122,7 +121,7 @@ cdef inline Text instruction(Scan* s, Text p) except NULL nogil:
     append(&s.key, literal("\0\0"), 2)
     after = skip_space(after)
     append(&s.draft.values, after, stop - after)
-    end_value(s.draft, child_path(s.draft, s.key.data, s.key.size))
+    end_value(s.draft, child_path(s.draft, s.key.items, s.key.size))
     return stop + 2
 
 
@@ -159,7 +158,7 @@ cdef inline Text bracket(Scan* s, Text p) except NULL nogil:
         fault(s, p, "section-end")
     elif p[1 + (p[1] == c']')] == 0 and not s.nesting:
         return p
-    append_byte(&s.draft.values, c']')
+    push_byte(&s.draft.values, c']')
     return p + 1
 
 

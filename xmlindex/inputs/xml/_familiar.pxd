@@ -7,7 +7,9 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from xmlindex.base._containers cimport Vector, find, numbers, rarely, reserve
+from xmlindex.base._interning cimport find
+from xmlindex.base._platform cimport rarely
+from xmlindex.base._vector cimport ByteVector, reserve_more
 from xmlindex.inputs.xml._characters cimport (
     Text, copy_text, copy_value, ends_name, is_space, name_size, starts_with
 )
@@ -20,12 +22,12 @@ cdef enum:
 
 
 cdef inline int make_room(Draft* draft) except -1 nogil:
-    reserve(&draft.nodes, 4 * ROOM)
-    reserve(&draft.lengths, 4 * ROOM)
-    return reserve(&draft.values, 4 * ROOM)
+    reserve_more(&draft.nodes, 4 * ROOM)
+    reserve_more(&draft.lengths, 4 * ROOM)
+    return reserve_more(&draft.values, 4 * ROOM)
 
 
-cdef inline size_t free_bytes(const Vector* column) noexcept nogil:
+cdef inline size_t free_bytes(const ByteVector* column) noexcept nogil:
     return column.capacity - column.size - ROOM
 
 
@@ -34,23 +36,23 @@ cdef inline Step* look_up(Scan* s, Text name, uint32_t owner, uint32_t* guess) n
     if number <= 0:
         return NULL
     guess[0] = number
-    return <Step*>s.steps.data + number
+    return <Step*>s.steps.items + number
 
 
 cdef inline Text familiar_content(Scan* s, Text p, uint32_t floor) noexcept nogil:
     """Scan as far as possible, after `make_room`. No end tag leaves under `floor` nodes open."""
     cdef Draft* draft = s.draft
-    cdef Step* steps = <Step*>s.steps.data
-    cdef Text names = s.step_names.text.data
-    cdef uint32_t* node = <uint32_t*>(draft.nodes.data + draft.nodes.size)
-    cdef uint32_t* length = <uint32_t*>(draft.lengths.data + draft.lengths.size)
-    cdef uint8_t* out = draft.values.data + draft.values.size
-    cdef uint8_t* value = draft.values.data + draft.value_start
+    cdef Step* steps = <Step*>s.steps.items
+    cdef Text names = s.step_names.text.items
+    cdef uint32_t* node = <uint32_t*>(draft.nodes.items + draft.nodes.size)
+    cdef uint32_t* length = <uint32_t*>(draft.lengths.items + draft.lengths.size)
+    cdef uint8_t* out = draft.values.items + draft.values.size
+    cdef uint8_t* value = draft.values.items + draft.value_start
     cdef uint32_t* node_stop = node + min(free_bytes(&draft.nodes), free_bytes(&draft.lengths)) // 4
     cdef uint8_t* out_stop = out + free_bytes(&draft.values)
     # `weight(draft) >= draft.next_stage`, in terms of the two cursors.
     cdef uint64_t next_stage = (
-        <uint64_t><size_t>draft.nodes.data * (NODE_WEIGHT // 4) + <size_t>draft.values.data
+        <uint64_t><size_t>draft.nodes.items * (NODE_WEIGHT // 4) + <size_t>draft.values.items
         + draft.next_stage - draft.extra_weight
     )
     cdef Step* current = steps + s.current
@@ -78,7 +80,7 @@ cdef inline Text familiar_content(Scan* s, Text p, uint32_t floor) noexcept nogi
         if rarely(p[1] <= c'?' and p[1] != c'/'):
             break
         if out != value:
-            path = numbers(&draft.text_paths)[current.path]
+            path = draft.text_paths.items[current.path]
             if rarely(not path):
                 break
             node[0], length[0], out[0] = path, out - value, 0xFF
@@ -193,10 +195,10 @@ cdef inline Text familiar_content(Scan* s, Text p, uint32_t floor) noexcept nogi
             break
         s.expanded = expanded
 
-    draft.nodes.size = <uint8_t*>node - draft.nodes.data
-    draft.lengths.size = <uint8_t*>length - draft.lengths.data
-    draft.values.size = out - draft.values.data
-    draft.value_start = value - draft.values.data
+    draft.nodes.size = <uint8_t*>node - draft.nodes.items
+    draft.lengths.size = <uint8_t*>length - draft.lengths.items
+    draft.values.size = out - draft.values.items
+    draft.value_start = value - draft.values.items
     draft.current, draft.depth = current.path, depth
     s.current, s.guess, s.tag = current - steps, guess, tag
     return p

@@ -3,9 +3,8 @@
 from libc.stdint cimport uint32_t
 from libc.string cimport memcmp, strlen
 
-from xmlindex.base._containers cimport (
-    append, append_byte, append_number, append_zeros, clear_table, find, intern, numbers
-)
+from xmlindex.base._interning cimport clear_table, find, intern
+from xmlindex.base._vector cimport append, append_zeros, push, push_byte
 from xmlindex.inputs.xml._characters cimport Text, literal
 from xmlindex.inputs.xml._state cimport Scan, fault, offset_of
 
@@ -27,28 +26,28 @@ cdef inline uint32_t binding_count(const Scan* s) noexcept nogil:
 
 
 cdef inline Binding* binding_at(const Scan* s, uint32_t number) noexcept nogil:
-    return <Binding*>s.bindings.data + number
+    return <Binding*>s.bindings.items + number
 
 
 cdef inline Text uri_of(const Scan* s, const Binding* binding) noexcept nogil:
-    return s.binding_text.data + binding.start + binding.prefix_size + 2
+    return s.binding_text.items + binding.start + binding.prefix_size + 2
 
 
 cdef inline const Binding* binding_of(const Scan* s, Text prefix, size_t size) noexcept nogil:
     cdef Py_ssize_t number = find(&s.prefixes, 0, prefix, size)
-    if number < 0 or not numbers(&s.innermost)[number]:
+    if number < 0 or not s.innermost.items[number]:
         return NULL
-    return binding_at(s, numbers(&s.innermost)[number] - 1)
+    return binding_at(s, s.innermost.items[number] - 1)
 
 
 cdef inline int activate(Scan* s, uint32_t number) except -1 nogil:
     cdef Binding* binding = binding_at(s, number)
-    cdef Text prefix = s.binding_text.data + binding.start + 1
+    cdef Text prefix = s.binding_text.items + binding.start + 1
     binding.prefix = intern(&s.prefixes, 0, prefix, binding.prefix_size)
-    if binding.prefix * 4 == s.innermost.size:
-        append_number(&s.innermost, 0)
-    binding.hidden = numbers(&s.innermost)[binding.prefix]
-    numbers(&s.innermost)[binding.prefix] = number + 1
+    if binding.prefix == s.innermost.size:
+        push(&s.innermost, 0)
+    binding.hidden = s.innermost.items[binding.prefix]
+    s.innermost.items[binding.prefix] = number + 1
     return 0
 
 
@@ -57,9 +56,9 @@ cdef inline int bind(Scan* s, Text prefix, size_t size, Text uri, size_t uri_siz
     binding.start = s.binding_text.size
     binding.prefix_size = size
     binding.uri_size = uri_size
-    append_byte(&s.binding_text, 0)
+    push_byte(&s.binding_text, 0)
     append(&s.binding_text, prefix, size)
-    append_byte(&s.binding_text, 0)
+    push_byte(&s.binding_text, 0)
     append(&s.binding_text, uri, uri_size)
     return activate(s, binding_count(s) - 1)
 
@@ -69,7 +68,7 @@ cdef inline void unbind(Scan* s, uint32_t count) noexcept nogil:
     for _ in range(count):
         s.bindings.size -= sizeof(Binding)
         binding = binding_at(s, binding_count(s))
-        numbers(&s.innermost)[binding.prefix] = binding.hidden
+        s.innermost.items[binding.prefix] = binding.hidden
         s.binding_text.size = binding.start
 
 

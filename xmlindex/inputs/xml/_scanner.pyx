@@ -7,9 +7,8 @@ and asks the host for entities. This file holds the grammar outside the root ele
 
 from libc.stdint cimport uint32_t
 
-from xmlindex.base._containers cimport (
-    Table, Vector, append_zeros, clear_table, intern, open_table, release, release_table, reserve
-)
+from xmlindex.base._interning cimport InternTable, clear_table, intern, open_table, release_table
+from xmlindex.base._vector cimport ByteVector, append_zeros, release, reserve_more
 from xmlindex.inputs.xml._characters cimport Text, in_name, is_space, skip_space
 from xmlindex.inputs.xml._content cimport content, end_tag, markup, opens_with, restart_steps
 from xmlindex.inputs.xml._namespaces cimport reset_namespaces
@@ -41,8 +40,8 @@ cdef enum Stage:
 cdef class AttributeRules:
     """A DTD's attribute lists in the scanner's form. Threads can share it."""
 
-    cdef Table names
-    cdef Vector rules
+    cdef InternTable names
+    cdef ByteVector rules
     cdef list defaults
 
     def __cinit__(self, dict lists not None):
@@ -66,7 +65,7 @@ cdef class AttributeRules:
                     self.defaults.append(default)
                     rule.default = default
                     rule.default_size = len(default)
-                    (<Rule*>self.rules.data)[last].next_default = number
+                    (<Rule*>self.rules.items)[last].next_default = number
                     last = number
 
     def __dealloc__(self):
@@ -101,7 +100,7 @@ cdef class Scanner:
         open_table(&self.s.entity_names)
         open_table(&self.s.prefixes)
         open_table(&self.s.seen)
-        reserve(&self.s.written_values, 0)
+        reserve_more(&self.s.written_values, 0)
         reset_namespaces(&self.s)
         self.use(AttributeRules({}))
 
@@ -143,7 +142,7 @@ cdef class Scanner:
         cdef int outcome = GOING
         self.s.host = <void*>host
         while outcome < 0:
-            self.s.buffer = self.window.buffer.data
+            self.s.buffer = self.window.buffer.items
             self.s.origin = self.window.origin
             outcome = self.inside_root() if self.s.current else self.outside_root()
             if outcome == STARVED and not self.refill():
@@ -159,7 +158,7 @@ cdef class Scanner:
     cdef int finish(self) except -1:
         cdef Scan* s = &self.s
         cdef Text p = self.window.cursor, end = self.window.end
-        s.buffer = self.window.buffer.data
+        s.buffer = self.window.buffer.items
         s.origin = self.window.origin
         if p[0] == c'<' and (p[1] == c'!' or p[1] == c'?' or not s.current):
             fault(s, p, "unclosed", p, min(end - p, 12))
@@ -190,7 +189,7 @@ cdef class Scanner:
             clear_table(&self.s.entity_names)
             self.s.entities.size = 0
             self.s.rule_names = &self.rules.names
-            self.s.rules = <Rule*>self.rules.rules.data
+            self.s.rules = <Rule*>self.rules.rules.items
         elif self.stepped_cuts == self.s.draft.cuts:
             return 0
         self.stepped_rules = self.rules

@@ -5,7 +5,8 @@
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from xmlindex.base._containers cimport Table, Vector
+from xmlindex.base._interning cimport InternTable
+from xmlindex.base._vector cimport ByteVector, Vector
 from xmlindex.inputs.xml._characters cimport Text
 from xmlindex.store.segment._builder cimport Draft
 
@@ -47,31 +48,31 @@ cdef struct Scan:
     void* host
     Text buffer  # the window's
     Py_ssize_t origin
-    Table step_names
-    Vector steps
+    InternTable step_names
+    ByteVector steps
     uint32_t current
     uint32_t* guess  # holds the step of the element that is likely to come next
     uint64_t tag
     # The DTD's attribute lists.
-    const Table* rule_names
+    const InternTable* rule_names
     const Rule* rules
     # Entities, each fetched on its first use.
-    Table entity_names
-    Vector entities
+    InternTable entity_names
+    ByteVector entities
     bint has_external
     uint32_t nesting
     Py_ssize_t reference  # the offset of the outermost open reference
     Py_ssize_t expanded  # bytes that entities and defaults have added to this file
     # Namespaces.
-    Table prefixes
+    InternTable prefixes
     Vector innermost  # each prefix's binding plus one, or 0
-    Vector bindings
-    Vector binding_text
+    ByteVector bindings
+    ByteVector binding_text
     # Room for reading one start tag.
-    Table seen
-    Vector written
-    Vector written_values
-    Vector key
+    InternTable seen
+    ByteVector written
+    ByteVector written_values
+    ByteVector key
 
 
 # The owners of keys in the table of steps.
@@ -84,11 +85,11 @@ cdef inline uint32_t attributes_of(uint32_t step) noexcept nogil:
 
 
 cdef inline Step* step_at(const Scan* s, uint32_t number) noexcept nogil:
-    return <Step*>s.steps.data + number
+    return <Step*>s.steps.items + number
 
 
 cdef inline Text name_of(const Scan* s, const Step* step) noexcept nogil:
-    return s.step_names.text.data + step.name
+    return s.step_names.text.items + step.name
 
 
 cdef inline Py_ssize_t offset_of(const Scan* s, Text p) noexcept nogil:

@@ -4,9 +4,9 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memchr, memcmp
 
-from xmlindex.base._containers cimport (
-    append, append_byte, append_zeros, clear_table, find, intern, key_of, rarely, text_of
-)
+from xmlindex.base._interning cimport clear_table, find, intern, key_of, text_of
+from xmlindex.base._platform cimport rarely
+from xmlindex.base._vector cimport append, append_zeros, push_byte
 from xmlindex.inputs.xml._characters cimport Text, is_name, skip_name, skip_space
 from xmlindex.inputs.xml._namespaces cimport (
     Binding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
@@ -68,7 +68,7 @@ cdef inline size_t local_start(const Name* name) noexcept nogil:
 
 
 cdef inline Written* written_at(const Scan* s, size_t number) noexcept nogil:
-    return <Written*>s.written.data + number
+    return <Written*>s.written.items + number
 
 
 cdef inline int note_attribute(
@@ -144,7 +144,7 @@ cdef inline int apply_rules(Scan* s, Text p, uint32_t element) except -1 nogil:
             written.rule = &s.rules[found]
             if written.rule.tokenized:
                 written.value_size = collapse_blanks(
-                    s.written_values.data + written.value, written.value_size
+                    s.written_values.items + written.value, written.value_size
                 )
     return 0
 
@@ -158,7 +158,7 @@ cdef inline int bind_prefixes(Scan* s, Text p, const Name* element) except -1 no
             skipped = local_start(&written.name) or written.name.size
             declare(
                 s, written.place, written.name.text + skipped, written.name.size - skipped,
-                s.written_values.data + written.value, written.value_size,
+                s.written_values.items + written.value, written.value_size,
             )
     if not binding_of(s, element.text, element.prefix_size):
         bind_undeclared(s, p, element.text, element.prefix_size)
@@ -174,14 +174,14 @@ cdef inline int spell_label(Scan* s, uint8_t kind, uint8_t role, const Name* nam
     """Write a label into `key`, as `Label.encode` does, short of any declarations."""
     cdef const Binding* binding
     s.key.size = 0
-    append_byte(&s.key, kind)
-    append_byte(&s.key, c'0' + role)
+    push_byte(&s.key, kind)
+    push_byte(&s.key, c'0' + role)
     append(&s.key, name.text + local_start(name), name.size - local_start(name))
-    append_byte(&s.key, 0)
+    push_byte(&s.key, 0)
     if name.prefix_size or kind == c'1':
         binding = binding_of(s, name.text, name.prefix_size)
         append(&s.key, uri_of(s, binding), binding.uri_size)
-    append_byte(&s.key, 0)
+    push_byte(&s.key, 0)
     return append(&s.key, name.text, name.prefix_size)
 
 
@@ -192,13 +192,13 @@ cdef inline int open_element(Scan* s, Text p, const Name* name) except -1 nogil:
     # With its declarations in the key, such a step is never found by its name alone.
     s.key.size = 0
     append(&s.key, name.text, name.size)
-    append(&s.key, s.binding_text.data + declared, s.binding_text.size - declared)
-    s.current = intern_step(s, elements_of(s.current), s.key.data, s.key.size, name.size)
+    append(&s.key, s.binding_text.items + declared, s.binding_text.size - declared)
+    s.current = intern_step(s, elements_of(s.current), s.key.items, s.key.size, name.size)
     cdef Step* step = step_at(s, s.current)
     if not step.path:
         spell_label(s, c'1', 0, name)
-        append(&s.key, s.binding_text.data + declared, s.binding_text.size - declared)
-        step.path = child_path(s.draft, s.key.data, s.key.size)
+        append(&s.key, s.binding_text.items + declared, s.binding_text.size - declared)
+        step.path = child_path(s.draft, s.key.items, s.key.size)
         step.declarations = binding_count(s) - outer
     return enter(s.draft, step.path)
 
@@ -213,17 +213,17 @@ cdef inline int add_attribute(Scan* s, const Written* written) except -1 nogil:
         if name.size == 6 and memcmp(name.text, b"xml:id", 6) == 0:
             role = 1
         spell_label(s, c'2', role, name)
-        step.path = child_path(s.draft, s.key.data, s.key.size)
+        step.path = child_path(s.draft, s.key.items, s.key.size)
         step.rule = written.rule
         step.tokenized = written.rule != NULL and written.rule.tokenized
         if name.prefix_size:
-            identity = intern_step(s, owner, s.key.data + 2, s.key.size - 2 - name.prefix_size, 0)
+            identity = intern_step(s, owner, s.key.items + 2, s.key.size - 2 - name.prefix_size, 0)
             step = step_at(s, number)
             step.identity = identity
     if step_at(s, step.identity).last_tag == s.tag:
         fault(s, written.place, "duplicate", name.text, name.size)
     step_at(s, step.identity).last_tag = s.tag
-    append(&s.draft.values, s.written_values.data + written.value, written.value_size)
+    append(&s.draft.values, s.written_values.items + written.value, written.value_size)
     return end_value(s.draft, step.path)
 
 

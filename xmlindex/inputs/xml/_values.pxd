@@ -3,9 +3,9 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport strpbrk
 
-from xmlindex.base._containers cimport (
-    Vector, append, append_byte, append_zeros, find, intern, rarely, reserve
-)
+from xmlindex.base._interning cimport find, intern
+from xmlindex.base._platform cimport rarely
+from xmlindex.base._vector cimport ByteVector, append, append_zeros, push_byte, reserve_more
 from xmlindex.inputs.xml._characters cimport (
     Text, copy_value, is_character, is_name, skip_name, write_utf8
 )
@@ -54,13 +54,13 @@ cdef inline Text read_number(Text p, uint32_t* code) noexcept nogil:
         p += 1
 
 
-cdef inline Text bare_ampersand(Scan* s, Text p, Vector* out) except NULL nogil:
+cdef inline Text bare_ampersand(Scan* s, Text p, ByteVector* out) except NULL nogil:
     fault(s, p, "ampersand")
-    append_byte(out, c'&')
+    push_byte(out, c'&')
     return p + 1
 
 
-cdef inline Text character_reference(Scan* s, Text p, Vector* out) except NULL nogil:
+cdef inline Text character_reference(Scan* s, Text p, ByteVector* out) except NULL nogil:
     cdef uint32_t code, low = 0
     cdef Text stop = read_number(p, &code), second
     if stop[0] == 0 and not s.nesting:
@@ -79,8 +79,8 @@ cdef inline Text character_reference(Scan* s, Text p, Vector* out) except NULL n
             fault(s, p, "surrogates", p, stop - p)
             code = 0x10000 + ((code & 0x3FF) << 10 | low & 0x3FF)
     if is_character(code):
-        reserve(out, 4)
-        out.size += write_utf8(out.data + out.size, code)
+        reserve_more(out, 4)
+        out.size += write_utf8(out.items + out.size, code)
     else:
         fault(s, p, "character", p, stop - p)
     return stop
@@ -98,7 +98,9 @@ cdef inline uint8_t predefined(Text name, size_t size) noexcept nogil:
     return 0
 
 
-cdef inline Py_ssize_t fetch_entity(Scan* s, Text p, size_t size, Vector* out) except -2 with gil:
+cdef inline Py_ssize_t fetch_entity(
+    Scan* s, Text p, size_t size, ByteVector* out
+) except -2 with gil:
     """Ask the host about a new name. Returns its number, or -1 if `out` got a repair instead."""
     cdef bytes text
     name = (p + 1)[:size].decode("utf-8")
@@ -119,11 +121,11 @@ cdef inline Py_ssize_t fetch_entity(Scan* s, Text p, size_t size, Vector* out) e
 
 
 cdef inline Entity* entity_at(const Scan* s, Py_ssize_t number) noexcept nogil:
-    return <Entity*>s.entities.data + number
+    return <Entity*>s.entities.items + number
 
 
 cdef inline Text reference(
-    Scan* s, Text p, Vector* out, size_t value_start, Py_ssize_t* nested
+    Scan* s, Text p, ByteVector* out, size_t value_start, Py_ssize_t* nested
 ) except NULL nogil:
     """Append what a Reference stands for, or set `nested` to an entity that must be scanned."""
     nested[0] = -1
@@ -135,7 +137,7 @@ cdef inline Text reference(
         return p if stop[0] == 0 and not s.nesting else bare_ampersand(s, p, out)
     cdef uint8_t character = predefined(p + 1, size)
     if character:
-        append_byte(out, character)
+        push_byte(out, character)
         return stop + 1
     cdef Py_ssize_t number = find(&s.entity_names, 0, p + 1, size)
     cdef bint is_new = number < 0
@@ -170,11 +172,11 @@ cdef inline void close_entity(Scan* s, Py_ssize_t number) noexcept nogil:
     entity_at(s, number).open = False
 
 
-cdef inline Text copy_plain_value(Text p, uint8_t quote, Vector* out) except NULL nogil:
+cdef inline Text copy_plain_value(Text p, uint8_t quote, ByteVector* out) except NULL nogil:
     cdef size_t size
     while True:
-        reserve(out, 16)
-        size = copy_value(out.data + out.size, p, quote)
+        reserve_more(out, 16)
+        size = copy_value(out.items + out.size, p, quote)
         out.size += size
         p += size
         if size < 16:
@@ -182,7 +184,7 @@ cdef inline Text copy_plain_value(Text p, uint8_t quote, Vector* out) except NUL
 
 
 cdef inline Text attribute_value(
-    Scan* s, Text p, uint8_t quote, Vector* out, size_t value_start
+    Scan* s, Text p, uint8_t quote, ByteVector* out, size_t value_start
 ) except NULL nogil:
     """Append an AttValue. Returns the place of its closing quote, or where the text ran out."""
     cdef Py_ssize_t nested
@@ -196,7 +198,7 @@ cdef inline Text attribute_value(
         if p[0] == c'<':
             fault(s, p, "less-than")
         if p[0] != c'&':
-            append_byte(out, c' ')
+            push_byte(out, c' ')
             p += 1
             continue
         after = reference(s, p, out, value_start, &nested)

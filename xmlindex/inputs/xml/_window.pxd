@@ -1,9 +1,9 @@
-from xmlindex.base._containers cimport Vector
+from xmlindex.base._vector cimport ByteVector
 from xmlindex.inputs.xml._characters cimport Text
 
 
 cdef class Window:
-    cdef Vector buffer
+    cdef ByteVector buffer
     cdef Text cursor
     cdef Text end
     cdef Py_ssize_t origin  # the offset in the text of the buffer's first byte

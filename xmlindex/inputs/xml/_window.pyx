@@ -8,7 +8,8 @@ Offsets count the bytes of that cleaned text.
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memmove
 
-from xmlindex.base._containers cimport append, append_zeros, rarely, release, reserve
+from xmlindex.base._platform cimport rarely
+from xmlindex.base._vector cimport append, append_zeros, release, reserve_more
 from xmlindex.inputs.xml._characters cimport Survey, Text, is_bad, survey_text
 
 cdef enum:
@@ -40,7 +41,7 @@ cdef class Window:
         self.buffer.size = 0
         append_zeros(&self.buffer, MARGIN + 1)
         self.buffer.size = MARGIN
-        self.cursor = self.end = self.buffer.data + MARGIN
+        self.cursor = self.end = self.buffer.items + MARGIN
         self.origin = -MARGIN
         self.line_feeds = self.first_line_feeds = self.first_column = 0
         self.after_return = self.stuck = False
@@ -51,7 +52,7 @@ cdef class Window:
     @property
     def offset(self):
         """Of the cursor."""
-        return self.origin + (self.cursor - self.buffer.data)
+        return self.origin + (self.cursor - self.buffer.items)
 
     @property
     def size(self):
@@ -89,12 +90,12 @@ cdef class Window:
         self.held = b""
         self.after_return = self.stuck = False
         self.end = self.cursor
-        self.buffer.size = self.end - self.buffer.data
-        self.buffer.data[self.buffer.size] = 0
+        self.buffer.size = self.end - self.buffer.items
+        self.buffer.items[self.buffer.size] = 0
 
     def place(self, Py_ssize_t offset):
         """The line and column of an offset in the window, from 1."""
-        cdef Text start = self.buffer.data + MARGIN
+        cdef Text start = self.buffer.items + MARGIN
         cdef Text p = start + max(0, min(offset - self.origin - MARGIN, self.end - start))
         cdef size_t line_feeds = survey_text(start, p - start).line_feeds
         return self.first_line_feeds + line_feeds + 1, self.column_at(p, line_feeds > 0) + 1
@@ -122,7 +123,7 @@ cdef class Window:
         return self.end - self.cursor > had
 
     cdef void discard(self) noexcept:
-        cdef uint8_t* start = self.buffer.data + MARGIN
+        cdef uint8_t* start = self.buffer.items + MARGIN
         cdef size_t kept = self.end - self.cursor
         cdef size_t line_feeds = self.line_feeds - survey_text(self.cursor, kept).line_feeds
         self.first_column = self.column_at(self.cursor, line_feeds > self.first_line_feeds)
@@ -134,7 +135,7 @@ cdef class Window:
         self.end = start + kept
 
     cdef size_t column_at(self, Text place, bint after_line_feed) noexcept:
-        cdef Text line = self.buffer.data + MARGIN
+        cdef Text line = self.buffer.items + MARGIN
         cdef size_t column = self.first_column, i
         if after_line_feed:
             line = place
@@ -147,11 +148,11 @@ cdef class Window:
 
     cdef int admit(self, bytes chunk, bint last) except -1:
         """Add the held bytes and the chunk, up to a bad or unfinished character."""
-        cdef size_t consumed = self.cursor - self.buffer.data, had = self.buffer.size
-        reserve(&self.buffer, len(self.held) + len(chunk) + 1)
+        cdef size_t consumed = self.cursor - self.buffer.items, had = self.buffer.size
+        reserve_more(&self.buffer, len(self.held) + len(chunk) + 1)
         append(&self.buffer, <char*>self.held, len(self.held))
         append(&self.buffer, <char*>chunk, len(chunk))
-        cdef uint8_t* start = self.buffer.data + had
+        cdef uint8_t* start = self.buffer.items + had
         cdef size_t size = self.buffer.size - had
         cdef size_t good = size if last else whole_characters(start, size)
         cdef uint8_t displaced = start[good] if good < size else 0
@@ -172,7 +173,7 @@ cdef class Window:
         self.line_feeds += survey.line_feeds
         start[good] = 0
         self.buffer.size = had + good
-        self.cursor = self.buffer.data + consumed
+        self.cursor = self.buffer.items + consumed
         self.end = start + good
         return 0
 

@@ -1,60 +1,30 @@
-/* The loops that look at every byte, 16 or more at a time.
- *
- * Texts end in a NUL, and the 16 bytes after it can be read. The compiler turns the vector
- * operations into SSE2 or NEON.
- */
-
+/* The scanner's loops that look at every byte, 16 or more at a time.
+   Each text ends in a NUL, and the 16 bytes after that can be read. */
 #ifndef XMLINDEX_CHARACTERS_H
 #define XMLINDEX_CHARACTERS_H
 
-#include <stdint.h>
-#include <string.h>
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
-
-typedef int8_t xi_block __attribute__((vector_size(16)));
-
-static inline xi_block xi_load(const uint8_t *text) {
-    xi_block block;
-    memcpy(&block, text, 16);
-    return block;
-}
-
-/* The place of the first true byte in the result of a comparison, or 16. */
-static inline size_t xi_first(xi_block found) {
-#ifdef __SSE2__
-    return __builtin_ctz(_mm_movemask_epi8((__m128i)found) | 0x10000);
-#else
-    uint64_t half[2];
-    memcpy(half, &found, 16);
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    half[0] = __builtin_bswap64(half[0]), half[1] = __builtin_bswap64(half[1]);
-#endif
-    return half[0] ? __builtin_ctzll(half[0]) / 8 : half[1] ? 8 + __builtin_ctzll(half[1]) / 8 : 16;
-#endif
-}
+#include "base/platform.h"
 
 /* Copy 16 bytes, and return how many of them are plain text. */
 static inline size_t xi_copy_text(uint8_t *out, const uint8_t *text) {
-    xi_block block = xi_load(text);
+    xi_block block = xi_load_block(text);
     memcpy(out, &block, 16);
-    return xi_first((block == '<') | (block == '&') | (block == ']') | (block == 0));
+    return xi_first_true((block == '<') | (block == '&') | (block == ']') | (block == 0));
 }
 
 /* The same for an attribute value, where tabs and line ends are not plain. */
 static inline size_t xi_copy_value(uint8_t *out, const uint8_t *text, uint8_t quote) {
-    xi_block block = xi_load(text);
+    xi_block block = xi_load_block(text);
     memcpy(out, &block, 16);
-    return xi_first((block == (int8_t)quote) | (block == '<') | (block == '&') |
-                    ((block & (int8_t)0xE0) == 0));
+    return xi_first_true((block == (int8_t)quote) | (block == '<') | (block == '&') |
+                         ((block & (int8_t)0xE0) == 0));
 }
 
 static inline int xi_starts_with(const uint8_t *text, const uint8_t *name, size_t size) {
-    for (; __builtin_expect(size > 16, 0); text += 16, name += 16, size -= 16)
-        if (xi_first(xi_load(text) != xi_load(name)) < 16)
+    for (; xi_rarely(size > 16); text += 16, name += 16, size -= 16)
+        if (xi_first_true(xi_load_block(text) != xi_load_block(name)) < 16)
             return 0;
-    return xi_first(xi_load(text) != xi_load(name)) >= size;
+    return xi_first_true(xi_load_block(text) != xi_load_block(name)) >= size;
 }
 
 /* Can this byte follow a name in a tag? */
@@ -65,9 +35,9 @@ static inline int xi_ends_name(uint8_t byte) {
 
 static inline size_t xi_name_size(const uint8_t *text) {
     for (size_t size = 0;; size += 16) {
-        xi_block block = xi_load(text + size);
-        size_t first = xi_first(((block >= 0) & (block <= ' ')) | (block == '/') | (block == '=') |
-                                (block == '>'));
+        xi_block block = xi_load_block(text + size);
+        size_t first = xi_first_true(((block >= 0) & (block <= ' ')) | (block == '/') |
+                                     (block == '=') | (block == '>'));
         if (first < 16)
             return size + first;
     }
@@ -78,7 +48,7 @@ static inline size_t xi_name_size(const uint8_t *text) {
 #define XI_ABOVE(byte, limit) ((uint8_t)(((byte) > (limit) ? (byte) : (limit)) - (limit)))
 
 /* Not 0 if this byte, after the three before it, is no part of the UTF-8 of an XML character. */
-static inline __attribute__((always_inline)) uint8_t xi_is_bad(const uint8_t *at) {
+static XI_ALWAYS_INLINE uint8_t xi_is_bad(const uint8_t *at) {
     uint8_t byte = at[0], one = at[-1], two = at[-2], three = at[-3];
     uint8_t awaited = XI_ABOVE(one, 0xBF) | XI_ABOVE(two, 0xDF) | XI_ABOVE(three, 0xEF);
     uint8_t misplaced = XI_ALL(awaited != 0) ^ XI_ALL((int8_t)byte < (int8_t)0xC0);
@@ -99,8 +69,7 @@ typedef struct {
 } xi_survey;
 
 /* Written plainly, with a tally for each of 64 lanes, so that the compiler vectorises it. */
-static inline __attribute__((always_inline)) xi_survey xi_survey_lanes(const uint8_t *text,
-                                                                       size_t size) {
+static XI_ALWAYS_INLINE xi_survey xi_survey_lanes(const uint8_t *text, size_t size) {
     enum { LANES = 64 };
     xi_survey survey = {0, 0, 0};
     while (size >= LANES) {
@@ -125,19 +94,12 @@ static inline __attribute__((always_inline)) xi_survey xi_survey_lanes(const uin
     return survey;
 }
 
-#ifdef __x86_64__
-__attribute__((target("avx2"))) static inline xi_survey xi_survey_wide(const uint8_t *text,
-                                                                       size_t size) {
+XI_WIDE static inline xi_survey xi_survey_wide(const uint8_t *text, size_t size) {
     return xi_survey_lanes(text, size);
 }
-#endif
 
 static inline xi_survey xi_survey_text(const uint8_t *text, size_t size) {
-#ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2"))
-        return xi_survey_wide(text, size);
-#endif
-    return xi_survey_lanes(text, size);
+    return xi_has_wide() ? xi_survey_wide(text, size) : xi_survey_lanes(text, size);
 }
 
 #endif

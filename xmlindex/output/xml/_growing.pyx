@@ -3,6 +3,8 @@
 from cpython.object cimport PyObject
 from cpython.ref cimport Py_XDECREF
 
+from xmlindex.base._platform cimport advise_huge_pages
+
 cdef extern from "Python.h":
     PyObject* PyUnicode_New(Py_ssize_t size, Py_UCS4 widest) except NULL
     int PyUnicode_Resize(PyObject** text, Py_ssize_t size) except -1
@@ -12,9 +14,6 @@ cdef extern from "Python.h":
     Py_UCS4 PyUnicode_MAX_CHAR_VALUE(object text)
     void* PyUnicode_DATA(PyObject* text)
     int PyUnicode_KIND(PyObject* text)
-
-cdef extern from "output/xml/pages.h":
-    void prefer_huge_pages "xi_prefer_huge_pages" (void* block, size_t size)
 
 cdef enum:
     # Pages cost nothing until they are touched, and malloc gives so many a mapping of their own.
@@ -38,7 +37,7 @@ cdef class GrowingText:
                 self.text, self.widest = PyUnicode_New(self.capacity, widest), widest
             else:
                 PyUnicode_Resize(&self.text, self.capacity)
-            prefer_huge_pages(
+            advise_huge_pages(
                 self.text,
                 <char*>PyUnicode_DATA(self.text) - <char*>self.text
                 + (self.capacity + 1) * PyUnicode_KIND(self.text),

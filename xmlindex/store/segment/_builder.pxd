@@ -9,9 +9,9 @@
 
 from libc.stdint cimport uint32_t
 
-from xmlindex.base._containers cimport (
-    Table, Vector, append_byte, append_number, intern, numbers, rarely
-)
+from xmlindex.base._interning cimport InternTable, intern
+from xmlindex.base._platform cimport rarely
+from xmlindex.base._vector cimport ByteVector, Vector, append, push, push_byte
 
 cdef enum:
     # A segment's size is counted in value bytes. These are the weights of all else.
@@ -20,12 +20,12 @@ cdef enum:
     LONGEST_VALUE = 1 << 30
 
 cdef struct Draft:
-    Vector nodes
-    Vector values
-    Vector lengths
+    ByteVector nodes
+    ByteVector values
+    ByteVector lengths
     size_t value_start  # of the value being written
-    Table labels
-    Table children  # (parent path, label number) for each path
+    InternTable labels
+    InternTable children  # (parent path, label number) for each path
     Vector path_parents
     Vector path_labels
     Vector text_paths  # each path's text child, or 0 while it has none
@@ -52,7 +52,7 @@ cdef class SegmentBuilder:
     cdef int advance_search(self) except -1
     cdef int cut(self) except -1
     cdef int begin_segment(self, list open_labels) except -1
-    cdef object lend(self, Vector* vector, int column)
+    cdef object lend(self, ByteVector* vector, int column)
     cdef int add_leaf(self, bytes label, bytes value) except -1
     cpdef int start_document(self, bytes name, bytes source) except -1
     cpdef int end(self) except -1
@@ -71,30 +71,31 @@ cdef inline Py_ssize_t child_path(Draft* draft, const void* label, size_t size) 
     known = draft.children.count
     cdef Py_ssize_t path = intern(&draft.children, draft.current, &number, 4)
     if path == known:
-        append_number(&draft.path_parents, draft.current)
-        append_number(&draft.path_labels, number)
-        append_number(&draft.text_paths, 0)
+        push(&draft.path_parents, draft.current)
+        push(&draft.path_labels, number)
+        push(&draft.text_paths, 0)
         draft.extra_weight += PATH_WEIGHT
     return path
 
 
 cdef inline int enter(Draft* draft, uint32_t path) except -1 nogil:
-    append_number(&draft.nodes, path)
+    append(&draft.nodes, &path, 4)
     draft.current = path
     draft.depth += 1
     return 0
 
 
 cdef inline void leave(Draft* draft) noexcept nogil:
-    draft.current = numbers(&draft.path_parents)[draft.current]
+    draft.current = draft.path_parents.items[draft.current]
     draft.depth -= 1
 
 
 cdef inline int end_value(Draft* draft, uint32_t path) except -1 nogil:
     """Add a node whose value is all that was appended to `values` since the last one."""
-    append_number(&draft.nodes, path)
-    append_number(&draft.lengths, draft.values.size - draft.value_start)
-    append_byte(&draft.values, 0xFF)
+    cdef uint32_t length = draft.values.size - draft.value_start
+    append(&draft.nodes, &path, 4)
+    append(&draft.lengths, &length, 4)
+    push_byte(&draft.values, 0xFF)
     draft.value_start = draft.values.size
     return 0
 
@@ -103,10 +104,10 @@ cdef inline int end_text(Draft* draft) except -1 nogil:
     if draft.values.size == draft.value_start:
         return 0
     cdef const char* label = "30\0\0"
-    cdef uint32_t path = numbers(&draft.text_paths)[draft.current]
+    cdef uint32_t path = draft.text_paths.items[draft.current]
     if rarely(not path):
         path = child_path(draft, label, 4)
-        numbers(&draft.text_paths)[draft.current] = path
+        draft.text_paths.items[draft.current] = path
     return end_value(draft, path)
 
 

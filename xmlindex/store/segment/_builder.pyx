@@ -9,10 +9,8 @@ is the end of a record. A full segment is cut at any depth.
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport UINT32_MAX, uint32_t
 
-from xmlindex.base._containers cimport (
-    Vector, append, clear_table, key_of, numbers, open_table, release, release_table, reserve,
-    text_of
-)
+from xmlindex.base._interning cimport clear_table, key_of, open_table, release_table, text_of
+from xmlindex.base._vector cimport ByteVector, append, release, reserve_more, vector_bytes
 
 from xmlindex.errors import InputError
 from xmlindex.store.labels import DOCUMENT, Label
@@ -30,11 +28,11 @@ cdef enum:
 cdef class Column:
     """Memory on loan to a raw segment. Once no view of it is left, the builder uses it again."""
 
-    cdef Vector vector
+    cdef ByteVector vector
     cdef Py_ssize_t views
 
     def __getbuffer__(self, Py_buffer* view, int flags):
-        PyBuffer_FillInfo(view, self, self.vector.data, self.vector.size, 1, flags)
+        PyBuffer_FillInfo(view, self, self.vector.items, self.vector.size, 1, flags)
         self.views += 1
 
     def __releasebuffer__(self, Py_buffer* view):
@@ -150,13 +148,13 @@ cdef class SegmentBuilder:
         ]
         open_labels = []
         while path:
-            open_labels.append(labels[numbers(&draft.path_labels)[path]])
-            path = numbers(&draft.path_parents)[path]
+            open_labels.append(labels[draft.path_labels.items[path]])
+            path = draft.path_parents.items[path]
         self.nodes += draft.nodes.size // 4 - self.ghosts
         raw = RawSegment(
             labels=labels,
-            path_parents=draft.path_parents.data[:draft.path_parents.size],
-            path_labels=draft.path_labels.data[:draft.path_labels.size],
+            path_parents=vector_bytes(&draft.path_parents),
+            path_labels=vector_bytes(&draft.path_labels),
             nodes=self.lend(&draft.nodes, 0),
             values=self.lend(&draft.values, 1),
             lengths=self.lend(&draft.lengths, 2),
@@ -169,7 +167,7 @@ cdef class SegmentBuilder:
         self.emit(raw)
         return 0
 
-    cdef object lend(self, Vector* vector, int column):
+    cdef object lend(self, ByteVector* vector, int column):
         """A view of the vector's content. The vector goes on with other memory, empty."""
         cdef Column spare
         cdef list lent = self.lent[column]
@@ -183,7 +181,7 @@ cdef class SegmentBuilder:
         vector.size = 0
         if vector.capacity > <size_t>self.limit * 2:
             release(vector)  # one huge value must not pin its memory for good
-        reserve(vector, min(spare.vector.size, <size_t>self.limit))
+        reserve_more(vector, min(spare.vector.size, <size_t>self.limit))
         return memoryview(spare)
 
     cdef int begin_segment(self, list open_labels) except -1:
@@ -194,8 +192,8 @@ cdef class SegmentBuilder:
         clear_table(&draft.children)
         draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = 0
         draft.value_start = draft.current = draft.depth = 0
-        reserve(&draft.values, 0)
-        reserve(&draft.lengths, 0)
+        reserve_more(&draft.values, 0)
+        reserve_more(&draft.lengths, 0)
         child_path(draft, <char*>DOCUMENT_LABEL, len(DOCUMENT_LABEL))
         if in_document:
             enter(draft, 0)

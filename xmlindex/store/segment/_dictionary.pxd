@@ -3,12 +3,9 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from xmlindex.base._platform cimport prefetch
 from xmlindex.base._values cimport load_word, value_hash
-from xmlindex.base._vector cimport Vector, reserve
-
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
+from xmlindex.base._vector cimport Vector, release, reserve
 
 cdef enum:
     AHEAD = 16
@@ -29,6 +26,13 @@ cdef struct Dictionary:
 
 cdef struct ValueKey:
     uint64_t low, high
+
+
+cdef inline void release_dictionary(Dictionary* dictionary) noexcept nogil:
+    release(&dictionary.entries)
+    release(&dictionary.codes)
+    release(&dictionary.slots)
+    release(&dictionary.keys)
 
 
 cdef inline void look_ahead(

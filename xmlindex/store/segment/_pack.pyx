@@ -11,13 +11,17 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from xmlindex.base._buffers cimport address, checked_address
+from xmlindex.base._platform cimport prefetch
 from xmlindex.base._values cimport filter_bits, filter_word, parse_number, value_hash
-from xmlindex.base._vector cimport Vector, allocate, push, reserve, vector_bytes
+from xmlindex.base._vector cimport (
+    ByteVector, Vector, allocate, append, push, release, reserve, vector_bytes
+)
 from xmlindex.store.segment._columns cimport (
     MOST_KEYS, Column, Path, deal, mark_open, narrow, relation
 )
 from xmlindex.store.segment._dictionary cimport (
-    DICTIONARY_BYTES, Dictionary, Values, find_dictionary, is_constant, look_ahead, prefetch
+    DICTIONARY_BYTES, Dictionary, Values, find_dictionary, is_constant, look_ahead,
+    release_dictionary
 )
 from xmlindex.store.segment._format cimport (
     ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, DOCUMENT, ELEMENT, GHOST, IMPLIED, KIND_BITS, LONG_GAP,
@@ -47,17 +51,25 @@ cdef class Packer:
     cdef Vector node_starts, node_offsets, scratch, bloom
     cdef Dictionary dictionary
     cdef Vector columns, column_rows, chunk_rows, page_rows, ranges
-    cdef Vector shared[3]  # sizes in bytes
+    cdef ByteVector shared[3]  # the unfinished shared page of each group
     cdef uint32_t shared_page[3]
 
     def __init__(self, compress):
         self.compress = compress
 
     def __dealloc__(self):
-        cdef Vector* vector = &self.node_starts
-        while vector <= &self.shared[FILTERS]:
-            free(vector.items)
-            vector += 1
+        release(&self.node_starts)
+        release(&self.node_offsets)
+        release(&self.scratch)
+        release(&self.bloom)
+        release(&self.columns)
+        release(&self.column_rows)
+        release(&self.chunk_rows)
+        release(&self.page_rows)
+        release(&self.ranges)
+        release_dictionary(&self.dictionary)
+        for group in range(3):
+            release(&self.shared[group])
 
     def pack(self, raw, bytes label_kinds, uint32_t split_from):
         """The frames, the directory, each column's path, each path's count, the ghosts kept."""
@@ -356,9 +368,7 @@ cdef class Packer:
             if words:
                 hashed = value_hash(value, size, limit)
                 bloom[filter_word(hashed, words)] |= filter_bits(hashed)
-        reserve(&self.ranges, self.ranges.size + 4)
-        memcpy(self.ranges.items + self.ranges.size, bounds, 16)
-        self.ranges.size += 4
+        append(&self.ranges, bounds, 4)
         push(&self.chunk_rows, coded if coded else count)
         push(&self.chunk_rows, count if coded else 0)
         self.place(VALUES, out - <uint8_t*>self.scratch.items, &self.chunk_rows)
@@ -368,7 +378,7 @@ cdef class Packer:
 
     cdef int place(self, int group, size_t size, Vector* row) except -1 nogil:
         """Put the scratch space's first bytes on a page, and note the page and size in `row`."""
-        cdef Vector* shared = &self.shared[group]
+        cdef ByteVector* shared = &self.shared[group]
         cdef uint32_t page = 0
         if size >= SMALL_PIECE:
             page = self.new_page()
@@ -376,17 +386,15 @@ cdef class Packer:
         elif size:
             if not shared.size:
                 self.shared_page[group] = self.new_page()
-                reserve(shared, (SHARED_PAGE + SMALL_PIECE) // 4)
             page = self.shared_page[group]
-            memcpy(<char*>shared.items + shared.size, self.scratch.items, size)
-            shared.size += size
+            append(shared, self.scratch.items, size)
             if shared.size >= SHARED_PAGE:
                 self.close_shared(group)
         push(row, page)
         return push(row, size)
 
     cdef int close_shared(self, int group) except -1 nogil:
-        cdef Vector* shared = &self.shared[group]
+        cdef ByteVector* shared = &self.shared[group]
         if shared.size:
             self.fill_page(self.shared_page[group], <char*>shared.items, shared.size)
             shared.size = 0

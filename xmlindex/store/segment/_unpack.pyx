@@ -7,7 +7,9 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from xmlindex.base._buffers cimport address, checked_address
-from xmlindex.base._vector cimport Vector, allocate_zeros, push, reserve, vector_bytes
+from xmlindex.base._vector cimport (
+    ByteVector, Vector, allocate_zeros, push, reserve, reserve_more, vector_bytes
+)
 from xmlindex.store.segment._format cimport DOCUMENT, ELEMENT, GHOST, TERMINATOR
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
 
@@ -28,7 +30,7 @@ cdef class Unpacker:
     cdef list all_labels, labels, sources
     cdef dict path_numbers, label_numbers
     cdef Vector nodes, lengths, path_parents, path_labels
-    cdef Vector values  # its size is in bytes
+    cdef ByteVector values
     cdef uint32_t ghosts, tails
 
     def __init__(self, table, list labels):
@@ -37,6 +39,9 @@ cdef class Unpacker:
         self.path_numbers, self.label_numbers = {0: 0}, {0: 0}
         push(&self.path_parents, 0)
         push(&self.path_labels, 0)
+        reserve(&self.nodes, 1)  # so that `raw` never lends a null pointer
+        reserve(&self.lengths, 1)
+        reserve(&self.values, 1)
 
     def __dealloc__(self):
         free(self.nodes.items)
@@ -63,8 +68,8 @@ cdef class Unpacker:
             raise ValueError("these segments do not join between two documents")
         segment.load_order()
         cdef const uint32_t* starts = segment.offsets(0)
-        reserve(&self.nodes, self.nodes.size + segment.size)
-        reserve(&self.lengths, self.lengths.size + segment.size)
+        reserve_more(&self.nodes, segment.size)
+        reserve_more(&self.lengths, segment.size)
         cdef Cursor* cursors = <Cursor*>allocate_zeros(segment.column_count * sizeof(Cursor))
         try:
             for document in range(count):
@@ -87,9 +92,9 @@ cdef class Unpacker:
             labels=self.labels,
             path_parents=vector_bytes(&self.path_parents),
             path_labels=vector_bytes(&self.path_labels),
-            nodes=borrowed(&self.nodes, 4),
-            values=borrowed(&self.values, 1),
-            lengths=borrowed(&self.lengths, 4),
+            nodes=borrowed(self.nodes.items, 4 * self.nodes.size),
+            values=borrowed(self.values.items, self.values.size),
+            lengths=borrowed(self.lengths.items, 4 * self.lengths.size),
             open_at_start=self.ghosts,
             open_at_end=self.tails,
             sources=self.sources,
@@ -121,11 +126,11 @@ cdef class Unpacker:
             entry = entry_of(chunk, slot - chunk.start)
             value = chunk.data + chunk.starts[entry]
             size = chunk.starts[entry + 1] - chunk.starts[entry] - 1
-            if filled + size + 32 > 4 * self.values.capacity:
+            if filled + size >= self.values.capacity:
                 if (filled + size) >> 31:
                     raise damaged("a segment's values are too large")
-                reserve(&self.values, (filled + size) // 4 + 16)
-            out = <uint8_t*>self.values.items + filled
+                reserve(&self.values, filled + size + 1)
+            out = self.values.items + filled
             if size <= 32 and chunk.size - chunk.starts[entry] >= 32:
                 memcpy(out, value, 32)
             else:
@@ -161,9 +166,8 @@ cdef class Unpacker:
         return 0
 
 
-cdef object borrowed(Vector* vector, size_t item_size):
-    reserve(vector, 1)
-    return PyMemoryView_FromMemory(<char*>vector.items, vector.size * item_size, PyBUF_READ)
+cdef object borrowed(void* memory, size_t size):
+    return PyMemoryView_FromMemory(<char*>memory, size, PyBUF_READ)
 
 
 def document_names(Segment segment):

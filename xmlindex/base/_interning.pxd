@@ -1,0 +1,107 @@
+# A hash table that interns strings: each distinct (scope, text) gets the next number, from 0.
+# A scope is any integer, such as the number of a name's parent.
+
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memcmp
+
+from xmlindex.base._hashing cimport Seed, random_seed, seeded_hash
+from xmlindex.base._vector cimport ByteVector, Vector, append, append_zeros, release
+
+cdef enum:
+    FIRST_SLOTS = 32
+
+cdef struct InternedKey:
+    uint32_t scope
+    uint32_t hash
+    size_t start  # in the table's text
+    size_t size
+
+cdef struct InternTable:
+    ByteVector keys
+    ByteVector text
+    Vector slots  # a key's number plus one, or 0; at most half are in use
+    uint32_t count
+    uint32_t mask
+    Seed seed
+
+
+cdef inline int open_table(InternTable* table) except -1:
+    """Set up a table whose memory is all zeros."""
+    table.seed = random_seed()
+    return clear_table(table)
+
+
+cdef inline void release_table(InternTable* table) noexcept nogil:
+    release(&table.keys)
+    release(&table.text)
+    release(&table.slots)
+
+
+cdef inline int clear_table(InternTable* table) except -1 nogil:
+    table.keys.size = table.text.size = table.count = 0
+    return rehash(table, FIRST_SLOTS)
+
+
+cdef inline int rehash(InternTable* table, size_t slots) except -1 nogil:
+    cdef uint32_t number
+    table.slots.size = 0
+    append_zeros(&table.slots, slots)
+    table.mask = slots - 1
+    for number in range(table.count):
+        take_slot(table, number)
+    return 0
+
+
+cdef inline void take_slot(InternTable* table, uint32_t number) noexcept nogil:
+    cdef uint32_t slot = key_of(table, number).hash & table.mask
+    while table.slots.items[slot]:
+        slot = (slot + 1) & table.mask
+    table.slots.items[slot] = number + 1
+
+
+cdef inline InternedKey* key_of(const InternTable* table, uint32_t number) noexcept nogil:
+    return <InternedKey*>table.keys.items + number
+
+
+cdef inline const uint8_t* text_of(const InternTable* table, uint32_t number) noexcept nogil:
+    return table.text.items + key_of(table, number).start
+
+
+cdef inline Py_ssize_t find(
+    const InternTable* table, uint32_t scope, const void* text, size_t size
+) noexcept nogil:
+    """The key's number, or -1."""
+    cdef uint32_t hash = seeded_hash(&table.seed, <const uint8_t*>text, size, scope)
+    cdef uint32_t slot = hash & table.mask, found
+    cdef InternedKey* key
+    while True:
+        found = table.slots.items[slot]
+        if not found:
+            return -1
+        key = key_of(table, found - 1)
+        if key.hash == hash and key.scope == scope and key.size == size:
+            if memcmp(table.text.items + key.start, text, size) == 0:
+                return found - 1
+        slot = (slot + 1) & table.mask
+
+
+cdef inline Py_ssize_t intern(
+    InternTable* table, uint32_t scope, const void* text, size_t size
+) except -1 nogil:
+    """The key's number, which is the old `count` if the key is new."""
+    cdef Py_ssize_t number = find(table, scope, text, size)
+    if number >= 0:
+        return number
+    cdef InternedKey key
+    key.scope = scope
+    key.hash = seeded_hash(&table.seed, <const uint8_t*>text, size, scope)
+    key.start = table.text.size
+    key.size = size
+    append(&table.text, text, size)
+    append(&table.keys, &key, sizeof(InternedKey))
+    table.count += 1
+    if table.count * 2 > table.mask:
+        rehash(table, (<size_t>table.mask + 1) * 2)
+    else:
+        take_slot(table, table.count - 1)
+    return table.count - 1

@@ -1,0 +1,12 @@
+# What kernels use of platform.h.
+
+from libc.stdint cimport uint64_t
+
+
+cdef extern from "base/platform.h" nogil:
+    bint rarely "xi_rarely"(bint condition)
+    void prefetch "xi_prefetch"(const void* address)
+    int trailing_zeros "xi_trailing_zeros"(uint64_t word)
+    int leading_zeros "xi_leading_zeros"(uint64_t word)
+    uint64_t folded_product "xi_folded_product"(uint64_t a, uint64_t b)
+    void advise_huge_pages "xi_advise_huge_pages"(void* block, size_t size)
