@@ -16,7 +16,7 @@ import xmlindex
 from support.building import build
 from support.documents import random_document
 from xmlindex import table as table_module
-from xmlindex.output import escapes
+from xmlindex.base import escapes
 from xmlindex.query import groups
 
 XSI = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'

@@ -48,4 +48,4 @@ def derive(
             )
         writer.commit()
     with Index(index) as opened:
-        return describe(opened, wanted)
+        return describe(opened._catalog, wanted)

@@ -1,26 +1,18 @@
 """An open index: one snapshot, and the queries on it."""
 
-import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from time import perf_counter
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from xmlindex.base.arrays import joined
 from xmlindex.base.caching import cached_property
-from xmlindex.base.strings import Strings
-from xmlindex.documents import planner
+from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
-from xmlindex.nodes import Node, NodeSet
-from xmlindex.query.groups import TooManyPairs
+from xmlindex.nodes import NodeSet, run_query
+from xmlindex.output import display
+from xmlindex.query.catalog import Catalog
 from xmlindex.query.plan import Plan
-from xmlindex.query.runtime.values import SharedNodes, StringLists
-from xmlindex.query.source import Model
-from xmlindex.query.syntax import tree as syntax
-from xmlindex.query.syntax.parser import Query, parse
+from xmlindex.query.session import Namespaces, Session, Variables
 from xmlindex.store.lmdb.records import FORMAT_VERSION
 from xmlindex.store.snapshot import Snapshot
 
@@ -29,9 +21,6 @@ if TYPE_CHECKING:
 
     from xmlindex.output.outline import Outline
     from xmlindex.summary import Summary
-
-Variables = Mapping[str, Any] | None
-Namespaces = Mapping[str, str] | None
 
 
 def open(path: str | os.PathLike[str]) -> "Index":
@@ -45,15 +34,16 @@ class Index:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.path.abspath(path)
         self._snapshot = Snapshot(path)
-        self._model: Model[Any]
+        self._catalog: Catalog[Any]
         if self._snapshot.manifest.settings.get("graph"):
-            from xmlindex.graphs.navigating.model import Graph
+            from xmlindex.graphs.navigating.catalog import GraphCatalog
 
-            self._model = Graph(self._snapshot)
+            self._catalog = GraphCatalog(self._snapshot)
         else:
-            from xmlindex.documents.model import Tree
+            from xmlindex.documents.catalog import DocumentCatalog
 
-            self._model = Tree(self._snapshot)
+            self._catalog = DocumentCatalog(self._snapshot)
+        self._session = Session(self._catalog)
 
     def close(self) -> None:
         self._snapshot.close()
@@ -68,14 +58,16 @@ class Index:
         return open, (self.path,)
 
     def __repr__(self) -> str:
-        from xmlindex.output.display import index_text
-
-        return index_text(self)
+        if self._snapshot.closed:
+            return f"<Index {self.path!r}, closed>"
+        totals = self._catalog.totals()
+        keys = ("nodes", "edges") if "edges" in totals else ("documents", "nodes", "paths")
+        return f"<Index {self.path!r}: {', '.join(counted(totals[key], key[:-1]) for key in keys)}>"
 
     def _repr_html_(self) -> str:
-        from xmlindex.output.display import index_html
-
-        return index_html(self)
+        if self._snapshot.closed:
+            return display.html_frame(display.escape(printable(repr(self))))
+        return display.html_table("Index", (), display.info_rows(self.info()))
 
     @property
     def documents(self) -> list[str]:
@@ -85,7 +77,7 @@ class Index:
 
     @cached_property
     def _documents(self) -> list[str]:
-        model = self._model
+        model = self._catalog.source
         names = (model.document_names(batch).tolist() for batch in model.batches(model.roots()))
         return [name for batch in names for name in batch]
 
@@ -97,9 +89,9 @@ class Index:
         return {
             "path": self.path,
             "format": FORMAT_VERSION,
-            **self._model.totals(),
+            **self._catalog.totals(),
             "bytes": self._snapshot.file_bytes,
-            "summaries": describe(self),
+            "summaries": describe(self._catalog),
         }
 
     def outline(self, depth: int | None = None) -> "Outline":
@@ -107,14 +99,14 @@ class Index:
         from xmlindex.output.outline import outline
 
         self._snapshot.require_open()
-        return outline(self._model, depth=depth)
+        return outline(self._catalog, depth=depth)
 
     def summary(self, kind: str | None = None) -> "Summary":
         """A summary that has been built: `1`, `forward`, `fb`, `a0`, `a1` and so on."""
         from xmlindex.summary import open_summary
 
         self._snapshot.require_open()
-        return open_summary(self, kind)
+        return open_summary(self._session, kind)
 
     def nodes(self, ids: "ArrayLike") -> NodeSet:
         """The nodes with these ids, in document order."""
@@ -122,8 +114,10 @@ class Index:
         given = np.asarray(ids).ravel()
         if given.size and given.dtype.kind not in "iu":
             raise QueryError("ids must be integers", hint="take them from NodeSet.ids")
-        model = self._model
-        return NodeSet(self, model, model.of(model.from_ids(given.astype(np.int64))))
+        model = self._catalog.source
+        return NodeSet(
+            self._session, model, model.of(self._catalog.from_ids(given.astype(np.int64)))
+        )
 
     def lookup(self, path: str) -> NodeSet:
         """The extent of a label path such as `/dblp/article/@key`.
@@ -133,11 +127,11 @@ class Index:
         from xmlindex.query.syntax.label_paths import label_steps
 
         self._snapshot.require_open()
-        model = self._model
+        model = self._catalog.source
         found = model.roots()
         for step in label_steps(path):
             found = model.step(found, step.axis, step.test)
-        return NodeSet(self, model, found)
+        return NodeSet(self._session, model, found)
 
     def xpath(
         self,
@@ -152,7 +146,8 @@ class Index:
         explain: bool = False,
     ) -> Any:
         """A lazy NodeSet, or a float, str, bool or list of str. With `explain`, the Plan."""
-        return self._run(
+        return run_query(
+            self._session,
             query,
             None,
             variables=variables,
@@ -180,106 +175,6 @@ class Index:
         """A sentence for each name in the query that the index does not hold, with near ones."""
         from xmlindex.query.hints import absent_names
 
-        return absent_names(self._model, self._parse(query, variables, namespaces, strict))
-
-    def _parse(
-        self, text: str, variables: Variables, namespaces: Namespaces, strict: bool
-    ) -> Query:
-        self._snapshot.require_open()
-        if not isinstance(text, str):
-            raise QueryError(f"a query is a str, not {type(text).__name__}")
-        return parse(
-            text,
-            strict=strict,
-            namespaces={prefix or "": uri for prefix, uri in (namespaces or {}).items()},
-            declared=self._model.prefixes,
-            variables={
-                name: self._constant(name, value) for name, value in (variables or {}).items()
-            },
+        return absent_names(
+            self._catalog, self._session.parse(query, variables, namespaces, strict)
         )
-
-    def _constant(self, name: str, value: object) -> syntax.Constant:
-        if isinstance(value, bool | np.bool_):
-            return syntax.Constant(syntax.BOOLEAN, bool(value))
-        if isinstance(value, numbers.Real):
-            return syntax.Constant(syntax.NUMBER, float(value))
-        if isinstance(value, str):
-            return syntax.Constant(syntax.STRING, str(value))
-        is_many = isinstance(value, Iterable) and not isinstance(value, NodeSet | Mapping | bytes)
-        items = list(cast(Iterable[object], value)) if is_many else [value]
-        if items and all(isinstance(item, str) for item in items):
-            return syntax.Constant(syntax.STRINGS, list(map(str, items)))
-        sets: list[Any] = [item._as_set() if isinstance(item, Node) else item for item in items]
-        if not all(isinstance(nodes, NodeSet) and nodes._index is self for nodes in sets):
-            types = " and ".join(sorted({type(item).__name__ for item in items}))
-            raise QueryError(
-                f"${name} cannot hold {types}",
-                hint="give a string, number, boolean, list of strings, or nodes of this Index",
-            )
-        ids = joined([nodes.ids for nodes in sets])
-        return syntax.Constant(syntax.NODES, self._model.from_ids(ids))
-
-    def _run(
-        self,
-        text: str,
-        context: NodeSet | None,
-        *,
-        variables: Variables = None,
-        namespaces: Namespaces = None,
-        strict: bool = False,
-        using: str | None = None,
-        document: str | None = None,
-        limit: int | None = None,
-        explain: bool = False,
-    ) -> Any:
-        if limit is not None and limit < 0:
-            raise QueryError(f"the limit cannot be {limit}", hint="give 0 or more")
-        query = self._parse(text, variables, namespaces, strict)
-        if not explain:
-            return self._evaluate(query, context, using, document, limit, None)
-        self._snapshot.forget()
-        notes: list[str] = []
-        started = perf_counter()
-        result = self._evaluate(query, context, using, document, limit, notes.append)
-        size = len(result) if isinstance(result, NodeSet | list) else 1
-        return Plan.of(self._model.for_query(query), notes, size, perf_counter() - started)
-
-    def _evaluate(
-        self,
-        query: Query,
-        context: NodeSet | None,
-        using: str | None,
-        document: str | None,
-        limit: int | None,
-        notes: Callable[[str], None] | None,
-    ) -> Any:
-        with self._guard():
-            source = self._model if context is None else context._model
-            evaluator = planner.evaluator_for(source, query, using, notes)
-            model, start = evaluator.model, None if context is None else context._selection
-            if context is not None and model is not source:
-                start = model.of(joined(list(context._batches())))
-            if document is not None:
-                from xmlindex.query.runtime.documents import in_documents
-
-                start = in_documents(model, start, document)
-            value = evaluator.run(start)
-        if isinstance(value, SharedNodes):
-            nodes = NodeSet(self, value.model, value.nodes)
-            return nodes if limit is None else nodes[:limit]
-        if isinstance(value, StringLists):
-            return value.strings[:limit].tolist()
-        assert isinstance(value, Strings | np.ndarray)
-        return value.tolist()[0]
-
-    @contextmanager
-    def _guard(self) -> Iterator[None]:
-        """Turn running out of room into a QueryError."""
-        try:
-            yield
-        except RecursionError:
-            raise QueryError("the query has too many steps", hint="run it in parts") from None
-        except (TooManyPairs, MemoryError):
-            raise QueryError(
-                "the query needs too much memory", hint="narrow it, or run it in parts"
-            ) from None

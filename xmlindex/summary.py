@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,45 +10,27 @@ from xmlindex.base.arrays import Ints
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted
 from xmlindex.errors import QueryError
-from xmlindex.indexes.structural.catalog import built_kinds
 from xmlindex.indexes.structural.kinds import parse_kind
 from xmlindex.nodes import NodeSet
 from xmlindex.output import blocks
+from xmlindex.query.catalog import Catalog
+from xmlindex.query.session import Session
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from xmlindex.index import Index
-
 _BLOCKS_SHOWN = 12
-
-
-class _Blocks(Protocol):
-    """What documents and graphs each offer."""
-
-    def __len__(self) -> int: ...
-    @property
-    def edge_count(self) -> int: ...
-    @property
-    def stored_bytes(self) -> int: ...
-    @property
-    def labels(self) -> Ints: ...
-    @property
-    def sizes(self) -> Ints: ...
-    @property
-    def edges(self) -> Ints: ...
-    def extent(self, block: int) -> Any: ...
-    def block_of(self, handles: Ints, /) -> Ints: ...
 
 
 class Summary:
     """Blocks are numbered from 0. The numbers hold for this opening of the index."""
 
-    def __init__(self, index: "Index", kind: str) -> None:
+    def __init__(self, session: Session, kind: str) -> None:
         self.kind = kind
-        self._index = index
-        self._model = index._model
-        self._blocks = _blocks_of(index, kind)
+        self._session = session
+        self._snapshot = session.catalog.snapshot
+        self._model = session.catalog.source
+        self._blocks = session.catalog.summary(kind)
 
     def __len__(self) -> int:
         return len(self._blocks)
@@ -71,7 +53,7 @@ class Summary:
 
     def extent(self, block: int) -> NodeSet:
         """The nodes of one block."""
-        self._model.snapshot.require_open()
+        self._snapshot.require_open()
         if not hasattr(block, "__index__") or not 0 <= block < len(self):
             raise QueryError(
                 f"there is no block {block!r}",
@@ -80,19 +62,19 @@ class Summary:
         nodes = self._blocks.extent(operator.index(block))
         if isinstance(nodes, np.ndarray):
             nodes = self._model.of(nodes)
-        return NodeSet(self._index, self._model, nodes)
+        return NodeSet(self._session, self._model, nodes)
 
     def block_of(self, ids: "ArrayLike | NodeSet") -> Ints:
         """Each node's block; -1 for one that no summary covers, such as text."""
-        self._model.snapshot.require_open()
-        if isinstance(ids, NodeSet) and ids._index is not self._index:
+        self._snapshot.require_open()
+        if isinstance(ids, NodeSet) and ids._session is not self._session:
             raise QueryError(
                 "these nodes are of another Index", hint="ids hold for one opening of an index"
             )
         given = ids.ids if isinstance(ids, NodeSet) else np.asarray(ids)
         if given.size and given.dtype.kind not in "iu":
             raise QueryError("ids must be integers", hint="take them from NodeSet.ids")
-        handles = self._model.from_ids(given.astype(np.int64).ravel())
+        handles = self._session.catalog.from_ids(given.astype(np.int64).ravel())
         return self._blocks.block_of(handles).reshape(given.shape)
 
     def export(self, format: str = "tsv") -> Iterator[bytes]:
@@ -106,7 +88,7 @@ class Summary:
     def _repr_html_(self) -> str | None:
         from xmlindex.output.display import html_table
 
-        if self._model.snapshot.closed:
+        if self._snapshot.closed:
             return None
         largest = np.argsort(-self.sizes, kind="stable")[:_BLOCKS_SHOWN]
         labels = blocks.spelled(self._model.names, self._blocks.labels[largest], blocks.block_label)
@@ -115,34 +97,23 @@ class Summary:
         return html_table(self._title() + shown, ("block", "label", "nodes"), rows)
 
     def _title(self) -> str:
-        if self._model.snapshot.closed:
+        if self._snapshot.closed:
             return f"Summary {self.kind} of a closed index"
         edges = counted(self._blocks.edge_count, "edge")
         return f"Summary {self.kind}: {counted(len(self), 'block')}, {edges}"
 
 
-def open_summary(index: "Index", kind: str | None = None) -> Summary:
+def open_summary(session: Session, kind: str | None = None) -> Summary:
     """Without `kind`, the 1-index of documents, or the first summary that a graph was given."""
-    return Summary(index, parse_kind(_kinds(index)[0] if kind is None else kind))
+    return Summary(
+        session, parse_kind(session.catalog.summary_kinds()[0] if kind is None else kind)
+    )
 
 
-def describe(index: "Index", kinds: list[str] | None = None) -> dict[str, dict[str, int]]:
+def describe(catalog: Catalog[Any], kinds: list[str] | None = None) -> dict[str, dict[str, int]]:
     """The size of each of `kinds`; by default, of every summary that is built."""
-    found = {kind: _blocks_of(index, kind) for kind in kinds or _kinds(index)}
+    found = {kind: catalog.summary(kind) for kind in kinds or catalog.summary_kinds()}
     return {
         kind: {"blocks": len(one), "edges": one.edge_count, "bytes": one.stored_bytes}
         for kind, one in found.items()
     }
-
-
-def _kinds(index: "Index") -> list[str]:
-    model: Any = index._model
-    return list(model.kinds) if model.is_graph else built_kinds(index._snapshot.manifest)
-
-
-def _blocks_of(index: "Index", kind: str) -> _Blocks:
-    from xmlindex.documents.summaries.view import DocumentBlocks
-
-    model: Any = index._model
-    found: _Blocks = model.summary(kind) if model.is_graph else DocumentBlocks(model, kind)
-    return found

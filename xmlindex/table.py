@@ -5,25 +5,23 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import reduce
 from itertools import islice
-from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
+from xmlindex.base.escapes import bounded
 from xmlindex.base.text import counted
 from xmlindex.errors import InputError, XMLIndexWarning
-from xmlindex.output import display as reprs
-from xmlindex.output.escapes import bounded
+from xmlindex.output import display
 from xmlindex.output.files import whole_file
-from xmlindex.output.tables import formats as table_formats
-from xmlindex.output.tables.cells import CellReader, Cells, Column
+from xmlindex.output.tables import formats
+from xmlindex.output.tables.cells import CellReader, Cells, TableColumn
 from xmlindex.output.tables.formats import Batch, extra
 from xmlindex.query.groups import TooManyPairs
 from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.values import Focus
+from xmlindex.query.runtime.values import Focus, SharedNodes
+from xmlindex.query.session import Session
 from xmlindex.query.syntax.tree import SIZE
-
-if TYPE_CHECKING:
-    from xmlindex.nodes import NodeSet
 
 FORMATS = ("csv", "tsv", "jsonl", "parquet")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".ndjson": "jsonl", ".pq": "parquet"}
@@ -65,11 +63,14 @@ class Table:
 
     def __init__(
         self,
-        rows: "NodeSet",
-        columns: list[Column],
+        session: Session,
+        rows: SharedNodes,
+        columns: list[TableColumn],
         evaluators: list[Evaluator[Any]],
         separator: str,
     ) -> None:
+        self._session = session
+        self._snapshot = session.catalog.snapshot
         self._rows = rows
         self._columns = columns
         self._evaluators = evaluators
@@ -86,12 +87,14 @@ class Table:
         return [column.xpath for column in self._columns]
 
     def __len__(self) -> int:
-        return len(self._rows)
+        self._snapshot.require_open()
+        with self._session.guard():
+            return int(self._rows.sizes[0])
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         names = self.columns
         for batch in self._batches():
-            for row in zip(*map(table_formats.python_values, batch), strict=True):
+            for row in zip(*map(formats.python_values, batch), strict=True):
                 yield dict(zip(names, row, strict=True))
 
     def write(
@@ -127,7 +130,7 @@ class Table:
         elif is_text:
             raise InputError("Parquet is not text", hint="give a path, or a binary file")
         else:
-            table_formats.write_parquet(sink, self._columns, self._batches(progress=count))
+            formats.write_parquet(sink, self._columns, self._batches(progress=count))
         return written
 
     def export(
@@ -138,13 +141,13 @@ class Table:
             raise InputError("Parquet is not text", hint="write it to a file")
         if format == "jsonl":
             for batch in self._batches(progress=progress):
-                yield table_formats.json_rows(self._columns, batch)
+                yield formats.json_rows(self._columns, batch)
             return
         delimiter = _DELIMITERS[format]
         # The header waits for the first rows, so that a column in error prints nothing.
-        header, guarded = table_formats.csv_header(self._columns, delimiter, not raw)
+        header, guarded = formats.csv_header(self._columns, delimiter, not raw)
         for batch in self._batches(flat=True, progress=progress):
-            text, count = table_formats.csv_rows(batch, delimiter, not raw)
+            text, count = formats.csv_rows(batch, delimiter, not raw)
             yield header + text
             header, guarded = b"", guarded + count
         if header:
@@ -167,8 +170,8 @@ class Table:
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table`."""
-        schema = table_formats.arrow_schema(self._columns)
-        batches = [table_formats.arrow_batch(schema, batch) for batch in self._batches()]
+        schema = formats.arrow_schema(self._columns)
+        batches = [formats.arrow_batch(schema, batch) for batch in self._batches()]
         return extra("pyarrow", "arrow").Table.from_batches(batches, schema)
 
     def to_pandas(self) -> Any:
@@ -177,19 +180,19 @@ class Table:
         return self.to_arrow().to_pandas(types_mapper={arrow.int64(): pandas.Int64Dtype()}.get)
 
     def __repr__(self) -> str:
-        if self._rows._model.snapshot.closed:
+        if self._snapshot.closed:
             return "<Table of a closed index>"
-        return f"<Table of {counted(len(self), 'row')}: {reprs.listed(self.columns)}>"
+        return f"<Table of {counted(len(self), 'row')}: {display.listed(self.columns)}>"
 
     def _repr_html_(self) -> str | None:
-        if self._rows._model.snapshot.closed:
+        if self._snapshot.closed:
             return None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", XMLIndexWarning)
             batches = islice(self._batches(most_rows=_ROWS_SHOWN), 1)
-            values = [table_formats.python_values(cells) for batch in batches for cells in batch]
-        rows = [[reprs.excerpt(cell) for cell in row] for row in zip(*values, strict=True)]
-        return reprs.html_table(reprs.first_of(len(rows), len(self), "row"), self.columns, rows)
+            values = [formats.python_values(cells) for batch in batches for cells in batch]
+        rows = [[display.excerpt(cell) for cell in row] for row in zip(*values, strict=True)]
+        return display.html_table(display.first_of(len(rows), len(self), "row"), self.columns, rows)
 
     def _batches(
         self, flat: bool = False, progress: Progress | None = None, most_rows: int | None = None
@@ -202,11 +205,11 @@ class Table:
         size = min(most, _FIRST_ROWS)
         needs_size = any(one.query.expression.uses & SIZE for one in self._evaluators)
         done, total = 0, len(self) if needs_size else 0
-        for handles in self._rows._batches():
+        for handles in self._session.batches(self._rows.model, self._rows.nodes):
             while len(handles):
                 rows = handles[:size]
                 focus = Focus(rows, np.arange(len(rows)) + done + 1, np.full(len(rows), total))
-                with self._rows._index._guard():
+                with self._session.guard():
                     try:
                         batch = [reader.read(focus) for reader in readers]
                     except TooManyPairs:

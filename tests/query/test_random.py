@@ -11,7 +11,6 @@ from support.documents import PREFIXES, random_document
 from support.queries import Reference, comparable, random_column, random_query
 from xmlindex.documents import selections, threads
 from xmlindex.query import groups
-from xmlindex.query.runtime.evaluator import Evaluator
 from xmlindex.query.runtime.values import to_strings
 from xmlindex.store.segment import packing
 
@@ -94,11 +93,11 @@ def test_columns_agree_with_xslt(seed, tmp_path):
     texts = [random_document(seed * 10 + number, 14, mixed=False) for number in range(2)]
     columns = [random_column(seed * 1000 + number) for number in range(12)]
     with build(texts, tmp_path / "index", segment_nodes(seed)) as index:
-        rows = index._model.handles(index.xpath("//*")._selection)
+        rows = index._session.catalog.source.handles(index.xpath("//*")._selection)
         for column in (*columns, *JOINS, *(f"count({join})" for join in JOINS)):
-            query = index._parse(column, None, {**PREFIXES, "": ""}, False)
+            query = index._session.parse(column, None, {**PREFIXES, "": ""}, False)
             try:
-                value = to_strings(Evaluator(index._model, query).for_each(rows))
+                value = to_strings(index._session.evaluator(query).for_each(rows))
             except groups.TooManyPairs:
                 continue
             ours = value.broadcast(len(rows)).tolist()

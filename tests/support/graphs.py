@@ -11,7 +11,7 @@ import numpy as np
 from xmlindex.graph_builder import write_graph
 from xmlindex.graphs.checking import check
 from xmlindex.graphs.navigating.model import Graph
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.snapshot import Snapshot
 
@@ -36,7 +36,7 @@ def contents(folder, data, name="graph.txt", **options):
     with closing(Snapshot(folder / "graph.xidx")) as snapshot:
         check(snapshot)
         graph = Graph(snapshot)
-        nodes = graph.handles(graph.step(graph.roots(), "descendant", Test(ELEMENT)))
+        nodes = graph.handles(graph.step(graph.roots(), "descendant", NodeTest(ELEMENT)))
         ids = graph.strings(nodes).tolist()
 
         def described(rows, members):
@@ -45,10 +45,10 @@ def contents(folder, data, name="graph.txt", **options):
             return zip([ids[row] for row in rows], names, values, strict=True)
 
         labels = {id: name for id, name, _ in described(range(len(nodes)), nodes)}
-        children = described(*graph.related(nodes, "child", Test(ELEMENT)).pairs())
+        children = described(*graph.related(nodes, "child", NodeTest(ELEMENT)).pairs())
         edges = {(parent, child) for parent, _, child in children}
         properties = {}
-        for id, *pair in described(*graph.related(nodes, "attribute", Test(ATTRIBUTE)).pairs()):
+        for id, *pair in described(*graph.related(nodes, "attribute", NodeTest(ATTRIBUTE)).pairs()):
             if pair != ["id", id]:
                 properties.setdefault(id, []).append(tuple(pair))
     return Contents(labels, edges, properties, [str(each.message) for each in caught], report)

@@ -142,7 +142,5 @@ def info(index: str, as_json: bool = False) -> None:
 
 
 def blocks(index: str, kind: str | None = None, format: str = "tsv") -> None:
-    from xmlindex.summary import open_summary
-
     with Index(index) as opened:
-        _print(open_summary(opened, kind).export(format), format)
+        _print(opened.summary(kind).export(format), format)

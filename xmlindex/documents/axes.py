@@ -6,7 +6,7 @@ from xmlindex.base.arrays import Mask
 from xmlindex.documents.forest import Forest
 from xmlindex.documents.selections import Down, Selection, Up, Whole, down, intersection, union, up
 from xmlindex.documents.siblings import Beside, Nearest
-from xmlindex.query.syntax.tree import CHILD_AXES, REVERSE_AXES, SIBLING_AXES, Test
+from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, SIBLING_AXES, NodeTest
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, NAMESPACE
 
 ORDER_AXES = ("following", "preceding")
@@ -33,9 +33,9 @@ class Axes:
         # Nodes that are somebody's child.
         self.content: Mask = self.live & (kinds != ATTRIBUTE) & (kinds != NAMESPACE)
         self.content[DOCUMENT] = False
-        self._tests: dict[Test, Mask] = {}
+        self._tests: dict[NodeTest, Mask] = {}
 
-    def passing(self, test: Test) -> Mask:
+    def passing(self, test: NodeTest) -> Mask:
         """The paths whose nodes pass `test`."""
         paths = self._tests.get(test)
         if paths is None:
@@ -52,7 +52,7 @@ class Axes:
             self._tests[test] = paths
         return paths
 
-    def targets(self, axis: str, test: Test) -> Mask:
+    def targets(self, axis: str, test: NodeTest) -> Mask:
         """The paths that pass `test` and are of a kind that `axis` holds."""
         paths = self.passing(test)
         if axis in ("attribute", "namespace"):
@@ -60,7 +60,7 @@ class Axes:
             return paths & own
         return paths if axis in ("self", "parent", "ancestor") else paths & self.content
 
-    def step(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         if axis.endswith("-or-self"):
             others = self.step(nodes, axis.removesuffix("-or-self"), test)
             return union([nodes.within(self.passing(test)), others])
@@ -68,7 +68,7 @@ class Axes:
             nodes = nodes.within(self.content)
         return self._reach(nodes, axis, self.targets(axis, test))
 
-    def around(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         if axis.endswith("-or-self"):
             others = self.around(nodes, axis.removesuffix("-or-self"), test)
             return union([nodes.within(self.passing(test)), others])

@@ -8,8 +8,8 @@ from xmlindex.base.strings import Strings
 from xmlindex.documents.ranges import Lineage, Ranges, listed, wide_nodes
 from xmlindex.documents.selections import Listed, Selection, down
 from xmlindex.query.source import Candidates
+from xmlindex.query.steps import NodeTest, name_step, quoted
 from xmlindex.query.syntax.lexer import is_name
-from xmlindex.query.syntax.tree import Test
 from xmlindex.store.labels import (
     ATTRIBUTE,
     DOCUMENT,
@@ -24,22 +24,13 @@ from xmlindex.store.labels import (
 _MOST_WIDE_FAMILIES = 64
 
 
-def quoted(text: str) -> str:
-    """An XPath expression for this string."""
-    if "'" not in text:
-        return f"'{text}'"
-    if '"' not in text:
-        return f'"{text}"'
-    return "concat('" + text.replace("'", "', \"'\", '") + "')"
-
-
 class Locations:
     def __init__(self, ranges: Ranges, prefixes: dict[str, frozenset[str]]) -> None:
         self.ranges = ranges
         self.forest = ranges.forest
         self.table = ranges.forest.paths
         self.prefixes = prefixes
-        self._candidates: dict[Test, Candidates[Selection]] = {}
+        self._candidates: dict[NodeTest, Candidates[Selection]] = {}
 
     def step(self, label: Label) -> str:
         """A step that matches just the nodes of this kind whose name is written this way."""
@@ -58,8 +49,7 @@ class Locations:
                 for other in alike
                 if other.kind == label.kind
             )
-        name = label.name if plain else f"*[name()={quoted(label.name)}]"
-        return "@" * (label.kind == ATTRIBUTE) + name
+        return name_step(label.name, label.kind, plain)
 
     def of(self, handles: Ints) -> Strings:
         if not len(handles):
@@ -80,10 +70,10 @@ class Locations:
         roots = located.sizes == 0
         return Strings.gathered(len(handles), [(slice(None), located), (roots, Strings.of("/"))])
 
-    def _classes(self, labels: list[Label]) -> tuple[list[Test], Ints]:
+    def _classes(self, labels: list[Label]) -> tuple[list[NodeTest], Ints]:
         """A test for each written name among `labels`, and each path's test number or -1."""
         names = self.table.names
-        tests = list({Test(one.kind, one.local, prefix=one.prefix): None for one in labels})
+        tests = list({NodeTest(one.kind, one.local, prefix=one.prefix): None for one in labels})
         classes = np.full(len(names), -1)
         for place, test in enumerate(tests):
             for number in names.named(test.local or ""):
@@ -92,7 +82,7 @@ class Locations:
         return tests, classes[self.table.labels]
 
     def _ranks(
-        self, children: Ints, parents: Ints, own: Ints, tests: list[Test], classes: Ints
+        self, children: Ints, parents: Ints, own: Ints, tests: list[NodeTest], classes: Ints
     ) -> tuple[Ints, Ints]:
         """How many like siblings come before each child, and how many there are with it."""
         forest = self.forest

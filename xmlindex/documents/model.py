@@ -1,14 +1,12 @@
 """Stored documents, as the evaluator sees them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings, ValueTest
-from xmlindex.base.text import counted
 from xmlindex.documents import ranges, selections
 from xmlindex.documents.axes import Axes
 from xmlindex.documents.contents import Contents
@@ -24,16 +22,13 @@ from xmlindex.documents.selections import (
 )
 from xmlindex.documents.siblings import Positioned, PositionedInFamily
 from xmlindex.query.groups import Groups
-from xmlindex.query.source import Candidates, Choice, Model, Window
-from xmlindex.query.syntax.parser import Query
-from xmlindex.query.syntax.tree import CHILD_AXES, REVERSE_AXES, Test
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, KIND_NAMES
+from xmlindex.query.source import Candidates, Choice, Source, Window
+from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
+from xmlindex.store.labels import ATTRIBUTE, ID, TEXT
 from xmlindex.store.snapshot import Snapshot
 
 
-class Tree(Model[Selection]):
-    has_siblings = True
-
+class Tree(Source[Selection]):
     def __init__(self, snapshot: Snapshot, with_namespaces: bool = False) -> None:
         self.snapshot = snapshot
         self.forest = Forest(snapshot, with_namespaces)
@@ -43,21 +38,11 @@ class Tree(Model[Selection]):
         self.axes = Axes(self.forest)
         self.contents = Contents(self.axes)
         self.ranges = ranges.Ranges(self.axes)
-
-    def for_query(self, query: Query) -> "Tree":
-        if self.forest.with_namespaces or all(step.axis != "namespace" for step in query.steps):
-            return self
-        return self._with_namespaces
+        self.tree = self
 
     @cached_property
-    def _with_namespaces(self) -> "Tree":
-        return Tree(self.snapshot, with_namespaces=True)
-
     def prefixes(self) -> dict[str, frozenset[str]]:
-        return self._prefixes
-
-    @cached_property
-    def _prefixes(self) -> dict[str, frozenset[str]]:
+        """The URIs that the documents bind each prefix to."""
         used = np.zeros(len(self.names), bool)
         used[self.table.labels[self.table.live]] = True
         bound: dict[str, set[str]] = {}
@@ -68,42 +53,8 @@ class Tree(Model[Selection]):
         return {prefix: frozenset(uris) for prefix, uris in bound.items()}
 
     @cached_property
-    def _locations(self) -> Locations:
-        return Locations(self.ranges, self._prefixes)
-
-    def totals(self) -> dict[str, Any]:
-        table = self.table
-        kinds = {
-            name: int(table.counts.dot(table.kinds == kind)) for kind, name in enumerate(KIND_NAMES)
-        }
-        return {
-            "type": "documents",
-            "documents": kinds["document"],
-            "nodes": sum(kinds.values()),
-            "elements": kinds["element"],
-            "attributes": kinds["attribute"],
-            "paths": int(np.count_nonzero(table.live & np.isin(table.kinds, (ELEMENT, ATTRIBUTE)))),
-            "segments": self.forest.size,
-            "namespaces": {prefix: sorted(uris) for prefix, uris in sorted(self._prefixes.items())},
-        }
-
-    def describe(self, nodes: Selection) -> str:
-        paths = counted(int(np.count_nonzero(nodes.paths)), "path")
-        if self.is_decided(nodes):
-            return f"decided by the summary: {counted(nodes.count(), 'node')} on {paths}"
-        return f"checked on the nodes of {paths}"
-
-    def is_decided(self, nodes: Selection) -> bool:
-        return isinstance(nodes, Whole) or nodes.empty
-
-    def path_names(self, paths: Sequence[int]) -> list[str]:
-        return [
-            "/" + "/".join(self._locations.step(self.table.label(step)) for step in chain)
-            for chain in map(self.table.chain, paths)
-        ]
-
-    def live_labels(self) -> Ints:
-        return np.unique(self.table.labels[self.table.live])
+    def locator(self) -> Locations:
+        return Locations(self.ranges, self.prefixes)
 
     def roots(self) -> Selection:
         return self.ranges.roots
@@ -111,13 +62,13 @@ class Tree(Model[Selection]):
     def of(self, handles: Ints) -> Selection:
         return Listed(self.forest, handles) if len(handles) else selections.nothing(self.forest)
 
-    def step(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         return self.axes.step(nodes, axis, test)
 
-    def around(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         return self.axes.around(nodes, axis, test)
 
-    def leading_to(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def leading_to(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         if axis not in CHILD_AXES and axis != "descendant":
             return nodes
         return nodes.within(self.table.above(self.axes.targets(axis, test), axis == "descendant"))
@@ -177,7 +128,7 @@ class Tree(Model[Selection]):
         return self.contents.search(nodes, test)
 
     def mapped(
-        self, nodes: Selection, axis: str, test: Test, follow: Callable[[Ints], Ints]
+        self, nodes: Selection, axis: str, test: NodeTest, follow: Callable[[Ints], Ints]
     ) -> Selection:
         possible = self.around(nodes, axis, test)
         if possible.empty:
@@ -200,12 +151,6 @@ class Tree(Model[Selection]):
     def groups(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         return self.ranges.groups(handles, axis, candidates)
 
-    def ids(self, handles: Ints) -> Ints:
-        return self.forest.ids(handles)
-
-    def from_ids(self, ids: Ints) -> Ints:
-        return self.forest.from_ids(ids)
-
     def order(self, handles: Ints) -> Ints:
         return self.forest.order(handles)
 
@@ -215,6 +160,24 @@ class Tree(Model[Selection]):
     def strings(self, handles: Ints) -> Strings:
         return self.contents.strings(handles)
 
+    def streamed_strings(self, handles: Ints) -> dict[int, Iterator[Strings]]:
+        wide = sorted(ranges.wide_nodes(self.forest, handles))
+        return {place: self._text_nodes(handles[place : place + 1]) for place in wide}
+
+    def _text_nodes(self, node: Ints) -> Iterator[Strings]:
+        for batch in self.batches(self.step(self.of(node), "descendant", NodeTest(TEXT))):
+            yield self.strings(batch)
+
+    def markup(self, handles: Ints, ending: str) -> Iterator[bytes]:
+        from xmlindex.documents.markup import serialiser
+
+        return serialiser(self.forest, handles, ending)
+
+    def markup_text(self, handles: Ints) -> str:
+        from xmlindex.documents.markup import serialiser
+
+        return serialiser(self.forest, handles, "").text()
+
     def documents(self, handles: Ints) -> Ints:
         return self.ranges.documents(handles)
 
@@ -223,7 +186,7 @@ class Tree(Model[Selection]):
         return self.contents.stored_values(documents, names=True)[0][places]
 
     def locations(self, handles: Ints) -> Strings:
-        return self._locations.of(handles)
+        return self.locator.of(handles)
 
     def id_attributes(self) -> Selection:
         marker = f"{ATTRIBUTE}{ID}".encode()

@@ -12,7 +12,7 @@ from xmlindex.documents.selections import Listed, Selection, Whole, up
 from xmlindex.errors import damaged
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates
-from xmlindex.query.syntax.tree import ANY_NODE, CHILD_AXES, SIBLING_AXES
+from xmlindex.query.steps import ANY_NODE, CHILD_AXES, SIBLING_AXES
 
 _SORTED_SEGMENTS = 4
 # A node that spans more segments than this may have more children than fit in memory.

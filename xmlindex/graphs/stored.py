@@ -24,7 +24,7 @@ from xmlindex.graphs.columns import (
     whole_number,
 )
 from xmlindex.graphs.partitions import Partition, Quotient
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import Label, Labels
 from xmlindex.store.snapshot import Snapshot
 
@@ -67,7 +67,7 @@ class StoredGraph:
         names = [name.encode() for name in Texts(columns, "names", count).whole().tolist()]
         self.names = (_Iris if self.settings.get("format") == "rdf" else Labels)(names)
 
-    def passing(self, test: Test) -> Mask:
+    def passing(self, test: NodeTest) -> Mask:
         """The labels that pass; those of attributes follow the `label_count` of nodes."""
         kinds = np.frombuffer(self.names.kinds, np.uint8)
         if test.local is None and test.uris is None and test.prefix is None:

@@ -1,13 +1,10 @@
 """How things look at a prompt and in a notebook. What comes from a document is escaped here."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from xmlindex.base import text
 from xmlindex.base.text import counted, printable, shortened
-
-if TYPE_CHECKING:
-    from xmlindex.index import Index
 
 _EXCERPT_WIDTH = 80
 _MOST_LISTED = 8
@@ -75,17 +72,3 @@ def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
 def summary_size(facts: dict[str, int]) -> str:
     blocks, edges = counted(facts["blocks"], "block"), counted(facts["edges"], "edge")
     return f"{blocks}, {edges}, {text.size(facts['bytes'])}"
-
-
-def index_text(index: "Index") -> str:
-    if index._snapshot.closed:
-        return f"<Index {index.path!r}, closed>"
-    totals = index._model.totals()
-    keys = ("nodes", "edges") if "edges" in totals else ("documents", "nodes", "paths")
-    return f"<Index {index.path!r}: {', '.join(counted(totals[key], key[:-1]) for key in keys)}>"
-
-
-def index_html(index: "Index") -> str:
-    if index._snapshot.closed:
-        return html_frame(escape(printable(index_text(index))))
-    return html_table("Index", (), info_rows(index.info()))

@@ -1,14 +1,12 @@
 """A query's result as lines of XML, text or JSON."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from xmlindex.base.arrays import Ints
+from xmlindex.base.escapes import JSON, bounded, concatenated, escaped, json_strings, valid_utf8
 from xmlindex.base.strings import Strings, spell_number
 from xmlindex.errors import InputError
-from xmlindex.output.escapes import JSON, bounded, concatenated, escaped, json_strings, valid_utf8
-from xmlindex.output.wide import value_parts, wide_places
-from xmlindex.query.source import Model
+from xmlindex.query.source import NodeReader
 
 FORMATS = ("xml", "text", "json")
 # The first lines come at once, however large a batch is; later ones in bulk.
@@ -16,7 +14,7 @@ _FIRST_NODES = 256
 _MOST_NODES = 1 << 16
 
 
-def node_lines(model: Model[Any], batches: Iterable[Ints], format: str) -> Iterator[bytes]:
+def node_lines(model: NodeReader, batches: Iterable[Ints], format: str) -> Iterator[bytes]:
     """Pieces of UTF-8, with a line feed after each node."""
     if format not in FORMATS:
         raise InputError(f"{format!r} is not a format", hint=f"choose from {', '.join(FORMATS)}")
@@ -31,34 +29,34 @@ def _growing(batches: Iterable[Ints]) -> Iterator[Ints]:
             handles, size = handles[size:], min(8 * size, _MOST_NODES)
 
 
-def _pieces(model: Model[Any], handles: Ints, format: str) -> Iterable[bytes]:
+def _pieces(model: NodeReader, handles: Ints, format: str) -> Iterable[bytes]:
     if format == "xml":
-        from xmlindex.output.xml.markup import xml_pieces
-
-        return xml_pieces(model, handles, "\n")
+        return model.markup(handles, "\n")
     return _value_pieces(model, handles, format)
 
 
-def _value_pieces(model: Model[Any], handles: Ints, format: str) -> Iterator[bytes]:
-    start = 0
-    for place in [*wide_places(model, handles), len(handles)]:
+def _value_pieces(model: NodeReader, handles: Ints, format: str) -> Iterator[bytes]:
+    start, streamed = 0, model.streamed_strings(handles)
+    for place in [*streamed, len(handles)]:
         if start < place:
             yield from _whole_lines(model, handles[start:place], format)
         if place < len(handles):
-            yield from _long_line(model, handles[place : place + 1], format)
+            yield from _long_line(model, handles[place : place + 1], streamed[place], format)
         start = place + 1
 
 
-def _long_line(model: Model[Any], node: Ints, format: str) -> Iterator[bytes]:
+def _long_line(
+    model: NodeReader, node: Ints, parts: Iterable[Strings], format: str
+) -> Iterator[bytes]:
     as_json = format == "json"
     if as_json:
         yield concatenated(*_json_start(*_places(model, node)), '"').data
-    for texts in value_parts(model, node):
+    for texts in parts:
         yield (escaped(texts, JSON) if as_json else concatenated(texts)).data
     yield b'"}\n' if as_json else b"\n"
 
 
-def _whole_lines(model: Model[Any], handles: Ints, format: str) -> Iterator[bytes]:
+def _whole_lines(model: NodeReader, handles: Ints, format: str) -> Iterator[bytes]:
     values = model.strings(handles)
     if format == "text":
         return (concatenated(values[rows], "\n").data for rows in bounded(values.sizes))
@@ -71,7 +69,7 @@ def _whole_lines(model: Model[Any], handles: Ints, format: str) -> Iterator[byte
     )
 
 
-def _places(model: Model[Any], handles: Ints) -> tuple[Strings, Strings]:
+def _places(model: NodeReader, handles: Ints) -> tuple[Strings, Strings]:
     return valid_utf8(model.document_names(handles)), model.locations(handles)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from xmlindex.query.source import Model
+from xmlindex.query.catalog import Catalog
 from xmlindex.query.syntax.parser import Query
 from xmlindex.query.syntax.tree import Step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, Label
@@ -12,18 +12,18 @@ _MOST_SUGGESTIONS = 3
 _MOST_SPELLINGS = 20_000
 
 
-def absent_names(model: Model[Any], query: Query) -> list[str]:
+def absent_names(catalog: Catalog[Any], query: Query) -> list[str]:
     named = [s for s in query.steps if s.test.local and s.test.kind in (ELEMENT, ATTRIBUTE)]
-    live = set(model.live_labels().tolist()) if named else set()
+    live = set(catalog.live_labels().tolist()) if named else set()
     absent = {
         (step.test.kind, step.text): step
         for step in sorted(named, key=lambda step: step.start)
         if not any(
-            number in live and step.test.matches(model.names[number])
-            for number in model.names.named(step.test.local or "")
+            number in live and step.test.matches(catalog.source.names[number])
+            for number in catalog.source.names.named(step.test.local or "")
         )
     }
-    labels = [model.names[number] for number in sorted(live)] if absent else []
+    labels = [catalog.source.names[number] for number in sorted(live)] if absent else []
     named_labels = [label for label in labels if label.kind in (ELEMENT, ATTRIBUTE)]
     return [_hint(step, named_labels, query.strict) for step in list(absent.values())[:5]]
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from xmlindex.query.source import Model
+from xmlindex.query.catalog import Catalog
 
 _MOST_PATHS_SHOWN = 12
 _MOST_PATHS_NAMED = 1000
@@ -17,10 +17,10 @@ class Plan(NamedTuple):
     seconds: float
 
     @classmethod
-    def of(cls, model: Model[Any], steps: list[str], items: int, seconds: float) -> "Plan":
-        usage = model.snapshot.usage
+    def of(cls, catalog: Catalog[Any], steps: list[str], items: int, seconds: float) -> "Plan":
+        usage = catalog.snapshot.usage
         paths = sorted(usage.paths)
-        names = list(dict.fromkeys(model.path_names(paths[:_MOST_PATHS_NAMED])))
+        names = list(dict.fromkeys(catalog.path_names(paths[:_MOST_PATHS_NAMED])))
         if len(paths) > _MOST_PATHS_NAMED:
             names.append(f"and {len(paths) - _MOST_PATHS_NAMED:,} more")
         return cls(steps, names, usage.pages_read, usage.pages_skipped, items, seconds)

@@ -13,9 +13,10 @@ from xmlindex.graphs import _pages
 from xmlindex.graphs.building import column_writer
 from xmlindex.graphs.building.sorting import Rows, Scratch, sort
 from xmlindex.graphs.checking import check
+from xmlindex.graphs.navigating.catalog import GraphCatalog
 from xmlindex.graphs.navigating.model import Graph
 from xmlindex.indexes.structural.kinds import meaning
-from xmlindex.query.syntax import tree as syntax
+from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.store.labels import ELEMENT
 from xmlindex.store.snapshot import Snapshot
 
@@ -27,7 +28,7 @@ def assert_summaries_are_right(folder, stored, kinds):
         graph = Graph(snapshot)
         for kind in kinds:
             expected = oracle(first_appearance(stored.labels.values()), edges, *meaning(kind))
-            summary = graph.summary(kind)
+            summary = GraphCatalog(snapshot).summary(kind)
             assert summary.block_of(np.arange(len(number)) + 1).tolist() == expected
             quotient = sorted({(expected[u], expected[v]) for u, v in edges})
             assert list(map(tuple, summary.edges.tolist())) == quotient
@@ -119,7 +120,7 @@ def test_forged_pages_are_found_by_check_and_crash_nothing(tmp_path, monkeypatch
                 with suppress(xmlindex.StoreError):
                     graph, nodes = Graph(snapshot), np.arange(1, 41)
                     for axis in "descendant", "ancestor", "attribute":
-                        graph.strings(graph.related(nodes, axis, syntax.ANY_NODE).pairs()[1])
+                        graph.strings(graph.related(nodes, axis, ANY_NODE).pairs()[1])
 
 
 def test_threads_that_share_a_cache_of_few_pages_get_the_same_answers(tmp_path, monkeypatch):
@@ -130,7 +131,7 @@ def test_threads_that_share_a_cache_of_few_pages_get_the_same_answers(tmp_path, 
         graph = Graph(snapshot)
 
         def below(node):
-            found = graph.step(graph.of(np.array([node])), "descendant", syntax.Test(ELEMENT))
+            found = graph.step(graph.of(np.array([node])), "descendant", NodeTest(ELEMENT))
             return sorted(map(int, graph.strings(graph.handles(found)).tolist()))
 
         with ThreadPoolExecutor(4) as pool:

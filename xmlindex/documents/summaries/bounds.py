@@ -13,9 +13,10 @@ import numpy as np
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.summaries.twigs import DOWN, SELF, UP, Hop, hops_of
 from xmlindex.indexes.structural.quotient import Quotient
+from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.rewrites import name_test
-from xmlindex.query.syntax.tree import ANY_NODE, Call, Expression, Logic, Path, Test
+from xmlindex.query.syntax.tree import Call, Expression, Logic, Path
 
 
 class Bounds(NamedTuple):
@@ -63,7 +64,7 @@ class Stage(NamedTuple):
 class Walk:
     """`passing` bounds the blocks whose nodes pass a node test."""
 
-    def __init__(self, graph: Quotient, passing: Callable[[Test], Bounds]) -> None:
+    def __init__(self, graph: Quotient, passing: Callable[[NodeTest], Bounds]) -> None:
         self.graph = graph
         self.passing = passing
 

@@ -11,7 +11,7 @@ from functools import partial
 
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.model import Tree
-from xmlindex.documents.selections import Selection, Subset
+from xmlindex.documents.selections import Selection, Subset, Whole
 from xmlindex.documents.summaries._joins import Joins
 from xmlindex.documents.summaries.bounds import Walk
 from xmlindex.documents.summaries.extents import InBlocks
@@ -44,7 +44,7 @@ class CheapestSets(BlockSets):
         if expression is whole and self.evaluator.notes is None:
             # Whether the caller wants the nodes or their number shows only later.
             nodes = self.on_nodes(expression, context)
-            if self.model.is_decided(nodes):
+            if isinstance(nodes, Whole) or nodes.empty:
                 return nodes
             return _Countable(nodes, partial(_decide, self.model, expression))
         if expression is not whole and expression not in _counted(whole):
@@ -56,7 +56,9 @@ class CheapestSets(BlockSets):
         self.used.append(decision[0].kind)
         self.note(f"{expression.text}: decided by the summary", *decision)
         if expression is whole and self.evaluator.notes is not None:
-            self.evaluator.notes("that gives their number; to list them, their paths are read")
+            self.evaluator.notes.append(
+                "that gives their number; to list them, their paths are read"
+            )
         # Only its count is asked for, so its paths are not worth narrowing.
         return InBlocks(self.model.forest, *decision, self.model.table.live)
 

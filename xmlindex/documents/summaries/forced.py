@@ -11,9 +11,9 @@ from xmlindex.documents.selections import Selection
 from xmlindex.documents.summaries.bounds import Stage, Walk
 from xmlindex.documents.summaries.extents import nodes_in
 from xmlindex.documents.summaries.names import BlockTests
-from xmlindex.documents.summaries.sets import WatchedSets
 from xmlindex.documents.summaries.twigs import hops_of
 from xmlindex.indexes.structural.quotient import Quotient, open_quotient
+from xmlindex.query.runtime.watching import WatchedSets
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.tree import Expression, Path, Step
 
@@ -34,7 +34,9 @@ class BlockSets(WatchedSets[Selection]):
     def note(self, start: str, quotient: Quotient, blocks: Mask) -> None:
         if self.evaluator.notes is not None:
             nodes, number = quotient.count(blocks), int(np.count_nonzero(blocks))
-            self.evaluator.notes(f"{start}: {counted(nodes, 'node')} in {counted(number, 'block')}")
+            self.evaluator.notes.append(
+                f"{start}: {counted(nodes, 'node')} in {counted(number, 'block')}"
+            )
 
 
 class ForcedSets(BlockSets):

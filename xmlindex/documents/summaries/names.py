@@ -7,7 +7,7 @@ from xmlindex.base.caching import cached_property
 from xmlindex.documents.summaries.bounds import Bounds
 from xmlindex.indexes.structural.labelling import identity
 from xmlindex.indexes.structural.quotient import Quotient
-from xmlindex.query.syntax.tree import ANY_NODE, Test
+from xmlindex.query.steps import ANY_NODE, NodeTest
 
 _MOST_MASKS = 16
 
@@ -18,10 +18,10 @@ class BlockTests:
     def __init__(self, quotient: Quotient) -> None:
         self._quotient = quotient
         self._paths = quotient.snapshot.paths
-        self._labels: dict[Test, tuple[list[int], list[int]]] = {}
-        self._blocks: dict[Test, Bounds] = {}
+        self._labels: dict[NodeTest, tuple[list[int], list[int]]] = {}
+        self._blocks: dict[NodeTest, Bounds] = {}
 
-    def __call__(self, test: Test) -> Bounds:
+    def __call__(self, test: NodeTest) -> Bounds:
         if test == ANY_NODE:
             return Bounds.exactly(self._quotient.live)
         if test not in self._blocks:
@@ -33,22 +33,22 @@ class BlockTests:
             self._blocks[test] = Bounds(lower, upper)
         return self._blocks[test]
 
-    def is_decided(self, test: Test) -> bool:
+    def is_decided(self, test: NodeTest) -> bool:
         """Whether each block passes or fails as a whole. This reads nothing of the summary."""
         if test.prefix is None:
             return True
         surely, possibly = self._passing(test)
         return len(surely) == len(possibly)
 
-    def _passing(self, test: Test) -> tuple[list[int], list[int]]:
+    def _passing(self, test: NodeTest) -> tuple[list[int], list[int]]:
         """The labels of blocks in which every node passes, and in which any node may."""
         if test not in self._labels:
             self._labels[test] = self._find_passing(test)
         return self._labels[test]
 
-    def _find_passing(self, test: Test) -> tuple[list[int], list[int]]:
+    def _find_passing(self, test: NodeTest) -> tuple[list[int], list[int]]:
         names = self._paths.names
-        if test == Test(test.kind):
+        if test == NodeTest(test.kind):
             of_kind = np.flatnonzero(np.frombuffer(names.kinds, np.uint8) == test.kind).tolist()
             return of_kind, of_kind
         numbers = range(len(names)) if test.local is None else names.named(test.local)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.rewrites import conjuncts, name_test
-from xmlindex.query.syntax.tree import ANY_NODE, Call, Expression, Logic, Path, Step, Test
+from xmlindex.query.syntax.tree import Call, Expression, Logic, Path, Step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 
 DOWN, SELF, UP = 1, 0, -1
@@ -28,7 +29,7 @@ class Hop(NamedTuple):
     direction: int
     deep: bool
     or_self: bool
-    tests: list[Test]  # the node test, and predicates that are as good as one
+    tests: list[NodeTest]  # the node test, and predicates that are as good as one
     terms: list[Expression]  # the other predicates that do not count positions
     positional: bool
 

@@ -18,7 +18,7 @@ from xmlindex.graphs.navigating.selections import (
 )
 from xmlindex.graphs.partitions import Quotient
 from xmlindex.graphs.stored import StoredGraph
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.steps import NodeTest
 
 
 class Way(NamedTuple):
@@ -78,7 +78,7 @@ class Axes:
             return Listed(nodes.handles[:cut]), Listed(nodes.handles[cut:])
         return (nodes, NOTHING) if isinstance(nodes, Blocks) else (NOTHING, nodes)
 
-    def step(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         labels = self.graph.passing(test)
         if axis == "attribute":
             return self._attributes(self.split(nodes)[0], labels[self.graph.label_count :])
@@ -95,7 +95,7 @@ class Axes:
             found = union(found, attributes)
         return self.having_labels(found, labels)
 
-    def around(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         """From many whole blocks, all that passes the test: it takes no work, and stays whole."""
         many = nodes.count * 64 >= self.graph.size or (self.forced and axis in WAYS)
         if isinstance(nodes, Blocks) and axis != "self" and many:

@@ -3,99 +3,42 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct
+from xmlindex.base.escapes import concatenated
 from xmlindex.base.strings import Dictionary, Strings, ValueTest
-from xmlindex.base.text import counted
-from xmlindex.errors import QueryError
 from xmlindex.graphs.columns import unique
 from xmlindex.graphs.navigating import selections
-from xmlindex.graphs.navigating.axes import AXES, WAYS, Axes
+from xmlindex.graphs.navigating.axes import WAYS, Axes
 from xmlindex.graphs.navigating.families import attribute_families, families
 from xmlindex.graphs.navigating.locations import locations
+from xmlindex.graphs.navigating.markup import graph_xml
 from xmlindex.graphs.navigating.selections import Attributes, Blocks, Listed, Selection
-from xmlindex.graphs.partitions import PublicQuotient, Quotient
+from xmlindex.graphs.partitions import Quotient
 from xmlindex.graphs.stored import StoredGraph
-from xmlindex.indexes.structural.kinds import not_built, parse_kind
 from xmlindex.query.groups import Groups
-from xmlindex.query.source import Candidates, Model
-from xmlindex.query.syntax.parser import Query
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.source import Candidates, Source
+from xmlindex.query.steps import NodeTest
 from xmlindex.store.snapshot import Snapshot
 
 # Up to this many nodes are cheaper to look at one by one than to reach from elsewhere.
 _FEW = 16
 
 
-class Graph(Model[Selection]):
-    is_graph = True
-
+class Graph(Source[Selection]):
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.stored = StoredGraph(snapshot)
         self.names = self.stored.names
         self.axes = Axes(self.stored)
 
-    @property
-    def kinds(self) -> list[str]:
-        return list(self.stored.summaries)
-
-    def summary(self, kind: str) -> PublicQuotient:
-        return PublicQuotient(self._quotient(kind))
-
-    def using(self, kind: str) -> "Graph":
+    def using(self, quotient: Quotient) -> "Graph":
         """This graph, with no other summary to run on."""
         graph = copy.copy(self)
-        graph.axes = Axes(self.stored, self._quotient(kind))
+        graph.axes = Axes(self.stored, quotient)
         return graph
-
-    def _quotient(self, kind: str) -> Quotient:
-        name = parse_kind(kind)
-        if name not in self.stored.summaries:
-            raise not_built(name, self.snapshot.path)
-        return self.stored.summaries[name]
-
-    def totals(self) -> dict[str, Any]:
-        settings = self.stored.settings
-        return {
-            "type": "graph",
-            "source": settings["source"],
-            "source_format": settings["format"],
-            **{key: settings[key] for key in ("nodes", "edges", "roots", "labels", "cyclic")},
-            "properties": len(self.stored.properties),
-        }
-
-    def for_query(self, query: Query) -> "Graph":
-        for step in query.steps:
-            if step.axis not in AXES:
-                raise QueryError(
-                    f"a graph has no {step.axis} axis",
-                    query=query.text,
-                    position=step.start,
-                    length=len(step.axis),
-                    hint=f"its axes are {', '.join(AXES)}",
-                )
-        self.stored.columns.refresh()
-        return self
-
-    def prefixes(self) -> dict[str, frozenset[str]]:
-        bound = self.stored.settings["prefixes"]
-        return {prefix: frozenset(uris) for prefix, uris in bound.items()}
-
-    def describe(self, nodes: Selection) -> str:
-        size = counted(nodes.count, "node")
-        if isinstance(nodes, Listed):
-            return f"found on the graph's edges and values: {size}"
-        if isinstance(nodes, Blocks) and isinstance(nodes.partition, Quotient):
-            blocks = counted(int(nodes.chosen.sum()), "block")
-            return f"decided by the summary {nodes.partition.kind}: {size} in {blocks}"
-        return f"decided by the labels: {size}"
-
-    def is_decided(self, nodes: Selection) -> bool:
-        return not isinstance(nodes, Listed)
 
     def roots(self) -> Selection:
         return self.axes.document
@@ -103,10 +46,10 @@ class Graph(Model[Selection]):
     def of(self, handles: Ints) -> Selection:
         return Listed(unique(handles))
 
-    def step(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         return self.axes.step(nodes, axis, test)
 
-    def around(self, nodes: Selection, axis: str, test: Test) -> Selection:
+    def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         return self.axes.around(nodes, axis, test)
 
     def having(self, nodes: Selection, axis: str, targets: Selection) -> Selection:
@@ -169,7 +112,7 @@ class Graph(Model[Selection]):
             return families(self.stored, handles, axis, kept.contains)
         return attribute_families(self.stored, handles, self._names(candidates.test), kept.contains)
 
-    def related(self, handles: Ints, axis: str, test: Test) -> Groups:
+    def related(self, handles: Ints, axis: str, test: NodeTest) -> Groups:
         nodes, places = distinct(handles)
         if axis == "attribute":
             return attribute_families(self.stored, nodes, self._names(test), None).at(places)
@@ -180,17 +123,8 @@ class Graph(Model[Selection]):
 
         return families(self.stored, nodes, axis, passes).at(places)
 
-    def _names(self, test: Test) -> Mask:
+    def _names(self, test: NodeTest) -> Mask:
         return self.stored.passing(test)[self.stored.label_count :]
-
-    def ids(self, handles: Ints) -> Ints:
-        return handles
-
-    def from_ids(self, ids: Ints) -> Ints:
-        strays = ids[(ids < 0) | (ids == self.stored.size) | (ids >= self.stored.name_starts[-1])]
-        if len(strays):
-            raise QueryError(f"no node has the id {strays[0]}")
-        return ids
 
     def order(self, handles: Ints) -> Ints:
         return self.stored.order(handles)
@@ -200,6 +134,9 @@ class Graph(Model[Selection]):
 
     def strings(self, handles: Ints) -> Strings:
         return self.stored.strings(handles)
+
+    def markup(self, handles: Ints, ending: str) -> Iterator[bytes]:
+        yield concatenated(graph_xml(self, handles), ending).data
 
     def documents(self, handles: Ints) -> Ints:
         return np.zeros(len(handles), np.int64)

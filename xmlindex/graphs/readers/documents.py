@@ -22,7 +22,7 @@ from xmlindex.inputs.pipeline.running import read_sources
 from xmlindex.inputs.sources.finding import find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, IDREF, PLAIN, TEXT
 from xmlindex.store.writer import create
 
@@ -34,7 +34,7 @@ def read_xml(
 ) -> None:
     with _indexed(source, draft, scratch, reading, jobs) as tree:
         reader = _Reader(tree, draft, scratch)
-        for elements in tree.batches(tree.step(tree.roots(), "descendant", Test(ELEMENT))):
+        for elements in tree.batches(tree.step(tree.roots(), "descendant", NodeTest(ELEMENT))):
             reader.add(elements)
         reader.finish()
 
@@ -81,7 +81,7 @@ class _Reader:
 
     def add(self, elements: Ints) -> None:
         tree, draft, first = self._tree, self._draft, len(self._draft)
-        found = list(tree.related(elements, "attribute", Test(ATTRIBUTE)).chunks())
+        found = list(tree.related(elements, "attribute", NodeTest(ATTRIBUTE)).chunks())
         rows, attributes = (joined([chunk[part] for chunk in found]) for part in (0, 2))
         names, values = tree.labels(attributes), tree.strings(attributes)
         naming = self._naming(rows, names, values)
@@ -93,18 +93,18 @@ class _Reader:
             labels, places = distinct(tree.labels(elements))
             draft.label(nodes, draft.labels.add(self._plain[labels])[places])
 
-        self._tree_ids[nodes] = tree.ids(elements)
-        parents = tree.related(elements, "parent", Test(ELEMENT)).first()
+        self._tree_ids[nodes] = tree.forest.ids(elements)
+        parents = tree.related(elements, "parent", NodeTest(ELEMENT)).first()
         inner = parents >= 0
         known = self._tree_ids[: len(draft)]
-        draft.link(known.searchsorted(tree.ids(parents[inner])), nodes[inner])
+        draft.link(known.searchsorted(tree.forest.ids(parents[inner])), nodes[inner])
         links = self._is_link[names]
         self._links.add(Rows(names[links] << 32 | nodes[rows[links]], values[links]))
 
         kept = ~(naming & self._called_id[names])
         labels, places = distinct(names[kept])
         draft.describe_as(nodes[rows[kept]], self._plain[labels], places, values[kept])
-        for rows, _, members in tree.related(elements, "child", Test(TEXT)).chunks():
+        for rows, _, members in tree.related(elements, "child", NodeTest(TEXT)).chunks():
             texts = tree.strings(members)
             filled = texts.normalized().sizes > 0
             draft.describe(nodes[rows[filled]], Strings.of(["text"]), texts[filled])
@@ -132,7 +132,7 @@ class _Reader:
             targets = Strings(targets.data, starts, targets.ends)
             kept = draft.keeps(self._written[keys[rows] >> 32]) & (targets.sizes > 0)
             draft.link(keys[rows[kept]] & LOW, draft.nodes(targets[kept]))
-        draft.prefixes = {prefix: sorted(uris) for prefix, uris in self._tree.prefixes().items()}
+        draft.prefixes = {prefix: sorted(uris) for prefix, uris in self._tree.prefixes.items()}
         if self._repeated:
             draft.warn(
                 f"an earlier element has the id of {self._repeated:,} more; "

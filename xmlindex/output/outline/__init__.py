@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from xmlindex.errors import InputError
 from xmlindex.output.outline import drawing
 from xmlindex.output.outline.folding import Shape
-from xmlindex.output.outline.survey import survey
-from xmlindex.query.source import Model
+from xmlindex.query.catalog import Catalog
 
 
 class Entry(NamedTuple):
@@ -33,7 +32,7 @@ class Outline:
     def __iter__(self) -> Iterator[Entry]:
         found = self._shape.survey
         # One path is kept, and cut back: deep nesting would make all of them quadratic.
-        path, lengths = "/" * found.is_graph, [int(found.is_graph)]
+        path, lengths = "" if found.rooted else "/", [int(not found.rooted)]
         for entry in self._shape.in_order():
             del lengths[found.depths[entry] :]
             path = f"{path[: lengths[-1]]}/{found.steps[entry]}"
@@ -60,8 +59,8 @@ class Outline:
         return (f"{encode(entry._asdict())}\n" for entry in self)
 
 
-def outline(model: Model[Any], depth: int | None = None) -> Outline:
+def outline(catalog: Catalog[Any], depth: int | None = None) -> Outline:
     if depth is not None and depth < 1:
         raise InputError(f"an outline cannot have a depth of {depth}", hint="give 1 or more")
-    model.snapshot.require_open()
-    return Outline(Shape(survey(model, depth), depth), model.snapshot.path)
+    catalog.snapshot.require_open()
+    return Outline(Shape(catalog.survey(depth), depth), catalog.snapshot.path)

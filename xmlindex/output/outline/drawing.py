@@ -41,7 +41,7 @@ def text_tree(shape: Shape, width: int) -> str:
 def _name(shape: Shape, line: Line) -> str:
     if line.entry is None:
         return line.note
-    step = "//" * (shape.survey.is_graph and not line.depth) + shape.survey.steps[line.entry]
+    step = "//" * (not shape.survey.rooted and not line.depth) + shape.survey.steps[line.entry]
     return shortened(step, 120)
 
 
@@ -93,7 +93,7 @@ def page(shape: Shape, index_path: str) -> str:
     places = {entry: place for place, entry in enumerate([0, *order])}
     data = {
         "index": f"./{index_path}" if index_path.startswith("-") else index_path,
-        "start": "/" * survey.is_graph,
+        "start": "" if survey.rooted else "/",
         "occurrences": OCCURRENCES,
         "parents": [0, *(places[survey.parents[entry]] for entry in order)],
         "steps": ["", *(survey.steps[entry] for entry in order)],
@@ -103,7 +103,7 @@ def page(shape: Shape, index_path: str) -> str:
     }
     script = _asset("outline.js")
     size = counted(shape.size, "path")
-    if not survey.is_graph:
+    if survey.rooted:
         size = f"{counted(survey.counts[0], 'document')} · {size}"
     slots = {
         "title": escape(printable(os.path.basename(os.path.normpath(index_path)))),

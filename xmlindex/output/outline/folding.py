@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted
-from xmlindex.output.outline.survey import Survey
+from xmlindex.query.catalog import Survey
 
 OCCURRENCES = ("once", "optional", "repeated", "optional, repeated")
 SHORT_ENOUGH = 150  # lines, below which nothing is folded for repeating itself

@@ -8,25 +8,25 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask, offsets_of
+from xmlindex.base.escapes import valid_utf8
 from xmlindex.base.strings import Strings
 from xmlindex.base.text import shortened
 from xmlindex.errors import InputError, QueryError, XMLIndexWarning
-from xmlindex.output import _escapes
-from xmlindex.output.escapes import valid_utf8
+from xmlindex.output.tables import _cells
 from xmlindex.query.runtime.evaluator import Evaluator
 from xmlindex.query.runtime.values import Focus, Nodes, StringLists, to_strings
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import ATTRIBUTE
 
 TYPES = ("int", "float", "list")
-_NIL = Test(ATTRIBUTE, "nil", frozenset(["http://www.w3.org/2001/XMLSchema-instance"]))
+_NIL = NodeTest(ATTRIBUTE, "nil", frozenset(["http://www.w3.org/2001/XMLSchema-instance"]))
 # A name cannot hold what would put its `=` inside an expression.
 _NAMED = r"""(?s)([^=\[('"]*[^=\[('"<>!])=(.*)"""
 
 Columns = Mapping[str, str] | Iterable[str] | None
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     name: str
     type: str | None
     xpath: str
@@ -57,7 +57,7 @@ class Cells(NamedTuple):
         return Cells(self.values[rows], self.nulls[rows], numbers)
 
 
-def read_columns(given: Columns, prefixes: Container[str]) -> list[Column]:
+def read_columns(given: Columns, prefixes: Container[str]) -> list[TableColumn]:
     """From `{"NAME[:TYPE]": "XPATH"}`, or from strings as the command line takes them."""
     if isinstance(given, Mapping):
         columns = [_column(heading, xpath, prefixes) for heading, xpath in given.items()]
@@ -78,33 +78,33 @@ def read_columns(given: Columns, prefixes: Container[str]) -> list[Column]:
     return columns
 
 
-def _bare(text: str, prefixes: Container[str]) -> Column:
+def _bare(text: str, prefixes: Container[str]) -> TableColumn:
     """`year:int` is typed, unless it could be the name `int` with a prefix, a `*` or an axis."""
     xpath, _, type = text.rpartition(":")
     before = re.split(r"::|[^\w.:-]", xpath)[-1]
     if xpath[-1:] in "*:" or type not in TYPES or before in prefixes:
-        return Column(text.removeprefix("@"), None, text)
-    return Column(xpath.removeprefix("@"), type, xpath)
+        return TableColumn(text.removeprefix("@"), None, text)
+    return TableColumn(xpath.removeprefix("@"), type, xpath)
 
 
-def _column(heading: str, xpath: str, prefixes: Container[str]) -> Column:
+def _column(heading: str, xpath: str, prefixes: Container[str]) -> TableColumn:
     name, colon, type = str(heading).strip().rpartition(":")
     if colon and name and type in TYPES:
-        return Column(name.rstrip(), type, xpath)
+        return TableColumn(name.rstrip(), type, xpath)
     prefix = re.split("[/@]", name)[-1]
     if colon and prefix != "xml" and prefix not in prefixes:
         raise InputError(
             f"column {name!r} has the unknown type {type!r}",
             hint="a type is int, float or list; leave it out for text",
         )
-    return Column(name + colon + type, None, xpath)
+    return TableColumn(name + colon + type, None, xpath)
 
 
 class CellReader:
     """Reads one column for one pass over the rows. With `flat`, lists are joined too."""
 
     def __init__(
-        self, column: Column, evaluator: Evaluator[Any], separator: str, flat: bool
+        self, column: TableColumn, evaluator: Evaluator[Any], separator: str, flat: bool
     ) -> None:
         self._column = column
         self._evaluator = evaluator
@@ -171,7 +171,7 @@ class CellReader:
         return nil
 
     def _numbers(self, values: Strings, nodes: Ints) -> Array:
-        read = _escapes.integers if self._column.type == "int" else _escapes.floats
+        read = _cells.integers if self._column.type == "int" else _cells.floats
         numbers, fits = read(values)
         if not fits.all():
             wrong = np.flatnonzero(~fits)[:1]

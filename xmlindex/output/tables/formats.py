@@ -9,11 +9,11 @@ import numpy as np
 
 from xmlindex.base import _strings
 from xmlindex.base.arrays import offsets_of
+from xmlindex.base.escapes import concatenated, json_strings
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.output import _escapes
-from xmlindex.output.escapes import concatenated, json_strings
-from xmlindex.output.tables.cells import Cells, Column
+from xmlindex.output.tables import _cells
+from xmlindex.output.tables.cells import Cells, TableColumn
 
 Batch = list[Cells]
 _ROW_GROUP_BYTES = 32 << 20
@@ -25,10 +25,10 @@ def _texts(cells: Cells) -> Strings:
         return cells.values
     if cells.numbers.dtype == np.int64:
         return Strings(*_strings.spell_integers(cells.numbers))
-    return Strings(*_escapes.spell_floats(cells.numbers))
+    return Strings(*_cells.format_floats(cells.numbers))
 
 
-def csv_header(columns: list[Column], delimiter: str, guard: bool) -> tuple[bytes, int]:
+def csv_header(columns: list[TableColumn], delimiter: str, guard: bool) -> tuple[bytes, int]:
     names = [Cells(Strings.of([column.name]), np.zeros(1, bool)) for column in columns]
     return csv_rows(names, delimiter, guard)
 
@@ -36,10 +36,10 @@ def csv_header(columns: list[Column], delimiter: str, guard: bool) -> tuple[byte
 def csv_rows(batch: Batch, delimiter: str, guard: bool) -> tuple[bytes, int]:
     """The rows, and how many cells were guarded from a spreadsheet. Lists are joined already."""
     texts, nulls = list(map(_texts, batch)), [cells.nulls for cells in batch]
-    return _escapes.delimited(texts, nulls, len(nulls[0]), ord(delimiter), guard)
+    return _cells.delimited(texts, nulls, len(nulls[0]), ord(delimiter), guard)
 
 
-def json_rows(columns: list[Column], batch: Batch) -> bytes:
+def json_rows(columns: list[TableColumn], batch: Batch) -> bytes:
     keys = json_strings(Strings.of(column.name for column in columns)).tolist()
     parts: list[Strings | str] = []
     for key, cells in zip(keys, batch, strict=True):
@@ -78,7 +78,7 @@ def extra(module: str, name: str) -> Any:
         ) from None
 
 
-def arrow_schema(columns: list[Column]) -> Any:
+def arrow_schema(columns: list[TableColumn]) -> Any:
     arrow = extra("pyarrow", "arrow")
     types = {
         None: arrow.string(),
@@ -118,7 +118,7 @@ def arrow_batch(schema: Any, batch: Batch) -> Any:
     return arrow.RecordBatch.from_arrays(arrays, schema=schema)
 
 
-def write_parquet(stream: BinaryIO, columns: list[Column], batches: Iterable[Batch]) -> None:
+def write_parquet(stream: BinaryIO, columns: list[TableColumn], batches: Iterable[Batch]) -> None:
     arrow, parquet = extra("pyarrow", "arrow"), extra("pyarrow.parquet", "arrow")
     schema = arrow_schema(columns)
     with parquet.ParquetWriter(stream, schema, compression="zstd") as writer:

@@ -1,27 +1,28 @@
 """Hand a node over to lxml."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lxml import etree
 
+from xmlindex.base.arrays import Ints
 from xmlindex.errors import QueryError
+from xmlindex.query.source import NodeReader
+from xmlindex.store.labels import COMMENT, DOCUMENT, ELEMENT, INSTRUCTION
 
-if TYPE_CHECKING:
-    from xmlindex.nodes import Node
 
-
-def to_lxml(node: "Node") -> Any:
-    if node.kind in ("attribute", "text", "namespace"):
-        return node.value
-    parser = etree.XMLParser(huge_tree=True, collect_ids=False)
+def to_lxml(reader: NodeReader, node: Ints) -> Any:
+    """A copy of one node: an element, a tree for a document, or else a str."""
+    label = reader.names[int(reader.labels(node)[0])]
     try:
-        if node.kind == "comment":
-            return etree.Comment(node.value)
-        if node.kind == "processing-instruction":
-            return etree.ProcessingInstruction(node.tag or "", node.value)
-        root = etree.fromstring(b"".join(node._xml_pieces()), parser)
+        if label.kind in (DOCUMENT, ELEMENT):
+            parser = etree.XMLParser(huge_tree=True, collect_ids=False)
+            root = etree.fromstring(b"".join(reader.markup(node, "")), parser)
+            return root.getroottree() if label.kind == DOCUMENT else root
+        (value,) = reader.strings(node).tolist()
+        if label.kind == INSTRUCTION:
+            return etree.ProcessingInstruction(label.local, value)
+        return etree.Comment(value) if label.kind == COMMENT else value
     except (etree.XMLSyntaxError, ValueError) as error:
         raise QueryError(
             f"lxml cannot hold this node: {error}", hint="node.xml() gives it as text"
         ) from None
-    return root.getroottree() if node.kind == "document" else root

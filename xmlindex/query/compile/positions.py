@@ -3,11 +3,11 @@
 import math
 
 from xmlindex.query.source import LAST, Window
+from xmlindex.query.steps import SIBLING_AXES
 from xmlindex.query.syntax.rewrites import conjuncts, is_call
 from xmlindex.query.syntax.tree import (
     NUMBER,
     POSITION,
-    SIBLING_AXES,
     SIZE,
     Arithmetic,
     Comparison,

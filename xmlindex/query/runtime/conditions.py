@@ -147,7 +147,7 @@ class Conditions(Generic[S]):
         return lambda nodes: self._row_by_row(check, any_passes(nodes))
 
     def _first_only(self, relative: Expression) -> Path | None:
-        if isinstance(relative, Path) and (self.model.has_siblings or not relative.steps):
+        if isinstance(relative, Path) and (self.model.tree is not None or not relative.steps):
             return first_only(relative)
         return None
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from xmlindex.base.arrays import joined
 from xmlindex.errors import XMLIndexWarning
-from xmlindex.query.source import Model
+from xmlindex.query.source import Source
 
 S = TypeVar("S")
 
 
-def in_documents(model: Model[S], nodes: S | None, glob: str) -> S:
+def in_documents(model: Source[S], nodes: S | None, glob: str) -> S:
     """Those of `nodes` in a document that `glob` names; without `nodes`, those documents.
 
     It may match the whole name or any last part of it, so `de.xml` finds `main/de.xml`.

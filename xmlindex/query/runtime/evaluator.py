@@ -10,7 +10,7 @@ from xmlindex.query.runtime.paths import RowPaths
 from xmlindex.query.runtime.rows import Rows
 from xmlindex.query.runtime.sets import Sets
 from xmlindex.query.runtime.values import Focus, Value, shared_focus
-from xmlindex.query.source import Model
+from xmlindex.query.source import Source
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.parser import Query
 from xmlindex.query.syntax.tree import Expression, Step
@@ -22,12 +22,16 @@ class Evaluator(Generic[S]):
     """Runs one query, and remembers the parts of it that every context shares."""
 
     def __init__(
-        self, model: Model[S], query: Query, notes: Callable[[str], None] | None = None
+        self,
+        model: Source[S],
+        query: Query,
+        describe: Callable[[S], tuple[bool, str]] | None = None,
     ) -> None:
-        self.model = model.for_query(query)
+        self.model = model
         self.query = query
         self.strict = query.strict
-        self.notes = notes  # hears the plan, a line at a time
+        self.describe = describe
+        self.notes: list[str] | None = None if describe is None else []  # the lines of the plan
         self.sets = Sets(self)
         self.conditions = Conditions(self)
         self.rows = Rows(self)
@@ -61,6 +65,6 @@ class Evaluator(Generic[S]):
         return value
 
     def note(self, step: Step, nodes: S) -> None:
-        if self.notes is not None:
+        if self.notes is not None and self.describe is not None:
             text = step.text + "".join(f"[{predicate.text}]" for predicate in step.predicates)
-            self.notes(f"{text}: {self.model.describe(nodes)}")
+            self.notes.append(f"{text}: {self.describe(nodes)[1]}")

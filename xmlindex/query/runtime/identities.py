@@ -10,7 +10,8 @@ from xmlindex.base.strings import Dictionary, ValueTest
 from xmlindex.query.groups import Groups
 from xmlindex.query.runtime.joins import Lookup
 from xmlindex.query.runtime.values import Focus, Items, shared_focus, to_strings
-from xmlindex.query.syntax.tree import ANY_NODE, NODES, Context, Expression, Path
+from xmlindex.query.steps import ANY_NODE
+from xmlindex.query.syntax.tree import NODES, Context, Expression, Path
 
 if TYPE_CHECKING:
     from xmlindex.query.runtime.evaluator import Evaluator

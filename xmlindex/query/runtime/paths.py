@@ -13,9 +13,10 @@ from xmlindex.query.runtime.joins import Lookup
 from xmlindex.query.runtime.rows import in_parts
 from xmlindex.query.runtime.values import Focus, Items, Nodes, to_strings
 from xmlindex.query.source import Candidates, Window
+from xmlindex.query.steps import ANY_NODE, REVERSE_AXES
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.rewrites import Join, conjuncts, find_join
-from xmlindex.query.syntax.tree import REVERSE_AXES, Call, Expression, Step
+from xmlindex.query.syntax.tree import Call, Expression, Step
 
 if TYPE_CHECKING:
     from xmlindex.query.runtime.evaluator import Evaluator
@@ -66,7 +67,7 @@ class RowPaths(Generic[S]):
         else:
             groups = self._operand(path.origin, focus)
         if path not in self._joins:
-            self._joins[path] = find_join(path.steps, self.model.has_siblings)
+            self._joins[path] = find_join(path.steps, self.model.tree is not None)
         join = self._joins[path]
         if join is None or focus.current is None:
             return self.follow(groups, path.steps, focus.current)
@@ -178,7 +179,7 @@ class RowPaths(Generic[S]):
             return self._filtered(groups, join.predicates, False, current)
         # Positions count within each parent.
         rows, members = groups.pairs()
-        parents = distinct(self.model.related(members, "parent", syntax.ANY_NODE).first())[1]
+        parents = distinct(self.model.related(members, "parent", ANY_NODE).first())[1]
         keys_of_families, families = distinct(rows * len(members) + parents)
         family_rows = keys_of_families // max(len(members), 1)
         groups = self.merged(len(family_rows), families, members)

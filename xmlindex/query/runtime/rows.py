@@ -105,7 +105,9 @@ class Rows(Generic[S]):
         if focus.shared is not None or self.evaluator.is_constant(expression):
             return False
         if expression not in self._climbs:
-            self._climbs[expression] = common_climb(expression) if self.model.has_siblings else None
+            self._climbs[expression] = (
+                common_climb(expression) if self.model.tree is not None else None
+            )
         return expression.uses == syntax.DOCUMENT or self._climbs[expression] is not None
 
     def _by_anchor(self, expression: Expression, focus: Focus) -> tuple[Value, Ints]:

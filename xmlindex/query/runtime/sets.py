@@ -14,18 +14,11 @@ from xmlindex.base.arrays import Ints, Mask
 from xmlindex.base.strings import ValueTest
 from xmlindex.query.compile.positions import as_window, skip_then_all, sole_window
 from xmlindex.query.runtime.values import Focus
-from xmlindex.query.source import Choice, Window
+from xmlindex.query.source import Choice, TreeSteps, Window
+from xmlindex.query.steps import CHILD_AXES, SIBLING_AXES
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.rewrites import conjuncts
-from xmlindex.query.syntax.tree import (
-    CHILD_AXES,
-    SIBLING_AXES,
-    Call,
-    Constant,
-    Expression,
-    Path,
-    Step,
-)
+from xmlindex.query.syntax.tree import Call, Constant, Expression, Path, Step
 
 if TYPE_CHECKING:
     from xmlindex.query.runtime.evaluator import Evaluator
@@ -41,6 +34,14 @@ class Sets(Generic[S]):
     def __init__(self, evaluator: "Evaluator[S]") -> None:
         self.evaluator = evaluator
         self.model = evaluator.model
+
+    @property
+    def tree(self) -> TreeSteps[S]:
+        assert self.model.tree is not None
+        return self.model.tree
+
+    def _by_sibling_position(self, nodes: S, choice: Window | Choice) -> S:
+        return self.tree.by_sibling_position(nodes, choice)
 
     def select(self, expression: Expression, context: S) -> S:
         model = self.model
@@ -73,18 +74,18 @@ class Sets(Generic[S]):
         for skip in skipping:
             nodes = self.step(nodes, skip)
         if (nearest := self._as_nearest(step, nodes)) is not None:
-            return self.satisfying(nearest[1], model.nearest(nodes, step.axis, nearest[0]))
+            return self.satisfying(nearest[1], self.tree.nearest(nodes, step.axis, nearest[0]))
         if self.needs_rows(step):
             follow = partial(self.evaluator.paths.reached, step)
             return model.mapped(nodes, step.axis, step.test, follow)
         nodes = model.step(nodes, step.axis, step.test)
-        if next_step is not None and not step.positional:
-            nodes = model.leading_to(nodes, next_step.axis, next_step.test)
-        return self.filtered(nodes, step.predicates, model.by_sibling_position)
+        if next_step is not None and not step.positional and model.tree is not None:
+            nodes = model.tree.leading_to(nodes, next_step.axis, next_step.test)
+        return self.filtered(nodes, step.predicates, self._by_sibling_position)
 
     def needs_rows(self, step: Step) -> bool:
         """Whether a node's position depends on the node that the step came from."""
-        return step.positional and not (step.axis in CHILD_AXES and self.model.has_siblings)
+        return step.positional and not (step.axis in CHILD_AXES and self.model.tree is not None)
 
     def filtered(
         self,
@@ -122,15 +123,16 @@ class Sets(Generic[S]):
         """The nodes from which `steps` reach a node, whose value passes `test` if there is one."""
         model, given = self.model, nodes
         steps = [part for step in steps for part in skip_then_all(step)]
-        if steps and test is None and not any(step.predicates for step in steps):
-            nodes = model.widened(nodes)
+        if model.tree and steps and test is None and not any(step.predicates for step in steps):
+            nodes = model.tree.widened(nodes)
         is_widened = nodes is not given
         way_back: list[Callable[[S], S]] = []
         for place, step in enumerate(steps):
-            nodes = model.leading_to(nodes, step.axis, step.test)
+            if model.tree is not None:
+                nodes = model.tree.leading_to(nodes, step.axis, step.test)
             if (nearest := self._as_nearest(step, nodes)) is not None:
                 candidates, terms = nearest
-                way_back.append(partial(model.having_nearest, nodes, step.axis, candidates))
+                way_back.append(partial(self.tree.having_nearest, nodes, step.axis, candidates))
                 nodes = self.satisfying(terms, candidates)
             elif self.needs_rows(step):
                 rest = steps[place + 1 :]
@@ -140,7 +142,7 @@ class Sets(Generic[S]):
             else:
                 way_back.append(partial(model.having, nodes, step.axis))
                 nodes = model.around(nodes, step.axis, step.test)
-                nodes = self.filtered(nodes, step.predicates, model.by_sibling_position)
+                nodes = self.filtered(nodes, step.predicates, self._by_sibling_position)
         else:
             nodes = nodes if test is None else model.search(nodes, test)
         for step_back in reversed(way_back):
@@ -149,7 +151,7 @@ class Sets(Generic[S]):
 
     def _as_nearest(self, step: Step, nodes: S) -> tuple[S, list[Expression]] | None:
         """For `following-sibling::a[b][1][c]` and its like: the `a[b]`, and the terms after."""
-        if step.axis not in _NEAREST_AXES or not self.model.has_siblings:
+        if step.axis not in _NEAREST_AXES or self.model.tree is None:
             return None
         before, window, after = sole_window(step) or ([], None, [])
         if window != Window(0, 1) or (before and step.axis == "ancestor"):

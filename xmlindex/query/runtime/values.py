@@ -13,7 +13,7 @@ from xmlindex.base.arrays import NO_INTS, Array, Floats, Ints, Mask, joined, off
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings
 from xmlindex.query.groups import Groups
-from xmlindex.query.source import Model
+from xmlindex.query.source import Source
 
 _BOOLEANS = Strings.of(["false", "true"])
 
@@ -64,7 +64,7 @@ class Items(ABC):
 
 
 class Nodes(Items):
-    model: Model[Any]
+    model: Source[Any]
 
     @abstractmethod
     def first(self) -> Ints:
@@ -78,7 +78,7 @@ class Nodes(Items):
 
 
 class RowNodes(Nodes):
-    def __init__(self, model: Model[Any], groups: Groups) -> None:
+    def __init__(self, model: Source[Any], groups: Groups) -> None:
         self.model = model
         self.groups = groups
 
@@ -106,7 +106,7 @@ class RowNodes(Nodes):
 class SharedNodes(Nodes):
     """One lazy set for all rows."""
 
-    def __init__(self, model: Model[Any], nodes: Any) -> None:
+    def __init__(self, model: Source[Any], nodes: Any) -> None:
         self.model = model
         self.nodes = nodes
         self.memo: dict[Any, Any] = {}

@@ -3,7 +3,8 @@
 import re
 
 from xmlindex.errors import QueryError
-from xmlindex.query.syntax.tree import Step, Test
+from xmlindex.query.steps import NodeTest
+from xmlindex.query.syntax.tree import Step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 
 _STEP = re.compile(r"/(@?)(?:\{([^}]*)\}|([^/:@\[*(]+):)?([^/:@\[*({]+)")
@@ -25,7 +26,9 @@ def label_steps(path: str) -> list[Step]:
         kind, axis = (ATTRIBUTE, "attribute") if marker else (ELEMENT, "child")
         by_uri = uri is not None
         test = (
-            Test(kind, local, frozenset([uri])) if by_uri else Test(kind, local, None, prefix or "")
+            NodeTest(kind, local, frozenset([uri]))
+            if by_uri
+            else NodeTest(kind, local, None, prefix or "")
         )
         steps.append(Step(axis, test))
         position = match.end()

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NoReturn, TypeVar
 
 from xmlindex.errors import QueryError
+from xmlindex.query.steps import ANY_NODE, AXES, NodeTest
 from xmlindex.query.syntax import rewrites
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.lexer import Token, tokens
 from xmlindex.query.syntax.signatures import CORE, EXTRA, MANY, ON_VALUES
-from xmlindex.query.syntax.tree import ANY_NODE, NODES, Expression, Step, Test
+from xmlindex.query.syntax.tree import NODES, Expression, Step
 from xmlindex.store import labels
 
 MOST_NESTING = 32
@@ -225,15 +226,15 @@ class _Parser:
         elif token.kind == "name" and self.ahead[-1].kind == "::":
             axis = self.take().text
             self.take()
-            if axis not in syntax.AXES:
-                hint = did_you_mean(axis, syntax.AXES) or f"use {', '.join(sorted(syntax.AXES))}"
+            if axis not in AXES:
+                hint = did_you_mean(axis, AXES) or f"use {', '.join(sorted(AXES))}"
                 self.fail(f"there is no axis {axis}", token, hint)
         test = self.node_test(axis)
         text = self.text[token.start : self.stop]
         self.steps.append(step := Step(axis, test, self.predicates(), token.start, text))
         return step
 
-    def node_test(self, axis: str) -> Test:
+    def node_test(self, axis: str) -> NodeTest:
         token = self.token
         if token.kind not in ("name", "*"):
             self.unexpected("a name, `*`, text() or node()")
@@ -247,17 +248,21 @@ class _Parser:
             if kind == labels.INSTRUCTION and self.token.text[:1] in ("'", '"'):
                 target = self.take().text[1:-1]
             self.expect(")")
-            return Test(kind, target)
+            return NodeTest(kind, target)
         kind = _PRINCIPAL_KINDS.get(axis, labels.ELEMENT)
         prefix, _, name = token.text.rpartition(":")
         local = None if name == "*" else name
         if prefix == "*" and self.strict:
             self.fail("a prefix cannot be *", token, _NOT_STRICT)
         if prefix == "*" or token.kind == "*":
-            return Test(kind, local)
+            return NodeTest(kind, local)
         if prefix or (kind == labels.ELEMENT and "" in self.namespaces):
-            return Test(kind, local, self.uris(prefix, token))
-        return Test(kind, local, _NO_NAMESPACE) if self.strict else Test(kind, local, prefix="")
+            return NodeTest(kind, local, self.uris(prefix, token))
+        return (
+            NodeTest(kind, local, _NO_NAMESPACE)
+            if self.strict
+            else NodeTest(kind, local, prefix="")
+        )
 
     def uris(self, prefix: str, token: Token) -> frozenset[str]:
         if prefix in self.namespaces:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from copy import copy
 
+from xmlindex.query.steps import ANY_NODE, SIBLING_AXES, NodeTest
 from xmlindex.query.syntax import tree as syntax
 from xmlindex.query.syntax.signatures import ON_VALUES
-from xmlindex.query.syntax.tree import ANY_NODE, Call, Comparison, Constant, Expression, Step, Test
+from xmlindex.query.syntax.tree import Call, Comparison, Constant, Expression, Step
 from xmlindex.store.labels import ATTRIBUTE, XML_NAMESPACE
 
 _DOWNWARD = ("child", "attribute", "descendant", "descendant-or-self", "self")
@@ -34,7 +35,7 @@ def _is_bare(step: Step, axis: str) -> bool:
 
 def lang_call(wanted: Expression) -> Expression:
     """lang(x) as a call that is also given the nearest xml:lang attribute."""
-    attribute = Step("attribute", Test(ATTRIBUTE, "lang", frozenset([XML_NAMESPACE])))
+    attribute = Step("attribute", NodeTest(ATTRIBUTE, "lang", frozenset([XML_NAMESPACE])))
     declares = syntax.Path(syntax.Context(), [attribute])
     nearest = Step("ancestor-or-self", ANY_NODE, [declares, Constant(syntax.NUMBER, 1.0)])
     return Call(
@@ -53,13 +54,13 @@ def is_call(expression: Expression, name: str) -> bool:
     return isinstance(expression, Call) and expression.name == name
 
 
-def name_test(predicate: Expression) -> Test | None:
+def name_test(predicate: Expression) -> NodeTest | None:
     """`local-name() = 'a'` as a node test."""
     if isinstance(predicate, Comparison) and predicate.operator == "=":
         for call, name in (predicate.left, predicate.right), (predicate.right, predicate.left):
             own_name = call.uses == syntax.NAME and is_call(call, "local-name")
             if own_name and isinstance(name, Constant) and isinstance(name.value, str):
-                return Test(local=name.value)
+                return NodeTest(local=name.value)
     return None
 
 
@@ -147,7 +148,7 @@ def up_to_first(path: Expression) -> Expression:
     if not isinstance(path, syntax.Path) or len(path.steps) < 2 or path.uses != syntax.NODE:
         return path
     step, *rest = path.steps
-    if step.axis not in syntax.SIBLING_AXES or any(one.axis not in _DOWNWARD for one in rest):
+    if step.axis not in SIBLING_AXES or any(one.axis not in _DOWNWARD for one in rest):
         return path
     forward = step.axis == "following-sibling"
     first = (

@@ -1,9 +1,8 @@
 """The parsed form of a query. Every expression knows its type and what it depends on."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from xmlindex.store.labels import Label
+from xmlindex.query.steps import NodeTest
 
 NODES, STRING, NUMBER, BOOLEAN, STRINGS = (
     "a node set",
@@ -17,41 +16,6 @@ NODES, STRING, NUMBER, BOOLEAN, STRINGS = (
 NODE, NAME, DOCUMENT, POSITION, SIZE, CURRENT, VALUE = (1 << bit for bit in range(7))
 
 MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-
-CHILD_AXES = ("child", "attribute", "namespace")
-SIBLING_AXES = ("following-sibling", "preceding-sibling")
-REVERSE_AXES = frozenset(["ancestor", "ancestor-or-self", "preceding", "preceding-sibling"])
-AXES = REVERSE_AXES | {
-    "attribute",
-    "child",
-    "descendant",
-    "descendant-or-self",
-    "following",
-    "following-sibling",
-    "namespace",
-    "parent",
-    "self",
-}
-
-
-class Test(NamedTuple):
-    """A node test. A field that is None admits anything."""
-
-    kind: int | None = None
-    local: str | None = None
-    uris: frozenset[str] | None = None
-    prefix: str | None = None  # as written in the document
-
-    def matches(self, label: Label) -> bool:
-        return (
-            self.kind in (None, label.kind)
-            and self.local in (None, label.local)
-            and self.prefix in (None, label.prefix)
-            and (self.uris is None or label.uri in self.uris)
-        )
-
-
-ANY_NODE = Test()
 
 
 class Expression:
@@ -184,7 +148,7 @@ class Step:
     def __init__(
         self,
         axis: str,
-        test: Test,
+        test: NodeTest,
         predicates: Sequence[Expression] = (),
         start: int = 0,
         text: str = "",

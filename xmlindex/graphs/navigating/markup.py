@@ -10,18 +10,23 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.arrays import Ints, distinct
+from xmlindex.base.escapes import XML_ATTRIBUTE, XML_TEXT, concatenated, escaped
 from xmlindex.base.strings import Strings
-from xmlindex.output.escapes import XML_ATTRIBUTE, XML_TEXT, concatenated, escaped
-from xmlindex.output.steps import is_plain
-from xmlindex.query.source import Model
-from xmlindex.query.syntax.tree import Test
+from xmlindex.query.source import NodeReader
+from xmlindex.query.steps import NodeTest
+from xmlindex.query.syntax.lexer import is_name
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
+
+
+def is_plain(name: str) -> bool:
+    """Whether both XML and XPath take the name as it is, with no namespace."""
+    return is_name(name) and name != "xmlns"
 
 
 class _Names:
     """The names of some nodes."""
 
-    def __init__(self, model: Model[Any], handles: Ints) -> None:
+    def __init__(self, model: NodeReader, handles: Ints) -> None:
         numbers, self.places = distinct(model.labels(handles))
         self._labels = [model.names[number] for number in numbers.tolist()]
         self.kinds = np.array([label.kind for label in self._labels], np.int64)[self.places]
@@ -31,7 +36,7 @@ class _Names:
         return Strings.of(spell(label.name) for label in self._labels)[self.places]
 
 
-def graph_xml(model: Model[Any], handles: Ints) -> Strings:
+def graph_xml(model: NodeReader, handles: Ints) -> Strings:
     """The root that stands above a graph has no XML."""
     names = _Names(model, handles)
     elements, attributes = names.kinds == ELEMENT, names.kinds == ATTRIBUTE
@@ -44,9 +49,9 @@ def graph_xml(model: Model[Any], handles: Ints) -> Strings:
     return Strings.gathered(len(handles), parts)
 
 
-def _elements(model: Model[Any], handles: Ints) -> Strings:
+def _elements(model: NodeReader, handles: Ints) -> Strings:
     names = _Names(model, handles)
-    owners, attributes = model.related(handles, "attribute", Test(ATTRIBUTE)).pairs()
+    owners, attributes = model.related(handles, "attribute", NodeTest(ATTRIBUTE)).pairs()
     keys, values = _Names(model, attributes), model.strings(attributes)
     places = distinct(owners * len(attributes) + keys.places)[1]
     inline = keys.plain & (np.bincount(places)[places] == 1)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from xmlindex.base.arrays import Ints
-from xmlindex.documents.locations import quoted
+from xmlindex.query.steps import name_step, quoted
 from xmlindex.query.syntax.lexer import is_name
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, TEXT, Label
 from xmlindex.store.paths import Paths
@@ -29,7 +29,7 @@ class LabelPaths:
         steps, classes, shared = [], [], set()
         numbers: dict[str, int] = {}
         for number, label in enumerate(map(Label.decode, paths.names.encoded)):
-            steps.append(_step(label.name, label.kind, is_name(label.local)))
+            steps.append(name_step(label.name, label.kind, is_name(label.local)))
             classes.append(numbers.setdefault(f"{label.kind}{label.tag}", number))
             if label.uri:
                 shared.add(label.local)
@@ -65,11 +65,9 @@ class LabelPaths:
         for family in families.values():
             spellings = {(label.prefix, label.uri) for label in family}
             for label, entry in reversed(family.items()):
-                self.steps[entry] = _step(_name_test(label, spellings, prefixes), label.kind, True)
-
-
-def _step(name: str, kind: int, as_it_is: bool) -> str:
-    return "@" * (kind == ATTRIBUTE) + (name if as_it_is else f"*[name()={quoted(name)}]")
+                self.steps[entry] = name_step(
+                    _name_test(label, spellings, prefixes), label.kind, True
+                )
 
 
 def _name_test(label: Label, siblings: set[tuple[str, str]], prefixes: Prefixes) -> str:
@@ -84,13 +82,3 @@ def _name_test(label: Label, siblings: set[tuple[str, str]], prefixes: Prefixes)
     if not others:
         return f"*:{label.local}"
     return f"*:{label.local}[namespace-uri()={quoted(label.uri)}]"
-
-
-def any_name_step(name: str, kind: int) -> str:
-    """The step for a name in a graph, which need not be an XML name."""
-    return _step(name, kind, is_plain(name))
-
-
-def is_plain(name: str) -> bool:
-    """Whether both XML and XPath take the name as it is, with no namespace."""
-    return is_name(name) and name != "xmlns"

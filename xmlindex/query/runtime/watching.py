@@ -26,8 +26,8 @@ class WatchedSets(Sets[S]):
 
     def on_nodes(self, expression: Expression, context: S) -> S:
         nodes = super().select(expression, context)
-        if self.evaluator.notes is not None:
-            self.decisions.add(self.model.is_decided(nodes))
+        if self.evaluator.describe is not None:
+            self.decisions.add(self.evaluator.describe(nodes)[0])
         return nodes
 
     def from_summary(self, expression: Expression, context: S) -> S | None:

@@ -1,27 +1,25 @@
 """Nodes as XML. A fragment declares every namespace in scope on its top element."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints
+from xmlindex.base.escapes import XML_ATTRIBUTE, escaped
 from xmlindex.base.strings import Strings
-from xmlindex.output.escapes import XML_ATTRIBUTE, concatenated, escaped
-from xmlindex.output.xml._markup import Serialiser
-from xmlindex.output.xml.graph_markup import graph_xml
-from xmlindex.query.source import Model
+from xmlindex.documents._markup import Serialiser
+from xmlindex.documents.forest import Forest
 from xmlindex.store.labels import ATTRIBUTE, COMMENT, ELEMENT
 
 PIECE_BYTES = 256 << 10
 
 
-class Source:
+class Tags:
     """The markup around values, which the kernel asks for once for each label or path."""
 
-    def __init__(self, model: Model[Any]) -> None:
-        self._model = model
-        self._paths = model.snapshot.paths
+    def __init__(self, forest: Forest) -> None:
+        self._forest = forest
+        self._paths = forest.snapshot.paths
 
     def markup(self, number: int) -> tuple[bytes, bytes]:
         """What goes before and after a node's content. A start tag is left without its `>`."""
@@ -40,8 +38,8 @@ class Source:
         return _declarations(binding for binding in scope.items() if binding[0] not in own)
 
     def namespace_node(self, handle: int) -> bytes:
-        number = self._model.labels(np.array([handle]))[0]
-        return _declarations(self._model.names[int(number)].declarations).lstrip()
+        (path,) = self._forest.paths_of(np.array([handle])).tolist()
+        return _declarations(self._forest.paths.label(path).declarations).lstrip()
 
 
 def _declarations(bindings: Iterable[tuple[str, str]]) -> bytes:
@@ -52,20 +50,7 @@ def _declarations(bindings: Iterable[tuple[str, str]]) -> bytes:
     )
 
 
-def xml_pieces(model: Model[Any], handles: Ints, ending: str) -> Iterator[bytes]:
-    """The nodes' XML in pieces of whole characters, with `ending` after each node."""
-    if model.is_graph:
-        return iter([concatenated(graph_xml(model, handles), ending).data])
-    return _serialiser(model, handles, ending)
-
-
-def xml_text(model: Model[Any], handles: Ints) -> str:
-    """The nodes' XML, end to end."""
-    if model.is_graph:
-        return "".join(graph_xml(model, handles).tolist())
-    return _serialiser(model, handles, "").text()
-
-
-def _serialiser(model: Model[Any], handles: Ints, ending: str) -> Serialiser:
+def serialiser(forest: Forest, handles: Ints, ending: str) -> Serialiser:
+    """Yields the nodes' XML in pieces of whole characters, with `ending` after each node."""
     handles = np.ascontiguousarray(handles)
-    return Serialiser(model.snapshot, Source(model), handles, ending.encode(), PIECE_BYTES)
+    return Serialiser(forest.snapshot, Tags(forest), handles, ending.encode(), PIECE_BYTES)

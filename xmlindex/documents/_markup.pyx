@@ -9,15 +9,15 @@ from libc.string cimport memcpy, memset
 from xmlindex.base._buffers cimport address
 from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport Vector, allocate_zeros, push
-from xmlindex.output._escapes cimport Escapes
-from xmlindex.output.xml._growing cimport GrowingText
+from xmlindex.base._escapes cimport Escapes
+from xmlindex.documents._growing cimport GrowingText
 from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
 
+from xmlindex.base import escapes
 from xmlindex.errors import damaged
-from xmlindex.output import escapes
 
-cdef extern from "output/xml/plain.h":
+cdef extern from "documents/plain.h":
     bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)
 
 cdef enum:
@@ -56,10 +56,10 @@ cdef inline int put_byte(Output out, uint8_t byte) except -1:
 cdef class Serialiser:
     """Yields the XML of some nodes in pieces, with `ending` after each node.
 
-    `source` has `markup(label)`, `inherited(path)` and `namespace_node(handle)`, as in markup.py.
+    `tags` has `markup(label)`, `inherited(path)` and `namespace_node(handle)`, as in markup.py.
     """
 
-    cdef object snapshot, source, handle_array
+    cdef object snapshot, tags, handle_array
     cdef const int64_t* handles
     cdef const int64_t* path_labels
     cdef Py_ssize_t count, done
@@ -82,8 +82,8 @@ cdef class Serialiser:
     cdef uint32_t top_depth, first_depth  # of its top node, and of the first in `open_labels`
     cdef Vector open_labels
 
-    def __init__(self, snapshot, source, handles, bytes ending, size_t piece_size):
-        self.snapshot, self.source, self.handle_array = snapshot, source, handles
+    def __init__(self, snapshot, tags, handles, bytes ending, size_t piece_size):
+        self.snapshot, self.tags, self.handle_array = snapshot, tags, handles
         self.handles = <int64_t*>address(handles, 8, &self.count)
         self.path_labels = <int64_t*>address(snapshot.paths.labels, 8)
         self.markups = <Markup*>allocate_zeros(len(snapshot.paths.names) * sizeof(Markup))
@@ -142,7 +142,7 @@ cdef class Serialiser:
         cdef bytes text
         self.enter(handle >> 32)
         if slot >= self.segment.size:
-            text = self.source.namespace_node(handle)
+            text = self.tags.namespace_node(handle)
             return self.out.add(text, len(text))
         self.column = self.segment.column_of(slot, self.column)
         cdef Column* column = self.segment.columns + self.column
@@ -156,7 +156,7 @@ cdef class Serialiser:
             self.start_tag(column)
             text = self.declarations.get(column.path)
             if text is None:
-                text = self.declarations[column.path] = self.source.inherited(column.path)
+                text = self.declarations[column.path] = self.tags.inherited(column.path)
             self.out.add(text, len(text))
         return 0
 
@@ -265,7 +265,7 @@ cdef class Serialiser:
         return self.markups + label
 
     cdef int load_markup(self, int64_t label) except -1:
-        opening, closing = self.source.markup(label)
+        opening, closing = self.tags.markup(label)
         cdef bytes both = opening + closing + bytes(SHORT)
         cdef Markup* markup = self.markups + label
         self.kept.append(both)

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from xmlindex.base._escapes import Escapes
 from xmlindex.base.arrays import Ints
 from xmlindex.base.strings import Strings
-from xmlindex.output._escapes import Escapes
 
 BYTES_AT_ONCE = 4 << 20
 

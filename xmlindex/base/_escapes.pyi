@@ -1,0 +1,6 @@
+from xmlindex.base.arrays import Ints
+from xmlindex.base.strings import Strings
+
+class Escapes:
+    def __init__(self, replacements: dict[str, str]) -> None: ...
+    def apply(self, strings: Strings, quote: bytes) -> tuple[bytes, Ints, Ints]: ...

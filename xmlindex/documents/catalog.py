@@ -1,0 +1,112 @@
+"""An open index of documents."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints
+from xmlindex.base.caching import cached_property
+from xmlindex.base.text import counted
+from xmlindex.documents.model import Tree
+from xmlindex.documents.selections import Selection, Whole
+from xmlindex.documents.summaries.planner import sets_for
+from xmlindex.indexes.structural.catalog import built_kinds
+from xmlindex.indexes.structural.kinds import not_built
+from xmlindex.query.catalog import Catalog, Prefixes, SummaryBlocks, Survey
+from xmlindex.query.runtime.evaluator import Evaluator
+from xmlindex.query.runtime.watching import WatchedSets
+from xmlindex.query.source import Source
+from xmlindex.query.steps import AXES
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES
+from xmlindex.store.snapshot import Snapshot
+
+
+class DocumentCatalog(Catalog[Selection]):
+    axes = AXES
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._tree = Tree(snapshot)
+
+    @property
+    def source(self) -> Tree:
+        return self._tree
+
+    @cached_property
+    def _with_namespaces(self) -> Tree:
+        return Tree(self.snapshot, with_namespaces=True)
+
+    def source_for(self, axes: Collection[str], using: str | None) -> Tree:
+        if using is not None and using not in self.summary_kinds():
+            raise not_built(using, self.snapshot.path)
+        return self._with_namespaces if "namespace" in axes else self._tree
+
+    def sets_for(
+        self, evaluator: Evaluator[Selection], using: str | None
+    ) -> WatchedSets[Selection]:
+        return sets_for(evaluator, using)
+
+    def prefixes(self) -> Prefixes:
+        return self._tree.prefixes
+
+    def ids(self, handles: Ints) -> Ints:
+        return self._tree.forest.ids(handles)
+
+    def from_ids(self, ids: Ints) -> Ints:
+        return self._tree.forest.from_ids(ids)
+
+    def totals(self) -> dict[str, Any]:
+        table = self._tree.table
+        kinds = {
+            name: int(table.counts.dot(table.kinds == kind)) for kind, name in enumerate(KIND_NAMES)
+        }
+        return {
+            "type": "documents",
+            "documents": kinds["document"],
+            "nodes": sum(kinds.values()),
+            "elements": kinds["element"],
+            "attributes": kinds["attribute"],
+            "paths": int(np.count_nonzero(table.live & np.isin(table.kinds, (ELEMENT, ATTRIBUTE)))),
+            "segments": self._tree.forest.size,
+            "namespaces": {
+                prefix: sorted(uris) for prefix, uris in sorted(self.prefixes().items())
+            },
+        }
+
+    def live_labels(self) -> Ints:
+        table = self._tree.table
+        return np.unique(table.labels[table.live])
+
+    def survey(self, depth: int | None) -> Survey:
+        from xmlindex.documents.survey import survey
+
+        return survey(self._tree, depth)
+
+    def leaf_paths(self, source: Source[Selection], rows: Selection) -> Iterator[tuple[str, str]]:
+        from xmlindex.documents.leaf_paths import leaf_paths
+
+        assert isinstance(source, Tree)
+        return leaf_paths(source, rows)
+
+    def summary_kinds(self) -> list[str]:
+        return built_kinds(self.snapshot.manifest)
+
+    def summary(self, kind: str) -> SummaryBlocks:
+        from xmlindex.documents.summaries.view import DocumentBlocks
+
+        return DocumentBlocks(self._tree, kind)
+
+    def describe(self, nodes: Selection) -> tuple[bool, str]:
+        paths = counted(int(np.count_nonzero(nodes.paths)), "path")
+        if isinstance(nodes, Whole) or nodes.empty:
+            return True, f"decided by the summary: {counted(nodes.count(), 'node')} on {paths}"
+        return False, f"checked on the nodes of {paths}"
+
+    def path_names(self, paths: Sequence[int]) -> list[str]:
+        stored = max(paths, default=0) < len(self._tree.table)
+        tree = self._tree if stored else self._with_namespaces
+        return [
+            "/" + "/".join(tree.locator.step(tree.table.label(step)) for step in chain)
+            for chain in map(tree.table.chain, paths)
+        ]

@@ -1,0 +1,62 @@
+"""The attribute and leaf paths below some rows, which are a table's columns if it names none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xmlindex.documents.label_paths import LabelPaths
+from xmlindex.documents.model import Tree
+from xmlindex.documents.selections import Selection, Whole
+from xmlindex.documents.survey import take_census
+from xmlindex.errors import QueryError
+from xmlindex.store.labels import ELEMENT
+
+MOST_STEPS = 64
+
+
+def leaf_paths(model: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
+    """Each column's XPath and name, perhaps several times.
+
+    Where the rows hold text themselves, or nothing else, `.` is a column too.
+    """
+    is_row = np.zeros(len(model.table), bool)
+    if isinstance(nodes, Whole):
+        is_row |= nodes.paths
+    else:
+        for rows in model.batches(nodes, ordered=False):
+            is_row[model.forest.paths_of(rows)] = True
+    for path in np.flatnonzero(is_row & (model.table.kinds > ELEMENT)).tolist():
+        yield ".", model.table.label(path).name or "value"
+    paths = model.snapshot.paths  # without those of namespace nodes
+    is_row = is_row[: len(paths)] & (paths.kinds <= ELEMENT)
+    tree = LabelPaths(paths, model.prefixes)
+    children: dict[int, list[int]] = {}
+    for entry, parent in enumerate(tree.parents[1:], 1):
+        children.setdefault(parent, []).append(entry)
+    has_elements = np.zeros(len(tree.parents), bool)
+    has_elements[tree.entries[paths.parents[paths.live & (paths.kinds == ELEMENT)]]] = True
+    is_row_entry = np.zeros_like(has_elements)
+    is_row_entry[tree.entries[is_row]] = True
+    # Indentation is no content, so these need a look at their text.
+    unsure = paths.below(is_row, deep=True) & (has_elements | is_row_entry)[tree.entries]
+    with_text = take_census(model.snapshot, tree.entries * unsure, count_holders=False).samples
+    for row in np.flatnonzero(is_row_entry).tolist():
+        waiting: list[tuple[int, tuple[str, ...]]] = [(row, ())]
+        while waiting:
+            entry, steps = waiting.pop()
+            if len(steps) > MOST_STEPS:
+                raise QueryError(
+                    f"the paths below these rows are over {MOST_STEPS} steps deep",
+                    hint="name the columns that you want; `xmlindex outline` shows what there is",
+                )
+            if not steps and (entry in with_text or entry not in children):
+                yield ".", _bare(tree.steps[entry]) or "value"
+            elif steps and (entry in with_text or not has_elements[entry]):
+                yield "/".join(steps), "/".join(steps).removeprefix("@")
+            below = sorted(children.get(entry, []), key=lambda child: tree.steps[child][0] != "@")
+            waiting += [(child, (*steps, tree.steps[child])) for child in reversed(below)]
+
+
+def _bare(step: str) -> str:
+    """Without what only tells the step from its siblings."""
+    return step.removeprefix("*:").partition("[")[0] if step.startswith("*:") else step

@@ -1,0 +1,46 @@
+"""The facts of an outline of documents: each label path's count, occurrence and samples."""
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints
+from xmlindex.documents._census import Census
+from xmlindex.documents.label_paths import LabelPaths
+from xmlindex.documents.model import Tree
+from xmlindex.query.catalog import Survey
+from xmlindex.store.labels import ATTRIBUTE
+from xmlindex.store.snapshot import Snapshot
+
+
+def survey(model: Tree, depth: int | None) -> Survey:
+    paths = model.snapshot.paths
+    tree = LabelPaths(paths, model.prefixes)
+    entries = tree.entries
+    if depth is not None:
+        entries = np.where(np.array(tree.depths)[entries] <= depth, entries, 0)
+    census = take_census(model.snapshot, entries, count_holders=True)
+    counts = np.array(tree.counts)
+    holders = np.zeros_like(counts)
+    holders[: len(census.holders)] = census.holders
+    attributes = entries[paths.kinds == ATTRIBUTE]
+    holders[attributes] = counts[attributes]
+    return Survey(
+        tree.parents,
+        tree.steps,
+        tree.depths,
+        tree.counts,
+        holders.tolist(),
+        (counts > holders).tolist(),
+        census.samples,
+        rooted=True,
+    )
+
+
+def take_census(snapshot: Snapshot, entries: Ints, count_holders: bool) -> Census:
+    census = Census(entries, int(entries.max()) + 1)
+    for position in range(len(snapshot.manifest.segments)):
+        # Each is read once, so it need not fill the cache.
+        segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
+        census.take_samples(segment)
+        if count_holders:
+            census.count_holders(segment)
+    return census

@@ -1,0 +1,94 @@
+"""What an open index offers besides its nodes: its totals, its outline and its summaries."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from xmlindex.base.arrays import Ints
+from xmlindex.query.runtime.evaluator import Evaluator
+from xmlindex.query.runtime.watching import WatchedSets
+from xmlindex.query.source import S, Source
+from xmlindex.store.snapshot import Snapshot
+
+Prefixes = Mapping[str, frozenset[str]]
+
+
+class Survey(NamedTuple):
+    """The facts of an outline: a tree of entries, as lists by entry, with parents first."""
+
+    parents: list[int]
+    steps: list[str]
+    depths: list[int]
+    counts: list[int]
+    holders: list[int]  # how many nodes of the parent entry have one of this entry
+    repeats: list[bool]  # whether any of those has several
+    samples: dict[int, list[str]]
+    # Whether entry 0 stands for the document nodes. If not, its children are found with `//`.
+    rooted: bool
+
+
+class SummaryBlocks(Protocol):
+    """One summary, with its blocks numbered from 0."""
+
+    def __len__(self) -> int: ...
+    @property
+    def edge_count(self) -> int: ...
+    @property
+    def stored_bytes(self) -> int: ...
+    @property
+    def labels(self) -> Ints: ...
+    @property
+    def sizes(self) -> Ints: ...
+    @property
+    def edges(self) -> Ints: ...
+    def extent(self, block: int) -> Any:
+        """A set of the index's source, or an array of handles."""
+
+    def block_of(self, handles: Ints, /) -> Ints: ...
+
+
+class Catalog(Protocol[S]):
+    """An open index of documents, or of a graph."""
+
+    snapshot: Snapshot
+    axes: Collection[str]  # that queries may use
+
+    @property
+    def source(self) -> Source[S]: ...
+
+    def source_for(self, axes: Collection[str], using: str | None) -> Source[S]:
+        """The source for a query on these axes. It accepts the handles of `source`."""
+
+    def sets_for(self, evaluator: Evaluator[S], using: str | None) -> WatchedSets[S]:
+        """Evaluates paths with the summary `using`, or else the cheapest."""
+
+    def prefixes(self) -> Prefixes:
+        """The URIs that the documents bind each prefix to."""
+
+    def ids(self, handles: Ints) -> Ints:
+        """The nodes' public ids."""
+
+    def from_ids(self, ids: Ints) -> Ints:
+        """The handles for public ids. Raises QueryError for one that names no node."""
+
+    def totals(self) -> dict[str, Any]:
+        """What `info` shows: at least `type` and `nodes`."""
+
+    def live_labels(self) -> Ints:
+        """The numbers of the labels that some node has."""
+
+    def survey(self, depth: int | None) -> Survey:
+        """The facts of the outline. Entries below `depth` get only their counts."""
+
+    def leaf_paths(self, source: Source[S], rows: S) -> Iterator[tuple[str, str]]:
+        """An XPath and a name for each attribute and leaf below `rows`, perhaps repeatedly."""
+
+    def summary_kinds(self) -> list[str]:
+        """The summaries that are built. The first is the default."""
+
+    def summary(self, kind: str) -> SummaryBlocks: ...
+
+    def describe(self, nodes: S) -> tuple[bool, str]:
+        """Whether a summary alone decides a set, and how it is found, for a plan."""
+
+    def path_names(self, paths: Sequence[int]) -> list[str]:
+        """The entries of `snapshot.usage.paths` as XPaths."""
