@@ -25,7 +25,6 @@ def assert_summaries_are_right(folder, stored, kinds):
     number = {id: node for node, id in enumerate(stored.labels)}
     edges = np.array([(number[u], number[v]) for u, v in stored.edges]).reshape(-1, 2)
     with closing(Snapshot(folder / "graph.xidx")) as snapshot:
-        graph = Graph(snapshot)
         for kind in kinds:
             expected = oracle(first_appearance(stored.labels.values()), edges, *meaning(kind))
             summary = GraphCatalog(snapshot).summary(kind)

@@ -41,7 +41,7 @@ EDGES = {("a", "b"), ("a", "é"), ("b", "d")}
         "A title,,\n,,\nparent,child,weight\na,b,1\na,é\nb,d,3\n",
         "a b {}\na é {'weight': 1, 'x': 2}\nb d {'weight': 1, 'x': 2}\n",
         "a,b\na,é\nb,d\n".encode("utf-16"),
-        gzip.compress("a,b\na,é\nb,d\n".encode()),
+        gzip.compress("a,b\na,é\nb,d\n".encode(), mtime=0),
         lzma.compress("a b\na é\nb d\n".encode()),
     ],
 )

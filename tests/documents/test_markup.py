@@ -107,7 +107,7 @@ def test_a_long_text_takes_wider_characters_as_they_come(letters, tmp_path, monk
 
 
 def test_bytes_that_are_not_utf8_are_damage(tmp_path, monkeypatch):
-    monkeypatch.setattr(markup.Source, "markup", lambda self, number: (b"<\xff", b""))
+    monkeypatch.setattr(markup.Tags, "markup", lambda self, number: (b"<\xff", b""))
     with (
         build("<r/>", tmp_path / "index") as index,
         pytest.raises(xmlindex.StoreError, match="not UTF-8"),
