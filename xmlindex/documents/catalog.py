@@ -79,12 +79,12 @@ class DocumentCatalog(Catalog[Selection]):
         return np.unique(table.labels[table.live])
 
     def survey(self, depth: int | None) -> Survey:
-        from xmlindex.documents.survey import survey
+        from xmlindex.documents.outline.survey import survey
 
         return survey(self._tree, depth)
 
     def leaf_paths(self, source: Source[Selection], rows: Selection) -> Iterator[tuple[str, str]]:
-        from xmlindex.documents.leaf_paths import leaf_paths
+        from xmlindex.documents.outline.leaf_paths import leaf_paths
 
         assert isinstance(source, Tree)
         return leaf_paths(source, rows)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from xmlindex.base.arrays import Ints, firsts, rises
-from xmlindex.documents import _nodes, _order, _runs, _steps
+from xmlindex.documents.segment import _nodes, _order, _runs, _steps
 from xmlindex.errors import QueryError
 from xmlindex.store.labels import NAMESPACE
 from xmlindex.store.segment._segment import Segment

@@ -9,18 +9,18 @@ from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings, ValueTest
 from xmlindex.documents import ranges, selections
 from xmlindex.documents.axes import Axes
-from xmlindex.documents.contents import Contents
 from xmlindex.documents.forest import Forest
-from xmlindex.documents.locations import Locations
 from xmlindex.documents.selections import (
-    Kept,
+    Filtered,
+    Followed,
     Listed,
-    Mapped,
     Selection,
     Whole,
     up,
 )
-from xmlindex.documents.siblings import Positioned, PositionedInFamily
+from xmlindex.documents.siblings import Positioned, PositionedAmongSiblings
+from xmlindex.documents.values.locations import Locator
+from xmlindex.documents.values.strings import StringValues
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates, Choice, Source, Window
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
@@ -36,8 +36,8 @@ class Tree(Source[Selection]):
         self.names = self.table.names
         self.single_document = self.table.counts[0] <= 1
         self.axes = Axes(self.forest)
-        self.contents = Contents(self.axes)
-        self.ranges = ranges.Ranges(self.axes)
+        self.values = StringValues(self.axes)
+        self.ranges = ranges.AxisRanges(self.axes)
         self.tree = self
 
     @cached_property
@@ -53,8 +53,8 @@ class Tree(Source[Selection]):
         return {prefix: frozenset(uris) for prefix, uris in bound.items()}
 
     @cached_property
-    def locator(self) -> Locations:
-        return Locations(self.ranges, self.prefixes)
+    def locator(self) -> Locator:
+        return Locator(self.ranges, self.prefixes)
 
     def roots(self) -> Selection:
         return self.ranges.roots
@@ -114,7 +114,7 @@ class Tree(Source[Selection]):
         return selections.union([nodes.within(roots.paths), up(nodes, roots.paths, deep=True)])
 
     def where(self, nodes: Selection, keep: Callable[[Ints], Mask]) -> Selection:
-        return nodes if nodes.empty else Kept(nodes, keep)
+        return nodes if nodes.empty else Filtered(nodes, keep)
 
     def where_label(self, nodes: Selection, keep: Callable[[Ints], Mask]) -> Selection:
         if nodes.empty:
@@ -125,7 +125,7 @@ class Tree(Source[Selection]):
         return nodes.within(paths)
 
     def search(self, nodes: Selection, test: ValueTest) -> Selection:
-        return self.contents.search(nodes, test)
+        return self.values.search(nodes, test)
 
     def mapped(
         self, nodes: Selection, axis: str, test: NodeTest, follow: Callable[[Ints], Ints]
@@ -140,13 +140,13 @@ class Tree(Source[Selection]):
             backward = axis in REVERSE_AXES or axis == "parent"
             return self.forest.closing(position, level) if backward else position
 
-        return Mapped(nodes, possible, follow, horizon)
+        return Followed(nodes, possible, follow, horizon)
 
     def by_position(self, nodes: Selection, choice: Window | Choice) -> Selection:
         return Positioned(nodes, choice)
 
     def by_sibling_position(self, nodes: Selection, choice: Window | Choice) -> Selection:
-        return PositionedInFamily(nodes, choice)
+        return PositionedAmongSiblings(nodes, choice)
 
     def groups(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         return self.ranges.groups(handles, axis, candidates)
@@ -158,7 +158,7 @@ class Tree(Source[Selection]):
         return self.table.labels[self.forest.paths_of(handles)]
 
     def strings(self, handles: Ints) -> Strings:
-        return self.contents.strings(handles)
+        return self.values.strings(handles)
 
     def streamed_strings(self, handles: Ints) -> dict[int, Iterator[Strings]]:
         wide = sorted(ranges.wide_nodes(self.forest, handles))
@@ -169,12 +169,12 @@ class Tree(Source[Selection]):
             yield self.strings(batch)
 
     def markup(self, handles: Ints, ending: str) -> Iterator[bytes]:
-        from xmlindex.documents.markup import serialiser
+        from xmlindex.documents.values.markup import serialiser
 
         return serialiser(self.forest, handles, ending)
 
     def markup_text(self, handles: Ints) -> str:
-        from xmlindex.documents.markup import serialiser
+        from xmlindex.documents.values.markup import serialiser
 
         return serialiser(self.forest, handles, "").text()
 
@@ -183,7 +183,7 @@ class Tree(Source[Selection]):
 
     def document_names(self, handles: Ints) -> Strings:
         documents, places = distinct(self.documents(handles))
-        return self.contents.stored_values(documents, names=True)[0][places]
+        return self.values.stored_values(documents, names=True)[0][places]
 
     def locations(self, handles: Ints) -> Strings:
         return self.locator.of(handles)

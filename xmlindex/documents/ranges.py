@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints, Mask, distinct, joined, offsets_of, places_in, rises
-from xmlindex.documents import _nodes, _runs
 from xmlindex.documents.axes import Axes
 from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
+from xmlindex.documents.segment import _nodes, _runs
 from xmlindex.documents.selections import Listed, Selection, Whole, up
 from xmlindex.errors import damaged
 from xmlindex.query.groups import Groups
@@ -20,7 +20,7 @@ _WIDE = 2
 _MOST_WIDE = 16
 
 
-class Ordinal:
+class Ranked:
     """A set's members numbered in document order, with few segments' worth in memory."""
 
     def __init__(self, nodes: Selection) -> None:
@@ -119,12 +119,12 @@ def wide_nodes(forest: Forest, handles: Ints) -> list[int]:
     return wide if len(wide) <= _MOST_WIDE else []
 
 
-class Ranges:
+class AxisRanges:
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
         self.forest = axes.forest
         self.roots = Whole(self.forest, self.forest.paths.kinds == 0)
-        self._documents = Ordinal(self.roots)
+        self._documents = Ranked(self.roots)
 
     def groups(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         if axis in ("self", "parent"):
@@ -178,15 +178,15 @@ class Ranges:
 
     def _remembered(
         self, candidates: Candidates[Selection], key: Hashable, make: Callable[[], Selection]
-    ) -> Ordinal:
-        ordinal: Ordinal | None = candidates.memo.get(key)
+    ) -> Ranked:
+        ordinal: Ranked | None = candidates.memo.get(key)
         if ordinal is None:
             if len(candidates.memo) > _MOST_WIDE:
                 candidates.memo.clear()
-            ordinal = candidates.memo[key] = Ordinal(make())
+            ordinal = candidates.memo[key] = Ranked(make())
         return ordinal
 
-    def _everywhere(self, candidates: Candidates[Selection]) -> Ordinal:
+    def _everywhere(self, candidates: Candidates[Selection]) -> Ranked:
         return self._remembered(
             candidates, "all", lambda: self._found(self.roots, "descendant", candidates)
         )
@@ -194,7 +194,7 @@ class Ranges:
     def _descendants(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         nodes = Listed(self.forest, handles)
         ids, ends = subtree_bounds(self.forest, nodes, handles)
-        found = Ordinal(self._found(nodes, axis, candidates))
+        found = Ranked(self._found(nodes, axis, candidates))
         return found.between(ids + (axis == "descendant"), ends)
 
     def _siblings(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
@@ -239,7 +239,7 @@ class Ranges:
             parts.append((rows, ordinal.between(low[rows], high[rows])))
         return Groups.gathered(len(places), parts)
 
-    def children_of(self, parent: int, candidates: Candidates[Selection]) -> Ordinal:
+    def children_of(self, parent: int, candidates: Candidates[Selection]) -> Ranked:
         return self._remembered(
             candidates,
             parent,

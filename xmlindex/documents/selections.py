@@ -11,9 +11,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, rises
-from xmlindex.documents import _runs, _steps, threads
-from xmlindex.documents._match import Matcher
+from xmlindex.documents import threads
 from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
+from xmlindex.documents.segment import _runs, _steps
+from xmlindex.documents.segment._match import Matcher
 
 BATCH = 1 << 17
 _SMALL_PART = 256
@@ -73,7 +74,7 @@ class Selection:
         return self.narrowed(paths)
 
     def narrowed(self, paths: Mask) -> "Selection":
-        return Intersection([Whole(self.forest, paths), self])
+        return IntersectionOf([Whole(self.forest, paths), self])
 
     @property
     def positions(self) -> range:
@@ -190,7 +191,7 @@ class Up(Selection):
         return Up(self.source, paths, self.through)
 
 
-class Union(Selection):
+class UnionOf(Selection):
     def __init__(self, sets: Sequence[Selection]) -> None:
         paths = np.logical_or.reduce([nodes.paths for nodes in sets])
         first, last = min(nodes.first for nodes in sets), max(nodes.last for nodes in sets)
@@ -204,7 +205,7 @@ class Union(Selection):
         return runs
 
 
-class Intersection(Selection):
+class IntersectionOf(Selection):
     """A later set is not asked about a segment in which nothing is left."""
 
     def __init__(self, sets: Sequence[Selection]) -> None:
@@ -228,7 +229,7 @@ class Subset(Selection):
         self.source = source
 
 
-class Difference(Subset):
+class DifferenceOf(Subset):
     def __init__(self, source: Selection, unwanted: Selection) -> None:
         super().__init__(source)
         self.unwanted = unwanted
@@ -256,7 +257,7 @@ class Matching(Subset):
         return runs and self.matcher.matching(segment, runs)
 
 
-class Kept(Subset):
+class Filtered(Subset):
     def __init__(self, source: Selection, keep: Callable[[Ints], Mask]) -> None:
         super().__init__(source)
         self.keep = keep
@@ -269,7 +270,7 @@ class Kept(Subset):
         return _runs.kept(runs, np.concatenate([self.keep(batch) for batch in batches]))
 
 
-class Mapped(Selection):
+class Followed(Selection):
     """What `follow` finds from `source`. It can land in any segment, so all of it is kept.
 
     `horizon(position)` is the last segment from which something can land in that one.
@@ -325,12 +326,12 @@ def union(sets: Sequence[Selection]) -> Selection:
     if wholes:
         whole = Whole(forest, np.logical_or.reduce(wholes))
         others = [whole, *(nodes for nodes in others if (nodes.paths > whole.paths).any())]
-    return Union(others) if len(others) > 1 else others[0] if others else nothing(forest)
+    return UnionOf(others) if len(others) > 1 else others[0] if others else nothing(forest)
 
 
 def intersection(sets: Sequence[Selection]) -> Selection:
     others = [nodes for nodes in sets if not isinstance(nodes, Whole)] or [sets[0]]
-    result = Intersection(others) if len(others) > 1 else others[0]
+    result = IntersectionOf(others) if len(others) > 1 else others[0]
     for nodes in sets:
         if isinstance(nodes, Whole):
             result = result.within(nodes.paths)
@@ -342,7 +343,7 @@ def difference(nodes: Selection, unwanted: Selection) -> Selection:
         return nodes
     if isinstance(unwanted, Whole):
         return nodes.within(~unwanted.paths)
-    return Difference(nodes, unwanted)
+    return DifferenceOf(nodes, unwanted)
 
 
 def nothing(forest: Forest) -> Selection:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask
-from xmlindex.documents import _order, _runs, _steps
+from xmlindex.documents.segment import _order, _runs, _steps
 from xmlindex.documents.selections import BATCH, Selection, Subset
 from xmlindex.query.source import LAST, Choice, Window
 
@@ -188,7 +188,7 @@ class Positioned(Subset):
         return np.concatenate([choice.keep(handles[at], places[at], sizes[at]) for at in batches])
 
 
-class PositionedInFamily(Positioned):
+class PositionedAmongSiblings(Positioned):
     """The members chosen by their position among the members with the same parent."""
 
     def passed(self, position: int, window: Window) -> bool:

@@ -10,8 +10,8 @@ from xmlindex.graphs.navigating.selections import (
     NOTHING,
     Attributes,
     Blocks,
-    Listed,
-    Selection,
+    GraphSet,
+    HandleSet,
     difference,
     intersection,
     union,
@@ -46,7 +46,7 @@ _BLOCKS_FOR_A_NODE = 8
 _FEW_BLOCKS = 1 << 12
 
 
-class Axes:
+class GraphAxes:
     """With `forced`, no other summary is used, and that one wherever it decides."""
 
     def __init__(self, graph: StoredGraph, forced: Quotient | None = None) -> None:
@@ -66,19 +66,19 @@ class Axes:
         count = self.graph.label_count
         return Blocks(self.graph.by_label, labels[:count]), Attributes(self.graph, labels[count:])
 
-    def having_labels(self, nodes: Selection, labels: Mask) -> Selection:
+    def having_labels(self, nodes: GraphSet, labels: Mask) -> GraphSet:
         if labels.all():
             return nodes
         return union(*map(intersection, self.split(nodes), self.labelled(labels)))
 
-    def split(self, nodes: Selection) -> tuple[Selection, Selection]:
+    def split(self, nodes: GraphSet) -> tuple[GraphSet, GraphSet]:
         """The nodes proper, and the attributes."""
-        if isinstance(nodes, Listed):
+        if isinstance(nodes, HandleSet):
             cut = nodes.handles.searchsorted(self.graph.size)
-            return Listed(nodes.handles[:cut]), Listed(nodes.handles[cut:])
+            return HandleSet(nodes.handles[:cut]), HandleSet(nodes.handles[cut:])
         return (nodes, NOTHING) if isinstance(nodes, Blocks) else (NOTHING, nodes)
 
-    def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
+    def step(self, nodes: GraphSet, axis: str, test: NodeTest) -> GraphSet:
         labels = self.graph.passing(test)
         if axis == "attribute":
             return self._attributes(self.split(nodes)[0], labels[self.graph.label_count :])
@@ -95,14 +95,14 @@ class Axes:
             found = union(found, attributes)
         return self.having_labels(found, labels)
 
-    def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
+    def around(self, nodes: GraphSet, axis: str, test: NodeTest) -> GraphSet:
         """From many whole blocks, all that passes the test: it takes no work, and stays whole."""
         many = nodes.count * 64 >= self.graph.size or (self.forced and axis in WAYS)
         if isinstance(nodes, Blocks) and axis != "self" and many:
             return self.labelled(self.graph.passing(test))[axis == "attribute"]
         return self.step(nodes, axis, test)
 
-    def having(self, nodes: Selection, axis: str, targets: Selection) -> Selection:
+    def having(self, nodes: GraphSet, axis: str, targets: GraphSet) -> GraphSet:
         if axis == "self":
             return intersection(nodes, targets)
         if axis == "attribute":
@@ -114,28 +114,28 @@ class Axes:
         if attributes.count and not way.down:
             owners = union(sources, reached) if way.deep else reached
             kept = [part[owners.contains(self.graph.owners(part))] for part in attributes.batches()]
-            found = union(found, Listed(joined(kept)))
+            found = union(found, HandleSet(joined(kept)))
         return union(found, intersection(attributes, targets)) if way.or_self else found
 
-    def owners(self, attributes: Selection) -> Selection:
+    def owners(self, attributes: GraphSet) -> GraphSet:
         if isinstance(attributes, Attributes) and attributes.chosen[0]:
             return self.below_document
-        return Listed(unique(joined(list(map(self.graph.owners, attributes.batches())))))
+        return HandleSet(unique(joined(list(map(self.graph.owners, attributes.batches())))))
 
-    def _attributes(self, nodes: Selection, names: Mask) -> Selection:
+    def _attributes(self, nodes: GraphSet, names: Mask) -> GraphSet:
         if isinstance(nodes, Blocks) and not difference(self.below_document, nodes).count:
             return Attributes(self.graph, names)
-        return Listed(np.sort(self.graph.attributes(nodes.handles, names)[1]))
+        return HandleSet(np.sort(self.graph.attributes(nodes.handles, names)[1]))
 
-    def _follow(self, nodes: Selection, way: Way) -> Selection:
+    def _follow(self, nodes: GraphSet, way: Way) -> GraphSet:
         if not nodes.count:
             return NOTHING
         found = self._on_summary(nodes, way) if isinstance(nodes, Blocks) else None
         if found is None:
-            found = Listed(self.graph.links.follow(nodes.handles, way.down, way.deep))
+            found = HandleSet(self.graph.links.follow(nodes.handles, way.down, way.deep))
         return union(found, nodes) if way.or_self else found
 
-    def _on_summary(self, nodes: Blocks, way: Way) -> Selection | None:
+    def _on_summary(self, nodes: Blocks, way: Way) -> GraphSet | None:
         if way.down and nodes.chosen[0] and (way.deep or nodes.chosen.all()):
             return self.below_document
         for summary in self._summaries:

@@ -10,7 +10,7 @@ from xmlindex.base.text import counted
 from xmlindex.errors import QueryError
 from xmlindex.graphs.navigating.axes import AXES
 from xmlindex.graphs.navigating.model import Graph
-from xmlindex.graphs.navigating.selections import Blocks, Listed, Selection
+from xmlindex.graphs.navigating.selections import Blocks, GraphSet, HandleSet
 from xmlindex.graphs.navigating.survey import attribute_paths, survey
 from xmlindex.graphs.partitions import PublicQuotient, Quotient
 from xmlindex.indexes.structural.kinds import not_built
@@ -21,7 +21,7 @@ from xmlindex.query.source import Source
 from xmlindex.store.snapshot import Snapshot
 
 
-class GraphCatalog(Catalog[Selection]):
+class GraphCatalog(Catalog[GraphSet]):
     axes = AXES
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -37,9 +37,7 @@ class GraphCatalog(Catalog[Selection]):
         self.stored.columns.refresh()
         return self._graph if using is None else self._graph.using(self._quotient(using))
 
-    def sets_for(
-        self, evaluator: Evaluator[Selection], using: str | None
-    ) -> WatchedSets[Selection]:
+    def sets_for(self, evaluator: Evaluator[GraphSet], using: str | None) -> WatchedSets[GraphSet]:
         # A graph picks among its summaries by itself, step by step.
         return WatchedSets(evaluator, using or " or ".join(self.summary_kinds()))
 
@@ -72,7 +70,7 @@ class GraphCatalog(Catalog[Selection]):
     def survey(self, depth: int | None) -> Survey:
         return survey(self._graph)
 
-    def leaf_paths(self, source: Source[Selection], rows: Selection) -> Iterator[tuple[str, str]]:
+    def leaf_paths(self, source: Source[GraphSet], rows: GraphSet) -> Iterator[tuple[str, str]]:
         return attribute_paths(source, rows)
 
     def summary_kinds(self) -> list[str]:
@@ -86,9 +84,9 @@ class GraphCatalog(Catalog[Selection]):
             raise not_built(kind, self.snapshot.path)
         return self.stored.summaries[kind]
 
-    def describe(self, nodes: Selection) -> tuple[bool, str]:
+    def describe(self, nodes: GraphSet) -> tuple[bool, str]:
         size = counted(nodes.count, "node")
-        if isinstance(nodes, Listed):
+        if isinstance(nodes, HandleSet):
             return False, f"found on the graph's edges and values: {size}"
         if isinstance(nodes, Blocks) and isinstance(nodes.partition, Quotient):
             blocks = counted(int(nodes.chosen.sum()), "block")

@@ -11,11 +11,11 @@ from xmlindex.base.escapes import concatenated
 from xmlindex.base.strings import Dictionary, Strings, ValueTest
 from xmlindex.graphs.columns import unique
 from xmlindex.graphs.navigating import selections
-from xmlindex.graphs.navigating.axes import WAYS, Axes
+from xmlindex.graphs.navigating.axes import WAYS, GraphAxes
 from xmlindex.graphs.navigating.families import attribute_families, families
 from xmlindex.graphs.navigating.locations import locations
 from xmlindex.graphs.navigating.markup import graph_xml
-from xmlindex.graphs.navigating.selections import Attributes, Blocks, Listed, Selection
+from xmlindex.graphs.navigating.selections import Attributes, Blocks, GraphSet, HandleSet
 from xmlindex.graphs.partitions import Quotient
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.query.groups import Groups
@@ -27,63 +27,63 @@ from xmlindex.store.snapshot import Snapshot
 _FEW = 16
 
 
-class Graph(Source[Selection]):
+class Graph(Source[GraphSet]):
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.stored = StoredGraph(snapshot)
         self.names = self.stored.names
-        self.axes = Axes(self.stored)
+        self.axes = GraphAxes(self.stored)
 
     def using(self, quotient: Quotient) -> "Graph":
         """This graph, with no other summary to run on."""
         graph = copy.copy(self)
-        graph.axes = Axes(self.stored, quotient)
+        graph.axes = GraphAxes(self.stored, quotient)
         return graph
 
-    def roots(self) -> Selection:
+    def roots(self) -> GraphSet:
         return self.axes.document
 
-    def of(self, handles: Ints) -> Selection:
-        return Listed(unique(handles))
+    def of(self, handles: Ints) -> GraphSet:
+        return HandleSet(unique(handles))
 
-    def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
+    def step(self, nodes: GraphSet, axis: str, test: NodeTest) -> GraphSet:
         return self.axes.step(nodes, axis, test)
 
-    def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
+    def around(self, nodes: GraphSet, axis: str, test: NodeTest) -> GraphSet:
         return self.axes.around(nodes, axis, test)
 
-    def having(self, nodes: Selection, axis: str, targets: Selection) -> Selection:
-        if isinstance(nodes, Listed) and axis in WAYS and nodes.count <= _FEW:
+    def having(self, nodes: GraphSet, axis: str, targets: GraphSet) -> GraphSet:
+        if isinstance(nodes, HandleSet) and axis in WAYS and nodes.count <= _FEW:
             found = families(self.stored, nodes.handles, axis, targets.contains)
-            return Listed(nodes.handles[found.sizes > 0])
+            return HandleSet(nodes.handles[found.sizes > 0])
         return self.axes.having(nodes, axis, targets)
 
-    def union(self, sets: Sequence[Selection]) -> Selection:
+    def union(self, sets: Sequence[GraphSet]) -> GraphSet:
         return reduce(selections.union, sets)
 
-    def intersection(self, sets: Sequence[Selection]) -> Selection:
+    def intersection(self, sets: Sequence[GraphSet]) -> GraphSet:
         return reduce(selections.intersection, sets)
 
-    def difference(self, nodes: Selection, unwanted: Selection) -> Selection:
+    def difference(self, nodes: GraphSet, unwanted: GraphSet) -> GraphSet:
         return selections.difference(nodes, unwanted)
 
-    def batches(self, nodes: Selection, ordered: bool = True) -> Iterator[Ints]:
+    def batches(self, nodes: GraphSet, ordered: bool = True) -> Iterator[Ints]:
         one_name = isinstance(nodes, Attributes) and np.count_nonzero(nodes.chosen) == 1
         if not ordered or one_name or not self.axes.split(nodes)[1].count:
             return nodes.batches()
         return selections.sliced(nodes.handles[self.order(nodes.handles).argsort(kind="stable")])
 
-    def count(self, nodes: Selection) -> int:
+    def count(self, nodes: GraphSet) -> int:
         return nodes.count
 
-    def members(self, handles: Ints, nodes: Selection) -> Mask:
+    def members(self, handles: Ints, nodes: GraphSet) -> Mask:
         return nodes.contains(handles)
 
-    def documents_of(self, nodes: Selection) -> Selection:
+    def documents_of(self, nodes: GraphSet) -> GraphSet:
         return self.roots() if nodes.count else nodes
 
-    def where_label(self, nodes: Selection, keep: Callable[[Ints], Mask]) -> Selection:
-        if isinstance(nodes, Listed):
+    def where_label(self, nodes: GraphSet, keep: Callable[[Ints], Mask]) -> GraphSet:
+        if isinstance(nodes, HandleSet):
             return super().where_label(nodes, keep)
         if isinstance(nodes, Blocks):
             numbers = unique(nodes.partition.block_labels[nodes.chosen])
@@ -94,7 +94,7 @@ class Graph(Source[Selection]):
         labels[numbers] = keep(numbers) if len(numbers) else False
         return self.axes.having_labels(nodes, labels)
 
-    def search(self, nodes: Selection, test: ValueTest) -> Selection:
+    def search(self, nodes: GraphSet, test: ValueTest) -> GraphSet:
         """Identifiers are looked up; anything else is read."""
         wanted, size = _equal_to(test), self.stored.size
         if wanted is None or nodes.count <= _FEW * len(wanted):
@@ -103,10 +103,12 @@ class Graph(Source[Selection]):
         found = np.append(found, found[found > 0] + size)
         properties = Attributes(self.stored, np.arange(len(self.stored.name_starts) - 1) > 0)
         others = selections.intersection(self.axes.split(nodes)[1], properties)
-        return selections.union(Listed(found[nodes.contains(found)]), super().search(others, test))
+        return selections.union(
+            HandleSet(found[nodes.contains(found)]), super().search(others, test)
+        )
 
-    def groups(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
-        reached = self.step(Listed(handles), axis, candidates.test)
+    def groups(self, handles: Ints, axis: str, candidates: Candidates[GraphSet]) -> Groups:
+        reached = self.step(HandleSet(handles), axis, candidates.test)
         kept = candidates.refine(reached)
         if axis != "attribute":
             return families(self.stored, handles, axis, kept.contains)
@@ -147,7 +149,7 @@ class Graph(Source[Selection]):
     def locations(self, handles: Ints) -> Strings:
         return locations(self.stored, handles)
 
-    def id_attributes(self) -> Selection:
+    def id_attributes(self) -> GraphSet:
         return Attributes(self.stored, np.arange(len(self.stored.name_starts) - 1) == 0)
 
 

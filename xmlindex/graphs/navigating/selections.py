@@ -12,7 +12,7 @@ from xmlindex.graphs.partitions import Partition, Quotient
 from xmlindex.graphs.stored import StoredGraph
 
 
-class Selection(ABC):
+class GraphSet(ABC):
     count: int
 
     @abstractmethod
@@ -27,7 +27,7 @@ class Selection(ABC):
         return joined(list(self.batches()))
 
 
-class Listed(Selection):
+class HandleSet(GraphSet):
     def __init__(self, handles: Ints) -> None:
         """`handles` ascend."""
         self.handles = handles
@@ -43,7 +43,7 @@ class Listed(Selection):
         return found
 
 
-class Blocks(Selection):
+class Blocks(GraphSet):
     """Whole blocks of a partition. Nodes that are alike for `steps` steps are all in or out."""
 
     def __init__(self, partition: Partition, chosen: Mask, steps: int = 0) -> None:
@@ -67,7 +67,7 @@ class Blocks(Selection):
         return None if isinstance(self.partition, Quotient) else self.chosen[partition.block_labels]
 
 
-class Attributes(Selection):
+class Attributes(GraphSet):
     """All attributes that have one of the chosen names."""
 
     def __init__(self, graph: StoredGraph, chosen: Mask) -> None:
@@ -84,37 +84,37 @@ class Attributes(Selection):
         return np.append(False, self.chosen)[self.graph.name_starts.searchsorted(handles, "right")]
 
 
-NOTHING = Listed(NO_INTS)
+NOTHING = HandleSet(NO_INTS)
 
 
 def sliced(handles: Ints) -> Iterator[Ints]:
     return (handles[start : start + BATCH] for start in range(0, len(handles), BATCH))
 
 
-def union(first: Selection, second: Selection) -> Selection:
+def union(first: GraphSet, second: GraphSet) -> GraphSet:
     if not first.count or not second.count:
         return first if first.count else second
-    return _whole(first, second, np.logical_or) or Listed(
+    return _whole(first, second, np.logical_or) or HandleSet(
         unique(np.append(first.handles, second.handles))
     )
 
 
-def intersection(first: Selection, second: Selection) -> Selection:
+def intersection(first: GraphSet, second: GraphSet) -> GraphSet:
     smaller, larger = sorted([first, second], key=lambda nodes: nodes.count)
     return _whole(first, second, np.logical_and) or _filtered(smaller, larger, True)
 
 
-def difference(nodes: Selection, unwanted: Selection) -> Selection:
+def difference(nodes: GraphSet, unwanted: GraphSet) -> GraphSet:
     if not unwanted.count:
         return nodes
     return _whole(nodes, unwanted, np.greater) or _filtered(nodes, unwanted, False)
 
 
-def _filtered(nodes: Selection, other: Selection, inside: bool) -> Selection:
-    return Listed(joined([part[other.contains(part) == inside] for part in nodes.batches()]))
+def _filtered(nodes: GraphSet, other: GraphSet, inside: bool) -> GraphSet:
+    return HandleSet(joined([part[other.contains(part) == inside] for part in nodes.batches()]))
 
 
-def _whole(first: Selection, second: Selection, combine: np.ufunc) -> Selection | None:
+def _whole(first: GraphSet, second: GraphSet, combine: np.ufunc) -> GraphSet | None:
     if isinstance(first, Attributes) and isinstance(second, Attributes):
         return Attributes(first.graph, combine(first.chosen, second.chosen))
     if isinstance(first, Blocks) and isinstance(second, Blocks):

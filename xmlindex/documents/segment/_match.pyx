@@ -11,7 +11,7 @@ from xmlindex.base._values cimport (
     filter_bits, filter_word, load_word, parse_number, search_bytes, value_hash,
 )
 from xmlindex.base._vector cimport Vector, allocate, gallop, reserve, vector_bytes
-from xmlindex.documents._runs cimport count_members, emit
+from xmlindex.documents.segment._runs cimport count_members, emit
 from xmlindex.store.segment._segment cimport Chunk, Segment, entry_of
 
 from xmlindex.base.strings import Strings

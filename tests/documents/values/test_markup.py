@@ -6,7 +6,7 @@ from lxml import etree
 import xmlindex
 from support.building import build
 from support.documents import random_document
-from xmlindex.documents import markup
+from xmlindex.documents.values import markup
 
 
 def canonical(tree):

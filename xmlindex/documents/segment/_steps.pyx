@@ -13,7 +13,7 @@ from libc.string cimport memset
 from xmlindex.base._buffers cimport address
 from xmlindex.base._platform cimport trailing_zeros
 from xmlindex.base._vector cimport Vector, allocate_zeros, gallop, push, vector_bytes
-from xmlindex.documents._runs cimport Cursor, advance, count_members, cursor_on, emit
+from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on, emit
 from xmlindex.store.segment._format cimport COVERING, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
 

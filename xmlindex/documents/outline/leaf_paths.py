@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xmlindex.documents.label_paths import LabelPaths
 from xmlindex.documents.model import Tree
+from xmlindex.documents.outline.label_paths import LabelPaths
+from xmlindex.documents.outline.survey import take_census
 from xmlindex.documents.selections import Selection, Whole
-from xmlindex.documents.survey import take_census
 from xmlindex.errors import QueryError
 from xmlindex.store.labels import ELEMENT
 

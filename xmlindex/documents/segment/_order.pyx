@@ -14,7 +14,7 @@ from libc.string cimport memcpy
 
 from xmlindex.base._buffers cimport address
 from xmlindex.base._vector cimport allocate_zeros
-from xmlindex.documents._runs cimport Cursor, advance, count_members, cursor_on
+from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on
 from xmlindex.store.segment._format cimport GHOST, NAMESPACE, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment
 
@@ -141,7 +141,7 @@ def text_between(Segment segment, bytes texts, lows, highs):
 
 
 @cython.final
-cdef class Families:
+cdef class SiblingGroups:
     """A set's members with their parents numbered, and a walk that meets siblings in order."""
 
     cdef Segment segment
@@ -201,7 +201,7 @@ def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
     `elsewhere` adds, by level, the children that an open parent has in other segments.
     """
     cdef const int64_t* extra = <int64_t*>address(elsewhere, 8)
-    cdef Families families = Families(segment, members)
+    cdef SiblingGroups families = SiblingGroups(segment, members)
     result = np.empty(families.count, np.int64)
     counter_array = np.zeros(families.parent_count, np.int64)
     cdef int64_t* out = <int64_t*>address(result, 8)
@@ -222,7 +222,7 @@ def beside(Segment segment, bytes marks, bytes members, marked_levels, bint afte
 
     `marked_levels` says which open parents have such a mark in another segment.
     """
-    cdef Families families = Families(segment, members, False)
+    cdef SiblingGroups families = SiblingGroups(segment, members, False)
     # By parent: a member passes if its offset, flipped for `after`, is less than this.
     limit_array, result = np.zeros(families.parent_count, np.uint32), np.empty(families.count, bool)
     cdef uint32_t* limits = <uint32_t*>address(limit_array, 4)
@@ -259,7 +259,7 @@ def nearest(Segment segment, bytes members, roles, open_states, bint from_back):
     """
     cdef const uint8_t* switches = <uint8_t*>address(roles, 1)
     cdef const uint8_t* given = <uint8_t*>address(open_states, 1)
-    cdef Families families = Families(segment, members)
+    cdef SiblingGroups families = SiblingGroups(segment, members)
     result, state_array = np.empty(families.count, bool), np.zeros(families.parent_count, np.uint8)
     cdef uint8_t* out = <uint8_t*>address(result, 1)
     cdef uint8_t* states = <uint8_t*>address(state_array, 1)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from xmlindex.base.arrays import Ints
-from xmlindex.documents._census import Census
-from xmlindex.documents.label_paths import LabelPaths
 from xmlindex.documents.model import Tree
+from xmlindex.documents.outline._census import Census
+from xmlindex.documents.outline.label_paths import LabelPaths
 from xmlindex.query.catalog import Survey
 from xmlindex.store.labels import ATTRIBUTE
 from xmlindex.store.snapshot import Snapshot

@@ -10,14 +10,14 @@ from xmlindex.base._buffers cimport address
 from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport Vector, allocate_zeros, push
 from xmlindex.base._escapes cimport Escapes
-from xmlindex.documents._growing cimport GrowingText
+from xmlindex.documents.values._growing cimport GrowingText
 from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
 
 from xmlindex.base import escapes
 from xmlindex.errors import damaged
 
-cdef extern from "documents/plain.h":
+cdef extern from "documents/values/plain.h":
     bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)
 
 cdef enum:

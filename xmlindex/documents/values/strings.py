@@ -7,17 +7,18 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct
 from xmlindex.base.strings import Strings, ValueTest
-from xmlindex.documents import _nodes, _order, ranges, selections
-from xmlindex.documents._match import Matcher
+from xmlindex.documents import ranges, selections
 from xmlindex.documents.axes import Axes
 from xmlindex.documents.forest import SLOT_BITS, by_position
-from xmlindex.documents.selections import Kept, Listed, Matching, Selection, down, up
+from xmlindex.documents.segment import _nodes, _order
+from xmlindex.documents.segment._match import Matcher
+from xmlindex.documents.selections import Filtered, Listed, Matching, Selection, down, up
 from xmlindex.store.labels import ELEMENT, NAMESPACE, TEXT
 
 _EMPTY = Strings.of([""])
 
 
-class Contents:
+class StringValues:
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
         self.forest = axes.forest
@@ -47,7 +48,7 @@ class Contents:
             strays = selections.difference(below, fitting)
             mixed = selections.difference(mixed, up(strays, mixed.paths, deep=True))
         others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
-        return selections.union([*found, plain, Kept(others, partial(self._passing, test))])
+        return selections.union([*found, plain, Filtered(others, partial(self._passing, test))])
 
     def _passing(self, test: ValueTest, handles: Ints) -> Mask:
         wide = ranges.wide_nodes(self.forest, handles)

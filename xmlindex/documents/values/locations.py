@@ -5,7 +5,7 @@ import numpy as np
 from xmlindex.base import _strings
 from xmlindex.base.arrays import Ints, Mask, distinct, firsts
 from xmlindex.base.strings import Strings
-from xmlindex.documents.ranges import Lineage, Ranges, listed, wide_nodes
+from xmlindex.documents.ranges import AxisRanges, Lineage, listed, wide_nodes
 from xmlindex.documents.selections import Listed, Selection, down
 from xmlindex.query.source import Candidates
 from xmlindex.query.steps import NodeTest, name_step, quoted
@@ -24,8 +24,8 @@ from xmlindex.store.labels import (
 _MOST_WIDE_FAMILIES = 64
 
 
-class Locations:
-    def __init__(self, ranges: Ranges, prefixes: dict[str, frozenset[str]]) -> None:
+class Locator:
+    def __init__(self, ranges: AxisRanges, prefixes: dict[str, frozenset[str]]) -> None:
         self.ranges = ranges
         self.forest = ranges.forest
         self.table = ranges.forest.paths

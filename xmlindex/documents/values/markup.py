@@ -7,8 +7,8 @@ import numpy as np
 from xmlindex.base.arrays import Ints
 from xmlindex.base.escapes import XML_ATTRIBUTE, escaped
 from xmlindex.base.strings import Strings
-from xmlindex.documents._markup import Serialiser
 from xmlindex.documents.forest import Forest
+from xmlindex.documents.values._markup import Serialiser
 from xmlindex.store.labels import ATTRIBUTE, COMMENT, ELEMENT
 
 PIECE_BYTES = 256 << 10
