@@ -14,7 +14,7 @@ from support.documents import random_document
 from support.events import write_files
 from xmlindex import InputError, StoreError, XMLIndexWarning
 from xmlindex.builder import write_index
-from xmlindex.inputs.pipeline import threads
+from xmlindex.inputs.pipeline import local
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import read_sources
 from xmlindex.inputs.sources.finding import find_sources
@@ -56,8 +56,8 @@ def test_the_index_is_the_same_for_any_number_of_jobs(folder, name, memory):
 
 
 def test_workers_wait_for_a_slow_writer_and_end_with_it(folder, monkeypatch):
-    packed, pack = [], threads.pack
-    monkeypatch.setattr(threads, "pack", lambda raw: packed.append(1) or pack(raw))
+    packed, pack = [], local.pack
+    monkeypatch.setattr(local, "pack", lambda raw: packed.append(1) or pack(raw))
     stream = segments(folder, jobs=3, sizes=SMALL, memory="64K")
     next(stream)
     time.sleep(0.2)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from xmlindex.base.budget import DEFAULT_MEMORY, check_work, job_count
+from xmlindex.base.scratch import Scratch
 from xmlindex.base.text import counted
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.graphs.building.cycles import Cycle, find_cycle
 from xmlindex.graphs.building.draft import Draft
-from xmlindex.graphs.building.sorting import Scratch
 from xmlindex.graphs.building.storing import write_draft
 from xmlindex.graphs.building.summarising import add_summaries
 from xmlindex.graphs.readers.delimited import parse_delimiter

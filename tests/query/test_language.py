@@ -6,7 +6,7 @@ import pytest
 
 import xmlindex
 from support.building import build
-from xmlindex.documents import threads
+from xmlindex.base import threads
 from xmlindex.query.syntax.parser import MOST_NESTING
 
 SHOP = """<!DOCTYPE shop [<!ATTLIST item id ID #IMPLIED>]>

@@ -9,7 +9,8 @@ from lxml import etree
 from support.building import build
 from support.documents import PREFIXES, random_document
 from support.queries import Reference, comparable, random_column, random_query
-from xmlindex.documents import selections, threads
+from xmlindex.base import threads
+from xmlindex.documents import selections
 from xmlindex.query import groups
 from xmlindex.query.runtime.values import to_strings
 from xmlindex.store.segment import packing

@@ -2,6 +2,7 @@
 
 import os
 
+from xmlindex.base.platform import usable_cores
 from xmlindex.errors import InputError
 
 DEFAULT_MEMORY = "512M"
@@ -24,9 +25,7 @@ def memory_bytes(memory: int | str) -> int:
 def job_count(jobs: int | None = None) -> int:
     """`jobs`, or the number of cores that this process may use."""
     if jobs is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return usable_cores()
     if jobs < 1:
         raise InputError(f"cannot work with {jobs} jobs", hint="--jobs takes 1 or more")
     return jobs

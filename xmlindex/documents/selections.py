@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from xmlindex.base import threads
 from xmlindex.base.arrays import Ints, Mask, rises
-from xmlindex.documents import threads
 from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
 from xmlindex.documents.segment import _runs, _steps
 from xmlindex.documents.segment._match import Matcher
@@ -81,14 +81,16 @@ class Selection:
         return range(self.first, self.last + 1) if not self.empty else range(0)
 
     def count(self) -> int:
-        return sum(threads.each(self.count_in, self.positions, eager=True))
+        return sum(threads.adaptive_map(self.count_in, self.positions, eager=True))
 
     def count_in(self, position: int) -> int:
         return _runs.count(self.part(position))
 
     def batches(self, ordered: bool = True) -> Iterator[Ints]:
         arrange = self.forest.ordered if ordered else lambda at, runs: _runs.handles(runs, at)
-        for position, runs in enumerate(threads.each(self.part, self.positions), self.first):
+        for position, runs in enumerate(
+            threads.adaptive_map(self.part, self.positions), self.first
+        ):
             if runs:
                 yield from in_batches(arrange(position, runs))
 

@@ -177,17 +177,3 @@ def hashes(strings):
         text = text_at(&texts, row)
         out[row] = value_hash(text.data, text.size, text.data + text.size) >> 34
     return result
-
-
-def packed(strings):
-    """The strings end to end."""
-    cdef Texts texts = texts_of(strings)
-    result = PyBytes_FromStringAndSize(NULL, strings.sizes.sum())
-    cdef char* out = PyBytes_AS_STRING(result)
-    cdef size_t row
-    cdef Text text
-    for row in range(texts.count):
-        text = text_at(&texts, row)
-        memcpy(out, text.data, text.size)
-        out += text.size
-    return result

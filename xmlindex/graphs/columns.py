@@ -5,7 +5,6 @@ Pages lie in bundles, which keeps the manifest short. Bundle `b` of the column `
 """
 
 import struct
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -40,14 +39,22 @@ def whole_number(record: Any, key: str, most: int) -> int:
     return value
 
 
+class _CachedPage:
+    """A decoded page's entry in the snapshot's cache. Evicting it frees the page."""
+
+    def __init__(self, pages: Pages, number: int, weight: int) -> None:
+        self._pages, self._number, self.weight = pages, number, weight
+
+    def __del__(self) -> None:
+        self._pages.drop(self._number)
+
+
 class Columns:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.settings = snapshot.manifest.settings["graph"]
         self.shift = whole_number(self.settings, "page_bits", 24)
         self._bundle_bits = whole_number(self.settings, "bundle_bits", 12)
-        self._loaded: deque[tuple[Pages, int]] = deque()
-        self._usage = snapshot.usage
 
     def length(self, name: str) -> int:
         most = len(self.snapshot.manifest.attachments) << self._bundle_bits
@@ -57,8 +64,7 @@ class Columns:
     def pages(self, name: str, limit: int | None, length: int | None = None) -> Pages:
         def read(number: int) -> bytes:
             page = self._read(name, number)
-            self._trim(self.capacity - 1)
-            self._loaded.append((pages, number))
+            self.snapshot.cache((pages, number), _CachedPage(pages, number, 8 << self.shift))
             return page
 
         if length not in (None, self.length(name)):
@@ -70,16 +76,6 @@ class Columns:
     def capacity(self) -> int:
         """How many pages the cache holds."""
         return max(8, self.snapshot.cache_bytes >> self.shift + 3)
-
-    def refresh(self) -> None:
-        """Follow the snapshot, which may have been closed or told to forget its cache."""
-        if self._usage is not self.snapshot.usage or self.snapshot.closed:
-            self._usage = self.snapshot.usage
-            self.forget()
-        self.snapshot.require_open()
-
-    def forget(self) -> None:
-        self._trim(0)
 
     def stored_bytes(self, prefix: str = "") -> int:
         attachments = self.snapshot.manifest.attachments.items()
@@ -95,14 +91,6 @@ class Columns:
         *before, (stored, size) = PAGE_SIZES.iter_unpack(directory)
         self.snapshot.usage.pages_read += 1
         return self.snapshot.appendix(name, sum(sizes[0] for sizes in before), stored, size)
-
-    def _trim(self, count: int) -> None:
-        try:
-            while len(self._loaded) > count:
-                pages, number = self._loaded.popleft()
-                pages.drop(number)
-        except IndexError:
-            pass  # another thread emptied it first
 
 
 class Column:

@@ -4,14 +4,13 @@ Nothing else in the package touches them, so they may have any integer type, byt
 strides, and may be memory-mapped files far larger than the memory.
 """
 
-import mmap
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.lib.array_utils import byte_bounds
 from numpy.typing import ArrayLike, NDArray
 
+from xmlindex.base.scratch import release
 from xmlindex.errors import InputError
 from xmlindex.partition.memory import _adjacency
 
@@ -22,7 +21,6 @@ _Integer = TypeVar("_Integer", bound=np.integer[Any])
 
 MAX_NODES = 2**32 - 2
 CHUNK = 1 << 15
-_MAPPED_AROUND = 2 << 20  # touching one page can map its neighbours too
 
 
 def integers(array: ArrayLike, name: str) -> Integers:
@@ -41,19 +39,6 @@ def integers(array: ArrayLike, name: str) -> Integers:
             hint="numpy.unique(values, return_inverse=True) turns any values into integers",
         )
     return np.asarray(result)
-
-
-def release(part: NDArray[Any]) -> None:
-    """Drops this part of a mapped file from the process, where it would count as its memory."""
-    owner: Any = part
-    while isinstance(owner, np.ndarray) and not isinstance(owner.base, mmap.mmap):
-        owner = owner.base
-    # The pages of a copy-on-write map hold the only copy of its changes.
-    if isinstance(owner, np.memmap) and owner.mode != "c" and isinstance(owner.base, mmap.mmap):
-        origin = byte_bounds(np.frombuffer(owner.base, np.uint8))[0]
-        first, last = (bound - origin for bound in byte_bounds(part))
-        first = max(0, first - first % mmap.PAGESIZE - _MAPPED_AROUND)
-        owner.base.madvise(mmap.MADV_DONTNEED, first, last - first + _MAPPED_AROUND)
 
 
 class Edges:

@@ -1,12 +1,11 @@
 """Taking documents out of segments, and joining small segments. Both write new ones."""
 
-import threading
-from collections import deque
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
-from itertools import islice
 
+from xmlindex.base.threads import ThreadPool
 from xmlindex.store.manifest import SegmentEntry
+from xmlindex.store.segment._segment import Segment
 from xmlindex.store.segment._unpack import Unpacker
 from xmlindex.store.segment.packing import PackedSegment, pack
 from xmlindex.store.writer import Writer
@@ -17,31 +16,6 @@ _JOINED_SHARE = 4
 _TINY = 1 << 12
 
 
-class _Rewrite(threading.Thread):
-    """Packs the kept documents of one segment. It touches nothing that the writer changes."""
-
-    def __init__(self, writer: Writer, position: int, kept: bytes) -> None:
-        super().__init__(name="xmlindex-rewrite", daemon=True)
-        self._unpacker = Unpacker(writer.manifest.paths, writer.manifest.labels)
-        self._part = writer.segment(position), kept, writer.contents.sources(position)
-        self._outcome: PackedSegment | BaseException
-        self.start()
-
-    def run(self) -> None:
-        try:
-            self._unpacker.take(*self._part)
-            self._outcome = pack(self._unpacker.raw())
-        except BaseException as error:
-            self._outcome = error
-        del self._unpacker, self._part
-
-    def result(self) -> PackedSegment:
-        self.join()
-        if isinstance(self._outcome, BaseException):
-            raise self._outcome
-        return self._outcome
-
-
 @contextmanager
 def dropping(writer: Writer, doomed: Mapping[int, Set[int]], workers: int) -> Iterator[None]:
     """Drop documents by the end of the block, which may append segments meanwhile.
@@ -50,18 +24,27 @@ def dropping(writer: Writer, doomed: Mapping[int, Set[int]], workers: int) -> It
     """
     # From the last to the first, so that no position changes before its turn.
     plans = list(reversed(_kept_documents(writer.manifest.segments, doomed).items()))
-    rewrites = (_Rewrite(writer, position, kept) for position, kept in plans if any(kept))
-    running = deque(islice(rewrites, workers))
-    try:
+    # The threads get their own objects, so they touch nothing that the writer changes.
+    parts = (
+        (_unpacker(writer), writer.segment(position), kept, writer.contents.sources(position))
+        for position, kept in plans
+        if any(kept)
+    )
+    with ThreadPool(workers, "rewrite") as pool:
+        rewritten = pool.map(_rewrite, parts, ahead=workers)
         yield
         for position, kept in plans:
-            writer.replace(position, position + 1, running[0].result() if any(kept) else None)
-            if any(kept):
-                running.popleft()
-                running.extend(islice(rewrites, 1))
-    finally:
-        for rewrite in running:
-            rewrite.join()
+            writer.replace(position, position + 1, next(rewritten) if any(kept) else None)
+
+
+def _unpacker(writer: Writer) -> Unpacker:
+    return Unpacker(writer.manifest.paths, writer.manifest.labels)
+
+
+def _rewrite(part: tuple[Unpacker, Segment, bytes, list[bytes]]) -> PackedSegment:
+    unpacker, segment, kept, sources = part
+    unpacker.take(segment, kept, sources)
+    return pack(unpacker.raw())
 
 
 def _kept_documents(
@@ -112,7 +95,7 @@ def _weight(entry: SegmentEntry) -> int:
 
 
 def _join(writer: Writer, start: int, stop: int, segment_nodes: int) -> None:
-    unpacker = Unpacker(writer.manifest.paths, writer.manifest.labels)
+    unpacker = _unpacker(writer)
     end = start
     # Values that compress very well can make segments far heavier than they seemed.
     while end < stop and unpacker.weight < segment_nodes:

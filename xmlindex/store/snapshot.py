@@ -1,11 +1,13 @@
 """Reading an index: one manifest, its paths as arrays, and a bounded cache of segments."""
 
 import os
-from collections import OrderedDict
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.base.caching import PageCache
 from xmlindex.errors import damaged
 from xmlindex.store.contents import Contents
 from xmlindex.store.contents import Usage as Usage
@@ -31,7 +33,7 @@ class Snapshot(Contents):
             source = environment.acquire(os.fsdecode(source))
         super().__init__(source, manifest, unwritten)
         self.cache_bytes = CACHE_BYTES
-        self._cache: OrderedDict[tuple[int, bool], Segment] = OrderedDict()
+        self._cache = PageCache()
         self.paths = Paths.stored(self.manifest)
         sizes = np.array([entry.nodes for entry in self.manifest.segments], np.int64)
         # The id of each segment's first node, and the id after the last.
@@ -53,16 +55,15 @@ class Snapshot(Contents):
 
     def segment(self, position: int, with_namespaces: bool = False) -> Segment:
         key = position, with_namespaces
-        segment = self._cache.get(key)
-        if segment is None:
-            segment = self._cache.setdefault(key, self._load(position, with_namespaces))
-        if self.usage.growth > self.cache_bytes >> 3:
-            self._trim()
-        try:
-            self._cache.move_to_end(key)
-        except KeyError:
-            self.require_open()
+        segment: Segment = self._cache.fetch(key, self._load, position, with_namespaces)
+        self._trim(keep=2)
         return segment
+
+    def cache(self, key: Hashable, page: Any) -> None:
+        """Keep an object that has a `weight` in bytes alive, until the cache needs its room."""
+        self._cache[key] = page
+        self.usage.growth += page.weight
+        self._trim(keep=8)
 
     def _load(self, position: int, with_namespaces: bool) -> Segment:
         entries = self.manifest.segments
@@ -75,13 +76,8 @@ class Snapshot(Contents):
             segment.add_namespaces(first_paths, counts, len(paths))
         return segment
 
-    def _trim(self) -> None:
-        """It takes no lock, which a fork could inherit; two threads at once only trim more."""
-        self.usage.growth = 0
-        cached = list(self._cache.copy().items())
-        excess = sum(segment.weight for _, segment in cached) - self.cache_bytes * 7 // 8
-        for key, segment in cached[:-2]:
-            if excess <= 0:
-                break
-            excess -= segment.weight
-            self._cache.pop(key, None)
+    def _trim(self, keep: int) -> None:
+        """Trimming weighs every entry, so it waits until the cache has grown by an eighth."""
+        if self.usage.growth > self.cache_bytes >> 3:
+            self.usage.growth = 0
+            self._cache.trim(self.cache_bytes * 7 // 8, keep)

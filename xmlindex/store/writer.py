@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from xmlindex.base.caching import cached_property
+from xmlindex.base.platform import sync_folder
 from xmlindex.errors import StoreError
 from xmlindex.store import _paths, frames
 from xmlindex.store.contents import Contents
@@ -144,7 +145,7 @@ def create(path: str | os.PathLike[str], *, force: bool = False) -> Iterator[Wri
                 if lock.folder != target:
                     os.rename(lock.folder, target)
                     lock.folder = target
-                    folders.sync(os.path.dirname(target))
+                    sync_folder(os.path.dirname(target))
 
 
 @contextmanager

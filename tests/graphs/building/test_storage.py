@@ -11,7 +11,6 @@ from support.graphs import contents, write_files
 from xmlindex.base.strings import Strings
 from xmlindex.graphs import _pages
 from xmlindex.graphs.building import column_writer
-from xmlindex.graphs.building.sorting import Rows, Scratch, sort
 from xmlindex.graphs.checking import check
 from xmlindex.graphs.navigating.catalog import GraphCatalog
 from xmlindex.graphs.navigating.model import Graph
@@ -62,21 +61,6 @@ def test_derive_adds_summaries_from_the_index_alone(tmp_path):
     source.unlink()
     xmlindex.derive(tmp_path / "graph.xidx", ["fb", "a1"])
     assert_summaries_are_right(tmp_path, stored, ["forward", "fb", "a1"])
-
-
-@pytest.mark.parametrize("memory", [1, 20_000, 1 << 30])
-@pytest.mark.parametrize("spread", [3, 1 << 62])
-def test_sorting_is_stable_within_any_budget(memory, spread):
-    keys = np.random.default_rng(memory).integers(spread, size=900)
-    texts = [str(row) * (row % 7) for row in range(len(keys))]
-    cuts = [slice(start, start + 45) for start in range(0, len(keys), 45)]
-    with Scratch(memory, None) as scratch:
-        plain = Rows.chained(list(sort((Rows(keys[cut]) for cut in cuts), scratch)))
-        batches = (Rows(keys[cut], Strings.of(texts[cut])) for cut in cuts)
-        rich = Rows.chained(list(sort(batches, scratch)))
-    assert plain.keys.tolist() == sorted(set(keys.tolist()))
-    expected = sorted(zip(keys.tolist(), texts, strict=True), key=lambda row: row[0])
-    assert list(zip(rich.keys.tolist(), rich.texts.tolist(), strict=True)) == expected
 
 
 def test_the_encoding_of_pages_and_the_hash_of_ids_stay_as_released():

@@ -9,7 +9,8 @@ import xmlindex
 from support.building import build, write
 from support.documents import random_document
 from support.summaries import FIGURE_2, KINDS, assert_summary, repetitive_document
-from xmlindex.indexes.structural import classes, columns, spools
+from xmlindex.base import scratch
+from xmlindex.indexes.structural import classes, columns
 from xmlindex.indexes.structural.checking import check
 from xmlindex.store.segment import packing
 
@@ -53,7 +54,7 @@ def test_random_forests_have_the_partitions_of_the_definitions(seed, tmp_path, m
         monkeypatch.setattr(packing, "SPLIT_FROM", 2)
         monkeypatch.setattr(columns, "PART_ROWS", 16)
         monkeypatch.setattr(classes, "PAGE_WORDS", 5)
-        monkeypatch.setattr(spools, "CHUNK", 7)
+        monkeypatch.setattr(scratch, "CHUNK", 7)
     documents = random_forest(seed)
     segment_nodes = (None, 200, 40, 1)[seed // 2 % 4]
     with build(documents, tmp_path / "index", segment_nodes, summaries=KINDS) as index:

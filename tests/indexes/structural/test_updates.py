@@ -7,7 +7,8 @@ import pytest
 import xmlindex
 from support.building import named_streams, write
 from support.summaries import FIGURE_2, assert_summary, random_twig, repetitive_document
-from xmlindex.indexes.structural import classes, columns, deriving, spools
+from xmlindex.base import scratch
+from xmlindex.indexes.structural import classes, columns, deriving
 from xmlindex.indexes.structural.catalog import catalog_of
 from xmlindex.indexes.structural.checking import check
 
@@ -28,7 +29,7 @@ def test_any_sequence_of_changes(seed, tmp_path, monkeypatch):
     rng = random.Random(seed)
     if seed % 2:
         monkeypatch.setattr(columns, "PART_ROWS", 16)
-        monkeypatch.setattr(spools, "CHUNK", 7)
+        monkeypatch.setattr(scratch, "CHUNK", 7)
         monkeypatch.setattr(deriving, "_NODES_AN_EMPTY_BLOCK", 0)
 
     def document():

@@ -9,7 +9,7 @@ import zstandard
 from support.documents import random_document
 from support.events import read_events, refusal
 from xmlindex import InputError
-from xmlindex.inputs.sources.streams import decompressed, open_binary, read_ahead
+from xmlindex.inputs.sources.streams import decompressed, open_binary
 
 COMPRESSORS = {
     "gzip": gzip.compress,
@@ -61,17 +61,6 @@ def test_an_unknown_binary_format_is_called_so():
 
 def test_the_callers_own_decompression_can_be_truncated_too():
     assert "truncated" in str(refusal(gzip.open(io.BytesIO(gzip.compress(TEXT)[:-30]))))  # noqa: SIM115
-
-
-def test_reading_ahead_keeps_order_and_errors():
-    def chunks():
-        yield from (b"%d" % number for number in range(50))
-        raise InputError("the end")
-
-    got = []
-    with pytest.raises(InputError, match="the end"):
-        got.extend(read_ahead(chunks()))
-    assert got == [b"%d" % number for number in range(50)]
 
 
 def test_open_binary_names_the_file(tmp_path):

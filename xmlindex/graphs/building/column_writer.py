@@ -7,7 +7,6 @@ import numpy as np
 from xmlindex.base.arrays import Array, Ints
 from xmlindex.base.strings import Strings
 from xmlindex.graphs import _pages
-from xmlindex.graphs.building.sorting import Rows
 from xmlindex.graphs.columns import BATCH, BYTES_SHIFT, LOW, PAGE_SIZES, bundle_name
 from xmlindex.store.frames import compress
 from xmlindex.store.writer import Writer
@@ -83,7 +82,7 @@ class TextsWriter:
 
     def add(self, texts: Strings) -> None:
         self._starts.add(texts.sizes.cumsum() + self._text.length)
-        self._text.write(_pages.packed(texts))
+        self._text.write(Strings.concatenated([texts]).data)
 
     def close(self) -> None:
         self._text.close()
@@ -105,7 +104,7 @@ def write_keys(writer: Writer, name: str, batches: Iterable[Ints]) -> None:
     write_column(writer, f"{name}.firsts", [np.array(firsts, np.int64)])
 
 
-def write_lists(writer: Writer, name: str, count: int, batches: Iterable[Rows]) -> int:
+def write_lists(writer: Writer, name: str, count: int, batches: Iterable[Ints]) -> int:
     """The lists of `count` owners, from ascending keys of (owner, item). Returns their total."""
     starts, items = ColumnWriter(writer, f"{name}.starts"), ColumnWriter(writer, f"{name}.items")
 
@@ -116,7 +115,7 @@ def write_lists(writer: Writer, name: str, count: int, batches: Iterable[Rows]) 
             sizes = np.bincount(owners[low:high] - first, minlength=end - first)
             starts.add(items.length + low + sizes.cumsum() - sizes)
 
-    for keys, _ in batches:
+    for keys in batches:
         start_lists(keys >> 32, int(keys[-1] >> 32) + 1)
         items.add(keys & LOW)
     start_lists(np.empty(0, np.int64), count + 1)

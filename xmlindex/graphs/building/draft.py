@@ -9,10 +9,10 @@ from collections import Counter
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask
+from xmlindex.base.scratch import Scratch, Spool
+from xmlindex.base.sorting import RowBatch, RowSpool
 from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs._pages import packed
-from xmlindex.graphs.building.sorting import File, Rows, Scratch, Spool
 from xmlindex.graphs.columns import BATCH, MOST
 from xmlindex.partition.arrays import Progress
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, ELEMENT, Label
@@ -42,8 +42,8 @@ class Draft:
         self.repairs: list[str] = []  # warnings that nothing holds back
         self.left_out: list[str] = []
         self.prefixes: dict[str, list[str]] = {}
-        self.edges = File(scratch)  # pairs of uint32
-        self.properties = Spool(scratch)  # keyed by name and node
+        self.edges = Spool(scratch, on_disk=True)  # parent, child, parent, child, ...
+        self.properties = RowSpool(scratch)  # keyed by name and node
         self.labels = Dictionary()  # encoded; 0 is the document's, and means none for a node
         self.labels.add(encoded([Label(DOCUMENT), UNLABELLED]))
         self.names = Dictionary()  # of properties, encoded
@@ -100,7 +100,7 @@ class Draft:
         if relations is not None:
             kept = self.keeps(relations)
             parents, children = parents[kept], children[kept]
-        self.edges.write(np.column_stack([parents, children]).astype(np.uint32).tobytes())
+        self.edges.append(np.column_stack([parents, children]))
 
     def keeps(self, relations: Strings, usual: str | None = None) -> Mask:
         """Which links of these relations count; `usual` always does. The rest are reported."""
@@ -147,7 +147,7 @@ class Draft:
         names = Strings.chained([names, encoded([OTHER_ID])])[
             np.where(names.equals(encoded([ID])), -1, np.arange(len(names)))
         ]
-        self.properties.add(Rows(self.names.add(names)[places] << 32 | nodes, values))
+        self.properties.append(RowBatch(self.names.add(names)[places] << 32 | nodes, values))
 
     def finish(self) -> tuple[Strings, Array]:
         """Each node's identifier and label. Nothing can be added afterwards."""
@@ -171,7 +171,7 @@ class Draft:
         """Ids are compared exactly, so two that only look the same deserve a word."""
         for start in range(0, 0 if ids.data.isascii() else len(ids), BATCH):
             part = ids[start : start + BATCH]
-            if not unicodedata.is_normalized("NFC", packed(part).decode()):
+            if not unicodedata.is_normalized("NFC", Strings.concatenated([part]).data.decode()):
                 composed = Strings.of(unicodedata.normalize("NFC", id) for id in part.tolist())
                 if twins := composed[~composed.equals(part) & self.knows(composed)].tolist():
                     self.warn(

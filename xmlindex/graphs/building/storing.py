@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, offsets_of
+from xmlindex.base.scratch import Scratch
+from xmlindex.base.sorting import RowBatch, sort, sort_distinct
 from xmlindex.base.strings import Strings
 from xmlindex.graphs import _pages
 from xmlindex.graphs.building import column_writer
@@ -16,7 +18,6 @@ from xmlindex.graphs.building.column_writer import (
     write_lists,
 )
 from xmlindex.graphs.building.draft import ID, Draft, encoded
-from xmlindex.graphs.building.sorting import File, Rows, Scratch, sort
 from xmlindex.graphs.columns import BATCH, LOW
 from xmlindex.partition import parents_first
 from xmlindex.partition.arrays import Edges, Progress
@@ -37,7 +38,7 @@ def write_draft(
     ids, labels = draft.finish()
     count = len(ids)
     progress("ordering", 0, count)
-    pairs = mapped_pairs(draft.edges)
+    pairs = draft.edges.finish().reshape(-1, 2)
     edges = Edges(pairs, count)
     if edges.sources_first:
         order, cyclic = np.arange(count, dtype=np.uint32), False
@@ -72,12 +73,6 @@ def write_draft(
     settings |= {"labels": label_count - 1, "cyclic": cyclic}
 
 
-def mapped_pairs(file: File) -> Array:
-    if not file.size:
-        return np.empty((0, 2), np.uint32)
-    return np.memmap(file.handle, np.uint32, "r", shape=(file.size // 8, 2))
-
-
 def numbered(values: Array) -> Iterator[tuple[int, Ints]]:
     """Batches, each with the index at which it starts."""
     for start in range(0, len(values), BATCH):
@@ -92,28 +87,28 @@ def write_links(
     scratch: Scratch,
 ) -> int:
     """Store (parents, children) from both ends. Returns the number of distinct edges."""
-    down = (Rows(parents << 32 | children) for parents, children in edges())
-    write_lists(writer, f"{prefix}children", count, sort(down, scratch))
-    up = (Rows(children << 32 | parents) for parents, children in edges())
-    return write_lists(writer, f"{prefix}parents", count, sort(up, scratch))
+    down = (parents << 32 | children for parents, children in edges())
+    write_lists(writer, f"{prefix}children", count, sort_distinct(down, scratch))
+    up = (children << 32 | parents for parents, children in edges())
+    return write_lists(writer, f"{prefix}parents", count, sort_distinct(up, scratch))
 
 
 def write_partition(writer: Writer, prefix: str, blocks: Array, scratch: Scratch) -> None:
     """Store each node's block, and each block's nodes."""
     write_column(writer, f"{prefix}blocks", (part for _, part in numbered(blocks)), delta=False)
-    members = (Rows(part << 32 | np.arange(len(part)) + start) for start, part in numbered(blocks))
-    write_lists(writer, f"{prefix}extents", int(blocks.max()) + 1, sort(members, scratch))
+    members = (part << 32 | np.arange(len(part)) + start for start, part in numbered(blocks))
+    write_lists(writer, f"{prefix}extents", int(blocks.max()) + 1, sort_distinct(members, scratch))
 
 
 def _write_ids(writer: Writer, ids: Strings, order: Array, scratch: Scratch) -> None:
     texts = TextsWriter(writer, "ids")
 
-    def hashed() -> Iterator[Rows]:
+    def hashed() -> Iterator[Ints]:
         for start, nodes in numbered(order):
             texts.add(part := ids[nodes])
-            yield Rows(_pages.hashes(part) << 32 | np.arange(len(nodes)) + start)
+            yield _pages.hashes(part) << 32 | np.arange(len(nodes)) + start
 
-    write_keys(writer, "lookup", (rows.keys for rows in sort(hashed(), scratch)))
+    write_keys(writer, "lookup", sort_distinct(hashed(), scratch))
     texts.close()
 
 
@@ -133,13 +128,13 @@ def _write_labels(writer: Writer, draft: Draft, labels: Array, scratch: Scratch)
 def _write_properties(writer: Writer, draft: Draft, numbers: Array, scratch: Scratch) -> None:
     values, counts = TextsWriter(writer, "values"), np.zeros(len(draft.names), np.int64)
     renumbered = (
-        Rows(keys & ~LOW | numbers[keys & LOW], texts) for keys, texts in draft.properties
+        RowBatch(rows.keys & ~LOW | numbers[rows.keys & LOW], rows.columns[1])
+        for rows in draft.properties
     )
 
     def keys() -> Iterator[Ints]:
         for rows in sort(renumbered, scratch):
-            assert rows.texts is not None
-            values.add(rows.texts)
+            values.add(rows.columns[1])
             np.add.at(counts, rows.keys >> 32, 1)
             yield rows.keys
 

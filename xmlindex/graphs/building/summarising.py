@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints
 from xmlindex.base.budget import DEFAULT_MEMORY
+from xmlindex.base.scratch import Scratch, Spool
 from xmlindex.graphs.building.column_writer import write_column
-from xmlindex.graphs.building.sorting import File, Scratch
-from xmlindex.graphs.building.storing import mapped_pairs, numbered, write_links, write_partition
+from xmlindex.graphs.building.storing import numbered, write_links, write_partition
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.indexes.structural.kinds import meaning, parse_kinds
 from xmlindex.partition import Report, partition_graph
@@ -55,19 +56,15 @@ def add_summaries(
 
 
 def _arrays(writer: Writer, scratch: Scratch) -> tuple[Array, Array]:
-    snapshot = writer.snapshot()
-    try:
+    with closing(writer.snapshot()) as snapshot:
         snapshot.cache_bytes = 0
-        graph, file = StoredGraph(snapshot), File(scratch)
+        graph, edges = StoredGraph(snapshot), Spool(scratch, on_disk=True)
         labels = np.empty(graph.size, np.uint32)
         for start, part in graph.by_label.blocks.batches():
             labels[start : start + len(part)] = part
         for pairs in graph.links.children.all_pairs():
-            file.write(np.column_stack(pairs).astype(np.uint32).tobytes())
-        graph.columns.forget()
-    finally:
-        snapshot.close()
-    return labels, mapped_pairs(file)
+            edges.append(np.column_stack(pairs))
+    return labels, edges.finish().reshape(-1, 2)
 
 
 def _write_summary(

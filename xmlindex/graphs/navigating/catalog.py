@@ -34,7 +34,7 @@ class GraphCatalog(Catalog[GraphSet]):
         return self._graph
 
     def source_for(self, axes: Collection[str], using: str | None) -> Graph:
-        self.stored.columns.refresh()
+        self.stored.columns.snapshot.require_open()
         return self._graph if using is None else self._graph.using(self._quotient(using))
 
     def sets_for(self, evaluator: Evaluator[GraphSet], using: str | None) -> WatchedSets[GraphSet]:

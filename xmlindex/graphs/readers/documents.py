@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct, firsts, joined
+from xmlindex.base.scratch import Scratch
+from xmlindex.base.sorting import RowBatch, RowSpool
 from xmlindex.base.strings import Strings
 from xmlindex.documents.model import Tree
 from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import Draft, encoded
-from xmlindex.graphs.building.sorting import Rows, Scratch, Spool
 from xmlindex.graphs.columns import LOW
 from xmlindex.inputs.pipeline.running import read_sources
 from xmlindex.inputs.sources.finding import find_sources
@@ -46,7 +47,7 @@ def _indexed(
     notes = Notes()
     sources = find_sources([source], reading, notes)
     with scratch.reporting():
-        folder = tempfile.TemporaryDirectory(prefix="xmlindex-", dir=scratch.folder)
+        folder = tempfile.TemporaryDirectory(prefix="xmlindex-", dir=scratch.tmp)
     with folder as path, create(os.path.join(path, "xml")) as writer:
         with closing(
             read_sources(sources, reading, notes, memory=scratch.memory, jobs=jobs)
@@ -76,7 +77,7 @@ class _Reader:
         self._is_link = np.array([label.role == IDREF or label.name in named for label in labels])
         # Of every element so far, after one that stands for the documents.
         self._tree_ids = np.full(1 + int(tree.table.counts[tree.table.kinds == ELEMENT].sum()), -1)
-        self._links = Spool(scratch)  # keyed by attribute label and node
+        self._links = RowSpool(scratch)  # keyed by attribute label and node
         self._repeated = 0
 
     def add(self, elements: Ints) -> None:
@@ -99,7 +100,7 @@ class _Reader:
         known = self._tree_ids[: len(draft)]
         draft.link(known.searchsorted(tree.forest.ids(parents[inner])), nodes[inner])
         links = self._is_link[names]
-        self._links.add(Rows(names[links] << 32 | nodes[rows[links]], values[links]))
+        self._links.append(RowBatch(names[links] << 32 | nodes[rows[links]], values[links]))
 
         kept = ~(naming & self._called_id[names])
         labels, places = distinct(names[kept])
@@ -124,8 +125,8 @@ class _Reader:
 
     def finish(self) -> None:
         draft = self._draft
-        for keys, texts in self._links:
-            assert texts is not None
+        for batch in self._links:
+            keys, texts = batch.columns
             rows, targets = texts.words()
             # `href="#top"` points at the ID `top`.
             starts = targets.starts + targets.starts_with(_HASH)[: len(rows)]

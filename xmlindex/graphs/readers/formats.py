@@ -4,9 +4,9 @@ import os
 from typing import IO, NamedTuple
 from urllib.parse import quote
 
+from xmlindex.base.scratch import Scratch
 from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import Draft
-from xmlindex.graphs.building.sorting import Scratch
 from xmlindex.graphs.readers.detection import format_of, rdf_syntax
 from xmlindex.graphs.readers.edges import read_edges
 from xmlindex.graphs.readers.labels import read_labels

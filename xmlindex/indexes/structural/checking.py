@@ -5,6 +5,7 @@ from contextlib import closing
 import numpy as np
 
 from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.base.scratch import Scratch, pick
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural import classes, matching, traces
 from xmlindex.indexes.structural.catalog import SUBTREE_KINDS, catalog_of
@@ -12,7 +13,6 @@ from xmlindex.indexes.structural.classes import StoredClasses
 from xmlindex.indexes.structural.columns import Column, within
 from xmlindex.indexes.structural.forest import Forest, ForestBuilder
 from xmlindex.indexes.structural.labelling import path_labels
-from xmlindex.indexes.structural.spools import Scratch, pick
 from xmlindex.indexes.structural.tables import Tables
 from xmlindex.store.snapshot import Snapshot
 

@@ -56,8 +56,8 @@ def refresh(
     kinds = catalog_of(manifest)["kinds"]
     if not kinds:
         return
+    from xmlindex.base.scratch import Scratch
     from xmlindex.indexes.structural import subtrees, traces
-    from xmlindex.indexes.structural.spools import Scratch
 
     by_path = [kind for kind in kinds if kind not in SUBTREE_KINDS]
     _drop(manifest, ("",) if afresh else tuple(f"{kind}/" for kind in by_path))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Array, Ints, joined
+from xmlindex.base.scratch import Scratch, Spool, pick, slices
 from xmlindex.errors import InputError
 from xmlindex.indexes.structural.classes import Classes
-from xmlindex.indexes.structural.spools import Scratch, Spool, pick, slices
 from xmlindex.partition.arrays import MAX_NODES
 
 

@@ -11,11 +11,11 @@ from itertools import chain
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, offsets_of, spread
+from xmlindex.base.scratch import Scratch, chunks
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural.columns import within
 from xmlindex.indexes.structural.forest import Forest, tree_edges
 from xmlindex.indexes.structural.quotient import parents_from_depths
-from xmlindex.indexes.structural.spools import Scratch, chunks
 from xmlindex.indexes.structural.tables import Tables
 from xmlindex.partition import partition_graph
 from xmlindex.partition.arrays import Progress

@@ -1,23 +1,21 @@
 """Keep the forward and F&B summaries in step with the segments."""
 
-from collections import deque
 from collections.abc import Generator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
 from xmlindex.base.arrays import Array
+from xmlindex.base.scratch import Scratch, pick
+from xmlindex.base.threads import ThreadPool
 from xmlindex.indexes.structural import classes, matching
 from xmlindex.indexes.structural.classes import Classes, PackedClasses, StoredClasses
 from xmlindex.indexes.structural.forest import Forest, ForestBuilder
 from xmlindex.indexes.structural.labelling import path_labels
-from xmlindex.indexes.structural.spools import Scratch, pick
 from xmlindex.indexes.structural.tables import SizeChanges, Tables, add_blocks
 from xmlindex.partition.arrays import Progress
 from xmlindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future
-
     from xmlindex.store.writer import Writer
 
 # What classifying a segment can take, with its decoded extents, if no two nodes are alike.
@@ -109,13 +107,5 @@ def _classified(
     if jobs <= 1:
         yield from map(work, positions)
         return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(jobs, "xmlindex-summarise") as pool:
-        running: deque[Future[tuple[Classes, PackedClasses]]] = deque()
-        for position in positions:
-            running.append(pool.submit(work, position))
-            if len(running) > jobs:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    with ThreadPool(jobs, "summarise") as pool:
+        yield from pool.map(work, positions, ahead=jobs + 1)

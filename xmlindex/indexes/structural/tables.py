@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xmlindex.base.arrays import Array, Mask
+from xmlindex.base.scratch import Scratch, Spool, chunks, pick, slices
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural import columns
 from xmlindex.indexes.structural.catalog import catalog_of
 from xmlindex.indexes.structural.columns import Appender, Column
 from xmlindex.indexes.structural.forest import Forest
-from xmlindex.indexes.structural.spools import Scratch, Spool, chunks, pick, slices
 from xmlindex.partition.arrays import write
 from xmlindex.store.snapshot import Snapshot
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import IO, NamedTuple
 
+from xmlindex.base.threads import read_ahead
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import streams
 from xmlindex.inputs.sources.finding import Selection, Source
@@ -26,6 +27,7 @@ Batch = list[Source]
 
 _DEEPEST_ARCHIVE = 3
 _TAR_HEADER = 512
+_CHUNKS_AHEAD = 8  # that a spare thread decompresses
 # Opening a file takes about as long as scanning this many bytes.
 _FILE_COST = 1024
 _ASSUMED_SIZE = 1 << 30  # of a stream
@@ -139,7 +141,7 @@ class BatchReader:
         head, chunks = streams.peek(chunks, _TAR_HEADER)
         ahead = None
         if compressed and alone and self._shared.spare_threads:
-            chunks = ahead = streams.read_ahead(chunks)
+            chunks = ahead = read_ahead(chunks, _CHUNKS_AHEAD)
         text = Text(source.name, chunks, source.record(), folder, surroundings)
         try:
             if _archive_kind(head):

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Shared, Sizes
-from xmlindex.inputs.pipeline.threads import Pool
+from xmlindex.inputs.pipeline.local import LocalBuild
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.segment.packing import PackedSegment, pack
@@ -98,7 +98,7 @@ class _Run:
                 sent.append(self._submit(*unsent.popleft()))
             whole, first = sent.popleft()
             if whole is None:
-                pool = Pool([batch], Shared(self._reading, self._sizes), 2, 1 << 24)
+                pool = LocalBuild([batch], Shared(self._reading, self._sizes), 2, 1 << 24)
                 yield from pool.segments(notes, advance)
                 continue
             part = self._fetch(first, batch)

@@ -5,7 +5,7 @@ from typing import Any
 
 from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
 from xmlindex.inputs.pipeline.batches import Shared, Sizes, make_batches
-from xmlindex.inputs.pipeline.threads import Pool
+from xmlindex.inputs.pipeline.local import LocalBuild
 from xmlindex.inputs.sources.finding import Source
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
@@ -49,7 +49,7 @@ def read_sources(
 
     if scheduler is None:
         shared = Shared(reading, sizes, spare_threads=workers > len(batches))
-        yield from Pool(batches, shared, workers, budget // 8).segments(notes, advance)
+        yield from LocalBuild(batches, shared, workers, budget // 8).segments(notes, advance)
     else:
         from xmlindex.inputs.pipeline.cluster import segments_from_cluster
 

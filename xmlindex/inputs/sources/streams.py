@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from typing import IO, Any, Protocol
@@ -17,7 +17,6 @@ CHUNK_SIZE = 1 << 18
 _MAGIC_SIZE = 10
 _FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
 _MOST_LAYERS = 4
-_CHUNKS_AHEAD = 8
 
 
 class _Decompressor(Protocol):
@@ -194,34 +193,6 @@ class _ZstdFrame:
         if self.eof:
             self.unused_data = self._frame.unused_data + self._input.read()
         return b"".join(parts)
-
-
-def read_ahead(chunks: Chunks) -> Generator[bytes, None, None]:
-    """The same chunks, made by another thread. Closing the generator stops it."""
-    import queue
-    import threading
-
-    ready: queue.SimpleQueue[bytes | BaseException] = queue.SimpleQueue()
-    wanted: queue.SimpleQueue[bool] = queue.SimpleQueue()
-
-    def produce() -> None:
-        try:
-            while wanted.get():
-                ready.put(next(chunks, b""))
-        except BaseException as error:
-            ready.put(error)
-
-    threading.Thread(target=produce, name="xmlindex-decompress", daemon=True).start()
-    try:
-        for _ in range(_CHUNKS_AHEAD):
-            wanted.put(True)
-        while chunk := ready.get():
-            if isinstance(chunk, BaseException):
-                raise chunk
-            wanted.put(True)
-            yield chunk
-    finally:
-        wanted.put(False)
 
 
 class ChunkFile(io.RawIOBase):

@@ -17,6 +17,7 @@ from weakref import WeakValueDictionary
 
 import lmdb
 
+from xmlindex.base import platform
 from xmlindex.errors import StoreError, damaged
 from xmlindex.store.lmdb import folders, headers
 from xmlindex.store.lmdb.locks import Pin
@@ -75,7 +76,7 @@ class Environment:
         """A path to the data file, even if it has been replaced or moved."""
         if self._is_in_place():
             return f"{self.folder}/{self._name}"
-        return f"/dev/fd/{self.descriptor}"
+        return platform.descriptor_path(self.descriptor)
 
     def read(self, action: Callable[..., T], *arguments: Any) -> T:
         """Call `action(transaction, *arguments)`, perhaps more than once."""
@@ -322,15 +323,8 @@ def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:
 
 def _reserve(lock_file: str) -> None:
     """LMDB maps a sparse lock file, and touching that on a full disk would kill the process."""
-    is_reserved = os.path.exists(lock_file) and os.path.getsize(lock_file)
-    if is_reserved or not hasattr(os, "posix_fallocate"):
-        return
-    with open(lock_file, "ab") as file:
-        try:
-            os.posix_fallocate(file.fileno(), 0, _LOCK_FILE_BYTES)
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
-                raise
+    if not (os.path.exists(lock_file) and os.path.getsize(lock_file)):
+        platform.preallocate(lock_file, _LOCK_FILE_BYTES)
 
 
 def _close_unused() -> None:

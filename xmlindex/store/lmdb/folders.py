@@ -8,6 +8,7 @@ replaced*: readers then leave the lock file alone, and the next writer finishes 
 import os
 from contextlib import suppress
 
+from xmlindex.base.platform import sync_folder
 from xmlindex.errors import StoreError
 
 DATA = "data.mdb"
@@ -48,7 +49,7 @@ def install_draft(folder: str) -> None:
     os.chmod(f"{folder}/{DRAFT_READERS}", os.stat(f"{folder}/{DRAFT}").st_mode & 0o777)
     os.rename(f"{folder}/{DRAFT}", f"{folder}/{DATA}")
     os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
-    sync(folder)
+    sync_folder(folder)
 
 
 def clear_up(folder: str) -> None:
@@ -62,13 +63,3 @@ def remove(folder: str, *names: str) -> None:
     for name in names:
         with suppress(FileNotFoundError):
             os.unlink(f"{folder}/{name}")
-
-
-def sync(folder: str) -> None:
-    """Make the folder's renames outlast a power cut, where the file system can."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -6,10 +6,10 @@ The system drops a lock when its holder dies, so none can go stale.
 import fcntl
 import os
 import struct
-import sys
 import time
 from contextlib import suppress
 
+from xmlindex.base.platform import HAS_BYTE_LOCKS
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import folders
 
@@ -17,8 +17,6 @@ from xmlindex.store.lmdb import folders
 PATIENCE = 5.0
 _POLL = 0.02
 
-# Locks on a byte that belong to an open file, not to a process, so that a fork inherits them.
-HAS_BYTE_LOCKS = sys.platform == "linux" and hasattr(fcntl, "F_OFD_GETLK")
 _FLOCK = struct.Struct("hhqqi4x")  # type, whence, start, length, process
 _NO_END = 1 << 62
 

@@ -9,6 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from xmlindex.base.threads import ThreadPool
 from xmlindex.inputs.pipeline.batches import Batch, BatchReader, CancelledError, Shared
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.store.segment.packing import PackedSegment, pack
@@ -32,7 +33,7 @@ class _Job:
         self.error: BaseException | None = None
 
 
-class Pool:
+class LocalBuild:
     """`budget` is the bytes of packed segments that may wait for their turn."""
 
     def __init__(self, batches: list[Batch], shared: Shared, workers: int, budget: int) -> None:
@@ -48,27 +49,22 @@ class Pool:
 
     def segments(self, notes: Notes, advance: Callable[[int], None]) -> Iterator[PackedSegment]:
         """`advance` is called on this thread, with the bytes read so far."""
-        threads = [
-            threading.Thread(target=self._work, name="xmlindex-read", daemon=True)
-            for _ in range(self._workers)
-        ]
-        try:
-            for thread in threads:
-                thread.start()
-            while self._unstarted or self._jobs:
+        # A worker may be stuck on a pipe for ever, so the pool does not wait long for them.
+        with ThreadPool(self._workers, "read", patience=_TICK) as pool:
+            try:
+                for _ in range(self._workers):
+                    pool.submit(self._work)
+                while self._unstarted or self._jobs:
+                    with self._change:
+                        packed = self._take(notes)
+                        done = notes.bytes_read + sum(job.notes.bytes_read for job in self._jobs)
+                    advance(done)
+                    if packed is not None:
+                        yield packed
+            finally:
                 with self._change:
-                    packed = self._take(notes)
-                    done = notes.bytes_read + sum(job.notes.bytes_read for job in self._jobs)
-                advance(done)
-                if packed is not None:
-                    yield packed
-        finally:
-            with self._change:
-                self._shared.cancelled = True
-                self._change.notify_all()
-            for thread in threads:
-                if thread.is_alive():
-                    thread.join(_TICK)  # one may be stuck on a pipe for ever
+                    self._shared.cancelled = True
+                    self._change.notify_all()
 
     def _take(self, notes: Notes) -> PackedSegment | None:
         job = self._jobs[0] if self._jobs else None

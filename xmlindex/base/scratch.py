@@ -1,0 +1,151 @@
+"""Scratch space: arrays that spill to temporary files when they outgrow a memory budget."""
+
+import mmap
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from xmlindex.base.arrays import Array
+from xmlindex.base.budget import memory_bytes
+from xmlindex.errors import StoreError
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
+# How many items of a large array are handled at a time.
+CHUNK = 1 << 16
+# A spool stays in memory up to this fraction of the budget: a computation may have a dozen.
+_SPOOL_SHARE = 32
+_MAPPED_AROUND = 2 << 20  # touching one page of a mapped file can map its neighbours too
+
+
+class Scratch(ExitStack):
+    """One computation's memory budget, and its spill files in the folder `tmp`.
+
+    Closing it closes the files. They have no names, so even a killed process leaves none behind.
+    """
+
+    def __init__(self, memory: int | str, tmp: str | os.PathLike[str] | None) -> None:
+        super().__init__()
+        self.memory = memory_bytes(memory)
+        self.tmp = tmp
+
+    def new_file(self) -> IO[bytes]:
+        from tempfile import TemporaryFile
+
+        return self.enter_context(TemporaryFile(buffering=0, dir=self.tmp))
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turn an OSError in the block into a StoreError that names the folder."""
+        try:
+            yield
+        except OSError as error:
+            from tempfile import gettempdir
+
+            raise StoreError(
+                f"cannot keep temporary files in {self.tmp or gettempdir()}: {error.strerror}",
+                hint="name a folder that has room with --tmp, or raise --memory",
+            ) from None
+
+    def array(self, parts: Iterable[Array]) -> Array:
+        """The parts as one flat array of uint32, which is a mapped file if it is large."""
+        spool = Spool(self)
+        for part in parts:
+            spool.append(part)
+        return spool.finish()
+
+    def zeros(self, count: int) -> Array:
+        # The zeros are written out: writing to a sparse file's map on a full disk kills a process.
+        return self.array(np.zeros(part.stop - part.start, np.uint32) for part in slices(count))
+
+
+class Spool:
+    """A flat array that is appended to, and then read.
+
+    It moves to a spill file once it outgrows its share of the budget, or at once if `on_disk`.
+    """
+
+    def __init__(
+        self, scratch: Scratch, dtype: "DTypeLike" = np.uint32, on_disk: bool = False
+    ) -> None:
+        self.size = 0  # in items
+        self._scratch = scratch
+        self._dtype = np.dtype(dtype)
+        self._most_held = 0 if on_disk else scratch.memory // _SPOOL_SHARE
+        self._held = bytearray()
+        self._file: IO[bytes] | None = None
+
+    def append(self, values: Array) -> None:
+        data = np.ascontiguousarray(values, self._dtype).reshape(-1).view(np.uint8).data
+        self.size += values.size
+        if self.size * self._dtype.itemsize <= self._most_held:
+            self._held += data
+            return
+        with self._scratch.reporting():
+            self._file = self._file or self._scratch.new_file()
+            for rest in memoryview(self._held), data:
+                while rest:
+                    rest = rest[self._file.write(rest) :]
+        self._held = bytearray()
+
+    def read(self, start: int, stop: int) -> Array:
+        """A read-only copy of the items from `start` to `stop`."""
+        return np.frombuffer(self.read_bytes(start, stop), self._dtype)
+
+    def read_bytes(self, start: int, stop: int) -> bytes:
+        start, stop = start * self._dtype.itemsize, stop * self._dtype.itemsize
+        if self._file is None:
+            return bytes(self._held[start:stop])
+        parts = []
+        with self._scratch.reporting():
+            while start < stop and (part := os.pread(self._file.fileno(), stop - start, start)):
+                parts.append(part)
+                start += len(part)
+        return b"".join(parts)
+
+    def finish(self) -> Array:
+        """All items as a writable array, which maps the spill file if there is one."""
+        if self._file is not None:
+            return np.memmap(self._file, self._dtype, "r+", shape=(self.size,))
+        held, self._held = self._held, bytearray()
+        return np.frombuffer(held, self._dtype)
+
+    def close(self) -> None:
+        """Give back the disk space before the scratch space is closed."""
+        if self._file is not None:
+            self._file.close()
+
+
+def release(part: Array) -> None:
+    """Unmap the pages behind a part of a mapped file, which count as this process's memory."""
+    owner: Any = part
+    while isinstance(owner, np.ndarray) and not isinstance(owner.base, mmap.mmap):
+        owner = owner.base
+    # The pages of a copy-on-write map hold the only copy of its changes.
+    if isinstance(owner, np.memmap) and owner.mode != "c" and isinstance(owner.base, mmap.mmap):
+        origin = byte_bounds(np.frombuffer(owner.base, np.uint8))[0]
+        first, last = (bound - origin for bound in byte_bounds(part))
+        first = max(0, first - first % mmap.PAGESIZE - _MAPPED_AROUND)
+        owner.base.madvise(mmap.MADV_DONTNEED, first, last - first + _MAPPED_AROUND)
+
+
+def pick(array: Array, where: "Array | slice") -> Array:
+    """A copy of `array[where]`. If the array is a mapped file, its pages are released."""
+    values = np.array(array[where]) if isinstance(where, slice) else np.asarray(array)[where]
+    release(array)
+    return values
+
+
+def slices(count: int) -> Iterator[slice]:
+    """Slices of at most CHUNK items that cover `count` items."""
+    return (slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK))
+
+
+def chunks(array: Array) -> Iterator[Array]:
+    """Copies of a possibly mapped array, CHUNK items at a time."""
+    return (pick(array, part) for part in slices(len(array)))
