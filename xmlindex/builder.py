@@ -1,19 +1,18 @@
 """Build an index from XML."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from xmlindex.base.budget import DEFAULT_MEMORY, check_work
-from xmlindex.errors import InputError, XMLIndexWarning
+from xmlindex.base.flags import Path, WorkFlags, check_work, flags_of, listed, takes_flags
+from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources.finding import find_sources, is_path
 from xmlindex.inputs.sources.notes import Notes, Repair
-from xmlindex.inputs.sources.options import Path, Reading, listed
+from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.lmdb.folders import DATA
 from xmlindex.store.writer import create
@@ -32,80 +31,51 @@ class BuildReport(NamedTuple):
     repairs: list[Repair]  # each has also been given as a warning
 
 
+@takes_flags(BuildFlags)
 def build(
     inputs: Any,
     index: Path,
     *,
     summaries: str | Iterable[str] | None = None,
-    parser: str = "auto",
-    strict: bool = False,
-    repair: bool = False,
-    multi_document: bool = False,
-    encoding: str | None = None,
-    dtd: Path | None = None,
-    allow_files: Path | Iterable[Path] | None = None,
-    include: str | Iterable[str] | None = None,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: Path | None = None,
-    force: bool = False,
-    quiet: bool = False,
     scheduler: Any = None,
     progress: Progress | None = None,
+    **flags: Unpack[BuildFlags],
 ) -> "Index":
-    """Index `inputs` in the folder `index`, and open it.
+    """Index the XML of `inputs` in the new folder `index`, and open that index.
 
     `inputs` is a path to a file, folder or archive, a binary file object or an lxml tree, or a
-    list of these. The keywords are the flags of `xmlindex build`. `progress` is called with the
-    bytes read and their total, which is None for a stream. `quiet` holds back all warnings
-    but those of repairs.
+    list of these. The keywords are the flags of `xmlindex build`, with `summaries` for `--with`.
+    `progress` is called with the bytes read so far and their total, which is None for a stream.
+    `quiet` turns off all warnings except those about repairs.
+
+    >>> with xmlindex.build("library.xml", "library.xidx") as index:
+    ...     index.xpath("//book[year = 1815]/title").strings()
+    ['Emma']
     """
     from xmlindex.index import open as open_index
 
-    reading = Reading.checked(
-        parser=parser,
-        strict=strict,
-        repair=repair,
-        multi_document=multi_document,
-        encoding=encoding,
-        dtd=dtd,
-        allow_files=allow_files,
-        include=include,
-    )
+    reading, work = Reading.checked(**flags_of(ReadingFlags, flags)), flags_of(WorkFlags, flags)
     write_index(
-        inputs,
-        index,
-        reading,
-        summaries=summaries,
-        memory=memory,
-        jobs=jobs,
-        tmp=tmp,
-        force=force,
-        quiet=quiet,
-        scheduler=scheduler,
-        progress=progress,
+        inputs, index, reading, summaries=summaries, scheduler=scheduler, progress=progress, **work
     )
     return open_index(index)
 
 
+@takes_flags(WorkFlags)
 def write_index(
     inputs: Any,
     index: Path,
     reading: Reading,
     *,
     summaries: str | Iterable[str] | None = None,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: Path | None = None,
-    force: bool = False,
-    quiet: bool = False,
     scheduler: Any = None,
     progress: Progress | None = None,
     sizes: Sizes | None = None,
+    **work: Unpack[WorkFlags],
 ) -> BuildReport:
-    """`build` short of opening the index, which would import numpy."""
-    check_work(memory, jobs, tmp)
-    kinds = listed(summaries)
+    """Do what `build` does, but return a report. Opening the index would import numpy."""
+    check_work(work)
+    memory, jobs, kinds = work["memory"], work["jobs"], listed(summaries)
     if kinds:
         from xmlindex.indexes.structural.kinds import parse_kinds
 
@@ -122,7 +92,7 @@ def write_index(
         progress=progress,
         sizes=sizes,
     )
-    with create(index, force=force) as writer:
+    with create(index, force=work["force"]) as writer:
         with closing(segments):
             for packed in segments:
                 writer.append(packed)
@@ -131,11 +101,11 @@ def write_index(
             raise _nothing_to_index(inputs, notes)
         record_inputs(writer, inputs, reading)
         # Before the commit, so that a caller who turns warnings into errors is left with no index.
-        warn_of(notes, quiet)
+        notes.emit_warnings(work["quiet"])
         if kinds:
             from xmlindex.indexes.structural.deriving import derive_into
 
-            derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=tmp)
+            derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=work["tmp"])
         writer.commit()
     is_named = [label[0] - ord("0") in (ELEMENT, ATTRIBUTE) for label in manifest.labels]
     return BuildReport(
@@ -147,12 +117,6 @@ def write_index(
         skipped=notes.skipped,
         repairs=list(notes.repairs.values()),
     )
-
-
-def warn_of(notes: Notes, quiet: bool) -> None:
-    """`quiet` does not hold back repairs: nothing is changed in silence."""
-    for message in (*(() if quiet else notes.warnings.values()), *notes.repairs.values()):
-        warnings.warn(str(message), XMLIndexWarning, stacklevel=4)
 
 
 def _nothing_to_index(inputs: list[Any], notes: Notes) -> InputError:

@@ -1,9 +1,9 @@
 """Add summaries to an index, without its source files."""
 
-import os
 from collections.abc import Iterable
+from typing import Unpack
 
-from xmlindex.base.budget import DEFAULT_MEMORY, check_work
+from xmlindex.base.flags import Path, WorkFlags, check_work, takes_flags
 from xmlindex.errors import InputError
 from xmlindex.index import Index
 from xmlindex.indexes.structural.deriving import Progress, derive_into
@@ -12,27 +12,30 @@ from xmlindex.store.writer import edit
 from xmlindex.summary import describe
 
 
+@takes_flags(WorkFlags)
 def derive(
-    index: str | os.PathLike[str],
+    index: Path,
     kinds: str | Iterable[str],
     *,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: str | os.PathLike[str] | None = None,
-    force: bool = False,
-    quiet: bool = False,
     progress: Progress | None = None,
+    **work: Unpack[WorkFlags],
 ) -> dict[str, dict[str, int]]:
-    """Build the summaries `kinds` of documents or a graph, and give their blocks, edges and bytes.
+    """Add the summaries `kinds` to an index of documents or of a graph.
 
-    One that is there already is left alone, unless `force` asks to work it out again. `progress`
-    is called with (stage, done, total), unless `quiet`.
+    Returns each summary's numbers of blocks, edges and bytes. A summary that the index already has
+    is built again only with `force`. `progress` is called with (stage, done, total), unless
+    `quiet` is set.
+
+    >>> xmlindex.build("library.xml", "library.xidx").close()
+    >>> xmlindex.derive("library.xidx", ["a1", "fb"])
+    {'a1': {'blocks': ..., 'edges': ..., 'bytes': ...}, 'fb': {...}}
     """
     wanted = parse_kinds(kinds)
     if not wanted:
         raise InputError("no kind of summary is named", hint="name some, such as fb or a2")
-    check_work(memory, jobs, tmp)
-    progress = None if quiet else progress
+    check_work(work)
+    memory, jobs, tmp, force = work["memory"], work["jobs"], work["tmp"], work["force"]
+    progress = None if work["quiet"] else progress
     with edit(index) as writer:
         if graph := writer.manifest.settings.get("graph"):
             from xmlindex.graphs.building.summarising import add_summaries

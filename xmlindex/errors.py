@@ -1,5 +1,8 @@
 """The exception classes. Each says what is wrong, where, and what to do about it."""
 
+import sys
+import warnings
+
 
 class XMLIndexError(Exception):
     """The base of every error that xmlindex raises."""
@@ -80,6 +83,14 @@ class StoreError(XMLIndexError):
 
 class XMLIndexWarning(UserWarning):
     """The category of every warning that xmlindex gives."""
+
+
+def warn(message: str) -> None:
+    """Give an XMLIndexWarning that points at the nearest caller outside the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("xmlindex."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, XMLIndexWarning, stacklevel=level)
 
 
 DAMAGED = "the index is damaged: "

@@ -1,22 +1,22 @@
 """Build an index from a graph file."""
 
-import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Unpack
 
-from xmlindex.base.budget import DEFAULT_MEMORY, check_work, job_count
+from xmlindex.base.budget import job_count
+from xmlindex.base.flags import Path, check_work, flags_of, listed, takes_flags
 from xmlindex.base.scratch import Scratch
 from xmlindex.base.text import counted
-from xmlindex.errors import InputError, XMLIndexWarning
+from xmlindex.errors import InputError, warn
 from xmlindex.graphs.building.cycles import Cycle, find_cycle
 from xmlindex.graphs.building.draft import Draft
 from xmlindex.graphs.building.storing import write_draft
 from xmlindex.graphs.building.summarising import add_summaries
 from xmlindex.graphs.readers.delimited import parse_delimiter
-from xmlindex.graphs.readers.formats import FORMATS, Options, Source, name_of, read_graph
+from xmlindex.graphs.readers.formats import FORMATS, GraphFile, ReaderOptions, name_of, read_graph
 from xmlindex.graphs.readers.roles import parse_columns
 from xmlindex.indexes.structural.kinds import meaning, parse_kinds
-from xmlindex.inputs.sources.options import Path, Reading, listed
+from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
 from xmlindex.partition import Report
 from xmlindex.partition.arrays import Progress
 from xmlindex.partition.methods import METHODS
@@ -51,89 +51,70 @@ class GraphReport(NamedTuple):
         return "\n".join(lines + [f"left out {note}" for note in self.notes])
 
 
-def build_graph(
-    input: Source,
-    index: Path,
-    *,
-    summaries: str | Iterable[str] | None = None,
-    method: str = "auto",
-    format: str | None = None,
-    labels: Source | None = None,
-    label_by: str | None = None,
-    relations: str | Iterable[str] | None = None,
-    columns: str | Mapping[str, int | str] | None = None,
-    delimiter: str | None = None,
-    parser: str = "auto",
-    strict: bool = False,
-    repair: bool = False,
-    multi_document: bool = False,
-    encoding: str | None = None,
-    dtd: Path | None = None,
-    allow_files: Path | Iterable[Path] | None = None,
-    include: str | Iterable[str] | None = None,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: Path | None = None,
-    force: bool = False,
-    quiet: bool = False,
-    progress: Progress | None = None,
-) -> "Index":
-    """Index the graph in `input`, a path or a binary file object, in the folder `index`; open it.
+class GraphFlags(BuildFlags, total=False):
+    """The flags of `xmlindex graph`. docs/graphs.md explains them."""
 
-    The keywords are the flags of `xmlindex graph`. `progress` is called with (stage, done, total),
-    where a total of 0 is unknown. What was left out is a warning; `quiet` holds warnings back.
+    summaries: Annotated[str | Iterable[str] | None, None]
+    method: Annotated[str, "auto"]
+    format: Annotated[str | None, None]
+    labels: Annotated[GraphFile | None, None]
+    label_by: Annotated[str | None, None]
+    relations: Annotated[str | Iterable[str] | None, None]
+    columns: Annotated[str | Mapping[str, int | str] | None, None]
+    delimiter: Annotated[str | None, None]
+
+
+@takes_flags(GraphFlags)
+def build_graph(
+    input: GraphFile, index: Path, *, progress: Progress | None = None, **flags: Unpack[GraphFlags]
+) -> "Index":
+    r"""Index the graph in `input` in the new folder `index`, and open that index.
+
+    `input` is a path or a binary file object. The keywords are the flags of `xmlindex graph`, with
+    `summaries` for `--with`. `progress` is called with (stage, done, total); a total of 0 means
+    unknown. Any data that the index leaves out is named in a warning, unless `quiet` is set.
+
+    >>> import io
+    >>> edges = io.BytesIO(b"parent,child\nshop,web\nshop,orm\nweb,log\norm,log")
+    >>> with xmlindex.build_graph(edges, "needs.xidx") as graph:
+    ...     graph.xpath("id('log')/ancestor::*").strings()
+    ['shop', 'web', 'orm']
     """
-    write_graph(**locals(), warn_of_notes=True)  # first, while the locals are just the arguments
+    write_graph(input, index, progress=progress, warn_of_notes=True, **flags)
     from xmlindex.index import open as open_index
 
     return open_index(index)
 
 
+@takes_flags(GraphFlags)
 def write_graph(
-    input: Source,
+    input: GraphFile,
     index: Path,
     *,
-    summaries: str | Iterable[str] | None = None,
-    method: str = "auto",
-    format: str | None = None,
-    labels: Source | None = None,
-    label_by: str | None = None,
-    relations: str | Iterable[str] | None = None,
-    columns: str | Mapping[str, int | str] | None = None,
-    delimiter: str | None = None,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: Path | None = None,
-    force: bool = False,
-    quiet: bool = False,
     progress: Progress | None = None,
     warn_of_notes: bool = False,
-    **reading: Any,
+    **flags: Unpack[GraphFlags],
 ) -> GraphReport:
-    """`build_graph`, for a caller that shows the report. `reading` is as for `Reading`."""
-    kinds = parse_kinds(summaries) or ["forward"]
-    _check_choices(format, method, kinds)
-    check_work(memory, jobs, tmp)
-    if labels is not None and name_of(labels) == name_of(input) == "<stdin>":
-        raise InputError("standard input cannot hold both the graph and its labels")
-    parted = None if delimiter is None else parse_delimiter(delimiter)
-    options = Options(
-        format, labels, parse_columns(columns), parted, Reading.checked(**reading), job_count(jobs)
-    )
-    wanted = [name.strip() for names in listed(relations) for name in names.split(",")]
+    """Do what `build_graph` does, but return a report in place of the open index."""
+    kinds = parse_kinds(flags["summaries"]) or ["forward"]
+    method, memory, tmp = flags["method"], flags["memory"], flags["tmp"]
+    _check_choices(flags["format"], method, kinds)
+    check_work(flags)
+    options = _reader_options(input, flags)
+    wanted = [name.strip() for names in listed(flags["relations"]) for name in names.split(",")]
     report_progress = progress or (lambda stage, done, total: None)
 
-    with create(index, force=force) as writer:
+    with create(index, force=flags["force"]) as writer:
         with Scratch(memory, tmp) as scratch:
-            draft = Draft(scratch, label_by, wanted or None, report_progress)
+            draft = Draft(scratch, flags["label_by"], wanted or None, report_progress)
             about = {"source": name_of(input), "format": read_graph(input, draft, scratch, options)}
             write_draft(writer, draft, scratch, about, report_progress)
         notes, messages, repairs = draft.left_out, draft.warnings, draft.repairs
         del draft
         messages += [f"{about['source']}: left out {note}" for note in notes if warn_of_notes]
         # Before the commit, so that a caller who turns warnings into errors is left with no index.
-        for message in repairs if quiet else messages + repairs:
-            warnings.warn(message, XMLIndexWarning, stacklevel=3)
+        for message in repairs if flags["quiet"] else messages + repairs:
+            warn(message)
         cycle = find_cycle(writer)
         if cycle is not None and method == "external":
             raise InputError(
@@ -148,6 +129,20 @@ def write_graph(
     facts = writer.manifest.settings["graph"]
     counts = (facts[key] for key in ("format", "nodes", "edges", "labels", "roots"))
     return GraphReport._make([*counts, cycle, reports, notes])
+
+
+def _reader_options(input: GraphFile, flags: GraphFlags) -> ReaderOptions:
+    labels, delimiter = flags["labels"], flags["delimiter"]
+    if labels is not None and name_of(labels) == name_of(input) == "<stdin>":
+        raise InputError("standard input cannot hold both the graph and its labels")
+    return ReaderOptions(
+        format=flags["format"],
+        labels=labels,
+        delimiter=None if delimiter is None else parse_delimiter(delimiter),
+        columns=parse_columns(flags["columns"]),
+        reading=Reading.checked(**flags_of(ReadingFlags, flags)),
+        jobs=job_count(flags["jobs"]),
+    )
 
 
 def _check_choices(format: str | None, method: str, kinds: list[str]) -> None:

@@ -1,7 +1,5 @@
 """The --memory, --jobs and --tmp settings, read the same way by every command."""
 
-import os
-
 from xmlindex.base.platform import usable_cores
 from xmlindex.errors import InputError
 
@@ -29,11 +27,3 @@ def job_count(jobs: int | None = None) -> int:
     if jobs < 1:
         raise InputError(f"cannot work with {jobs} jobs", hint="--jobs takes 1 or more")
     return jobs
-
-
-def check_work(memory: int | str, jobs: int | None, tmp: str | os.PathLike[str] | None) -> None:
-    """Refuse a bad setting before any work is done."""
-    memory_bytes(memory)
-    job_count(jobs)
-    if tmp is not None and not os.path.isdir(tmp):
-        raise InputError("--tmp takes a folder", file=os.fspath(tmp))

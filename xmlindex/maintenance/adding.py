@@ -1,53 +1,34 @@
 """Add documents to an index, or replace them."""
 
-from collections.abc import Iterable
 from itertools import count
-from typing import Any
+from typing import Any, Unpack
 
-from xmlindex.base.budget import DEFAULT_MEMORY
+from xmlindex.base.flags import Path, WorkFlags, check_work, flags_of, listed, takes_flags
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.sources.finding import Source, find_sources
-from xmlindex.inputs.sources.options import Path, Reading, listed
-from xmlindex.maintenance.changes import Change, Changes, Work
+from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
+from xmlindex.maintenance.changes import Change, Changes
 from xmlindex.store.writer import edit
 
 
+@takes_flags(BuildFlags)
 def add(
-    index: Path,
-    inputs: Any,
-    *,
-    parser: str = "auto",
-    strict: bool = False,
-    repair: bool = False,
-    multi_document: bool = False,
-    encoding: str | None = None,
-    dtd: Path | None = None,
-    allow_files: Path | Iterable[Path] | None = None,
-    include: str | Iterable[str] | None = None,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: Path | None = None,
-    force: bool = False,
-    quiet: bool = False,
-    progress: Progress | None = None,
+    index: Path, inputs: Any, *, progress: Progress | None = None, **flags: Unpack[BuildFlags]
 ) -> Changes:
-    """Put the documents of `inputs` last in the index. It takes the inputs and keywords of `build`.
+    """Add the documents of `inputs` at the end of an index. The arguments are as for `build`.
 
-    A file that is there already replaces its old documents. Replacing a document of the same name
-    from anywhere else takes `force`.
+    A file that is already in the index replaces its old documents. To replace a document that has
+    the same name but came from another place, set `force`.
+
+    >>> import io
+    >>> xmlindex.build(io.BytesIO(b"<library/>"), "library.xidx").close()
+    >>> changes = xmlindex.add("library.xidx", "library.xml")
+    >>> changes.new, changes.documents
+    (['library.xml'], 2)
     """
-    reading = Reading.checked(
-        parser=parser,
-        strict=strict,
-        repair=repair,
-        multi_document=multi_document,
-        encoding=encoding,
-        dtd=dtd,
-        allow_files=allow_files,
-        include=include,
-    )
-    work, inputs = Work(memory, jobs, tmp, force, quiet, progress).checked(), listed(inputs)
+    reading, inputs = Reading.checked(**flags_of(ReadingFlags, flags)), listed(inputs)
+    check_work(flags)
     with edit(index) as writer:
         change = Change(writer.contents, writer.origins)
         sources = change.recorded.rooted(find_sources(inputs, reading, change.notes))
@@ -58,9 +39,9 @@ def add(
             )
         sources = _with_free_names(change, sources)
         change.arrivals.append((reading, sources))
-        replacing = change.displace(force)
+        replacing = change.displace(flags["force"])
         change.recorded.add(inputs, reading)
-        change.commit(writer, work)
+        change.commit(writer, progress=progress, **flags_of(WorkFlags, flags))
     return change.report(
         new=[source.name for source in sources if source.name not in replacing],
         changed=[source.name for source in sources if source.name in replacing],

@@ -3,10 +3,10 @@
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
-from xmlindex.base.budget import DEFAULT_MEMORY, check_work, job_count, memory_bytes
-from xmlindex.builder import warn_of
+from xmlindex.base.budget import job_count, memory_bytes
+from xmlindex.base.flags import WorkFlags, takes_flags
 from xmlindex.errors import InputError, StoreError, damaged
 from xmlindex.indexes.structural.deriving import refresh
 from xmlindex.inputs.pipeline.batches import Sizes
@@ -14,7 +14,7 @@ from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import Recorded
 from xmlindex.inputs.sources.finding import Source
 from xmlindex.inputs.sources.notes import Notes
-from xmlindex.inputs.sources.options import Path, Reading
+from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.editing import dropping, join_small_segments
 from xmlindex.store.origins import Origins
@@ -36,19 +36,6 @@ class Changes(NamedTuple):
 
     def __bool__(self) -> bool:
         return bool(self.new or self.changed or self.deleted)
-
-
-class Work(NamedTuple):
-    memory: int | str = DEFAULT_MEMORY
-    jobs: int | None = None
-    tmp: Path | None = None
-    force: bool = False
-    quiet: bool = False
-    progress: Progress | None = None
-
-    def checked(self) -> "Work":
-        check_work(self.memory, self.jobs, self.tmp)
-        return self
 
 
 class Stored(NamedTuple):
@@ -121,21 +108,24 @@ class Change:
             self.recorded.pass_over([old])
         return replacing
 
-    def commit(self, writer: Writer, work: Work) -> None:
+    @takes_flags(WorkFlags)
+    def commit(
+        self, writer: Writer, *, progress: Progress | None = None, **work: Unpack[WorkFlags]
+    ) -> None:
         manifest = writer.manifest
         old_blobs = manifest.blobs()
         ranks: dict[int, set[int]] = {}
         for position, rank, _ in self.doomed:
             ranks.setdefault(position, set()).add(rank)
-        affordable = memory_bytes(work.memory) // _REWRITING_BYTES_PER_NODE
+        affordable = memory_bytes(work["memory"]) // _REWRITING_BYTES_PER_NODE
         full = Sizes().segment_nodes
         # Reading the arrivals may take the other half of the memory.
-        with dropping(writer, ranks, max(1, min(job_count(work.jobs), affordable // 2 // full))):
-            self._append(writer, work)
+        with dropping(writer, ranks, max(1, min(job_count(work["jobs"]), affordable // 2 // full))):
+            self._append(writer, work, progress)
         join_small_segments(writer, old_blobs, min(full, affordable))
         self.recorded.store(writer)
-        warn_of(self.notes, work.quiet)
-        refresh(writer, memory=work.memory, jobs=work.jobs, tmp=work.tmp)
+        self.notes.emit_warnings(work["quiet"])
+        refresh(writer, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
         writer.commit()
 
     def report(self, new: list[str], changed: list[str], deleted: list[str]) -> Changes:
@@ -144,26 +134,26 @@ class Change:
         nodes = sum(entry.nodes for entry in segments)
         return Changes(new, changed, deleted, documents, nodes, self.notes.skipped)
 
-    def _append(self, writer: Writer, work: Work) -> None:
+    def _append(self, writer: Writer, work: WorkFlags, progress: Progress | None) -> None:
         sizes = [source.size for _, sources in self.arrivals for source in sources]
         total = None if None in sizes else sum(size or 0 for size in sizes)
 
         first = len(writer.manifest.segments)
 
         def advance(done: int, _: int | None) -> None:
-            if work.progress is not None:
-                work.progress(min(before + done, total or before + done), total)
+            if progress is not None:
+                progress(min(before + done, total or before + done), total)
 
         for reading, sources in self.arrivals:
             before, notes = self.notes.bytes_read, Notes()
             segments = read_sources(
-                sources, reading, notes, memory=work.memory, jobs=work.jobs, progress=advance
+                sources, reading, notes, memory=work["memory"], jobs=work["jobs"], progress=advance
             )
             with closing(segments):
                 for packed in segments:
                     writer.append(packed)
             self.notes.merge(notes)
-        self._account_for_arrivals(range(first, len(writer.manifest.segments)), work.force)
+        self._account_for_arrivals(range(first, len(writer.manifest.segments)), work["force"])
 
     def _account_for_arrivals(self, positions: range, force: bool) -> None:
         """An archive may hold no XML. It must not seem new to every update, nor cost documents."""

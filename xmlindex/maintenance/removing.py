@@ -5,18 +5,23 @@ import re
 from collections.abc import Iterable
 from itertools import groupby
 
+from xmlindex.base.flags import Path, listed
 from xmlindex.errors import InputError, damaged
 from xmlindex.inputs.recorded import located
-from xmlindex.inputs.sources.options import Path, listed
-from xmlindex.maintenance.changes import Change, Changes, Stored, Work
+from xmlindex.maintenance.changes import Change, Changes, Stored
 from xmlindex.store.segment._unpack import document_names
 from xmlindex.store.writer import Writer, edit
 
 
 def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False) -> Changes:
-    """Remove documents by name. An archive, a file or a folder stands for all that came from it.
+    """Remove documents from an index, by name. If any name is unknown, nothing is removed.
 
-    If any name is not in the index, nothing is removed.
+    The name or path of a file, archive or folder stands for all the documents that came from it.
+
+    >>> xmlindex.build("library.xml", "library.xidx").close()
+    >>> changes = xmlindex.remove("library.xidx", "library.xml")
+    >>> changes.deleted, changes.documents
+    (['library.xml'], 0)
     """
     names = list(dict.fromkeys(map(os.fsdecode, listed(documents))))
     with edit(index) as writer:
@@ -25,7 +30,7 @@ def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False
         if names:
             change.doomed += doomed
             change.recorded.pass_over(document.source for document in doomed)
-            change.commit(writer, Work(quiet=quiet))
+            change.commit(writer, quiet=quiet)
     return change.report([], [], list(doomed.values()))
 
 

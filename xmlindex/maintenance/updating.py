@@ -3,16 +3,16 @@
 import os
 from contextlib import closing
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
-from xmlindex.base.budget import DEFAULT_MEMORY
+from xmlindex.base.flags import Path, WorkFlags, check_work, takes_flags
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import located
 from xmlindex.inputs.sources.finding import Source, find_sources
 from xmlindex.inputs.sources.notes import Notes
-from xmlindex.inputs.sources.options import Path, Reading
-from xmlindex.maintenance.changes import Change, Changes, Stored, Work
+from xmlindex.inputs.sources.options import Reading
+from xmlindex.maintenance.changes import Change, Changes, Stored
 from xmlindex.store.contents import Contents
 from xmlindex.store.lmdb import environment
 from xmlindex.store.origins import Origins
@@ -25,23 +25,24 @@ class _Names(NamedTuple):
     deleted: list[str]
 
 
+@takes_flags(WorkFlags)
 def update(
-    index: Path,
-    *,
-    check: bool = False,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: Path | None = None,
-    force: bool = False,
-    quiet: bool = False,
-    progress: Progress | None = None,
+    index: Path, *, check: bool = False, progress: Progress | None = None, **work: Unpack[WorkFlags]
 ) -> Changes:
-    """Read the new and changed files among the recorded inputs, and drop the deleted ones.
+    """Bring an index up to date with the files and folders that were given to `build` and `add`.
 
-    A file has changed if its size or date has. With `check`, nothing is written. It takes `force`
-    to go on when a whole input is missing.
+    It reads new and changed files, and removes the documents of deleted ones. A file has changed if
+    its size or modification time has. With `check`, it only reports the changes. If a whole input
+    is missing it changes nothing, unless `force` is set.
+
+    >>> xmlindex.build("library.xml", "library.xidx").close()
+    >>> with open("library.xml", "a") as file:
+    ...     print("<!-- checked -->", file=file)
+    >>> xmlindex.update("library.xidx").changed
+    ['library.xml']
     """
-    work = Work(memory, jobs, tmp, force, quiet, progress).checked()
+    check_work(work)
+    force = work["force"]
     if check:
         with closing(Contents(environment.acquire(os.fsdecode(index)))) as contents:
             change = Change(contents, Origins(contents))
@@ -54,7 +55,7 @@ def update(
                 (Reading.checked(**reading._asdict()), sources)
                 for reading, sources in change.arrivals
             ]
-            change.commit(writer, work)
+            change.commit(writer, progress=progress, **work)
     return change.report(*names)
 
 

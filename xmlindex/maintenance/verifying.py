@@ -3,10 +3,10 @@
 from contextlib import closing
 from typing import TYPE_CHECKING, NamedTuple
 
-from xmlindex.errors import StoreError
+from xmlindex.base.flags import Path
+from xmlindex.errors import DAMAGED, StoreError
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import Recorded
-from xmlindex.inputs.sources.options import Path
 
 if TYPE_CHECKING:
     from xmlindex.store.snapshot import Snapshot
@@ -23,11 +23,15 @@ class Verified(NamedTuple):
 
 
 def verify(index: Path, *, quiet: bool = False, progress: Progress | None = None) -> Verified:
-    """Check every checksum and invariant. Damage is a StoreError that lists what is damaged.
+    """Check every checksum and invariant of an index, and return what was checked.
 
-    `progress` is called with the bytes checked and their total.
+    Damage raises a StoreError that lists the damaged parts. `progress` is called with the bytes
+    checked so far and their total.
+
+    >>> xmlindex.build("library.xml", "library.xidx").close()
+    >>> xmlindex.verify("library.xidx")
+    Verified(segments=1, documents=1, nodes=277, bytes=...)
     """
-    from xmlindex.errors import DAMAGED
     from xmlindex.store.checking import check_store
     from xmlindex.store.snapshot import Snapshot
 

@@ -17,22 +17,22 @@ from xmlindex.graphs.readers.text import codec_of, line_blocks
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.inputs.sources.streams import open_binary, stream_name
 
-Source = str | os.PathLike[str] | IO[bytes]
+GraphFile = str | os.PathLike[str] | IO[bytes]
 
 FORMATS = ("edges", "obo", "graphml", "rdf", "xml")
 _HEAD = 1 << 14
 
 
-class Options(NamedTuple):
+class ReaderOptions(NamedTuple):
     format: str | None
-    labels: Source | None
+    labels: GraphFile | None
     columns: Roles
     delimiter: bytes | None
     reading: Reading
     jobs: int | None
 
 
-def name_of(source: Source) -> str:
+def name_of(source: GraphFile) -> str:
     if isinstance(source, str | os.PathLike):
         return "<stdin>" if source == "-" else os.fspath(source)
     if not hasattr(source, "read"):
@@ -43,7 +43,7 @@ def name_of(source: Source) -> str:
     return stream_name(source)
 
 
-def read_graph(source: Source, draft: Draft, scratch: Scratch, options: Options) -> str:
+def read_graph(source: GraphFile, draft: Draft, scratch: Scratch, options: ReaderOptions) -> str:
     """Fill the draft, and return the format."""
     draft.source = name = name_of(source)
     encoding = options.reading.encoding
@@ -78,7 +78,7 @@ def read_graph(source: Source, draft: Draft, scratch: Scratch, options: Options)
     return format
 
 
-def _check_options(format: str, options: Options) -> None:
+def _check_options(format: str, options: ReaderOptions) -> None:
     if format != "edges" and (options.columns or (options.delimiter and not options.labels)):
         raise InputError(
             f"--columns and --delimiter are for edge lists, and this is {format}",
@@ -96,7 +96,7 @@ def _check_options(format: str, options: Options) -> None:
 
 
 def _read_labels(
-    source: Source, draft: Draft, delimiter: bytes | None, encoding: str | None
+    source: GraphFile, draft: Draft, delimiter: bytes | None, encoding: str | None
 ) -> None:
     draft.source = name_of(source)
     with open_binary(source) as stream:

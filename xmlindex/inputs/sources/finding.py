@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from typing import IO, Any, NamedTuple, cast
 
+from xmlindex.base.flags import listed
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.notes import Notes
-from xmlindex.inputs.sources.options import Reading, listed
+from xmlindex.inputs.sources.options import Reading
 from xmlindex.inputs.sources.streams import standard_input, stream_name, unreadable
 
 XML_SUFFIXES = frozenset(

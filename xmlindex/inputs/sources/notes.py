@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from xmlindex.errors import warn
+
 # A folder of files that each name another missing DTD must not bury the terminal.
 _MOST_WARNINGS = 10
 
@@ -37,6 +39,11 @@ class Notes:
         if first is not None:
             repair = Repair(first.kind, first.times + repair.times, *first[2:])
         self.repairs[repair.kind] = repair
+
+    def emit_warnings(self, quiet: bool) -> None:
+        """Warn the user. Repairs are reported even if `quiet`, because they change the data."""
+        for message in (*(() if quiet else self.warnings.values()), *self.repairs.values()):
+            warn(str(message))
 
     def merge(self, later: "Notes") -> None:
         self.bytes_read += later.bytes_read

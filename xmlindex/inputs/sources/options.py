@@ -1,72 +1,71 @@
-"""The flags that say how inputs are read."""
+"""The flags that say how inputs are read: as a user gives them, and after checking."""
 
 import os
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypedDict, Unpack
 
+from xmlindex.base.flags import Path, WorkFlags, listed
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.decoding import codec_name
 
-Path = str | os.PathLike[str]
 PARSERS = ("auto", "lxml", "html")
 
 
+class ReadingFlags(TypedDict, total=False):
+    """The flags of every function that reads XML. docs/commands.md explains them."""
+
+    parser: Annotated[str, "auto"]
+    strict: Annotated[bool, False]
+    repair: Annotated[bool, False]
+    multi_document: Annotated[bool, False]
+    encoding: Annotated[str | None, None]
+    dtd: Annotated[Path | None, None]
+    allow_files: Annotated[Path | Iterable[Path] | None, None]
+    include: Annotated[str | Iterable[str] | None, None]
+
+
+class BuildFlags(ReadingFlags, WorkFlags):
+    """The flags of a function that reads XML into an index."""
+
+
 class Reading(NamedTuple):
+    """The reading flags in the checked form that workers get and that an index records."""
+
     parser: str = "auto"
     strict: bool = False
     repair: bool = False
     multi_document: bool = False
     encoding: str | None = None
-    dtd: str | None = None  # absolute, like the folders below
+    dtd: str | None = None  # an absolute path, like those in `allow_files`
     allow_files: tuple[str, ...] = ()
     include: tuple[str, ...] = ()
 
     @classmethod
-    def checked(
-        cls,
-        *,
-        parser: str = "auto",
-        strict: bool = False,
-        repair: bool = False,
-        multi_document: bool = False,
-        encoding: str | None = None,
-        dtd: Path | None = None,
-        allow_files: Path | Iterable[Path] | None = None,
-        include: str | Iterable[str] | None = None,
-    ) -> "Reading":
-        """From a user's keywords, or from what `_asdict` gave for an index's settings."""
-        if parser not in PARSERS:
-            raise InputError(f"{parser!r} is not a parser", hint="choose auto, lxml or html")
-        lenient = {"--repair": repair, "--multi-document": multi_document}
-        for flag, given in (lenient | {"--parser html": parser == "html"}).items():
-            if strict and given:
+    def checked(cls, **flags: Unpack[ReadingFlags]) -> "Reading":
+        """Check a user's flags, or the `_asdict()` of flags that an index recorded."""
+        unchecked: dict[str, Any] = {**flags}
+        given = cls(**unchecked)
+        if given.parser not in PARSERS:
+            raise InputError(f"{given.parser!r} is not a parser", hint="choose auto, lxml or html")
+        lenient = {"--repair": given.repair, "--multi-document": given.multi_document}
+        for flag, is_set in (lenient | {"--parser html": given.parser == "html"}).items():
+            if given.strict and is_set:
                 raise InputError(f"--strict takes well-formed XML only, so it rules out {flag}")
-        if parser == "html" and multi_document:
+        if given.parser == "html" and given.multi_document:
             raise InputError("--multi-document cannot tell where a web page ends")
-        if encoding is not None:
-            codec_name(encoding)
-        if dtd is not None and not os.path.isfile(dtd):
-            raise InputError("no such DTD file", file=os.fspath(dtd))
-        folders = listed(allow_files)
+        if given.encoding is not None:
+            codec_name(given.encoding)
+        if given.dtd is not None and not os.path.isfile(given.dtd):
+            raise InputError("no such DTD file", file=os.fspath(given.dtd))
+        folders = listed(given.allow_files)
         for folder in folders:
             if not os.path.isdir(folder):
                 raise InputError("--allow-files takes a folder", file=os.fspath(folder))
-        return cls(
-            parser,
-            bool(strict),
-            bool(repair),
-            bool(multi_document),
-            encoding,
-            None if dtd is None else os.path.abspath(dtd),
-            tuple(map(os.path.abspath, folders)),
-            tuple(listed(include)),
+        return given._replace(
+            strict=bool(given.strict),
+            repair=bool(given.repair),
+            multi_document=bool(given.multi_document),
+            dtd=None if given.dtd is None else os.path.abspath(given.dtd),
+            allow_files=tuple(map(os.path.abspath, folders)),
+            include=tuple(listed(given.include)),
         )
-
-
-def listed(given: Any) -> list[Any]:
-    """An argument that takes one thing or several, as a list."""
-    if given is None:
-        return []
-    # Files and lxml's elements can be iterated over too, but are one thing.
-    single = isinstance(given, str | bytes) or hasattr(given, "read") or hasattr(given, "tag")
-    return [given] if single or not isinstance(given, Iterable) else list(given)
