@@ -1,1 +1,5 @@
-"""The model of stored documents: their axes and values, one segment at a time."""
+"""Queries on stored XML documents: the implementation of `query/source.py` for them.
+
+Start with `forest.py`, which defines the terms, then `selections.py` and `axes.py`. `model.py` puts
+the parts behind the engine's interface.
+"""

@@ -1,16 +1,16 @@
-"""The thirteen axes on lazy node sets, each made of steps down, up and sideways."""
+"""The thirteen axes from a whole node set, composed of steps down, up and to siblings."""
 
 import numpy as np
 
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.forest import Forest
 from xmlindex.documents.selections import Down, Selection, Up, Whole, down, intersection, union, up
-from xmlindex.documents.siblings import Beside, Nearest
+from xmlindex.documents.siblings import BesideSibling, NearestSibling
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, SIBLING_AXES, NodeTest
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, NAMESPACE
 
 ORDER_AXES = ("following", "preceding")
-# Each axis as it looks from the other end, kinds of node aside.
+# y is on an axis of x if x is on its inverse of y, provided that both are of the right kinds.
 _INVERSES = {
     "self": "self",
     **dict.fromkeys(CHILD_AXES, "parent"),
@@ -26,11 +26,13 @@ _MOST_CACHED_TESTS = 256
 
 
 class Axes:
+    """Steps and semi-joins on lazy sets. `Source` and `TreeSteps` specify the public methods."""
+
     def __init__(self, forest: Forest) -> None:
         self.forest = forest
         self.table = forest.paths
         kinds, self.live = self.table.kinds, self.table.live
-        # Nodes that are somebody's child.
+        # The paths that the child axis can reach: not documents, attributes or namespaces.
         self.content: Mask = self.live & (kinds != ATTRIBUTE) & (kinds != NAMESPACE)
         self.content[DOCUMENT] = False
         self._tests: dict[NodeTest, Mask] = {}
@@ -69,6 +71,7 @@ class Axes:
         return self._reach(nodes, axis, self.targets(axis, test))
 
     def around(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
+        """A superset of `step` that is cheaper to compute, often from the path table alone."""
         if axis.endswith("-or-self"):
             others = self.around(nodes, axis.removesuffix("-or-self"), test)
             return union([nodes.within(self.passing(test)), others])
@@ -80,6 +83,7 @@ class Axes:
         return Whole(self.forest, found.paths) if isinstance(nodes, Whole) else found
 
     def having(self, nodes: Selection, axis: str, targets: Selection) -> Selection:
+        """A semi-join: step back from `targets` on the inverse axis, and intersect with `nodes`."""
         if axis.endswith("-or-self"):
             own = intersection([targets, nodes])
             if axis == "descendant-or-self":
@@ -89,18 +93,23 @@ class Axes:
         return intersection([self._reach(targets, _INVERSES[axis], paths), nodes])
 
     def nearest(self, nodes: Selection, axis: str, candidates: Selection) -> Selection:
-        """For each node, the first of `candidates` on a sibling axis, or of their paths above."""
+        """For each node, the nearest of `candidates` on a sibling axis or the ancestor axis.
+
+        On the ancestor axis, only the paths of `candidates` are consulted.
+        """
         if axis == "ancestor":
             paths = candidates.paths
             return (
                 nodes if nodes.empty else Up(nodes, paths, self.table.below(paths, True) & ~paths)
             )
-        return Nearest(candidates, nodes.within(self.content), candidates, axis in REVERSE_AXES)
+        return NearestSibling(
+            candidates, nodes.within(self.content), candidates, axis in REVERSE_AXES
+        )
 
     def having_nearest(
         self, nodes: Selection, axis: str, candidates: Selection, targets: Selection
     ) -> Selection:
-        """Those of `nodes` for which that is one of `targets`."""
+        """Those of `nodes` whose `nearest` candidate is one of `targets`."""
         if axis == "ancestor":
             through = self.table.above(nodes.paths, deep=True) & ~candidates.paths
             return (
@@ -108,10 +117,12 @@ class Axes:
                 if targets.empty
                 else intersection([Down(targets, nodes.paths, through), nodes])
             )
-        return Nearest(nodes.within(self.content), targets, candidates, axis not in REVERSE_AXES)
+        return NearestSibling(
+            nodes.within(self.content), targets, candidates, axis not in REVERSE_AXES
+        )
 
     def _reach(self, nodes: Selection, axis: str, paths: Mask) -> Selection:
-        """The nodes on `paths` along `axis`, on which attributes count as first children."""
+        """The nodes on `paths` along `axis`, treating attributes as an element's first children."""
         if axis == "self":
             return nodes.within(paths)
         if axis in CHILD_AXES or axis == "descendant":
@@ -120,15 +131,17 @@ class Axes:
             return up(nodes, paths, deep=axis == "ancestor")
         after = axis.startswith("following")
         if axis in SIBLING_AXES:
-            return self._beside(nodes, paths, after)
+            return self._siblings(nodes, paths, after)
+        # following is ancestor-or-self/following-sibling/descendant-or-self; preceding likewise.
         lineage = union([nodes, up(nodes, self.content, deep=True)])
-        tops = self._beside(lineage, paths | self.table.above(paths, deep=True), after)
+        tops = self._siblings(lineage, paths | self.table.above(paths, deep=True), after)
         return union([tops.within(paths), down(tops, paths, deep=True)])
 
-    def _beside(self, nodes: Selection, paths: Mask, after: bool) -> Selection:
+    def _siblings(self, nodes: Selection, paths: Mask, after: bool) -> Selection:
+        """The nodes on `paths` that come after, or else before, a sibling in `nodes`."""
         parents = self.table.above(paths) & self.table.above(nodes.paths)
         children = self.table.below(parents)
         nodes = nodes.within(children)
         if isinstance(nodes, Whole):
-            return Beside(Whole(self.forest, children & paths), nodes, after)
-        return Beside(down(up(nodes, parents), paths), nodes, after)
+            return BesideSibling(Whole(self.forest, children & paths), nodes, after)
+        return BesideSibling(down(up(nodes, parents), paths), nodes, after)

@@ -1,7 +1,18 @@
-"""The stored documents as a whole: how segments join, and facts about arrays of handles.
+"""The stored documents as one forest: how its segments join, and how its nodes are numbered.
 
-A handle is a segment's position times 2**32, plus the node's slot there. A *level* is the depth
-of a node that is open at a cut, which makes it a ghost in the next segment.
+A segment holds consecutive nodes in document order, sorted into columns by path. Its *position* is
+its number in the index. A node has these numbers:
+
+    offset  its place in its segment, in document order
+    id      its place in the whole index, in document order; this is what users see
+    rank    its place in its column
+    slot    its place in its segment, with the columns laid end to end
+    handle  position * 2**32 + slot; this is what the query engine sees
+
+A *cut* is the boundary between two segments. The nodes that are open there (a document node and a
+chain of elements) are the *tails* of the segment before. The segment after starts with a
+placeholder for each, its *ghost*. Only one node of each depth can be open, so that depth, its
+*level*, identifies it. A set of levels is an int with one bit for each.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,7 +30,7 @@ SLOT_BITS = 32
 
 
 def by_position(positions: Ints) -> Iterator[tuple[int, Ints | slice]]:
-    """Each distinct number, with the rows that hold it."""
+    """Group by value: each distinct value in ascending order, with the rows that hold it."""
     if not len(positions):
         return
     if rises(positions):
@@ -35,65 +46,76 @@ def by_position(positions: Ints) -> Iterator[tuple[int, Ints | slice]]:
 
 
 class Forest:
+    """A snapshot's segments, and the facts about nodes that may take more than one segment to find.
+
+    With `with_namespaces`, segments and path table have extra columns for namespace nodes.
+    """
+
     def __init__(self, snapshot: Snapshot, with_namespaces: bool = False) -> None:
         self.snapshot = snapshot
         self.with_namespaces = with_namespaces
         self.paths = snapshot.paths.with_namespaces[0] if with_namespaces else snapshot.paths
-        self.bases = snapshot.bases
+        self.bases = snapshot.bases  # the id of each segment's first node, then the id past the end
         entries = snapshot.manifest.segments
         self.size = len(entries)
+        # By position: the number of ghosts, and how many of them are still open at the end.
         self.ghosts = [entry.open_at_start for entry in entries] + [0]
-        self.kept: Ints = np.array([entry.kept_open for entry in entries] + [0], np.int64)
+        self.kept_open: Ints = np.array([entry.kept_open for entry in entries] + [0], np.int64)
 
     def segment(self, position: int) -> Segment:
         return self.snapshot.segment(position, self.with_namespaces)
 
-    def home(self, position: int, level: int) -> int:
-        """Where the ghost at `level` is real; `position` itself if there is no such ghost."""
+    def opened_in(self, position: int, level: int) -> int:
+        """The segment where this one's ghost at `level` starts; `position` if there is none."""
         if not 0 <= level < self.ghosts[position]:
             return position
-        return position - 1 - int((self.kept[:position][::-1] <= level).argmax())
+        return position - 1 - int((self.kept_open[:position][::-1] <= level).argmax())
 
-    def closing(self, position: int, level: int) -> int:
-        """Where the node left open at `level` ends; `position` itself if there is none."""
+    def closed_in(self, position: int, level: int) -> int:
+        """The segment where this one's tail at `level` ends; `position` if there is none."""
         if level >= self.ghosts[position + 1]:
             return position
-        return min(self.size - 1, position + 1 + int((self.kept[position + 1 :] <= level).argmax()))
+        return min(
+            self.size - 1, position + 1 + int((self.kept_open[position + 1 :] <= level).argmax())
+        )
 
-    def homes(self, position: int, levels: int) -> Iterator[tuple[int, int]]:
-        """Each segment in which some of these ghosts are real, with their levels."""
+    def ghost_origins(self, position: int, levels: int) -> Iterator[tuple[int, int]]:
+        """Each segment where some of this one's ghosts at `levels` start, with their levels."""
         while levels:
-            position = self.home(position, levels.bit_length() - 1)
-            outer = levels & ((1 << int(self.kept[position])) - 1)
+            position = self.opened_in(position, levels.bit_length() - 1)
+            outer = levels & ((1 << int(self.kept_open[position])) - 1)
             yield position, levels ^ outer
             levels = outer
 
     def open_handles(self, position: int) -> Ints:
-        """By level, the nodes that a segment leaves open; only those real there are handles."""
+        """The handle of each of a segment's tails, by level. Invalid for a tail that is a ghost."""
         return _steps.open_slots(self.segment(position), True) + (position << SLOT_BITS)
 
     def ordered(self, position: int, runs: bytes) -> Ints:
-        """The handles of `runs` in document order."""
+        """The handles of a segment's `runs`, in document order."""
         handles = _runs.handles(runs, position)
         order = _order.document_order(self.segment(position), runs) if len(handles) > 1 else None
         return handles if order is None else handles[order]
 
-    def _each(self, handles: Ints, fact: Callable[[int, Ints], Ints]) -> Ints:
+    def _by_segment(self, handles: Ints, kernel: Callable[[int, Ints], Ints]) -> Ints:
         result = np.empty(len(handles), np.int64)
         for position, rows in by_position(handles >> SLOT_BITS):
-            result[rows] = fact(position, np.ascontiguousarray(handles[rows]))
+            result[rows] = kernel(position, np.ascontiguousarray(handles[rows]))
         return result
 
     def paths_of(self, handles: Ints) -> Ints:
-        return self._each(handles, lambda position, own: _nodes.paths(self.segment(position), own))
+        return self._by_segment(
+            handles, lambda position, own: _nodes.paths(self.segment(position), own)
+        )
 
     def ids(self, handles: Ints) -> Ints:
-        """A namespace node gives its element's."""
-        return self._each(
-            handles, lambda at, own: _nodes.offsets(self.segment(at), own) + self.shift(at)
+        """Each node's id. A namespace node has that of its element."""
+        return self._by_segment(
+            handles, lambda at, own: _nodes.offsets(self.segment(at), own) + self.id_shift(at)
         )
 
     def order(self, handles: Ints) -> Ints:
+        """Sort keys for document order: the ids, scaled to make room for namespace nodes."""
         ids = self.ids(handles)
         if not self.with_namespaces:
             return ids
@@ -116,41 +138,43 @@ class Forest:
             )
         handles = np.empty(len(ids), np.int64)
         for position, rows in by_position(self.positions_of(ids)):
-            slots = _nodes.slots_at(self.segment(position), ids[rows] - self.shift(position))
+            slots = _nodes.slots_at(self.segment(position), ids[rows] - self.id_shift(position))
             handles[rows] = slots + (position << SLOT_BITS)
         return handles
 
     def parents(self, handles: Ints) -> Ints:
-        """-1 for a document node."""
-        return self._each(handles, self._parents)
+        """The handle of each node's parent; -1 for a document node."""
+        return self._by_segment(handles, self._parents)
 
     def ends(self, handles: Ints) -> Ints:
-        """The id that follows each node's subtree."""
-        return self._each(handles, self._ends)
+        """The first id after each node's subtree."""
+        return self._by_segment(handles, self._ends)
 
-    def shift(self, position: int) -> int:
-        """What turns a segment's offsets into ids."""
+    def id_shift(self, position: int) -> int:
+        """The number to add to a segment's offsets to get ids."""
         return int(self.bases[position]) - self.ghosts[position]
 
     def _parents(self, position: int, handles: Ints) -> Ints:
         parents = _nodes.parents(self.segment(position), handles)
-        rows = np.flatnonzero(parents < -1)
+        rows = np.flatnonzero(parents < -1)  # the parent is a ghost: find the real node
         if len(rows):
             levels = -2 - parents[rows]
             ghosts = np.empty(self.ghosts[position], np.int64)
-            for home, own in self.homes(position, (1 << len(ghosts)) - (1 << int(levels.min()))):
-                ghosts[: own.bit_length()] = self.open_handles(home)[: own.bit_length()]
+            for opened_in, own in self.ghost_origins(
+                position, (1 << len(ghosts)) - (1 << int(levels.min()))
+            ):
+                ghosts[: own.bit_length()] = self.open_handles(opened_in)[: own.bit_length()]
             parents[rows] = ghosts[levels]
         return parents
 
     def _ends(self, position: int, handles: Ints) -> Ints:
         offsets = _nodes.ends(self.segment(position), handles)
-        ends = offsets + self.shift(position)
-        rows = np.flatnonzero(offsets < 0)
+        ends = offsets + self.id_shift(position)
+        rows = np.flatnonzero(offsets < 0)  # the node is a tail: find the segment that closes it
         if len(rows):
             levels = -1 - offsets[rows]
-            still_open = np.minimum.accumulate(self.kept[position + 1 :])
+            still_open = np.minimum.accumulate(self.kept_open[position + 1 :])
             for closing, own in by_position(position + 1 + (-still_open).searchsorted(-levels)):
                 ghost_ends = _nodes.ghost_ends(self.segment(closing)).astype(np.int64)
-                ends[rows[own]] = ghost_ends[levels[own]] + self.shift(closing)
+                ends[rows[own]] = ghost_ends[levels[own]] + self.id_shift(closing)
         return ends

@@ -1,4 +1,4 @@
-"""Stored documents, as the evaluator sees them."""
+"""Stored documents behind the query engine's interface."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -29,6 +29,8 @@ from xmlindex.store.snapshot import Snapshot
 
 
 class Tree(Source[Selection]):
+    """The `Source` for documents. `query/source.py` specifies its methods."""
+
     def __init__(self, snapshot: Snapshot, with_namespaces: bool = False) -> None:
         self.snapshot = snapshot
         self.forest = Forest(snapshot, with_namespaces)
@@ -133,12 +135,12 @@ class Tree(Source[Selection]):
         possible = self.around(nodes, axis, test)
         if possible.empty:
             return possible
-        # The shallowest open node under which a later node can still lead back.
+        # A backward step can reach a segment for as long as its tail at this level stays open.
         level = {"preceding": 0, "preceding-sibling": possible.depth - 1}.get(axis, possible.depth)
 
         def horizon(position: int) -> int:
             backward = axis in REVERSE_AXES or axis == "parent"
-            return self.forest.closing(position, level) if backward else position
+            return self.forest.closed_in(position, level) if backward else position
 
         return Followed(nodes, possible, follow, horizon)
 

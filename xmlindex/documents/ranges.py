@@ -1,4 +1,8 @@
-"""The axes from each of many nodes, as ranges of candidates that need not be listed."""
+"""The axes from each of many nodes separately, for predicates that need positions or counts.
+
+The result is a `Groups`, with a row for each context node. On most axes a row is a range of the
+candidates in document order, so its size and its k-th member are found without listing it.
+"""
 
 from collections.abc import Callable, Hashable
 
@@ -14,20 +18,23 @@ from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates
 from xmlindex.query.steps import ANY_NODE, CHILD_AXES, SIBLING_AXES
 
-_SORTED_SEGMENTS = 4
-# A node that spans more segments than this may have more children than fit in memory.
+_CACHED_SEGMENTS = 4
+# A node that spans more cuts than this is *wide*: its children may not fit in memory.
 _WIDE = 2
 _MOST_WIDE = 16
 
 
 class Ranked:
-    """A set's members numbered in document order, with few segments' worth in memory."""
+    """Rank and select on a lazy set, by document order.
+
+    It holds the number of members in each segment, and the sorted members of a few segments.
+    """
 
     def __init__(self, nodes: Selection) -> None:
         self.nodes = nodes
         self.forest = nodes.forest
         self._counts = np.zeros(self.forest.size, np.int64)
-        self._counts[nodes.first : nodes.last + 1] = -1
+        self._counts[nodes.first : nodes.last + 1] = -1  # not counted yet
         self._sorted: dict[int, tuple[Ints, Ints]] = {}
 
     def between(self, low: Ints, high: Ints) -> Groups:
@@ -58,21 +65,24 @@ class Ranked:
         return Groups(ordinals(high, high_at) - starts, take)
 
     def _members(self, position: int) -> tuple[Ints, Ints]:
+        """The handles and the ids of one segment's members, in document order."""
         members = self._sorted.pop(position, None)
         if members is None:
             handles = self.forest.ordered(position, self.nodes.part(position))
             members = handles, self.forest.ids(handles)
-        for stale in list(self._sorted)[:-_SORTED_SEGMENTS]:
+        for stale in list(self._sorted)[:-_CACHED_SEGMENTS]:
             self._sorted.pop(stale, None)
         self._sorted[position] = members
         return members
 
 
 def listed(nodes: Selection) -> Ints:
+    """All the handles of a set, in document order."""
     return joined(list(nodes.batches()))
 
 
 def members(handles: Ints, nodes: Selection) -> Mask:
+    """Which of `handles` are in `nodes`."""
     result = np.empty(len(handles), bool)
     for position, rows in by_position(handles >> SLOT_BITS):
         result[rows] = _runs.contain(nodes.part(position), np.ascontiguousarray(handles[rows]))
@@ -80,7 +90,11 @@ def members(handles: Ints, nodes: Selection) -> Mask:
 
 
 class Lineage:
-    """Some nodes and all their ancestors, in document order."""
+    """Some nodes and all their ancestors, as a tree in arrays.
+
+    `handles` lists them in document order. `parents` gives the index in it of each one's parent, or
+    -1, and `places` the index of each of the given nodes.
+    """
 
     def __init__(self, axes: Axes, handles: Ints) -> None:
         forest = axes.forest
@@ -96,30 +110,35 @@ class Lineage:
 
 
 def subtree_bounds(forest: Forest, nodes: Selection, handles: Ints) -> tuple[Ints, Ints]:
-    """Ids between which lie each node's descendants, and no descendant of the others alone."""
+    """An id range for each of `handles`, which are the members of `nodes`, that covers its subtree.
+
+    A range may run past the subtree, but then takes in no node of another member's subtree.
+    """
     ids = forest.ids(handles)
     if (forest.paths.below(nodes.paths, deep=True) & nodes.paths).any():
         return ids, forest.ends(handles)
-    # None lies in another, so the next one bounds it, and the tree's shape need not be decoded.
+    # No member contains another, so each range can end at the next, without decoding the tree.
     order = ids.argsort(kind="stable")
     ends = np.empty_like(ids)
     ends[order[:-1]] = ids[order[1:]]
-    ends[order[-1]] = forest.bases[forest.closing(nodes.last, nodes.depth) + 1]
+    ends[order[-1]] = forest.bases[forest.closed_in(nodes.last, nodes.depth) + 1]
     return ids, ends
 
 
 def wide_nodes(forest: Forest, handles: Ints) -> list[int]:
-    """The places of those among distinct `handles` that stay open over many segments."""
+    """The indexes of the wide nodes among distinct `handles`; none if there are too many."""
     wide: list[int] = []
     for position, rows in by_position(handles >> SLOT_BITS):
-        levels = int(forest.kept[position + 1 : position + 1 + _WIDE].min())
-        if levels > forest.kept[position]:
+        levels = int(forest.kept_open[position + 1 : position + 1 + _WIDE].min())
+        if levels > forest.kept_open[position]:
             slots = forest.open_handles(position)[:levels]
             wide += np.arange(len(handles))[rows][np.isin(handles[rows], slots)].tolist()
     return wide if len(wide) <= _MOST_WIDE else []
 
 
 class AxisRanges:
+    """Implements `Source.groups`, with a method for each kind of axis."""
+
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
         self.forest = axes.forest
@@ -135,7 +154,7 @@ class AxisRanges:
             chosen[found >= 0] = np.where(members(real, candidates.refine(passing)), real, -1)
             return Groups.single(chosen)
         if axis in CHILD_AXES:
-            return self._families(handles, axis, candidates)
+            return self._children(handles, axis, candidates)
         if axis.startswith("ancestor"):
             return self._ancestors(handles, axis, candidates)
         paths = self.forest.paths_of(handles)
@@ -158,43 +177,46 @@ class AxisRanges:
         return Groups.gathered(len(handles), parts)
 
     def documents(self, handles: Ints) -> Ints:
+        """Each node's document node, which is the last one at or before it."""
         if not len(handles):
             return NO_INTS
         ids = self.forest.ids(handles)
-        first = self.forest.home(int(handles.min()) >> SLOT_BITS, 0)
+        first = self.forest.opened_in(int(handles.min()) >> SLOT_BITS, 0)
         earlier = self._documents.between(np.full(len(ids), self.forest.bases[first]), ids + 1)
         return earlier.take(np.arange(len(ids)), earlier.sizes - 1)
 
     def document_ends(self, handles: Ints) -> Ints:
+        """The first id after each node's document."""
         forest = self.forest
-        end = forest.bases[forest.closing(int(handles.max()) >> SLOT_BITS, 0) + 1]
+        end = forest.bases[forest.closed_in(int(handles.max()) >> SLOT_BITS, 0) + 1]
         ends = np.full(len(handles), end)
         following = self._documents.between(forest.ids(handles) + 1, ends).first()
         ends[following >= 0] = forest.ids(following[following >= 0])
         return ends
 
-    def _found(self, nodes: Selection, axis: str, candidates: Candidates[Selection]) -> Selection:
+    def _step(self, nodes: Selection, axis: str, candidates: Candidates[Selection]) -> Selection:
         return candidates.refine(self.axes.step(nodes, axis, candidates.test))
 
-    def _remembered(
+    def _cached(
         self, candidates: Candidates[Selection], key: Hashable, make: Callable[[], Selection]
     ) -> Ranked:
-        ordinal: Ranked | None = candidates.memo.get(key)
-        if ordinal is None:
+        ranked: Ranked | None = candidates.memo.get(key)
+        if ranked is None:
             if len(candidates.memo) > _MOST_WIDE:
                 candidates.memo.clear()
-            ordinal = candidates.memo[key] = Ranked(make())
-        return ordinal
+            ranked = candidates.memo[key] = Ranked(make())
+        return ranked
 
     def _everywhere(self, candidates: Candidates[Selection]) -> Ranked:
-        return self._remembered(
-            candidates, "all", lambda: self._found(self.roots, "descendant", candidates)
+        """The candidates in all documents, for the following and preceding axes."""
+        return self._cached(
+            candidates, "all", lambda: self._step(self.roots, "descendant", candidates)
         )
 
     def _descendants(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         nodes = Listed(self.forest, handles)
         ids, ends = subtree_bounds(self.forest, nodes, handles)
-        found = Ranked(self._found(nodes, axis, candidates))
+        found = Ranked(self._step(nodes, axis, candidates))
         return found.between(ids + (axis == "descendant"), ends)
 
     def _siblings(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
@@ -204,20 +226,23 @@ class AxisRanges:
             bounds = ids + 1, np.full(len(ids), self.forest.bases[-1])
         else:
             bounds = np.full(len(ids), self.forest.bases[0]), ids
-        return self._families(parents, "child", candidates, (places, *bounds))
+        return self._children(parents, "child", candidates, (places, *bounds))
 
-    def _families(
+    def _children(
         self,
         parents: Ints,
         axis: str,
         candidates: Candidates[Selection],
         bounded: tuple[Ints, Ints, Ints] | None = None,
     ) -> Groups:
-        """Each parent's children; or with `bounded`, a row for each (parent, low id, high id)."""
+        """A row for each parent, with its candidate children.
+
+        `bounded` asks for other rows: each has an index into `parents`, and a range of ids.
+        """
         forest = self.forest
         wide = wide_nodes(forest, parents) if axis == "child" else []
         narrow = np.delete(parents, wide) if wide else parents
-        children = listed(self._found(Listed(forest, narrow), axis, candidates))
+        children = listed(self._step(Listed(forest, narrow), axis, candidates))
         owners = places_in(parents, forest.parents(children))
         if not rises(owners):
             order = owners.argsort(kind="stable")
@@ -235,23 +260,24 @@ class AxisRanges:
         parts = [(np.arange(len(places)), families)]
         for place in wide:
             rows = np.flatnonzero(places == place)
-            ordinal = self.children_of(int(parents[place]), candidates)
-            parts.append((rows, ordinal.between(low[rows], high[rows])))
+            ranked = self.children_of(int(parents[place]), candidates)
+            parts.append((rows, ranked.between(low[rows], high[rows])))
         return Groups.gathered(len(places), parts)
 
     def children_of(self, parent: int, candidates: Candidates[Selection]) -> Ranked:
-        return self._remembered(
+        return self._cached(
             candidates,
             parent,
-            lambda: self._found(Listed(self.forest, np.array([parent])), "child", candidates),
+            lambda: self._step(Listed(self.forest, np.array([parent])), "child", candidates),
         )
 
     def _ancestors(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         lineage = Lineage(self.axes, handles)
         size, places = len(lineage.handles), lineage.places
-        chosen = members(lineage.handles, self._found(lineage.nodes, "self", candidates))
+        chosen = members(lineage.handles, self._step(lineage.nodes, "self", candidates))
         totals = _nodes.chain_totals(lineage.parents, chosen)
-        # The k-th chosen ancestor is the last chosen node before it that is the k-th of its chain.
+        # `totals` counts the candidates from the root down to each node. So a node's k-th
+        # candidate from the top is the last candidate at or before it whose total is k.
         keys = np.sort(totals[chosen] * size + np.flatnonzero(chosen))
 
         def take(rows: Ints, ranks: Ints) -> Ints:
@@ -261,10 +287,11 @@ class AxisRanges:
         return Groups(totals[places] - (chosen[places] & (axis == "ancestor")), take)
 
     def _preceding(self, handles: Ints, candidates: Candidates[Selection]) -> Groups:
-        forest, ordinal = self.forest, self._everywhere(candidates)
+        """The candidates earlier in each node's document, less its ancestors."""
+        forest, ranked = self.forest, self._everywhere(candidates)
         ids, starts = forest.ids(handles), forest.ids(self.documents(handles))
-        earlier = ordinal.between(starts, ids)
-        if up(Listed(forest, handles), ordinal.nodes.paths, deep=True).empty:
+        earlier = ranked.between(starts, ids)
+        if up(Listed(forest, handles), ranked.nodes.paths, deep=True).empty:
             return earlier
         inside = Candidates[Selection](
             candidates.test, lambda nodes: candidates.refine(nodes.within(self.axes.content))
@@ -277,7 +304,7 @@ class AxisRanges:
             while len(unsure := np.flatnonzero(low < high)):
                 middle = (low[unsure] + high[unsure]) // 2
                 ancestor_ids = forest.ids(ancestors.take(rows[unsure], middle))
-                others = ordinal.between(starts[rows[unsure]], ancestor_ids).sizes - middle
+                others = ranked.between(starts[rows[unsure]], ancestor_ids).sizes - middle
                 before = others <= ranks[unsure]
                 low[unsure[before]], high[unsure[~before]] = middle[before] + 1, middle[~before]
             return earlier.take(rows, ranks + low)

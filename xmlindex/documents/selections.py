@@ -1,7 +1,10 @@
-"""Lazy node sets. Each can work out its share of any one segment, and does so only when asked.
+"""Lazy node sets, and the steps up and down and the set operations that build them.
 
-So `--limit` reads the first segments only, memory does not grow with the index, and threads can
-take a segment each. What crosses a cut is small: which of the open nodes are members.
+A `Selection` is an expression tree that is evaluated one segment at a time, on demand. So `--limit`
+reads only the first segments, memory does not grow with the index, and threads can take a segment
+each. All that an operator needs from other segments is which open nodes are members.
+
+Prefer the functions at the end to the classes: they simplify on the path table first.
 """
 
 import threading
@@ -18,11 +21,16 @@ from xmlindex.documents.segment._match import Matcher
 
 BATCH = 1 << 17
 _SMALL_PART = 256
-_REMEMBERED_BYTES = 4 << 20
+_CACHE_BYTES = 4 << 20
 
 
 class Selection:
-    """Members lie on `paths`, in segments `first` to `last`, at `depth` or deeper."""
+    """A lazy set of nodes. A subclass defines `compute`, and `part` caches its results.
+
+    Some bounds are known without reading a segment: all members lie on `paths` (a mask over the
+    path table), in the segments `first` to `last`, at `depth` or deeper. `empty` says that these
+    bounds leave no room for a member; a set that is not `empty` may still have none.
+    """
 
     def __init__(self, forest: Forest, paths: Mask, first: int = 0, last: int = 1 << 62) -> None:
         self.forest = forest
@@ -31,15 +39,15 @@ class Selection:
         self.first, self.last = max(first, earliest), min(last, latest, forest.size - 1)
         self.empty = self.first > self.last
         self._parts: dict[int, bytes] = {}
-        self._large: deque[int] = deque()
+        self._large: deque[int] = deque()  # the parts that may be evicted, oldest first
         self._large_bytes = 0
-        self._tails: dict[int, int] = {}
+        self._tails: dict[int, int] = {}  # by position: the levels of the tails that are members
 
     def compute(self, position: int) -> bytes:
         raise NotImplementedError
 
     def part(self, position: int) -> bytes:
-        """The members in one segment, as runs."""
+        """The members in one segment, as runs of slots (see `segment/_runs.pyx`). No ghosts."""
         if not self.first <= position <= self.last:
             return b""
         runs = self._parts.get(position)
@@ -48,16 +56,16 @@ class Selection:
             if len(runs) > _SMALL_PART:
                 self._large.append(position)
                 self._large_bytes += len(runs)
-                while self._large_bytes > _REMEMBERED_BYTES and len(self._large) > 8:
+                while self._large_bytes > _CACHE_BYTES and len(self._large) > 8:
                     self._large_bytes -= len(self._parts.pop(self._large.popleft(), b""))
         return runs
 
     def ghost_levels(self, position: int) -> int:
-        """The levels at which a segment's ghost is a member."""
+        """The levels of a segment's ghosts that stand for members."""
         forest, levels = self.forest, 0
         if self.depth < forest.ghosts[position] and self.first < position:
             possible = _steps.open_levels(forest.segment(position), self.paths, False)
-            for home, own in forest.homes(position, possible):
+            for home, own in forest.ghost_origins(position, possible):
                 if home not in self._tails:
                     runs = self.part(home)
                     self._tails[home] = (
@@ -74,6 +82,7 @@ class Selection:
         return self.narrowed(paths)
 
     def narrowed(self, paths: Mask) -> "Selection":
+        """`within` for a proper subset of `self.paths`. Subclasses push the filter down."""
         return IntersectionOf([Whole(self.forest, paths), self])
 
     @property
@@ -100,12 +109,13 @@ def in_batches(handles: Ints) -> Iterator[Ints]:
 
 
 def runs_by_position(handles: Ints) -> dict[int, bytes]:
+    """Handles in any order, as the runs of each segment that has some."""
     handles = np.ascontiguousarray(handles) if rises(handles) else np.sort(handles, kind="stable")
     return {at: _runs.of(handles[rows]) for at, rows in by_position(handles >> SLOT_BITS)}
 
 
 class Whole(Selection):
-    """Every node on some paths: what the summary decides by itself."""
+    """Every node on some paths: a set that the 1-index describes exactly."""
 
     def compute(self, position: int) -> bytes:
         return _steps.whole(self.forest.segment(position), self.paths)
@@ -121,6 +131,8 @@ class Whole(Selection):
 
 
 class Listed(Selection):
+    """A set given by its handles."""
+
     def __init__(self, forest: Forest, handles: Ints) -> None:
         self.runs = runs_by_position(handles)
         paths = np.zeros(len(forest.paths), bool)
@@ -133,11 +145,14 @@ class Listed(Selection):
 
 
 class Down(Selection):
-    """The children of `source` on `paths`, or its descendants by way of `through`."""
+    """The children of `source` that are on `paths`.
+
+    With `through`, its descendants that can be reached by way of those paths.
+    """
 
     def __init__(self, source: Selection, paths: Mask, through: Mask | None) -> None:
         forest = source.forest
-        super().__init__(forest, paths, source.first, forest.closing(source.last, source.depth))
+        super().__init__(forest, paths, source.first, forest.closed_in(source.last, source.depth))
         self.source = source
         self.through = through
 
@@ -154,16 +169,19 @@ class Down(Selection):
 
 
 class Up(Selection):
-    """The parents of `source` on `paths`, or its ancestors by way of `through`."""
+    """The parents of `source` that are on `paths`.
+
+    With `through`, its ancestors that can be reached by way of those paths.
+    """
 
     def __init__(self, source: Selection, paths: Mask, through: Mask | None) -> None:
         forest = source.forest
         super().__init__(forest, paths, 0, source.last)
-        self.first = max(self.first, forest.home(source.first, self.depth))
+        self.first = max(self.first, forest.opened_in(source.first, self.depth))
         self.empty = self.first > self.last
         self.source = source
         self.through = through
-        self._ghosts: dict[int, int] = {}
+        self._ghosts: dict[int, int] = {}  # by position: the levels of the ghosts that were reached
 
     def _climb(self, position: int) -> bytes:
         runs, levels = self.source.part(position), 0
@@ -176,8 +194,8 @@ class Up(Selection):
         runs, forest = self._climb(position), self.forest
         if self.depth >= forest.ghosts[position + 1] or position >= self.source.last:
             return runs
-        # A node left open may have its member in a later segment.
-        segment, kept, found = forest.segment(position), int(forest.kept[position]), 0
+        # A tail is also a member if its ghost is reached in a later segment.
+        segment, kept, found = forest.segment(position), int(forest.kept_open[position]), 0
         wanted = _steps.open_levels(segment, self.paths, True) >> kept << kept
         wanted &= ~_steps.tail_levels(segment, runs)
         for later in range(position + 1, self.source.last + 1):
@@ -186,7 +204,7 @@ class Up(Selection):
             if later not in self._ghosts:
                 self._climb(later)
             found |= wanted & self._ghosts[later]
-            wanted &= ~found & ((1 << int(forest.kept[later])) - 1)
+            wanted &= ~found & ((1 << int(forest.kept_open[later])) - 1)
         return _runs.union(runs, _steps.open_runs(segment, found, True)) if found else runs
 
     def narrowed(self, paths: Mask) -> Selection:
@@ -194,6 +212,8 @@ class Up(Selection):
 
 
 class UnionOf(Selection):
+    """The nodes in any of `sets`."""
+
     def __init__(self, sets: Sequence[Selection]) -> None:
         paths = np.logical_or.reduce([nodes.paths for nodes in sets])
         first, last = min(nodes.first for nodes in sets), max(nodes.last for nodes in sets)
@@ -208,7 +228,7 @@ class UnionOf(Selection):
 
 
 class IntersectionOf(Selection):
-    """A later set is not asked about a segment in which nothing is left."""
+    """The nodes in all of `sets`. In each segment it stops at the first empty result."""
 
     def __init__(self, sets: Sequence[Selection]) -> None:
         paths = np.logical_and.reduce([nodes.paths for nodes in sets])
@@ -224,7 +244,7 @@ class IntersectionOf(Selection):
 
 
 class Subset(Selection):
-    """Some of `source`."""
+    """The base class of filters, which keep some members of `source` and so share its bounds."""
 
     def __init__(self, source: Selection) -> None:
         super().__init__(source.forest, source.paths, source.first, source.last)
@@ -232,6 +252,8 @@ class Subset(Selection):
 
 
 class DifferenceOf(Subset):
+    """The members of `source` that are not in `unwanted`."""
+
     def __init__(self, source: Selection, unwanted: Selection) -> None:
         super().__init__(source)
         self.unwanted = unwanted
@@ -242,7 +264,7 @@ class DifferenceOf(Subset):
 
 
 class Matching(Subset):
-    """The attributes, text nodes, comments and instructions whose value passes a test."""
+    """The members of `source`, which must all have a stored value, whose value passes a test."""
 
     def __init__(self, source: Selection, matcher: Matcher) -> None:
         super().__init__(source)
@@ -251,7 +273,7 @@ class Matching(Subset):
     def compute(self, position: int) -> bytes:
         segment = self.forest.segment(position)
         if self.matcher.skips and not isinstance(self.source, Whole):
-            # Filters are cheaper than finding out which nodes there are to test.
+            # Try the Bloom filters and ranges first: they cost less than evaluating `source`.
             possible = self.matcher.possible(segment, _steps.whole(segment, self.paths))
             runs = possible and _runs.intersection(possible, self.source.part(position))
         else:
@@ -260,6 +282,8 @@ class Matching(Subset):
 
 
 class Filtered(Subset):
+    """The members of `source` that `keep` picks from each batch of handles."""
+
     def __init__(self, source: Selection, keep: Callable[[Ints], Mask]) -> None:
         super().__init__(source)
         self.keep = keep
@@ -273,9 +297,10 @@ class Filtered(Subset):
 
 
 class Followed(Selection):
-    """What `follow` finds from `source`. It can land in any segment, so all of it is kept.
+    """The nodes that the function `follow` finds from `source`, all of them within `possible`.
 
-    `horizon(position)` is the last segment from which something can land in that one.
+    A result may lie in any segment, so all results are held. `horizon(position)` is the last
+    segment of `source` that can yield one at `position`, and so says how far to read ahead.
     """
 
     def __init__(
@@ -304,6 +329,7 @@ class Followed(Selection):
 
 
 def down(source: Selection, paths: Mask, deep: bool = False) -> Selection:
+    """The children of `source` on `paths`; with `deep`, the descendants. Attributes count."""
     table = source.forest.paths
     if source.empty:
         return nothing(source.forest)
@@ -314,6 +340,7 @@ def down(source: Selection, paths: Mask, deep: bool = False) -> Selection:
 
 
 def up(source: Selection, paths: Mask, deep: bool = False) -> Selection:
+    """The parents of `source` on `paths`; with `deep`, the ancestors."""
     table = source.forest.paths
     if source.empty:
         return nothing(source.forest)

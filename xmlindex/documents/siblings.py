@@ -1,4 +1,8 @@
-"""Lazy node sets that depend on order: siblings, and positions. A family may span many cuts."""
+"""Lazy node sets that depend on document order: the sibling axes, and positional predicates.
+
+A *family* is the children of one parent. That of an open node spans several segments, so each
+operator here passes its kernel a count or a state that sums up the rest of the family.
+"""
 
 from collections.abc import Callable
 
@@ -9,13 +13,14 @@ from xmlindex.documents.segment import _order, _runs, _steps
 from xmlindex.documents.selections import BATCH, Selection, Subset
 from xmlindex.query.source import LAST, Choice, Window
 
-_ON, _OFF = 1, 2
+# Which kind of sibling was seen last; 0 for none yet. `segment/_order.pyx` knows the first.
+_WANTED, _OTHER = 1, 2
 
 
 class Tally:
-    """Counts a set's members in the segments before or after a given one, up to a cap.
+    """Counts a set's members in the segments before a given one, or with `later`, after it.
 
-    It looks no further than it must to reach the cap, and remembers what it has learned.
+    Counts stop at `cap`, so that `[1]` need not read every segment. They are cached.
     """
 
     def __init__(self, nodes: Selection, later: bool, cap: int = LAST) -> None:
@@ -26,10 +31,11 @@ class Tally:
         self._totals: dict[tuple[int, int], int] = {}
 
     def members(self, position: int) -> int:
+        """The count of all members."""
         return self._total(position, -1, self.nodes.count_in)
 
     def children(self, position: int, relatives: bytes) -> Ints:
-        """By level, the members under each open node that is a parent of some of `relatives`."""
+        """By level, the count of each open node's children; 0 unless one is in `relatives`."""
         segment = self.nodes.forest.segment(position)
         totals = _steps.open_family_sizes(segment, relatives)[self.later]
         for level in np.flatnonzero(totals).tolist():
@@ -40,6 +46,7 @@ class Tally:
         return self._total(position, level, lambda other: self._family(other, level))
 
     def _family(self, position: int, level: int) -> int:
+        """How many members are children of a segment's ghost (if `later`) or tail at `level`."""
         if position not in self._families:
             runs = self.nodes.part(position)
             if not runs:
@@ -49,28 +56,30 @@ class Tally:
         return int(self._families[position][level])
 
     def _total(self, position: int, level: int, count_in: Callable[[int], int]) -> int:
-        nodes, total, walked = self.nodes, 0, []
+        """Sum `count_in` over the other segments that the node at `level` spans; for -1, all."""
+        nodes, total, visited = self.nodes, 0, []
         while total < self.cap:
             if (position, level) in self._totals:
                 total += self._totals[position, level]
                 break
             if position >= nodes.last if self.later else position <= nodes.first:
                 break
-            walked.append((position, total))
+            visited.append((position, total))
             position += 1 if self.later else -1
-            ends_here = level >= nodes.forest.kept[position]
+            ends_here = level >= nodes.forest.kept_open[position]
             if ends_here or self._totals.get((position, level), 0) < self.cap:
                 total += count_in(position)
             if ends_here:
                 break
-        for position, nearer in walked:
+        # Cache the sum for each segment on the way, unless the cap cut it short.
+        for position, nearer in visited:
             if total < self.cap or total - nearer >= self.cap:
                 self._totals[position, level] = min(total - nearer, self.cap)
         return min(total, self.cap)
 
 
-class Beside(Subset):
-    """The members of `source` that come after, or before, a sibling in `marks`."""
+class BesideSibling(Subset):
+    """The members of `source` that come after (or else before) a sibling that is in `marks`."""
 
     def __init__(self, source: Selection, marks: Selection, after: bool) -> None:
         super().__init__(source)
@@ -89,18 +98,20 @@ class Beside(Subset):
         return _runs.kept(runs, _order.beside(segment, marks, runs, marked, self.after))
 
 
-class Nearest(Subset):
-    """The members of `source` whose nearest earlier sibling among `on` and `off` is in `on`.
+class NearestSibling(Subset):
+    """The members of `source` whose nearest preceding sibling in `wanted` or `others` is `wanted`.
 
-    With `from_back`, it is their nearest later sibling.
+    With `from_back`, it is the nearest following sibling. The two sets may overlap.
     """
 
-    def __init__(self, source: Selection, on: Selection, off: Selection, from_back: bool) -> None:
+    def __init__(
+        self, source: Selection, wanted: Selection, others: Selection, from_back: bool
+    ) -> None:
         super().__init__(source)
-        self.on = on
-        self.off = off
+        self.wanted = wanted
+        self.others = others
         self.from_back = from_back
-        self._left: dict[int, Array] = {}
+        self._end_states: dict[int, Array] = {}
 
     def compute(self, position: int) -> bytes:
         runs = self.source.part(position)
@@ -110,42 +121,42 @@ class Nearest(Subset):
         states = np.zeros(len(sizes), np.uint8)
         for level in np.flatnonzero(sizes).tolist():
             states[level] = self._state(position, level)
-        if not self.on.part(position) and _ON not in states:
+        if not self.wanted.part(position) and _WANTED not in states:
             return b""
         return _runs.intersection(runs, self._walk(position, runs, states))
 
     def _walk(self, position: int, runs: bytes, states: Array) -> bytes:
-        on, off = self.on.part(position), self.off.part(position)
-        members = _runs.union(_runs.union(runs, on), off)
-        roles = _runs.labelled(members, [(off, _OFF), (on, _ON)])
+        wanted, others = self.wanted.part(position), self.others.part(position)
+        members = _runs.union(_runs.union(runs, wanted), others)
+        roles = _runs.labelled(members, [(others, _OTHER), (wanted, _WANTED)])
         segment = self.forest.segment(position)
-        found, self._left[position] = _order.nearest(
+        found, self._end_states[position] = _order.nearest(
             segment, members, roles, states, self.from_back
         )
         return _runs.kept(members, found)
 
     def _state(self, position: int, level: int) -> int:
-        """How the other segments of an open family leave it."""
+        """The state in which the family of the open node at `level` enters this segment."""
         forest, state, passed = self.forest, 0, []
         while not state and (
-            position < self.on.last if self.from_back else position > self.on.first
+            position < self.wanted.last if self.from_back else position > self.wanted.first
         ):
             position += 1 if self.from_back else -1
-            if position not in self._left:
+            if position not in self._end_states:
                 self._walk(
                     position, b"", np.zeros(forest.ghosts[position + self.from_back], np.uint8)
                 )
-            passed.append(self._left[position])
+            passed.append(self._end_states[position])
             state = passed[-1][level]
-            if level >= forest.kept[position]:
+            if level >= forest.kept_open[position]:
                 break
         for states in passed:
-            states[level] = state or _OFF
+            states[level] = state or _OTHER
         return int(state)
 
 
 class Positioned(Subset):
-    """The members chosen by their position in the whole set."""
+    """The members chosen by their position in the whole set, as in `(//a)[3]`."""
 
     def __init__(self, source: Selection, choice: Window | Choice) -> None:
         super().__init__(source)
@@ -156,11 +167,11 @@ class Positioned(Subset):
         self.tallies = Tally(source, False, cap), Tally(source, True, cap)
 
     def passed(self, position: int, window: Window) -> bool:
-        """Whether the window is known to end before this segment."""
+        """Whether the window is known to end before it reaches this segment."""
         return self.tallies[window.from_back].members(position) >= window.stop
 
     def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
-        """In slot order, how many come before each member, or after it."""
+        """For each member in slot order, how many precede it; with `from_back`, how many follow."""
         ranks = np.arange(_runs.count(runs))[:: -1 if from_back else 1]
         order = _order.document_order(self.forest.segment(position), runs)
         if order is not None:
@@ -189,7 +200,7 @@ class Positioned(Subset):
 
 
 class PositionedAmongSiblings(Positioned):
-    """The members chosen by their position among the members with the same parent."""
+    """The members chosen by their position among those with the same parent, as in `//a[3]`."""
 
     def passed(self, position: int, window: Window) -> bool:
         return False

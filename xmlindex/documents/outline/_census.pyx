@@ -1,6 +1,8 @@
-"""What the outline needs beyond the path table: how many parents have a path, and sample values.
+"""The statistics for the outline that the path table lacks: holders, and sample values.
 
-A segment's directory answers the first for most columns, so few pages are read.
+An *entry* is a label path (see `label_paths.py`). Its *holders* are the parents that have at least
+one child on it, which tells whether it is optional or repeated. Column flags settle that for most
+columns, so few pages are read.
 """
 
 import numpy as np
@@ -16,22 +18,22 @@ from xmlindex.store.segment._segment cimport Chunk, Column, Segment
 cdef enum:
     SAMPLES = 3
     SAMPLE_BYTES = 240
-    FURTHER_CHUNKS = 4  # searched for more samples, once there is one
-    FURTHER_VALUES = 512  # in each of those
+    FURTHER_CHUNKS = 4  # once an entry has a sample, look for more in only so many chunks
+    FURTHER_VALUES = 512  # and at only so many values in each
 
 
 cdef class Census:
-    """Is shown every segment in order.
+    """Accumulates holders and samples. It must be given every segment, in order.
 
-    `entries` gives each path's entry, or 0 to ignore it; a text path has that of its element.
+    `entries` maps each path to its entry, or to 0 to ignore it. Text has its element's entry.
     """
 
     cdef object entry_array, scratch
     cdef const int64_t* entries
-    cdef readonly object holders  # by entry of an element: the parents that have one or more
-    cdef readonly dict samples  # by entry; none is blank, and only an entry with no text lacks one
+    cdef readonly object holders  # their number, for each entry of elements
+    cdef readonly dict samples  # by entry; missing only if all the entry's text is blank
     cdef int64_t* holder_counts
-    # Elements that cross a cut are told apart by the segment in which they start.
+    # A holder that spans a cut must count once. It is identified by the segment where it starts.
     cdef int64_t* open_since  # by depth
     cdef int64_t* last_holder_since  # by entry
     cdef int64_t* chunks_tried  # by entry
@@ -57,7 +59,8 @@ cdef class Census:
             column = segment.columns + c
             if column.kind == ELEMENT and self.entries[column.path]:
                 keys[c] = self.entries[column.path] << 32 | column.parent
-        # Prefixes, declarations and key attributes spread one entry over several columns.
+        # Group the columns by entry and parent column: prefixes, declarations and key attributes
+        # can split one entry into several.
         order_array = key_array.argsort()
         cdef const int64_t* order = <int64_t*>address(order_array, 8)
         for stop in range(1, segment.column_count + 2):
@@ -71,7 +74,7 @@ cdef class Census:
                 self.open_since[column.depth] = self.segments_seen
 
     cdef int count_family(self, Segment segment, const int64_t* numbers, size_t count) except -1:
-        """Count the distinct parents of some columns of one entry under one parent column."""
+        """Count the distinct parents of some columns that share an entry and a parent column."""
         cdef Column* parent = segment.columns + segment.columns[numbers[0]].parent
         cdef int64_t entry = self.entries[segment.columns[numbers[0]].path]
         cdef size_t i, k, holders = 0

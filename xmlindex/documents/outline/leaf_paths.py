@@ -1,4 +1,4 @@
-"""The attribute and leaf paths below some rows, which are a table's columns if it names none."""
+"""The attribute and leaf paths below a table's rows, which are its default columns."""
 
 from collections.abc import Iterator
 
@@ -14,22 +14,22 @@ from xmlindex.store.labels import ELEMENT
 MOST_STEPS = 64
 
 
-def leaf_paths(model: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
-    """Each column's XPath and name, perhaps several times.
+def leaf_paths(source: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
+    """The relative XPath and the name of each default column, possibly more than once.
 
-    Where the rows hold text themselves, or nothing else, `.` is a column too.
+    `.` is a column too, if the rows have text of their own or have nothing below them.
     """
-    is_row = np.zeros(len(model.table), bool)
+    is_row = np.zeros(len(source.table), bool)
     if isinstance(nodes, Whole):
         is_row |= nodes.paths
     else:
-        for rows in model.batches(nodes, ordered=False):
-            is_row[model.forest.paths_of(rows)] = True
-    for path in np.flatnonzero(is_row & (model.table.kinds > ELEMENT)).tolist():
-        yield ".", model.table.label(path).name or "value"
-    paths = model.snapshot.paths  # without those of namespace nodes
+        for rows in source.batches(nodes, ordered=False):
+            is_row[source.forest.paths_of(rows)] = True
+    for path in np.flatnonzero(is_row & (source.table.kinds > ELEMENT)).tolist():
+        yield ".", source.table.label(path).name or "value"
+    paths = source.snapshot.paths  # without those of namespace nodes
     is_row = is_row[: len(paths)] & (paths.kinds <= ELEMENT)
-    tree = LabelPaths(paths, model.prefixes)
+    tree = LabelPaths(paths, source.prefixes)
     children: dict[int, list[int]] = {}
     for entry, parent in enumerate(tree.parents[1:], 1):
         children.setdefault(parent, []).append(entry)
@@ -37,9 +37,9 @@ def leaf_paths(model: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
     has_elements[tree.entries[paths.parents[paths.live & (paths.kinds == ELEMENT)]]] = True
     is_row_entry = np.zeros_like(has_elements)
     is_row_entry[tree.entries[is_row]] = True
-    # Indentation is no content, so these need a look at their text.
+    # Rows, and elements with children, are columns only if they have text that is not blank.
     unsure = paths.below(is_row, deep=True) & (has_elements | is_row_entry)[tree.entries]
-    with_text = take_census(model.snapshot, tree.entries * unsure, count_holders=False).samples
+    with_text = take_census(source.snapshot, tree.entries * unsure, count_holders=False).samples
     for row in np.flatnonzero(is_row_entry).tolist():
         waiting: list[tuple[int, tuple[str, ...]]] = [(row, ())]
         while waiting:
@@ -58,5 +58,5 @@ def leaf_paths(model: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
 
 
 def _bare(step: str) -> str:
-    """Without what only tells the step from its siblings."""
+    """The name in a step, without the `*:` and the predicate that disambiguate it."""
     return step.removeprefix("*:").partition("[")[0] if step.startswith("*:") else step

@@ -1,4 +1,4 @@
-"""The facts of an outline of documents: each label path's count, occurrence and samples."""
+"""Gather the outline of documents: each label path's count, occurrence and sample values."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from xmlindex.store.labels import ATTRIBUTE
 from xmlindex.store.snapshot import Snapshot
 
 
-def survey(model: Tree, depth: int | None) -> Survey:
-    paths = model.snapshot.paths
-    tree = LabelPaths(paths, model.prefixes)
+def survey(source: Tree, depth: int | None) -> Survey:
+    paths = source.snapshot.paths
+    tree = LabelPaths(paths, source.prefixes)
     entries = tree.entries
     if depth is not None:
         entries = np.where(np.array(tree.depths)[entries] <= depth, entries, 0)
-    census = take_census(model.snapshot, entries, count_holders=True)
+    census = take_census(source.snapshot, entries, count_holders=True)
     counts = np.array(tree.counts)
     holders = np.zeros_like(counts)
     holders[: len(census.holders)] = census.holders
@@ -36,9 +36,10 @@ def survey(model: Tree, depth: int | None) -> Survey:
 
 
 def take_census(snapshot: Snapshot, entries: Ints, count_holders: bool) -> Census:
+    """Run a `Census` over every segment."""
     census = Census(entries, int(entries.max()) + 1)
     for position in range(len(snapshot.manifest.segments)):
-        # Each is read once, so it need not fill the cache.
+        # Bypass the cache, since each segment is read only once.
         segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
         census.take_samples(segment)
         if count_holders:

@@ -1,4 +1,9 @@
-"""Test stored values against a constant, reading only the chunks that might pass."""
+"""Select the nodes whose stored value passes a test, reading as few chunks as possible.
+
+A *chunk* holds consecutive values of one column, either written out or as codes into a dictionary
+of *entries*. Its numeric range, or its Bloom filter, can rule it out unread. Where there is a
+dictionary, each entry is tested once and the scan then looks only at the codes.
+"""
 
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
@@ -16,13 +21,13 @@ from xmlindex.store.segment._segment cimport Chunk, Segment, entry_of
 
 from xmlindex.base.strings import Strings
 
-cdef enum Operator:
-    SAME, DIFFERENT, CONTAINS, WITHIN, STARTS, ENDS, AMONG
-    COLLECT, REPLAY  # the two passes for a test that is a function
-    EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST
+cdef enum Operator:  # the code below relies on this order
+    SAME, DIFFERENT, CONTAINS, WITHIN, STARTS, ENDS, AMONG  # on strings
+    COLLECT, REPLAY  # the two passes for a test that is a Python function
+    EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST  # on numbers
 
 cdef enum:
-    MOST_HASHES = 32  # for more strings than this, some would pass any filter
+    MOST_HASHES = 32  # with more strings than this, some would pass almost any Bloom filter
 
 ON_STRINGS = {"=": SAME, "!=": DIFFERENT, "contains": CONTAINS, "starts-with": STARTS,
               "ends-with": ENDS, "within": WITHIN}
@@ -31,18 +36,20 @@ ON_NUMBERS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": AT_MOST, ">": MORE, ">
 
 @cython.final
 cdef class Matcher:
+    """A compiled `ValueTest`, on a string, a number, a set of strings or a function."""
+
     cdef Operator operator
     cdef bytes encoded
     cdef Text needle
     cdef double number
     cdef bint strict
     cdef Dictionary dictionary
-    cdef uint64_t hashes[MOST_HASHES]
+    cdef uint64_t hashes[MOST_HASHES]  # of the only strings that can pass, for the Bloom filters
     cdef size_t hash_count
     cdef object test
-    cdef Output collected
-    cdef const uint8_t* replies
-    cdef size_t asked
+    cdef Output collected  # COLLECT: the values to give to the function
+    cdef const uint8_t* replies  # REPLAY: its answer for each
+    cdef size_t asked  # how many values this pass has tested
     cdef readonly bint skips  # whether it can rule out a chunk unread
 
     def __init__(self, test):
@@ -57,17 +64,17 @@ cdef class Matcher:
             self.encoded = test.operand.encode(errors="surrogatepass")
             self.needle = Text(<const uint8_t*><const char*>self.encoded, len(self.encoded))
             if self.operator == SAME:
-                self.expect(self.needle.data, self.needle.size)
+                self.add_hash(self.needle.data, self.needle.size)
         else:
             self.operator, self.dictionary = AMONG, test.operand
             for i in range(self.dictionary.count if self.dictionary.count <= MOST_HASHES else 0):
-                self.expect(
+                self.add_hash(
                     self.dictionary.store.data + self.dictionary.ends[i],
                     self.dictionary.ends[i + 1] - self.dictionary.ends[i],
                 )
         self.skips = self.hash_count > 0 or (self.operator >= EQUAL and self.operator != UNEQUAL)
 
-    cdef void expect(self, const uint8_t* value, size_t size) noexcept:
+    cdef void add_hash(self, const uint8_t* value, size_t size) noexcept:
         self.hashes[self.hash_count] = value_hash(value, size, value + size)
         self.hash_count += 1
 
@@ -108,7 +115,8 @@ cdef class Matcher:
             return number <= self.number
         return number > self.number if self.operator == MORE else number >= self.number
 
-    cdef int might_pass(self, Segment segment, Chunk* chunk) except -1:
+    cdef int may_match(self, Segment segment, Chunk* chunk) except -1:
+        """False if the chunk's range or Bloom filter shows that none of its values passes."""
         cdef const uint8_t* bloom
         cdef uint64_t hashed, bits
         if not self.skips:
@@ -127,14 +135,16 @@ cdef class Matcher:
         return False
 
     def possible(self, Segment segment, bytes members):
-        """The chunks that hold some of `members` and are not ruled out, as runs."""
+        """All slots of the chunks that hold some of `members` and cannot be ruled out unread."""
         return self.visit(segment, members, False)
 
     def matching(self, Segment segment, bytes members):
-        """`members` are nodes with stored values."""
+        """Those of `members` that pass. All of them must have stored values."""
         if self.operator != COLLECT:
             return self.visit(segment, members, True)
-        # The function sees all the values that a scan asks about, so each dictionary entry once.
+        # Scan once to collect the values, call the function on them all, and scan again to replay
+        # its answers. Both scans test the same values in the same order. The passes keep their
+        # state in a copy, since threads share this matcher.
         cdef Matcher own = Matcher(self.test)
         own.collected = Output(count_members(members))
         own.visit(segment, members, True)
@@ -143,6 +153,7 @@ cdef class Matcher:
         return own.visit(segment, members, True)
 
     cdef bytes visit(self, Segment segment, bytes members, bint read):
+        """Merge the runs with the chunks: `matching` if `read`, and otherwise `possible`."""
         cdef const uint32_t* bounds = <const uint32_t*><const char*>members
         cdef size_t size = len(members) // 4, first = 0, last, k, skipped = 0
         cdef Vector out = Vector(NULL, 0, 0)
@@ -155,7 +166,7 @@ cdef class Matcher:
                     break
                 if bounds[first] >= chunk.start + chunk.count:
                     continue
-                if not self.might_pass(segment, chunk):
+                if not self.may_match(segment, chunk):
                     skipped += 1
                 elif not read:
                     emit(&out, chunk.start, chunk.start + chunk.count)
@@ -186,6 +197,7 @@ cdef class Matcher:
     cdef int scan(
         self, const Chunk* chunk, const uint32_t* bounds, size_t size, Vector* out
     ) except -1 nogil:
+        """Append the passing members of one loaded chunk. `bounds` are the runs that overlap it."""
         cdef uint8_t* verdicts = NULL
         cdef uint32_t entry, passed = 0, start, stop, rank
         cdef size_t i, members = 0
@@ -217,7 +229,7 @@ cdef class Matcher:
     cdef int scan_bytes(
         self, const Chunk* chunk, uint32_t start, uint32_t stop, Vector* out
     ) except -1 nogil:
-        """Search neighbouring values in one go: no needle holds the byte that parts them."""
+        """`contains` on many values with one search. No match spans two, as 0xFF separates them."""
         cdef const uint8_t* found
         while start < stop:
             found = search_bytes(
@@ -234,6 +246,7 @@ cdef class Matcher:
 cdef int scan_codes(
     const Chunk* chunk, const uint8_t* verdicts, uint32_t start, uint32_t stop, Vector* out
 ) except -1 nogil:
+    """Append the runs of values whose dictionary entry passed, with no branch on the verdict."""
     reserve(out, out.size + stop - start + 2)
     cdef Chunk own = chunk[0]
     cdef uint32_t* bounds = out.items

@@ -1,4 +1,7 @@
-"""Facts about one segment's nodes, each for an array of handles."""
+"""Look up the path, offset, parent, subtree end or value of each of some nodes of one segment.
+
+Handles may come in any order, but neighbours are fastest: each lookup starts at the last column.
+"""
 
 import numpy as np
 
@@ -15,6 +18,7 @@ cdef enum Fact:
 
 
 cdef inline uint32_t locate(Segment segment, uint32_t slot, uint32_t guess) except? 0xFFFFFFFF:
+    """The column of a slot."""
     if slot >= segment.slot_count:
         raise ValueError("the handle is of another segment")
     return segment.column_of(slot, guess)
@@ -65,17 +69,17 @@ def offsets(Segment segment, handles):
 
 
 def parents(Segment segment, handles):
-    """Handles; -1 for a document's parent, and -2 - level for a ghost."""
+    """Each parent's handle; -1 if there is none, and `-2 - level` if it is a ghost."""
     return facts(segment, handles, PARENT)
 
 
 def ends(Segment segment, handles):
-    """The offset that follows each subtree; -1 - level for a node that is left open."""
+    """The first offset after each node's subtree; `-1 - level` if the node is a tail."""
     return facts(segment, handles, END)
 
 
 def ghost_ends(Segment segment):
-    """By level, the offset that follows each ghost's subtree."""
+    """The first offset after each ghost's subtree, by level."""
     segment.load_ends()
     return np.frombuffer((<char*>segment.end_at)[:4 * <size_t>segment.ghosts], np.uint32)
 
@@ -94,15 +98,16 @@ def slots_at(Segment segment, some_offsets):
 
 
 def values(Segment segment, handles, bint stored=False):
-    """The string values that are one stored value or empty, and which nodes are left to do.
+    """The string values that take at most one lookup, and a mask of the other nodes.
 
-    With `stored`, a document node gives its name.
+    One lookup serves a leaf, or an element in a column whose children are all text. The others get
+    an empty string. With `stored`, a document node gives its stored value, which is its name.
     """
     cdef Py_ssize_t count, i
     cdef const int64_t* given = <int64_t*>address(handles, 8, &count)
     cdef Output output = Output(count)
-    left = np.zeros(count, bool)
-    cdef uint8_t* undone = <uint8_t*>address(left, 1)
+    pending = np.zeros(count, bool)
+    cdef uint8_t* is_pending = <uint8_t*>address(pending, 1)
     cdef uint32_t c = 0, slot, rank, size
     cdef size_t place = 0
     cdef Column* column
@@ -115,11 +120,11 @@ def values(Segment segment, handles, bint stored=False):
         column = segment.columns + c
         rank = slot - column.start
         if column.kind == NAMESPACE or slot < first_real(column):
-            undone[i] = True
+            is_pending[i] = True
         elif column.kind > ELEMENT or (stored and not c):
             value = segment.value(c, slot, &size)
         elif column.mixed or (column.flags & TAIL and rank == column.count - 1):
-            undone[i] = True
+            is_pending[i] = True
         elif column.text:
             text = segment.columns + column.text
             if text.flags & PAIRED:
@@ -134,11 +139,14 @@ def values(Segment segment, handles, bint stored=False):
         if size:
             output.add(value, size)
         output.offsets[i + 1] = output.size
-    return output.finish(), left
+    return output.finish(), pending
 
 
 def chain_totals(parent_places, weights):
-    """Each weight plus those of its ancestors. Parents come first; -1 stands for none."""
+    """For each node of a tree, the sum of its weight and those of its ancestors.
+
+    `parent_places` has the index of each node's parent, which precedes it, or -1.
+    """
     cdef Py_ssize_t count, i
     cdef const int64_t* above = <int64_t*>address(parent_places, 8, &count)
     result = weights.astype(np.int64)

@@ -1,7 +1,8 @@
-"""What depends on document order within a set of one segment's nodes.
+"""Kernels that need document order within a run-length set: sorting, text, and siblings.
 
-A set's runs are in slot order. Marking its offsets in a bitmap and counting bits sorts it in
-linear time.
+A set lists its members in slot order (see `_runs.pyx`), and so do the arrays returned here.
+`Ranking` converts that to document order in linear time, and `SiblingGroups` groups the members by
+parent. What a parent has in other segments is passed in as an array by level.
 """
 
 import numpy as np
@@ -21,13 +22,13 @@ from xmlindex.store.segment._segment cimport Column, Segment
 from xmlindex.errors import damaged
 
 cdef enum:
-    ON = 1  # as in siblings.py
+    WANTED = 1  # `_WANTED` in siblings.py
 
 cdef uint32_t EVERY = 0xFFFFFFFF
 
 
-cdef inline uint32_t ones(uint64_t word) noexcept nogil:
-    # The instruction for this is not in the baseline of x86-64.
+cdef inline uint32_t popcount(uint64_t word) noexcept nogil:
+    # Written out, since baseline x86-64 has no such instruction.
     word -= word >> 1 & <uint64_t>0x5555555555555555
     word = (word & <uint64_t>0x3333333333333333) + (word >> 2 & <uint64_t>0x3333333333333333)
     word = (word + (word >> 4)) & <uint64_t>0x0F0F0F0F0F0F0F0F
@@ -36,14 +37,17 @@ cdef inline uint32_t ones(uint64_t word) noexcept nogil:
 
 @cython.final
 cdef class Ranking:
-    """How many members of a set come before any offset."""
+    """A bitmap of a set's offsets with rank support: how many members precede a given offset.
+
+    A member's rank is its place in document order, so this sorts without comparing.
+    """
 
     cdef object offset_array
     cdef uint32_t* offsets  # of the members, in slot order
     cdef size_t count
-    cdef uint32_t low, high
-    cdef uint64_t* marks
-    cdef uint32_t* before
+    cdef uint32_t low, high  # the range of offsets that the bitmap covers
+    cdef uint64_t* marks  # the bitmap
+    cdef uint32_t* before  # for each word of it, the number of bits set in earlier words
     cdef bint has_namespaces
 
     def __cinit__(self, Segment segment, bytes members):
@@ -70,7 +74,7 @@ cdef class Ranking:
             marks[offset >> 6] |= <uint64_t>1 << (offset & 63)
         for i in range(words):
             self.before[i] = total
-            total += ones(marks[i])
+            total += popcount(marks[i])
 
     def __dealloc__(self):
         free(self.marks)
@@ -78,11 +82,11 @@ cdef class Ranking:
     cdef inline uint32_t rank(self, int64_t offset) noexcept nogil:
         offset = min(max(offset, self.low), self.high) - self.low
         cdef uint64_t earlier = (<uint64_t>1 << (offset & 63)) - 1
-        return self.before[offset >> 6] + ones(self.marks[offset >> 6] & earlier)
+        return self.before[offset >> 6] + popcount(self.marks[offset >> 6] & earlier)
 
 
 def document_order(Segment segment, bytes members):
-    """The permutation from slot order to document order; None if they are the same."""
+    """The indexes that sort the members into document order, or None if all are in one column."""
     cdef const uint32_t* bounds = <const uint32_t*><const char*>members
     if not members or (
         segment.column_of(bounds[0], 0) == segment.column_of(bounds[len(members) // 4 - 1] - 1, 0)
@@ -90,7 +94,7 @@ def document_order(Segment segment, bytes members):
         return None
     cdef Ranking ranking = Ranking(segment, members)
     if ranking.has_namespaces:
-        # They share their element's offset, so only a stable sort will do.
+        # Namespace nodes share their element's offset, so a bitmap cannot order them.
         return ranking.offset_array.argsort(kind="stable")
     result = np.zeros(ranking.count, np.int64)
     cdef int64_t* order = <int64_t*>address(result, 8)
@@ -101,7 +105,10 @@ def document_order(Segment segment, bytes members):
 
 
 def text_between(Segment segment, bytes texts, lows, highs):
-    """The values of `texts` end to end in document order, and where each offset falls in that."""
+    """Concatenate the values of the text nodes `texts` in document order.
+
+    Returns the bytes, and the byte position that each offset in `lows` and in `highs` maps to.
+    """
     cdef Ranking ranking = Ranking(segment, texts)
     memory = np.zeros(ranking.count + 1, np.uint32)
     cdef uint32_t* starts = <uint32_t*>address(memory, 4)
@@ -142,13 +149,18 @@ def text_between(Segment segment, bytes texts, lows, highs):
 
 @cython.final
 cdef class SiblingGroups:
-    """A set's members with their parents numbered, and a walk that meets siblings in order."""
+    """A set's members grouped by parent, for kernels that keep one counter or state for each.
+
+    The nodes of all the parent columns are numbered from 0 to `parent_count`. Visiting `row(0)`,
+    `row(1)`, ... meets the children of each parent in document order. Slot order does that already,
+    unless siblings lie in several columns; only then, and if `walked`, are the members sorted.
+    """
 
     cdef Segment segment
     cdef object base_array, parent_array, permutation
-    cdef uint32_t* bases  # for each parent column: the number of its first node, plus one
-    cdef uint32_t* parents
-    cdef const int64_t* order
+    cdef uint32_t* bases  # by column: 1 + the number of its first node, or 0 if not a parent column
+    cdef uint32_t* parents  # by member: the number of its parent
+    cdef const int64_t* order  # NULL if slot order will do
     cdef size_t count, parent_count
 
     def __cinit__(self, Segment segment, bytes members, bint walked=True):
@@ -184,7 +196,7 @@ cdef class SiblingGroups:
         return step if self.order == NULL else self.order[step]
 
     cdef list open_parents(self, bint at_end):
-        """The level and number of each parent that is a ghost, or is left open."""
+        """The level and number of each parent that is a ghost, or with `at_end`, a tail."""
         cdef Column* column
         cdef uint32_t c
         found = []
@@ -196,9 +208,9 @@ cdef class SiblingGroups:
 
 
 def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
-    """In slot order, how many members with the same parent come before each, or after it.
+    """For each member, how many of its preceding siblings are members; or its following ones.
 
-    `elsewhere` adds, by level, the children that an open parent has in other segments.
+    `elsewhere` gives, by level, the number of such siblings in other segments.
     """
     cdef const int64_t* extra = <int64_t*>address(elsewhere, 8)
     cdef SiblingGroups families = SiblingGroups(segment, members)
@@ -218,12 +230,13 @@ def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
 
 
 def beside(Segment segment, bytes marks, bytes members, marked_levels, bint after):
-    """In slot order, whether each member comes after, or before, a mark with the same parent.
+    """Whether each member comes after (or else before) a sibling that is in `marks`.
 
-    `marked_levels` says which open parents have such a mark in another segment.
+    `marked_levels` says, by level, whether an open parent has such a mark in another segment.
     """
     cdef SiblingGroups families = SiblingGroups(segment, members, False)
-    # By parent: a member passes if its offset, flipped for `after`, is less than this.
+    # For each parent, the offset of its last mark: a member passes if its own is lower. For `after`
+    # all offsets are complemented, which reverses their order.
     limit_array, result = np.zeros(families.parent_count, np.uint32), np.empty(families.count, bool)
     cdef uint32_t* limits = <uint32_t*>address(limit_array, 4)
     cdef uint8_t* out = <uint8_t*>address(result, 1)
@@ -252,10 +265,11 @@ def beside(Segment segment, bytes marks, bytes members, marked_levels, bint afte
 
 
 def nearest(Segment segment, bytes members, roles, open_states, bint from_back):
-    """Walk each family, in which some members switch a state on or off.
+    """Whether each member's nearest preceding sibling with a role has the role WANTED.
 
-    Returns, in slot order, whether each member finds it on; and by level, how it is left for
-    the next segment. `open_states` is, by level, how the last one left it.
+    `roles` has an item for each member, with 0 for no role. A parent's *state* is the last role
+    seen among its children. `open_states` gives that of each open parent on entering the segment,
+    by level, and the second result gives it on leaving. `from_back` reverses the direction.
     """
     cdef const uint8_t* switches = <uint8_t*>address(roles, 1)
     cdef const uint8_t* given = <uint8_t*>address(open_states, 1)
@@ -271,9 +285,9 @@ def nearest(Segment segment, bytes members, roles, open_states, bint from_back):
         for i in range(families.count):
             row = families.row(i, from_back)
             state = states + families.parents[row]
-            out[row] = state[0] == ON
+            out[row] = state[0] == WANTED
             state[0] = switches[row] if switches[row] else state[0]
-    left = np.zeros(segment.ghosts if from_back else segment.tails, np.uint8)
+    end_states = np.zeros(segment.ghosts if from_back else segment.tails, np.uint8)
     for level, parent in families.open_parents(not from_back):
-        left[level] = states[<size_t>parent]
-    return result, left
+        end_states[level] = states[<size_t>parent]
+    return result, end_states

@@ -5,7 +5,8 @@ from xmlindex.store.segment._segment cimport Segment
 
 
 cdef struct Cursor:
-    # Walks runs, cut at the edges of columns. `start` and `stop` are slots of `column`.
+    # Iterates over runs, split at column boundaries. The current piece is the slots from `start`
+    # up to `stop`, all in `column`.
     const uint32_t* run
     const uint32_t* end
     uint32_t column, start, stop
@@ -17,6 +18,7 @@ cdef inline Cursor cursor_on(bytes runs):
 
 
 cdef inline bint advance(Cursor* cursor, Segment segment) noexcept nogil:
+    """Move to the next piece, and return whether there is one."""
     if cursor.run != cursor.end and cursor.stop == cursor.run[1]:
         cursor.run += 2
     if cursor.run == cursor.end:
@@ -30,7 +32,7 @@ cdef inline bint advance(Cursor* cursor, Segment segment) noexcept nogil:
 
 
 cdef inline int emit(Vector* runs, uint32_t start, uint32_t stop) except -1 nogil:
-    """Add a run that starts no earlier than the last one did."""
+    """Append a run, merging it with the last if they touch. Starts must not decrease."""
     if start >= stop:
         return 0
     if runs.size and runs.items[runs.size - 1] >= start:

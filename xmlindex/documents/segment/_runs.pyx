@@ -1,7 +1,11 @@
-"""Sets of one segment's nodes, as runs of slots.
+"""Run-length encoded sets of one segment's nodes.
 
-Runs are bytes that hold strictly increasing uint32: start, stop, start, stop. A whole column is
-one run, so what the summary decides costs no more than a single node.
+A set is a `bytes` of strictly increasing uint32, read in pairs as half-open ranges of slots: [3, 5,
+9, 10] is {3, 4, 9}. So a slot is a member if an odd number of bounds are at or below it. A whole
+column is one run, and costs no more than a single node.
+
+Arrays that have an item for each member list them in *slot order*: column by column, and in
+document order only within a column.
 """
 
 import numpy as np
@@ -13,7 +17,7 @@ from libc.string cimport memset
 from xmlindex.base._buffers cimport address
 from xmlindex.base._vector cimport Vector, gallop, reserve, vector_bytes
 
-cdef enum:  # truth tables, by (in left) + 2 * (in right)
+cdef enum:  # truth tables: bit (in left) + 2 * (in right) says whether a slot is in the result
     EITHER = 0b1110
     BOTH = 0b1000
     ONLY_LEFT = 0b0010
@@ -31,7 +35,12 @@ def count(bytes runs):
     return count_members(runs)
 
 
-cdef bytes combine(bytes left, bytes right, unsigned int table):
+cdef bytes combine(bytes left, bytes right, unsigned int truth_table):
+    """Merge two lists of bounds, and keep those at which membership of the result changes.
+
+    The parities of `i`, `j` and `size` say whether a run of each set is open, so no branch is
+    needed.
+    """
     cdef const uint32_t* a = <const uint32_t*><const char*>left
     cdef const uint32_t* b = <const uint32_t*><const char*>right
     cdef size_t i = 0, j = 0, size = 0, a_size = len(left) // 4, b_size = len(right) // 4
@@ -43,11 +52,11 @@ cdef bytes combine(bytes left, bytes right, unsigned int table):
         i += x <= y
         j += y <= x
         out.items[size] = min(x, y)
-        size += (table >> ((i & 1) + 2 * (j & 1)) ^ size) & 1
-    for i in range(i, a_size if table & 2 else 0):
+        size += (truth_table >> ((i & 1) + 2 * (j & 1)) ^ size) & 1
+    for i in range(i, a_size if truth_table & 2 else 0):
         out.items[size] = a[i]
         size += 1
-    for j in range(j, b_size if table & 4 else 0):
+    for j in range(j, b_size if truth_table & 4 else 0):
         out.items[size] = b[j]
         size += 1
     out.size = size
@@ -70,7 +79,7 @@ def difference(bytes left, bytes right):
 
 
 def handles(bytes runs, int64_t position):
-    """In slot order."""
+    """The members' handles in slot order, for the segment at `position`."""
     cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
     result = np.empty(count_members(runs), np.int64)
     cdef int64_t* out = <int64_t*>address(result, 8)
@@ -84,7 +93,7 @@ def handles(bytes runs, int64_t position):
 
 
 def of(sorted_handles):
-    """The handles are of one segment, and may repeat."""
+    """The set of some handles of one segment. They may repeat."""
     cdef Py_ssize_t size, i
     cdef const int64_t* given = <int64_t*>address(sorted_handles, 8, &size)
     cdef Vector out = Vector(NULL, 0, 0)
@@ -97,7 +106,7 @@ def of(sorted_handles):
 
 
 def kept(bytes runs, mask):
-    """The members for which `mask`, in slot order, is set."""
+    """The subset for which `mask`, which has an item for each member, is true."""
     cdef Py_ssize_t members
     cdef const uint8_t* keep = <uint8_t*>address(mask, 1, &members)
     if members != count_members(runs):
@@ -122,6 +131,7 @@ def kept(bytes runs, mask):
 
 
 def contain(bytes runs, some_handles):
+    """Whether each of some handles of this segment is a member. Fastest if they are sorted."""
     cdef Py_ssize_t size, i
     cdef const int64_t* given = <int64_t*>address(some_handles, 8, &size)
     cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
@@ -137,7 +147,7 @@ def contain(bytes runs, some_handles):
 
 
 def labelled(bytes runs, list subsets):
-    """For each member in slot order, the label of the last (subset, label) that holds it, or 0."""
+    """For each member, the label of the last (subset, label) pair that holds it, or 0."""
     cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
     result = np.zeros(count_members(runs), np.uint8)
     cdef uint8_t* out = <uint8_t*>address(result, 1)

@@ -1,7 +1,14 @@
-"""Steps between sets of one segment's nodes. A mask of paths says which columns are wanted.
+"""Steps down and up between run-length sets of one segment's nodes (see `_runs.pyx`).
 
-Ghosts count as nodes here, so no step needs to know of other segments. A set of the nodes that
-are open at a cut is an int with one bit for each level.
+The columns of a segment form a tree, in which a parent column precedes its children. Each column
+has two ascending arrays, decoded on demand: `offsets`, its nodes' places in document order, and
+`parents`, the rank of each node's parent in the parent column. So the children of a run of parents
+are one run in each child column, and binary search finds it. Two flags save even that: in a
+COVERING column every parent has a child, and in a PAIRED one exactly one.
+
+`paths` and `through` are masks over the path table. Ghosts count as nodes, so no step looks at
+another segment. Where a function takes `at_end`, it works on the tails if that is true, and
+otherwise on the ghosts.
 """
 
 import numpy as np
@@ -18,7 +25,8 @@ from xmlindex.store.segment._format cimport COVERING, GHOST, NAMESPACE, PAIRED, 
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
 
 cdef enum:
-    SPARSE = 16  # a set this many times smaller than a column is searched for, not merged
+    # For a set this many times smaller than a column, search `offsets` and do not decode `parents`.
+    SPARSE = 16
 
 
 cdef const uint8_t* mask_of(Segment segment, object paths) except NULL:
@@ -30,6 +38,7 @@ cdef const uint8_t* mask_of(Segment segment, object paths) except NULL:
 
 
 def whole(Segment segment, paths):
+    """All the nodes on `paths`, without ghosts."""
     cdef const uint8_t* wanted = mask_of(segment, paths)
     cdef Vector out = Vector(NULL, 0, 0)
     cdef Column* column
@@ -45,7 +54,7 @@ def whole(Segment segment, paths):
 
 
 def mark_paths(Segment segment, bytes members, paths):
-    """Add the members' paths to a mask."""
+    """Set the members' paths in the mask `paths`."""
     cdef uint8_t* mask = <uint8_t*>mask_of(segment, paths)
     cdef Cursor cursor = cursor_on(members)
     if members and (cursor.end - 1)[0] > segment.slot_count:
@@ -55,14 +64,18 @@ def mark_paths(Segment segment, bytes members, paths):
 
 
 def down(Segment segment, bytes sources, paths, through=None):
-    """The children of `sources` on `paths`; with `through`, descendants by way of those paths."""
+    """The children of `sources` on `paths`; with `through`, descendants by way of those paths.
+
+    One pass over the columns, from the top. For each, `found` is the children of what was reached
+    in its parent column, and `own` is its share of `sources`, plus `found` if the walk goes on.
+    """
     cdef const uint8_t* wanted = mask_of(segment, paths)
     cdef const uint8_t* passable = mask_of(segment, through) if through is not None else NULL
     cdef const uint32_t* given = <const uint32_t*><const char*>sources
     cdef size_t given_size = len(sources) // 4, first, i, j
     cdef Vector out = Vector(NULL, 0, 0), reached = Vector(NULL, 0, 0), found = Vector(NULL, 0, 0)
     cdef Vector own = Vector(NULL, 0, 0)
-    # For each column, its share of `reached`: the runs of ranks whose children are to be found.
+    # `reached` holds each column's `own`, as runs of ranks. That of column c starts at shares[c].
     cdef size_t* shares = <size_t*>allocate_zeros((segment.column_count + 1) * sizeof(size_t))
     cdef Column* column
     cdef uint32_t c, start, stop
@@ -108,7 +121,7 @@ def down(Segment segment, bytes sources, paths, through=None):
 cdef int find_children(
     Segment segment, uint32_t c, const uint32_t* ranks, size_t size, Vector* found
 ) except -1:
-    """Turn runs of ranks in column `c`'s parent into runs of ranks in `c`."""
+    """Map runs of ranks in the parent of column `c` to those of their children in `c`."""
     cdef Column* column = segment.columns + c
     cdef size_t i, start, stop = 0
     if ranks[1] - ranks[0] == segment.columns[column.parent].count:
@@ -138,14 +151,15 @@ cdef int find_children(
 def up(Segment segment, bytes sources, paths, through=None):
     """The parents of `sources` on `paths`; with `through`, ancestors by way of those paths.
 
-    Returns the real ones, and the levels of the ghosts.
+    Returns the real nodes as runs, and the ghosts as levels. Parents are marked in a bitmap of
+    slots, and one pass over the columns from the bottom carries the marks further up.
     """
     cdef const uint8_t* wanted = mask_of(segment, paths)
     cdef const uint8_t* passable = mask_of(segment, through) if through is not None else NULL
     cdef uint64_t* marks = <uint64_t*>allocate_zeros(
         8 * (segment.slot_count // 64 + 1) + segment.column_count
     )
-    cdef uint8_t* marked = <uint8_t*>(marks + segment.slot_count // 64 + 1)
+    cdef uint8_t* marked = <uint8_t*>(marks + segment.slot_count // 64 + 1)  # by column: any mark?
     cdef Vector out = Vector(NULL, 0, 0)
     cdef Cursor cursor = cursor_on(sources)
     cdef Column* column
@@ -183,7 +197,7 @@ def up(Segment segment, bytes sources, paths, through=None):
 cdef int mark_parents(
     Segment segment, uint32_t c, uint32_t start, uint32_t stop, size_t members, uint64_t* marks
 ) except -1:
-    """Mark the parents of a run of slots, which is part of a set of at most `members`."""
+    """Mark the parents of a run of slots in column `c`. `members` is the size of the whole set."""
     cdef Column* column = segment.columns + c
     cdef uint32_t base = segment.columns[column.parent].start, rank, slot
     start, stop = start - column.start, stop - column.start
@@ -225,6 +239,7 @@ cdef int mark_run(uint64_t* marks, uint32_t start, uint32_t stop) noexcept:
 cdef inline uint32_t next_bit(
     const uint64_t* marks, uint32_t start, uint32_t stop, uint64_t flip
 ) noexcept:
+    """The first set bit in a range, or else `stop`. With `flip` all ones, the first clear bit."""
     cdef uint64_t word
     while start < stop:
         word = (marks[start >> 6] ^ flip) >> (start & 63)
@@ -235,6 +250,7 @@ cdef inline uint32_t next_bit(
 
 
 cdef int collect(const uint64_t* marks, uint32_t start, uint32_t stop, Vector* out) except -1:
+    """Append the set bits in a range to `out`, as runs."""
     cdef uint32_t first
     while start < stop:
         first = next_bit(marks, start, stop, 0)
@@ -244,7 +260,7 @@ cdef int collect(const uint64_t* marks, uint32_t start, uint32_t stop, Vector* o
 
 
 def open_family_sizes(Segment segment, bytes members):
-    """By level, how many of `members` are children of each ghost, and of each node left open."""
+    """Two arrays by level: how many of `members` are children of each ghost, and of each tail."""
     ghost_array, tail_array = np.zeros(segment.ghosts, np.int64), np.zeros(segment.tails, np.int64)
     cdef int64_t* ghosts = <int64_t*>address(ghost_array, 8)
     cdef int64_t* tails = <int64_t*>address(tail_array, 8)
@@ -280,7 +296,7 @@ cdef inline uint32_t open_slot(const Column* column, bint at_end) noexcept:
 
 
 def open_slots(Segment segment, bint at_end):
-    """By level, the slots of the ghosts, or of the nodes left open."""
+    """The slot of each ghost or tail, by level."""
     result = np.empty(segment.tails if at_end else segment.ghosts, np.int64)
     cdef int64_t* slots = <int64_t*>address(result, 8)
     cdef Column* column
@@ -293,6 +309,7 @@ def open_slots(Segment segment, bint at_end):
 
 
 def open_runs(Segment segment, levels, bint at_end):
+    """The ghosts or tails at `levels`, as runs."""
     cdef bytes bits = levels.to_bytes(max(segment.ghosts, segment.tails) // 8 + 1, "little")
     cdef Vector out = Vector(NULL, 0, 0)
     cdef Column* column
@@ -308,7 +325,7 @@ def open_runs(Segment segment, levels, bint at_end):
 
 
 def open_levels(Segment segment, paths, bint at_end):
-    """The levels at which the ghost, or the node left open, is on one of `paths`."""
+    """The levels of the ghosts or tails that are on `paths`."""
     cdef const uint8_t* wanted = mask_of(segment, paths)
     levels = bytearray(max(segment.ghosts, segment.tails) // 8 + 1)
     cdef Column* column
@@ -321,7 +338,7 @@ def open_levels(Segment segment, paths, bint at_end):
 
 
 def tail_levels(Segment segment, bytes members):
-    """The levels at which one of `members` is left open."""
+    """The levels of the tails that are among `members`."""
     cdef const uint32_t* bounds = <const uint32_t*><const char*>members
     levels = bytearray(segment.tails // 8 + 1)
     cdef size_t place = 0

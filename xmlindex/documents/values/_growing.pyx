@@ -1,4 +1,4 @@
-"""Join pieces into one large str without holding it twice."""
+"""Concatenate pieces into one large str in place. `"".join` would hold the text twice."""
 
 from cpython.object cimport PyObject
 from cpython.ref cimport Py_XDECREF
@@ -16,12 +16,15 @@ cdef extern from "Python.h":
     int PyUnicode_KIND(PyObject* text)
 
 cdef enum:
-    # Pages cost nothing until they are touched, and malloc gives so many a mapping of their own.
+    # malloc maps a block this large by itself, so its pages cost nothing until they are touched.
     LEAST_CAPACITY = 32 << 20
 
 
 cdef class GrowingText:
-    """Its characters are only as wide as those of its widest piece, as Python requires."""
+    """A str that can be appended to.
+
+    CPython requires the narrowest character width that fits, so a wider piece forces a copy.
+    """
 
     def __dealloc__(self):
         Py_XDECREF(self.text)

@@ -1,4 +1,8 @@
-"""Write stored nodes as XML, a bounded piece at a time and without recursion."""
+"""Write stored nodes as XML, a bounded piece at a time and without recursion.
+
+A subtree is a range of offsets, which may go on in later segments. The writer visits it in order,
+and keeps a stack of open elements. Each node's depth says how many to close before it.
+"""
 
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.unicode cimport PyUnicode_DecodeUTF8
@@ -22,11 +26,11 @@ cdef extern from "documents/values/plain.h":
 
 cdef enum:
     BLOCK = 16  # how far `copy_plain` may reach past a value
-    RECENT = 256
-    SHORT = 32  # markup up to this size is copied in one move, so each is padded by as much
+    RECENT = 256  # entries in the cache of each column's latest chunk
+    SHORT = 32  # markup up to this size takes one fixed-size copy, so all markup is padded by it
 
 
-cdef struct Markup:
+cdef struct Markup:  # the bytes before and after the content of a node with some label
     const uint8_t* opening
     const uint8_t* closing
     uint32_t opening_size, closing_size
@@ -54,9 +58,9 @@ cdef inline int put_byte(Output out, uint8_t byte) except -1:
 
 
 cdef class Serialiser:
-    """Yields the XML of some nodes in pieces, with `ending` after each node.
+    """An iterator over the XML of some nodes, in pieces of about `piece_size` bytes.
 
-    `tags` has `markup(label)`, `inherited(path)` and `namespace_node(handle)`, as in markup.py.
+    `ending` follows each node. `tags` is a `markup.Tags`.
     """
 
     cdef object snapshot, tags, handle_array
@@ -68,18 +72,18 @@ cdef class Serialiser:
     cdef Output out
     cdef Escapes in_text, in_attribute
     cdef Markup* markups  # by label, filled on first use
-    cdef list kept
+    cdef list markup_bytes  # keeps alive what `markups` points to
     cdef dict declarations  # by path
 
-    # The subtree being written.
-    cdef bint inside
+    # Where the walk stands, so that the next piece can resume it.
+    cdef bint inside  # a subtree is partly written
     cdef bint in_tag  # the last start tag lacks its `>`
     cdef bint started  # a child of the document node has been written
     cdef Segment segment
-    cdef Chunk* recent[RECENT]  # by column, modulo the size: where its last value was
+    cdef Chunk* recent[RECENT]  # by column modulo RECENT: the chunk of its last value
     cdef int64_t position
     cdef uint32_t offset, column
-    cdef uint32_t top_depth, first_depth  # of its top node, and of the first in `open_labels`
+    cdef uint32_t top_depth, first_depth  # of the subtree's root, and of `open_labels[0]`
     cdef Vector open_labels
 
     def __init__(self, snapshot, tags, handles, bytes ending, size_t piece_size):
@@ -89,7 +93,7 @@ cdef class Serialiser:
         self.markups = <Markup*>allocate_zeros(len(snapshot.paths.names) * sizeof(Markup))
         self.ending, self.piece_size, self.position = ending, piece_size, -1
         self.in_text, self.in_attribute = escapes.XML_TEXT, escapes.XML_ATTRIBUTE
-        self.out, self.kept, self.declarations = Output(0), [], {}
+        self.out, self.markup_bytes, self.declarations = Output(0), [], {}
 
     def __dealloc__(self):
         free(self.markups)
@@ -105,7 +109,7 @@ cdef class Serialiser:
         return (<char*>self.out.data)[:self.out.size]
 
     def text(self):
-        """All that is left as one str."""
+        """All the remaining XML, as one str."""
         cdef GrowingText text = GrowingText()
         while self.done < self.count:
             self.fill()
@@ -119,6 +123,7 @@ cdef class Serialiser:
         return text.finish()
 
     cdef int fill(self) except -1:
+        """Write the next piece to `out`."""
         self.out.size = 0
         while self.done < self.count and self.out.size < self.piece_size:
             if not self.inside:
@@ -137,7 +142,7 @@ cdef class Serialiser:
         return 0
 
     cdef int begin(self, int64_t handle) except -1:
-        """Write a leaf, or else the start of a subtree."""
+        """Write a leaf whole, or start the walk of a subtree."""
         cdef uint32_t slot = <uint32_t>handle
         cdef bytes text
         self.enter(handle >> 32)
@@ -161,7 +166,7 @@ cdef class Serialiser:
         return 0
 
     cdef int walk(self) except -1:
-        """Go on until the subtree ends or the piece is full."""
+        """Continue the walk until the subtree ends or the piece is full."""
         cdef Segment segment = self.segment
         cdef Output out = self.out
         cdef Column* column
@@ -220,7 +225,7 @@ cdef class Serialiser:
         return 0
 
     cdef inline int leaf(self, uint32_t number, uint32_t slot, size_t skip) except -1:
-        """`skip` drops the space in front of an attribute that stands alone."""
+        """Write a leaf of column `number`. `skip` drops the space before a lone attribute."""
         cdef Column* column = self.segment.columns + number
         cdef Chunk* chunk = self.recent[number % RECENT]
         if chunk == NULL or slot - chunk.start >= chunk.count:
@@ -268,7 +273,7 @@ cdef class Serialiser:
         opening, closing = self.tags.markup(label)
         cdef bytes both = opening + closing + bytes(SHORT)
         cdef Markup* markup = self.markups + label
-        self.kept.append(both)
+        self.markup_bytes.append(both)
         markup.opening_size, markup.closing_size = len(opening), len(closing)
         markup.opening = <const uint8_t*>PyBytes_AS_STRING(both)
         markup.closing = markup.opening + markup.opening_size

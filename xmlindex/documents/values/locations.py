@@ -1,4 +1,4 @@
-"""Spell, for each node, an XPath that selects just that node in its document."""
+"""For each node, an XPath that selects just that node in its document, such as `/a/b[2]/@c`."""
 
 import numpy as np
 
@@ -20,11 +20,14 @@ from xmlindex.store.labels import (
     Label,
 )
 
-# Each costs a pass over the path table and the family's segments, but then no memory.
+# The like-named children of a wide node are counted, not listed. That saves memory, but costs a
+# pass over the path table and the node's segments for each name, so it is done for only so many.
 _MOST_WIDE_FAMILIES = 64
 
 
 class Locator:
+    """Implements `Source.locations`. `prefixes` has the URIs that each prefix is bound to."""
+
     def __init__(self, ranges: AxisRanges, prefixes: dict[str, frozenset[str]]) -> None:
         self.ranges = ranges
         self.forest = ranges.forest
@@ -33,7 +36,7 @@ class Locator:
         self._candidates: dict[NodeTest, Candidates[Selection]] = {}
 
     def step(self, label: Label) -> str:
-        """A step that matches just the nodes of this kind whose name is written this way."""
+        """The step, without a position, for nodes of this kind whose name is written this way."""
         if label.kind == INSTRUCTION:
             return f"processing-instruction({quoted(label.local)})"
         if label.kind == NAMESPACE:
@@ -52,6 +55,7 @@ class Locator:
         return name_step(label.name, label.kind, plain)
 
     def of(self, handles: Ints) -> Strings:
+        """Format a step for each node and each ancestor, once, and join them from the root down."""
         if not len(handles):
             return Strings.of([])
         lineage = Lineage(self.ranges.axes, handles)
@@ -65,13 +69,13 @@ class Locator:
         before, sizes = self._ranks(children, parents, classes[paths[rows]], tests, classes)
         brackets = [Strings.of("["), Strings.of_numbers(before[sizes > 1] + 1), Strings.of("]")]
         indexes = Strings.gathered(len(paths), [(rows[sizes > 1], Strings.concatenated(brackets))])
-        spelled = Strings.concatenated([steps[places], indexes])
-        located = Strings(*_strings.join_chains(spelled, lineage.parents, lineage.places))
+        own_steps = Strings.concatenated([steps[places], indexes])
+        located = Strings(*_strings.join_chains(own_steps, lineage.parents, lineage.places))
         roots = located.sizes == 0
         return Strings.gathered(len(handles), [(slice(None), located), (roots, Strings.of("/"))])
 
     def _classes(self, labels: list[Label]) -> tuple[list[NodeTest], Ints]:
-        """A test for each written name among `labels`, and each path's test number or -1."""
+        """A node test for each name in `labels`, and for each path its test's index or -1."""
         names = self.table.names
         tests = list({NodeTest(one.kind, one.local, prefix=one.prefix): None for one in labels})
         classes = np.full(len(names), -1)
@@ -84,7 +88,11 @@ class Locator:
     def _ranks(
         self, children: Ints, parents: Ints, own: Ints, tests: list[NodeTest], classes: Ints
     ) -> tuple[Ints, Ints]:
-        """How many like siblings come before each child, and how many there are with it."""
+        """For each child, how many siblings of the same name precede it, and how many there are.
+
+        `own` is each child's index in `tests`, and `classes` each path's. The total includes the
+        child.
+        """
         forest = self.forest
         before, sizes = np.zeros_like(children), np.zeros_like(children)
         parents, places = distinct(parents)
@@ -98,10 +106,10 @@ class Locator:
             if len(self._candidates) > _MOST_WIDE_FAMILIES:
                 self._candidates.clear()
             candidates = self._candidates.setdefault(test, Candidates(test, lambda nodes: nodes))
-            ordinal = self.ranges.children_of(int(parents[family // len(tests)]), candidates)
+            ranked = self.ranges.children_of(int(parents[family // len(tests)]), candidates)
             low, high = (np.full(len(rows), id) for id in forest.bases[[0, -1]])
-            before[rows] = ordinal.between(low, forest.ids(children[rows])).sizes
-            sizes[rows] = ordinal.between(low[:1], high[:1]).sizes
+            before[rows] = ranked.between(low, forest.ids(children[rows])).sizes
+            sizes[rows] = ranked.between(low[:1], high[:1]).sizes
         rows = np.flatnonzero(~in_wide)
         wanted = (classes >= 0) & self.ranges.axes.content
         alike = listed(down(Listed(forest, parents[places[rows]]), wanted))

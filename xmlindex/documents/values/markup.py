@@ -1,4 +1,4 @@
-"""Nodes as XML. A fragment declares every namespace in scope on its top element."""
+"""Stored nodes as XML. A fragment's top element declares every namespace that is in scope."""
 
 from collections.abc import Iterable
 
@@ -15,14 +15,14 @@ PIECE_BYTES = 256 << 10
 
 
 class Tags:
-    """The markup around values, which the kernel asks for once for each label or path."""
+    """Formats tags and declarations for `Serialiser`, which caches them by label or path."""
 
     def __init__(self, forest: Forest) -> None:
         self._forest = forest
         self._paths = forest.snapshot.paths
 
     def markup(self, number: int) -> tuple[bytes, bytes]:
-        """What goes before and after a node's content. A start tag is left without its `>`."""
+        """The bytes before and after the content of a node with a label. A start tag lacks `>`."""
         label = self._paths.names[number]
         name = label.name.encode()
         if label.kind == ELEMENT:
@@ -32,7 +32,7 @@ class Tags:
         return (b"<!--", b"-->") if label.kind == COMMENT else (b"<?" + name, b"?>")
 
     def inherited(self, path: int) -> bytes:
-        """The declarations that an element needs besides its own, to stand alone."""
+        """The namespace declarations that an element on `path` inherits from its ancestors."""
         scope = self._paths.scope(path)
         own = dict(self._paths.label(path).declarations) if scope else {}
         return _declarations(binding for binding in scope.items() if binding[0] not in own)

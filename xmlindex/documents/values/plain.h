@@ -1,12 +1,12 @@
-/* Most values need no escaping. Finding that out sixteen bytes at a time spares a loop over each
-   byte, whose end the processor cannot foresee. */
+/* The fast path of XML escaping. Most values need none, and checking sixteen bytes at a time avoids
+   a loop over single bytes, whose exit branch the processor would mispredict. */
 #ifndef XMLINDEX_PLAIN_H
 #define XMLINDEX_PLAIN_H
 
 #include "base/platform.h"
 
-/* Copies a value, and says whether XML takes it as it is. Up to 16 bytes after both `value` and
-   `target` are touched. */
+/* Copies a value, and returns whether it needs no escaping. It may read up to 16 bytes past the end
+   of `value`, and write as many past the end of the copy. */
 static inline int xi_copy_plain(uint8_t *target, const uint8_t *value, size_t size, int in_text) {
     const xi_block places = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     xi_block found = {0};

@@ -1,4 +1,8 @@
-"""The string values of stored nodes: fetching them, and searching by them."""
+"""The string values of stored nodes: fetching them, and selecting nodes by them.
+
+Attributes, text nodes, comments and instructions have a stored value. That of an element or a
+document is the text nodes below it, concatenated.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -19,38 +23,43 @@ _EMPTY = Strings.of([""])
 
 
 class StringValues:
+    """Implements `Source.strings` and `Source.search`."""
+
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
         self.forest = axes.forest
         self.table = axes.table
 
     def search(self, nodes: Selection, test: ValueTest) -> Selection:
+        """The nodes whose value passes `test`. Where it can, it tests stored values in place."""
         kinds, matcher = self.table.kinds, Matcher(test)
         stored = nodes.within((kinds > ELEMENT) & (kinds != NAMESPACE))
         found = [Matching(stored, matcher)]
         if stored is nodes:
             return found[0]
-        # An element with no child but text has at most one text node, which is its value.
-        holders = nodes.within(kinds <= ELEMENT)
-        mixed = up(down(holders, self.axes.content & (kinds != TEXT)), holders.paths)
-        texts = down(holders, kinds == TEXT)
+        # An element with only text children has at most one, which is its value. Others are mixed.
+        elements = nodes.within(kinds <= ELEMENT)
+        mixed = up(down(elements, self.axes.content & (kinds != TEXT)), elements.paths)
+        texts = down(elements, kinds == TEXT)
         passing = Matching(texts, matcher)
         if test.passes(_EMPTY)[0]:
-            failing = up(selections.difference(texts, passing), holders.paths)
-            plain = selections.difference(holders, failing)
+            failing = up(selections.difference(texts, passing), elements.paths)
+            plain = selections.difference(elements, failing)
         else:
-            plain = up(passing, holders.paths)
+            plain = up(passing, elements.paths)
         plain = selections.difference(plain, mixed)
         if test.operator == "=" and isinstance(test.operand, str) and not mixed.empty:
-            # This rules out big subtrees without putting their text together.
+            # Every text node below must be a substring of the operand. That rules out most large
+            # subtrees without concatenating their text.
             below = down(mixed, kinds == TEXT, deep=True)
             fitting = Matching(below, Matcher(ValueTest("within", test.operand)))
-            strays = selections.difference(below, fitting)
-            mixed = selections.difference(mixed, up(strays, mixed.paths, deep=True))
+            misfits = selections.difference(below, fitting)
+            mixed = selections.difference(mixed, up(misfits, mixed.paths, deep=True))
         others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
         return selections.union([*found, plain, Filtered(others, partial(self._passing, test))])
 
     def _passing(self, test: ValueTest, handles: Ints) -> Mask:
+        """Test the values of any nodes. That of a wide node is streamed, as it may be huge."""
         wide = ranges.wide_nodes(self.forest, handles)
         if not wide:
             return test.passes(self.strings(handles))
@@ -63,10 +72,10 @@ class StringValues:
         return result
 
     def strings(self, handles: Ints) -> Strings:
-        values, left = self.stored_values(handles)
-        if not left.any():
+        values, pending = self.stored_values(handles)
+        if not pending.any():
             return values
-        rows = np.flatnonzero(left)
+        rows = np.flatnonzero(pending)
         parts: list[tuple[Ints | slice, Strings]] = [(slice(None), values)]
         paths = self.forest.paths_of(handles[rows])
         is_namespace = self.table.kinds[paths] == NAMESPACE
@@ -77,20 +86,24 @@ class StringValues:
             )
             parts.append((rows[is_namespace], uris[places]))
         if len(rows := rows[~is_namespace]):
-            holders, places = distinct(handles[rows])
-            parts.append((rows, self._text_below(holders)[places]))
+            elements, places = distinct(handles[rows])
+            parts.append((rows, self._text_below(elements)[places]))
         return Strings.gathered(len(handles), parts)
 
     def stored_values(self, handles: Ints, names: bool = False) -> tuple[Strings, Mask]:
-        parts, left = [], np.empty(len(handles), bool)
+        """The values that take a single lookup, and a mask of the other nodes.
+
+        With `names`, a document node gives its document's name.
+        """
+        parts, pending = [], np.empty(len(handles), bool)
         for position, rows in by_position(handles >> SLOT_BITS):
             own = np.ascontiguousarray(handles[rows])
-            values, left[rows] = _nodes.values(self.forest.segment(position), own, names)
+            values, pending[rows] = _nodes.values(self.forest.segment(position), own, names)
             parts.append((rows, Strings(*values)))
-        return parts[0][1] if len(parts) == 1 else Strings.gathered(len(handles), parts), left
+        return parts[0][1] if len(parts) == 1 else Strings.gathered(len(handles), parts), pending
 
     def _text_below(self, handles: Ints) -> Strings:
-        """Text in document order is one buffer, of which every subtree's value is a slice."""
+        """The values of elements or documents, as slices of one buffer of their text."""
         starts, stops, data = np.zeros_like(handles), np.zeros_like(handles), []
         for text, lows, highs in self._texts(handles):
             starts += lows
@@ -99,11 +112,11 @@ class StringValues:
         return Strings(b"".join(data), starts, stops)
 
     def _texts(self, handles: Ints) -> Iterator[tuple[bytes, Ints, Ints]]:
-        """Segment by segment, the text below some nodes, and each one's share of it."""
+        """For each segment: the text below the nodes, and each node's start and stop in it."""
         nodes = Listed(self.forest, handles)
         ids, ends = ranges.subtree_bounds(self.forest, nodes, handles)
         texts = down(nodes, self.table.kinds == TEXT, deep=True)
         for position in texts.positions:
             if runs := texts.part(position):
-                segment, shift = self.forest.segment(position), self.forest.shift(position)
+                segment, shift = self.forest.segment(position), self.forest.id_shift(position)
                 yield _order.text_between(segment, runs, ids - shift, ends - shift)
