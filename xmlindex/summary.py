@@ -1,4 +1,4 @@
-"""A summary of an open index: its blocks, the edges between them, and their nodes."""
+"""`Summary`, the public view of one structural summary of an open index."""
 
 import operator
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ class Summary:
         self.kind = kind
         self._session = session
         self._snapshot = session.catalog.snapshot
-        self._model = session.catalog.source
+        self._source = session.catalog.source
         self._blocks = session.catalog.summary(kind)
 
     def __len__(self) -> int:
@@ -37,17 +37,17 @@ class Summary:
 
     @cached_property
     def labels(self) -> list[str]:
-        """Each block's name, as `name` or `{uri}name`, with `@` before an attribute's."""
-        return blocks.spelled(self._model.names, self._blocks.labels, blocks.block_label)
+        """Each block's label: `name` or `{uri}name`, with `@` before that of an attribute."""
+        return blocks.format_labels(self._source.names, self._blocks.labels, blocks.block_label)
 
     @cached_property
     def sizes(self) -> Ints:
-        """Each block's number of nodes."""
+        """The number of nodes in each block."""
         return np.array(self._blocks.sizes)
 
     @cached_property
     def edges(self) -> Ints:
-        """Sorted rows of (parent, child): a node of the one block has a child in the other."""
+        """Sorted (parent, child) rows: some node of the first block has a child in the second."""
         edges = self._blocks.edges
         return edges[np.lexsort(edges.T[::-1])]
 
@@ -61,11 +61,11 @@ class Summary:
             )
         nodes = self._blocks.extent(operator.index(block))
         if isinstance(nodes, np.ndarray):
-            nodes = self._model.of(nodes)
-        return NodeSet(self._session, self._model, nodes)
+            nodes = self._source.of(nodes)
+        return NodeSet(self._session, self._source, nodes)
 
     def block_of(self, ids: "ArrayLike | NodeSet") -> Ints:
-        """Each node's block; -1 for one that no summary covers, such as text."""
+        """The block of each node, given by id or in a `NodeSet`; -1 if it has none, as text does."""
         self._snapshot.require_open()
         if isinstance(ids, NodeSet) and ids._session is not self._session:
             raise QueryError(
@@ -79,7 +79,7 @@ class Summary:
 
     def export(self, format: str = "tsv") -> Iterator[bytes]:
         """The blocks and edges as `tsv`, `json`, `dot` or `graphml`, in pieces of UTF-8."""
-        graph = blocks.BlockGraph(self._model.names, self._blocks.labels, self.sizes, self.edges)
+        graph = blocks.BlockGraph(self._source.names, self._blocks.labels, self.sizes, self.edges)
         return blocks.export(graph, format)
 
     def __repr__(self) -> str:
@@ -91,7 +91,9 @@ class Summary:
         if self._snapshot.closed:
             return None
         largest = np.argsort(-self.sizes, kind="stable")[:_BLOCKS_SHOWN]
-        labels = blocks.spelled(self._model.names, self._blocks.labels[largest], blocks.block_label)
+        labels = blocks.format_labels(
+            self._source.names, self._blocks.labels[largest], blocks.block_label
+        )
         rows = zip(largest, labels, (f"{size:,}" for size in self.sizes[largest]), strict=True)
         shown = f"; the {len(largest)} largest" if len(largest) < len(self) else ""
         return html_table(self._title() + shown, ("block", "label", "nodes"), rows)
@@ -104,14 +106,14 @@ class Summary:
 
 
 def open_summary(session: Session, kind: str | None = None) -> Summary:
-    """Without `kind`, the 1-index of documents, or the first summary that a graph was given."""
+    """Open the summary `kind`: by default the 1-index, or the first that a graph was built with."""
     return Summary(
         session, parse_kind(session.catalog.summary_kinds()[0] if kind is None else kind)
     )
 
 
 def describe(catalog: Catalog[Any], kinds: list[str] | None = None) -> dict[str, dict[str, int]]:
-    """The size of each of `kinds`; by default, of every summary that is built."""
+    """The blocks, edges and bytes of each of `kinds`; by default, of every summary that is built."""
     found = {kind: catalog.summary(kind) for kind in kinds or catalog.summary_kinds()}
     return {
         kind: {"blocks": len(one), "edges": one.edge_count, "bytes": one.stored_bytes}

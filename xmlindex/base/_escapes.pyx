@@ -1,4 +1,4 @@
-"""Replace the characters that XML, JSON or CSV would take for markup."""
+"""Escape strings by a table of replacements, for XML, JSON and CSV."""
 
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
@@ -6,11 +6,11 @@ from libc.string cimport memcpy
 from xmlindex.base._strings cimport Output, Text, Texts, text_at, texts_of
 
 cdef enum:
-    STRETCH = 4096  # room is made for the worst case, so for only this many bytes at a time
+    STRETCH = 4096  # input bytes for each reservation of output, which assumes the worst case
 
 
 cdef class Escapes:
-    """Replaces some ASCII characters, each by at most eight."""
+    """A table that replaces some ASCII characters, each with at most eight bytes."""
 
     def __init__(self, dict replacements):
         cdef bytes replacement
@@ -44,7 +44,7 @@ cdef class Escapes:
         return 0
 
     def apply(self, strings, bytes quote):
-        """The escaped strings, each between two `quote`."""
+        """The parts of a `Strings` with each string escaped, and between two copies of `quote`."""
         cdef Texts texts = texts_of(strings)
         cdef Output out = Output(texts.count)
         cdef const uint8_t* mark = quote

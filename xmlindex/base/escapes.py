@@ -1,4 +1,4 @@
-"""Keep text as text inside XML and JSON, a whole array at a time."""
+"""Escape whole arrays of strings for XML and JSON, and assemble them into output."""
 
 import re
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ JSON = Escapes(
 
 
 def escaped(strings: Strings, escapes: Escapes, quote: str = "") -> Strings:
+    """Each string, escaped and between two copies of `quote`."""
     return Strings(*escapes.apply(strings, quote.encode()))
 
 
@@ -29,12 +30,15 @@ def json_strings(strings: Strings) -> Strings:
 
 
 def concatenated(*parts: Strings | str) -> Strings:
-    """Row by row, end to end. The result's `data` is just its rows, in order."""
+    """Concatenate row by row, with a `str` in every row. `data` is then just the rows, in order."""
     return Strings.concatenated([Strings.of([p]) if isinstance(p, str) else p for p in parts])
 
 
 def bounded(sizes: Ints) -> Iterator[slice]:
-    """Runs of rows to write at a time. Rows can share text, which then grows as it is written."""
+    """Split rows of these sizes into slices of about `BYTES_AT_ONCE`, to be written one by one.
+
+    Rows may share their text, so a batch that is small in memory can be huge when written out.
+    """
     ends, start = sizes.cumsum(), 0
     while start < len(ends):
         stop = int(ends.searchsorted(ends[start] + BYTES_AT_ONCE, "right"))
@@ -43,6 +47,6 @@ def bounded(sizes: Ints) -> Iterator[slice]:
 
 
 def valid_utf8(strings: Strings) -> Strings:
-    """With U+FFFD for each surrogate, which a file name in another encoding leaves."""
+    """Replace each lone surrogate with U+FFFD. They come from file names that are not UTF-8."""
     data = re.sub(rb"\xed[\xa0-\xbf][\x80-\xbf]", "\ufffd".encode(), strings.data)
     return Strings(data, strings.starts, strings.ends)

@@ -1,1 +1,1 @@
-"""What leaves an index: XML, lines of text and JSON, tables, the outline and reprs."""
+"""Results as text and files: XML, lines of text or JSON, tables, the outline, and reprs."""

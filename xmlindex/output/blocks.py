@@ -17,6 +17,8 @@ _LINES_AT_ONCE = 1 << 13
 
 
 class BlockGraph(NamedTuple):
+    """A summary as arrays: the label and the number of nodes of each block, and the edges."""
+
     names: Labels
     labels: Ints  # each block's number in `names`
     sizes: Ints
@@ -29,7 +31,7 @@ def block_label(label: Label) -> str:
 
 
 def export(graph: BlockGraph, format: str) -> Iterator[bytes]:
-    """The text in pieces of UTF-8."""
+    """The graph in `format`, in pieces of UTF-8."""
     if format not in _FORMATS:
         raise InputError(
             f"{format!r} is not a format for blocks", hint=f"choose from {', '.join(_FORMATS)}"
@@ -38,25 +40,27 @@ def export(graph: BlockGraph, format: str) -> Iterator[bytes]:
     return iter(lambda: "".join(islice(lines, _LINES_AT_ONCE)).encode(), b"")
 
 
-def spelled(names: Labels, labels: Ints, spell: Callable[[Label], str]) -> list[str]:
-    """Each block's label; `spell` sees each distinct one once."""
+def format_labels(names: Labels, labels: Ints, formatter: Callable[[Label], str]) -> list[str]:
+    """Each block's label as text. `formatter` is called once for each distinct label."""
     numbers, places = distinct(labels)
-    texts = np.array([spell(names[number]) for number in numbers.tolist()], object)
+    texts = np.array([formatter(names[number]) for number in numbers.tolist()], object)
     return list(texts[places])
 
 
 def _rows(columns: Sequence[Ints]) -> Iterator[tuple[int, ...]]:
+    """`zip` on arrays, converting only a batch at a time to Python ints."""
     for start in range(0, len(columns[0]), _LINES_AT_ONCE):
         parts = (column[start : start + _LINES_AT_ONCE].tolist() for column in columns)
         yield from zip(*parts, strict=True)
 
 
-def _blocks(graph: BlockGraph, spell: Callable[[Label], str]) -> Iterator[tuple[int, str, int]]:
-    labels = spelled(graph.names, graph.labels, spell)
+def _blocks(graph: BlockGraph, formatter: Callable[[Label], str]) -> Iterator[tuple[int, str, int]]:
+    labels = format_labels(graph.names, graph.labels, formatter)
     return ((block, labels[block], size) for block, (size,) in enumerate(_rows([graph.sizes])))
 
 
 def _children(graph: BlockGraph, separator: str) -> Iterator[str]:
+    """For each block, the numbers of its children as one string."""
     children = (str(child) for (child,) in _rows([graph.edges[:, 1]]))
     degrees = np.bincount(graph.edges[:, 0], minlength=len(graph.sizes))
     return (separator.join(islice(children, degree)) for (degree,) in _rows([degrees]))
@@ -64,7 +68,7 @@ def _children(graph: BlockGraph, separator: str) -> Iterator[str]:
 
 def _tsv(graph: BlockGraph) -> Iterator[str]:
     def cells(label: Label) -> str:
-        # The kind has a column of its own, since a spreadsheet would run "@name".
+        # The kind has a column of its own, as a spreadsheet takes "@name" for a formula.
         name = printable(label.tag)
         if name.lstrip().startswith(("=", "+", "-", "@")):
             name = f"'{name}"

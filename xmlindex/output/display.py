@@ -1,4 +1,4 @@
-"""How things look at a prompt and in a notebook. What comes from a document is escaped here."""
+"""Helpers for reprs, at a prompt and in a notebook. They escape all text from documents."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ _MOST_LISTED = 8
 
 
 def escape(content: str) -> str:
-    """As HTML. The standard library's would cost every query the import of all entities."""
+    """Escape text for HTML. Importing `html` would load its entity table for every query."""
     return content.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
@@ -21,15 +21,17 @@ def excerpt(value: object, width: int = _EXCERPT_WIDTH) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
+    """The first few names, shortened and separated by commas."""
     return ", ".join([*map(excerpt, names[:_MOST_LISTED]), *["…"] * (len(names) > _MOST_LISTED)])
 
 
 def first_of(shown: int, total: int, noun: str) -> str:
+    """A caption such as "120 rows; the first 10"."""
     return counted(total, noun) + (f"; the first {shown}" if shown < total else "")
 
 
 def html_frame(content: str) -> str:
-    """The classes keep MathJax from typesetting what stands between two dollar signs."""
+    """Wrap a notebook's output. The classes stop MathJax typesetting text between dollar signs."""
     return f'<div class="tex2jax_ignore mathjax_ignore" style="text-align:left">{content}</div>'
 
 
@@ -51,7 +53,7 @@ def html_listing(caption: str, code: str) -> str:
 
 
 def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
-    """`Index.info()` for people."""
+    """`Index.info()` as (name, formatted value) rows."""
     rows = []
     for key, value in info.items():
         if key == "bytes":

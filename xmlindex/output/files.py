@@ -1,4 +1,4 @@
-"""Write a file so that a failure leaves the old one, or none."""
+"""Write a file atomically: a failure leaves the old file, or none."""
 
 import os
 from collections.abc import Iterator
@@ -10,7 +10,10 @@ from xmlindex.errors import InputError
 
 @contextmanager
 def whole_file(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
-    """A draft beside `path` takes its place when the block ends well."""
+    """Open a temporary file beside `path`, and rename it to `path` if the block succeeds.
+
+    An existing file is replaced only with `force`. A pipe or a device is written directly.
+    """
     name = os.fspath(path)
     if not os.path.basename(name):
         raise InputError(f"{name!r} is not the name of a file", hint="give one such as rows.csv")
@@ -22,16 +25,16 @@ def whole_file(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
         target = os.path.realpath(name)
         if os.path.exists(target) and not force:
             raise InputError(f"{name} exists", hint="add --force to replace it")
-        draft = os.path.join(os.path.dirname(target), f".xmlindex-{os.urandom(6).hex()}.tmp")
+        temporary = os.path.join(os.path.dirname(target), f".xmlindex-{os.urandom(6).hex()}.tmp")
         try:
-            with open(draft, "xb") as stream:
+            with open(temporary, "xb") as stream:
                 with suppress(FileNotFoundError):
-                    os.chmod(draft, os.stat(target).st_mode & 0o777)
+                    os.chmod(temporary, os.stat(target).st_mode & 0o777)
                 yield stream
-            os.replace(draft, target)
+            os.replace(temporary, target)
         finally:
             with suppress(OSError):
-                os.unlink(draft)
+                os.unlink(temporary)
     except BrokenPipeError:
         raise
     except OSError as error:

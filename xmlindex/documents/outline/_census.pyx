@@ -10,7 +10,7 @@ import numpy as np
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._values cimport is_space
 from xmlindex.store.segment._format cimport ATTRIBUTE, COVERING, ELEMENT, GHOST, TAIL, TEXT
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment
@@ -41,7 +41,6 @@ cdef class Census:
 
     def __init__(self, entries, size_t entry_count):
         self.entry_array, self.samples = entries, {}
-        self.entries = <int64_t*>address(entries, 8)
         self.holders = np.zeros(entry_count, np.int64)
         self.holder_counts = <int64_t*>address(self.holders, 8)
         self.scratch = np.zeros(2 * entry_count + len(entries), np.int64)
@@ -50,6 +49,7 @@ cdef class Census:
         self.open_since = self.chunks_tried + entry_count
 
     def count_holders(self, Segment segment):
+        self.entries = <int64_t*>checked_address(self.entry_array, 8, segment.path_count)
         self.segments_seen += 1
         key_array = np.zeros(segment.column_count + 1, np.int64)
         cdef int64_t* keys = <int64_t*>address(key_array, 8)
@@ -104,6 +104,7 @@ cdef class Census:
         return 0
 
     def take_samples(self, Segment segment):
+        self.entries = <int64_t*>checked_address(self.entry_array, 8, segment.path_count)
         cdef uint32_t c, k
         cdef Column* column
         cdef int64_t entry

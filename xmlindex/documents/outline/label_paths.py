@@ -1,16 +1,13 @@
 """The distinct label paths of the documents, each with the XPath step that selects just it."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from xmlindex.base.arrays import Ints
+from xmlindex.query.catalog import Prefixes
 from xmlindex.query.steps import name_step, quoted
 from xmlindex.query.syntax.lexer import is_name
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, TEXT, Label
 from xmlindex.store.paths import Paths
-
-Prefixes = Mapping[str, frozenset[str]]
 
 
 class LabelPaths:

@@ -10,7 +10,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcmp
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport checked_address
 from xmlindex.base._strings cimport Dictionary, Output, Text
 from xmlindex.base._values cimport (
     filter_bits, filter_word, load_word, parse_number, search_bytes, value_hash,
@@ -149,7 +149,8 @@ cdef class Matcher:
         own.collected = Output(count_members(members))
         own.visit(segment, members, True)
         replies = self.test.passes(Strings(*own.collected.finish())[:own.asked])
-        own.operator, own.asked, own.replies = REPLAY, 0, <uint8_t*>address(replies, 1)
+        own.replies = <uint8_t*>checked_address(replies, 1, own.asked)
+        own.operator, own.asked = REPLAY, 0
         return own.visit(segment, members, True)
 
     cdef bytes visit(self, Segment segment, bytes members, bint read):

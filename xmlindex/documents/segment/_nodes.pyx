@@ -7,7 +7,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport gallop
 from xmlindex.store.segment._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
@@ -150,7 +150,7 @@ def chain_totals(parent_places, weights):
     cdef Py_ssize_t count, i
     cdef const int64_t* above = <int64_t*>address(parent_places, 8, &count)
     result = weights.astype(np.int64)
-    cdef int64_t* totals = <int64_t*>address(result, 8)
+    cdef int64_t* totals = <int64_t*>checked_address(result, 8, count)
     for i in range(count):
         if 0 <= above[i] < i:
             totals[i] += totals[above[i]]

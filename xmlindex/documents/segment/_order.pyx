@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._vector cimport allocate_zeros
 from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on
 from xmlindex.store.segment._format cimport GHOST, NAMESPACE, TAIL
@@ -212,7 +212,8 @@ def sibling_ranks(Segment segment, bytes members, elsewhere, bint from_back):
 
     `elsewhere` gives, by level, the number of such siblings in other segments.
     """
-    cdef const int64_t* extra = <int64_t*>address(elsewhere, 8)
+    cdef size_t levels = segment.tails if from_back else segment.ghosts
+    cdef const int64_t* extra = <int64_t*>checked_address(elsewhere, 8, levels)
     cdef SiblingGroups families = SiblingGroups(segment, members)
     result = np.empty(families.count, np.int64)
     counter_array = np.zeros(families.parent_count, np.int64)
@@ -271,9 +272,10 @@ def nearest(Segment segment, bytes members, roles, open_states, bint from_back):
     seen among its children. `open_states` gives that of each open parent on entering the segment,
     by level, and the second result gives it on leaving. `from_back` reverses the direction.
     """
-    cdef const uint8_t* switches = <uint8_t*>address(roles, 1)
-    cdef const uint8_t* given = <uint8_t*>address(open_states, 1)
     cdef SiblingGroups families = SiblingGroups(segment, members)
+    cdef size_t levels = segment.tails if from_back else segment.ghosts
+    cdef const uint8_t* switches = <uint8_t*>checked_address(roles, 1, families.count)
+    cdef const uint8_t* given = <uint8_t*>checked_address(open_states, 1, levels)
     result, state_array = np.empty(families.count, bool), np.zeros(families.parent_count, np.uint8)
     cdef uint8_t* out = <uint8_t*>address(result, 1)
     cdef uint8_t* states = <uint8_t*>address(state_array, 1)

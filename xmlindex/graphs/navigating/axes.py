@@ -1,4 +1,4 @@
-"""The axes of a graph, on whole sets: on a summary where one decides them, else on the edges."""
+"""A graph's axes from a whole set: on a summary where one is exact, otherwise on the edges."""
 
 from typing import NamedTuple
 
@@ -21,38 +21,44 @@ from xmlindex.graphs.stored import StoredGraph
 from xmlindex.query.steps import NodeTest
 
 
-class Way(NamedTuple):
+class Traversal(NamedTuple):
+    """An axis as a walk on the edges: to children or parents, for one step or transitively."""
+
     down: bool
     deep: bool
     or_self: bool = False
 
     @property
-    def back(self) -> "Way":
+    def back(self) -> "Traversal":
         return self._replace(down=not self.down)
 
 
-WAYS = {
-    "child": Way(True, False),
-    "descendant": Way(True, True),
-    "descendant-or-self": Way(True, True, True),
-    "parent": Way(False, False),
-    "ancestor": Way(False, True),
-    "ancestor-or-self": Way(False, True, True),
+TRAVERSALS = {
+    "child": Traversal(True, False),
+    "descendant": Traversal(True, True),
+    "descendant-or-self": Traversal(True, True, True),
+    "parent": Traversal(False, False),
+    "ancestor": Traversal(False, True),
+    "ancestor-or-self": Traversal(False, True, True),
 }
-AXES = (*WAYS, "self", "attribute")
+AXES = (*TRAVERSALS, "self", "attribute")
 
-# A step on a summary costs about this much less for each block than on the edges for each node.
-_BLOCKS_FOR_A_NODE = 8
+# A step costs about as much for this many blocks of a summary as for one node of the graph.
+_BLOCKS_PER_NODE = 8
 _FEW_BLOCKS = 1 << 12
 
 
 class GraphAxes:
-    """With `forced`, no other summary is used, and that one wherever it decides."""
+    """Steps and semi-joins on `GraphSet`s, as `query/source.py` specifies them.
+
+    A step takes the first summary that is exact and cheap. With `forced`, it takes that summary
+    wherever it is exact, and no other.
+    """
 
     def __init__(self, graph: StoredGraph, forced: Quotient | None = None) -> None:
         self.graph = graph
         self.forced = forced
-        # F&B goes on in either direction, where any other has to give up at the first turn.
+        # F&B comes first: it stays exact when a path turns from down to up, and no other does.
         self._summaries = sorted(
             graph.summaries.values() if forced is None else [forced],
             key=lambda summary: (summary.direction != "both", summary.count),
@@ -62,7 +68,7 @@ class GraphAxes:
         self.below_document = Blocks(graph.by_label, labels > 0)
 
     def labelled(self, labels: Mask) -> tuple[Blocks, Attributes]:
-        """The nodes, and the attributes, that have one of these labels."""
+        """All nodes, and all attributes, that have one of these labels."""
         count = self.graph.label_count
         return Blocks(self.graph.by_label, labels[:count]), Attributes(self.graph, labels[count:])
 
@@ -72,7 +78,7 @@ class GraphAxes:
         return union(*map(intersection, self.split(nodes), self.labelled(labels)))
 
     def split(self, nodes: GraphSet) -> tuple[GraphSet, GraphSet]:
-        """The nodes proper, and the attributes."""
+        """A set's nodes, and its attributes."""
         if isinstance(nodes, HandleSet):
             cut = nodes.handles.searchsorted(self.graph.size)
             return HandleSet(nodes.handles[:cut]), HandleSet(nodes.handles[cut:])
@@ -84,41 +90,44 @@ class GraphAxes:
             return self._attributes(self.split(nodes)[0], labels[self.graph.label_count :])
         if axis == "self":
             return self.having_labels(nodes, labels)
-        way, (proper, attributes) = WAYS[axis], self.split(nodes)
-        found = self._follow(proper, way)
-        if attributes.count and not way.down:
+        traversal, (proper, attributes) = TRAVERSALS[axis], self.split(nodes)
+        found = self._follow(proper, traversal)
+        if attributes.count and not traversal.down:
             owners = self.owners(attributes)
             found = union(
-                found, self._follow(owners, Way(False, True, True)) if way.deep else owners
+                found,
+                self._follow(owners, Traversal(False, True, True)) if traversal.deep else owners,
             )
-        if way.or_self:
+        if traversal.or_self:
             found = union(found, attributes)
         return self.having_labels(found, labels)
 
     def around(self, nodes: GraphSet, axis: str, test: NodeTest) -> GraphSet:
-        """From many whole blocks, all that passes the test: it takes no work, and stays whole."""
-        many = nodes.count * 64 >= self.graph.size or (self.forced and axis in WAYS)
+        """A superset of `step`. From many whole blocks it is all that passes `test`, as a mask."""
+        many = nodes.count * 64 >= self.graph.size or (self.forced and axis in TRAVERSALS)
         if isinstance(nodes, Blocks) and axis != "self" and many:
             return self.labelled(self.graph.passing(test))[axis == "attribute"]
         return self.step(nodes, axis, test)
 
     def having(self, nodes: GraphSet, axis: str, targets: GraphSet) -> GraphSet:
+        """A semi-join: step back from `targets`, and intersect with `nodes`."""
         if axis == "self":
             return intersection(nodes, targets)
         if axis == "attribute":
             return intersection(nodes, self.owners(self.split(targets)[1]))
-        way, (proper, attributes) = WAYS[axis], self.split(nodes)
+        traversal, (proper, attributes) = TRAVERSALS[axis], self.split(nodes)
         reached = self.split(targets)[0]
-        sources = self._follow(reached, way.back)
+        sources = self._follow(reached, traversal.back)
         found = intersection(proper, sources)
-        if attributes.count and not way.down:
-            owners = union(sources, reached) if way.deep else reached
+        if attributes.count and not traversal.down:
+            owners = union(sources, reached) if traversal.deep else reached
             kept = [part[owners.contains(self.graph.owners(part))] for part in attributes.batches()]
             found = union(found, HandleSet(joined(kept)))
-        return union(found, intersection(attributes, targets)) if way.or_self else found
+        return union(found, intersection(attributes, targets)) if traversal.or_self else found
 
     def owners(self, attributes: GraphSet) -> GraphSet:
-        if isinstance(attributes, Attributes) and attributes.chosen[0]:
+        """The nodes that these attributes belong to."""
+        if isinstance(attributes, Attributes) and attributes.chosen[0]:  # every node has an @id
             return self.below_document
         return HandleSet(unique(joined(list(map(self.graph.owners, attributes.batches())))))
 
@@ -127,22 +136,27 @@ class GraphAxes:
             return Attributes(self.graph, names)
         return HandleSet(np.sort(self.graph.attributes(nodes.handles, names)[1]))
 
-    def _follow(self, nodes: GraphSet, way: Way) -> GraphSet:
+    def _follow(self, nodes: GraphSet, traversal: Traversal) -> GraphSet:
         if not nodes.count:
             return NOTHING
-        found = self._on_summary(nodes, way) if isinstance(nodes, Blocks) else None
+        found = self._on_summary(nodes, traversal) if isinstance(nodes, Blocks) else None
         if found is None:
-            found = HandleSet(self.graph.links.follow(nodes.handles, way.down, way.deep))
-        return union(found, nodes) if way.or_self else found
+            found = HandleSet(
+                self.graph.links.follow(nodes.handles, traversal.down, traversal.deep)
+            )
+        return union(found, nodes) if traversal.or_self else found
 
-    def _on_summary(self, nodes: Blocks, way: Way) -> GraphSet | None:
-        if way.down and nodes.chosen[0] and (way.deep or nodes.chosen.all()):
+    def _on_summary(self, nodes: Blocks, traversal: Traversal) -> GraphSet | None:
+        """The step as whole blocks, or None if no summary is both exact and cheap for it."""
+        if traversal.down and nodes.chosen[0] and (traversal.deep or nodes.chosen.all()):
             return self.below_document
         for summary in self._summaries:
-            cheap = summary.count <= max(_FEW_BLOCKS, nodes.count * _BLOCKS_FOR_A_NODE)
-            decides = summary.decides(way.down, way.deep, nodes.steps)
+            cheap = summary.count <= max(_FEW_BLOCKS, nodes.count * _BLOCKS_PER_NODE)
+            decides = summary.decides(traversal.down, traversal.deep, nodes.steps)
             if (cheap or self.forced) and decides and (chosen := nodes.on(summary)) is not None:
                 found = np.zeros(summary.count, bool)
-                found[summary.links.follow(np.flatnonzero(chosen), way.down, way.deep)] = True
+                found[
+                    summary.links.follow(np.flatnonzero(chosen), traversal.down, traversal.deep)
+                ] = True
                 return Blocks(summary, found, nodes.steps + 1)
         return None

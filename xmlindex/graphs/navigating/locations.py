@@ -1,26 +1,28 @@
-"""For each node of a graph, an XPath that selects it alone."""
+"""For each node of a graph, an XPath that selects just that node."""
 
 import re
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, distinct
+from xmlindex.base.escapes import concatenated
 from xmlindex.base.strings import Strings
 from xmlindex.graphs.stored import StoredGraph
+from xmlindex.query.steps import quoted
 from xmlindex.store.labels import Label
 
 
 def locations(graph: StoredGraph, handles: Ints) -> Strings:
     """`//*[@id='x']` for a node, and a further step for an attribute."""
-    ids = _literals(graph.strings(graph.owners(handles)))
-    nodes = Strings.concatenated([Strings.of(["//*[@id="]), ids, Strings.of(["]"])])
+    ids = _all_quoted(graph.strings(graph.owners(handles)))
     rows = np.flatnonzero(handles >= graph.size)
     steps = Strings.gathered(len(handles), [(rows, _attribute_steps(graph, handles[rows]))])
-    paths = Strings.concatenated([nodes, steps])
+    paths = concatenated("//*[@id=", ids, "]", steps)
     return Strings.gathered(len(handles), [(slice(None), paths), (handles == 0, Strings.of(["/"]))])
 
 
 def _attribute_steps(graph: StoredGraph, handles: Ints) -> Strings:
+    """The step to each attribute, with a position if its node has several of that name."""
     numbers, places = distinct(graph.labels(handles))
     steps = Strings.of(_step(graph.names[number]) for number in numbers.tolist())[places]
     rows = np.flatnonzero(handles >= 2 * graph.size)
@@ -31,32 +33,32 @@ def _attribute_steps(graph: StoredGraph, handles: Ints) -> Strings:
     if not repeated.any():
         return steps
     ranks = Strings.of_numbers((indices - firsts + 1)[repeated])
-    positions = Strings.concatenated([Strings.of(["["]), ranks, Strings.of(["]"])])
-    return Strings.concatenated(
-        [steps, Strings.gathered(len(steps), [(rows[repeated], positions)])]
-    )
+    positions = Strings.gathered(len(steps), [(rows[repeated], concatenated("[", ranks, "]"))])
+    return concatenated(steps, positions)
 
 
 def _step(label: Label) -> str:
     if label.uri:
-        name, uri = _literal(label.name), _literal(label.uri)
+        name, uri = _single_quoted(label.name), _single_quoted(label.uri)
         return f"/@*[name()={name} and namespace-uri()={uri}]"
     if re.fullmatch(r"[A-Za-z_][\w.-]*", label.local, re.ASCII):
         return f"/@{label.local}"
-    return f"/@*[name()={_literal(label.local)}]"
+    return f"/@*[name()={_single_quoted(label.local)}]"
 
 
-def _literals(texts: Strings) -> Strings:
+def _all_quoted(texts: Strings) -> Strings:
+    """`quoted`, on a whole array."""
     single, double = Strings.of(["'"]), Strings.of(['"'])
-    awkward = texts.contains(single)
-    quotes = Strings.chained([single, double])[awkward.astype(np.int64)]
-    quoted = Strings.concatenated([quotes, texts, quotes])
-    both = awkward & texts.contains(double)
-    spelled = Strings.of(map(_literal, texts[both].tolist()))
-    return Strings.gathered(len(texts), [(slice(None), quoted), (both, spelled)])
+    has_single = texts.contains(single)
+    quotes = Strings.chained([single, double])[has_single.astype(np.int64)]
+    simple = concatenated(quotes, texts, quotes)
+    both = has_single & texts.contains(double)
+    concat_calls = Strings.of(map(quoted, texts[both].tolist()))
+    return Strings.gathered(len(texts), [(slice(None), simple), (both, concat_calls)])
 
 
-def _literal(text: str) -> str:
+def _single_quoted(text: str) -> str:
+    """Like `quoted`, but text with an apostrophe always becomes a concat()."""
     if "'" not in text:
         return f"'{text}'"
     return "concat('" + text.replace("'", "', \"'\", '") + "')"

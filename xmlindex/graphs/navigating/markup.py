@@ -1,7 +1,7 @@
-"""A graph's nodes as XML: one flat element each, since children may lead in circles.
+"""A graph's nodes as XML. Each is one element without its children, as those may form cycles.
 
-A label that is no XML name goes into `<node label="...">`. A property that repeats, or whose
-name is no XML name, becomes an `<attribute name="...">` child.
+A node whose label is not an XML name becomes `<node label="...">`. A property that repeats, or
+whose name is not an XML name, becomes an `<attribute name="...">` child.
 """
 
 from collections.abc import Callable
@@ -19,63 +19,64 @@ from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 
 
 def is_plain(name: str) -> bool:
-    """Whether both XML and XPath take the name as it is, with no namespace."""
+    """Whether the name is valid as it stands in both XML and XPath, and needs no namespace."""
     return is_name(name) and name != "xmlns"
 
 
 class _Names:
-    """The names of some nodes."""
+    """The names of an array of nodes, with each distinct one decoded and formatted once."""
 
-    def __init__(self, model: NodeReader, handles: Ints) -> None:
-        numbers, self.places = distinct(model.labels(handles))
-        self._labels = [model.names[number] for number in numbers.tolist()]
+    def __init__(self, reader: NodeReader, handles: Ints) -> None:
+        numbers, self.places = distinct(reader.labels(handles))
+        self._labels = [reader.names[number] for number in numbers.tolist()]
         self.kinds = np.array([label.kind for label in self._labels], np.int64)[self.places]
         self.plain = np.array([is_plain(label.name) for label in self._labels], bool)[self.places]
 
-    def spelled(self, spell: Callable[[str], str] = str) -> Strings:
-        return Strings.of(spell(label.name) for label in self._labels)[self.places]
+    def formatted(self, format: Callable[[str], str] = str) -> Strings:
+        return Strings.of(format(label.name) for label in self._labels)[self.places]
 
 
-def graph_xml(model: NodeReader, handles: Ints) -> Strings:
-    """The root that stands above a graph has no XML."""
-    names = _Names(model, handles)
+def graph_xml(reader: NodeReader, handles: Ints) -> Strings:
+    """The XML of each node or attribute. That of the document node is empty."""
+    names = _Names(reader, handles)
     elements, attributes = names.kinds == ELEMENT, names.kinds == ATTRIBUTE
     alone = concatenated(
-        escaped(names.spelled()[attributes], XML_ATTRIBUTE),
+        escaped(names.formatted()[attributes], XML_ATTRIBUTE),
         "=",
-        escaped(model.strings(handles[attributes]), XML_ATTRIBUTE, '"'),
+        escaped(reader.strings(handles[attributes]), XML_ATTRIBUTE, '"'),
     )
-    parts = [(elements, _elements(model, handles[elements])), (attributes, alone)]
+    parts = [(elements, _elements(reader, handles[elements])), (attributes, alone)]
     return Strings.gathered(len(handles), parts)
 
 
-def _elements(model: NodeReader, handles: Ints) -> Strings:
-    names = _Names(model, handles)
-    owners, attributes = model.related(handles, "attribute", NodeTest(ATTRIBUTE)).pairs()
-    keys, values = _Names(model, attributes), model.strings(attributes)
+def _elements(reader: NodeReader, handles: Ints) -> Strings:
+    names = _Names(reader, handles)
+    owners, attributes = reader.related(handles, "attribute", NodeTest(ATTRIBUTE)).pairs()
+    keys, values = _Names(reader, attributes), reader.strings(attributes)
     places = distinct(owners * len(attributes) + keys.places)[1]
+    # Which properties can be XML attributes: those with a plain name that is unique in the tag.
     inline = keys.plain & (np.bincount(places)[places] == 1)
-    inline &= names.plain[owners] | ~keys.spelled().equals(Strings.of(["label"]))
+    inline &= names.plain[owners] | ~keys.formatted().equals(Strings.of(["label"]))
 
     def by_owner(chosen: Any, *parts: Strings | str) -> Strings:
         sizes = np.bincount(owners[chosen], minlength=len(handles))
         return concatenated(*parts).joined(sizes, Strings.of([""]))
 
     in_tag = by_owner(
-        inline, " ", keys.spelled()[inline], "=", escaped(values[inline], XML_ATTRIBUTE, '"')
+        inline, " ", keys.formatted()[inline], "=", escaped(values[inline], XML_ATTRIBUTE, '"')
     )
     content = by_owner(
         ~inline,
         "<attribute name=",
-        escaped(keys.spelled()[~inline], XML_ATTRIBUTE, '"'),
+        escaped(keys.formatted()[~inline], XML_ATTRIBUTE, '"'),
         ">",
         escaped(values[~inline], XML_TEXT),
         "</attribute>",
     )
     filled = content.sizes > 0
-    end_tags = names.spelled(lambda name: f"</{name if is_plain(name) else 'node'}>")
+    end_tags = names.formatted(lambda name: f"</{name if is_plain(name) else 'node'}>")
     return concatenated(
-        names.spelled(_start_tag),
+        names.formatted(_start_tag),
         in_tag,
         Strings.of(["/>", ">"])[filled.astype(np.int64)],
         content,

@@ -1,4 +1,4 @@
-"""A stored graph, as the evaluator sees it. Handles are also the public ids."""
+"""A stored graph behind the query engine's interface."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ from xmlindex.base.escapes import concatenated
 from xmlindex.base.strings import Dictionary, Strings, ValueTest
 from xmlindex.graphs.columns import unique
 from xmlindex.graphs.navigating import selections
-from xmlindex.graphs.navigating.axes import WAYS, GraphAxes
+from xmlindex.graphs.navigating.axes import TRAVERSALS, GraphAxes
 from xmlindex.graphs.navigating.families import attribute_families, families
 from xmlindex.graphs.navigating.locations import locations
 from xmlindex.graphs.navigating.markup import graph_xml
@@ -23,11 +23,13 @@ from xmlindex.query.source import Candidates, Source
 from xmlindex.query.steps import NodeTest
 from xmlindex.store.snapshot import Snapshot
 
-# Up to this many nodes are cheaper to look at one by one than to reach from elsewhere.
+# Up to this many nodes are cheaper to examine one by one than by a semi-join or a lookup.
 _FEW = 16
 
 
 class Graph(Source[GraphSet]):
+    """The `Source` for a graph. `query/source.py` specifies its methods. Handles are public ids."""
+
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.stored = StoredGraph(snapshot)
@@ -35,7 +37,7 @@ class Graph(Source[GraphSet]):
         self.axes = GraphAxes(self.stored)
 
     def using(self, quotient: Quotient) -> "Graph":
-        """This graph, with no other summary to run on."""
+        """A copy that may use only this summary."""
         graph = copy.copy(self)
         graph.axes = GraphAxes(self.stored, quotient)
         return graph
@@ -53,7 +55,7 @@ class Graph(Source[GraphSet]):
         return self.axes.around(nodes, axis, test)
 
     def having(self, nodes: GraphSet, axis: str, targets: GraphSet) -> GraphSet:
-        if isinstance(nodes, HandleSet) and axis in WAYS and nodes.count <= _FEW:
+        if isinstance(nodes, HandleSet) and axis in TRAVERSALS and nodes.count <= _FEW:
             found = families(self.stored, nodes.handles, axis, targets.contains)
             return HandleSet(nodes.handles[found.sizes > 0])
         return self.axes.having(nodes, axis, targets)
@@ -95,7 +97,7 @@ class Graph(Source[GraphSet]):
         return self.axes.having_labels(nodes, labels)
 
     def search(self, nodes: GraphSet, test: ValueTest) -> GraphSet:
-        """Identifiers are looked up; anything else is read."""
+        """Use the hash index for equality on identifiers, and read the values for anything else."""
         wanted, size = _equal_to(test), self.stored.size
         if wanted is None or nodes.count <= _FEW * len(wanted):
             return super().search(nodes, test)
@@ -126,6 +128,7 @@ class Graph(Source[GraphSet]):
         return families(self.stored, nodes, axis, passes).at(places)
 
     def _names(self, test: NodeTest) -> Mask:
+        """The attribute names that pass `test`."""
         return self.stored.passing(test)[self.stored.label_count :]
 
     def order(self, handles: Ints) -> Ints:
@@ -154,7 +157,7 @@ class Graph(Source[GraphSet]):
 
 
 def _equal_to(test: ValueTest) -> Strings | None:
-    """The only strings that pass, if the test names them."""
+    """The strings that pass an equality or membership test; None for any other test."""
     if isinstance(test.operand, Dictionary):
         return Strings(*test.operand.contents())
     if test.operator == "=" and isinstance(test.operand, str):

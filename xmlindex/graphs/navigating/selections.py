@@ -1,4 +1,8 @@
-"""Sets of a graph's nodes. While a set is whole blocks or whole names, it is never written out."""
+"""Sets of a graph's nodes and attributes, and the set operations on them.
+
+A set that consists of whole blocks, or of all attributes with certain names, is held as a mask. It
+is expanded into handles only when an operation has no other way.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -13,11 +17,13 @@ from xmlindex.graphs.stored import StoredGraph
 
 
 class GraphSet(ABC):
+    """A set of handles, of which there are `count`."""
+
     count: int
 
     @abstractmethod
     def batches(self) -> Iterator[Ints]:
-        """The handles, ascending."""
+        """The handles in ascending order, in arrays of bounded size."""
 
     @abstractmethod
     def contains(self, handles: Ints) -> Mask: ...
@@ -28,8 +34,9 @@ class GraphSet(ABC):
 
 
 class HandleSet(GraphSet):
+    """A set given by its handles, which must be distinct and ascending."""
+
     def __init__(self, handles: Ints) -> None:
-        """`handles` ascend."""
         self.handles = handles
         self.count = len(handles)
 
@@ -44,7 +51,11 @@ class HandleSet(GraphSet):
 
 
 class Blocks(GraphSet):
-    """Whole blocks of a partition. Nodes that are alike for `steps` steps are all in or out."""
+    """The nodes in the `chosen` blocks of a partition.
+
+    `steps` counts the steps that led here from a set of labels. A summary of depth k is exact for
+    only k of them.
+    """
 
     def __init__(self, partition: Partition, chosen: Mask, steps: int = 0) -> None:
         self.partition, self.chosen, self.steps = partition, chosen, steps
@@ -61,7 +72,7 @@ class Blocks(GraphSet):
         return found
 
     def on(self, partition: Partition) -> Mask | None:
-        """The same set as blocks of another partition, where that takes no look at the nodes."""
+        """This set as a mask over the blocks of `partition`; None if that needs the nodes read."""
         if partition is self.partition:
             return self.chosen
         return None if isinstance(self.partition, Quotient) else self.chosen[partition.block_labels]
@@ -94,27 +105,29 @@ def sliced(handles: Ints) -> Iterator[Ints]:
 def union(first: GraphSet, second: GraphSet) -> GraphSet:
     if not first.count or not second.count:
         return first if first.count else second
-    return _whole(first, second, np.logical_or) or HandleSet(
+    return _combine_masks(first, second, np.logical_or) or HandleSet(
         unique(np.append(first.handles, second.handles))
     )
 
 
 def intersection(first: GraphSet, second: GraphSet) -> GraphSet:
     smaller, larger = sorted([first, second], key=lambda nodes: nodes.count)
-    return _whole(first, second, np.logical_and) or _filtered(smaller, larger, True)
+    return _combine_masks(first, second, np.logical_and) or _filtered(smaller, larger, True)
 
 
 def difference(nodes: GraphSet, unwanted: GraphSet) -> GraphSet:
     if not unwanted.count:
         return nodes
-    return _whole(nodes, unwanted, np.greater) or _filtered(nodes, unwanted, False)
+    return _combine_masks(nodes, unwanted, np.greater) or _filtered(nodes, unwanted, False)
 
 
 def _filtered(nodes: GraphSet, other: GraphSet, inside: bool) -> GraphSet:
+    """The members of `nodes` that are in `other`, or without `inside`, that are not."""
     return HandleSet(joined([part[other.contains(part) == inside] for part in nodes.batches()]))
 
 
-def _whole(first: GraphSet, second: GraphSet, combine: np.ufunc) -> GraphSet | None:
+def _combine_masks(first: GraphSet, second: GraphSet, combine: np.ufunc) -> GraphSet | None:
+    """A set operation done on the two sets' masks; None if they have no masks in common terms."""
     if isinstance(first, Attributes) and isinstance(second, Attributes):
         return Attributes(first.graph, combine(first.chosen, second.chosen))
     if isinstance(first, Blocks) and isinstance(second, Blocks):

@@ -1,4 +1,4 @@
-"""The labels of a graph, and the attributes and children that each has: its outline."""
+"""Gather the outline of a graph: its labels, and the attributes and children that each has."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -18,19 +18,23 @@ _SAMPLE_LENGTH = 240
 
 
 class _Relation:
-    """For each pair of labels: how many nodes of the first have the second on an axis."""
+    """Statistics of one axis, for each pair (label of a node, label found on the axis from it).
 
-    def __init__(self, model: Source[Any], axis: str, kind: int) -> None:
-        self._model, self._axis, self._test = model, axis, NodeTest(kind)
+    `links` counts the pairs of nodes, and `holders` the distinct first nodes. `examples` has some
+    of the second nodes.
+    """
+
+    def __init__(self, source: Source[Any], axis: str, kind: int) -> None:
+        self._source, self._axis, self._test = source, axis, NodeTest(kind)
         self.holders: Counter[tuple[int, int]] = Counter()
         self.links: Counter[tuple[int, int]] = Counter()
         self.examples: dict[tuple[int, int], list[int]] = {}
 
     def add(self, nodes: Ints, labels: Ints) -> None:
-        width = len(self._model.names)
+        width = len(self._source.names)
         held = []
-        for rows, _, members in self._model.related(nodes, self._axis, self._test).chunks():
-            found = self._model.labels(members)
+        for rows, _, members in self._source.related(nodes, self._axis, self._test).chunks():
+            found = self._source.labels(members)
             held.append(np.unique(rows * width + found))
             pairs = labels[rows] * width + found
             order = pairs.argsort(kind="stable")
@@ -47,29 +51,29 @@ class _Relation:
                 self.holders[divmod(key, width)] += size
 
 
-def survey(model: Source[Any]) -> Survey:
-    """A graph may have endless label paths, so list each label, and one step from it."""
+def survey(source: Source[Any]) -> Survey:
+    """List each label and one step from it, since a graph may have infinitely many label paths."""
     relations = own, attributes, children, parents = (
-        _Relation(model, "self", ELEMENT),
-        _Relation(model, "attribute", ATTRIBUTE),
-        _Relation(model, "child", ELEMENT),
-        _Relation(model, "parent", ELEMENT),
+        _Relation(source, "self", ELEMENT),
+        _Relation(source, "attribute", ATTRIBUTE),
+        _Relation(source, "child", ELEMENT),
+        _Relation(source, "parent", ELEMENT),
     )
-    for nodes in model.batches(model.step(model.roots(), "descendant", NodeTest(ELEMENT))):
-        labels = model.labels(nodes)
+    for nodes in source.batches(source.step(source.roots(), "descendant", NodeTest(ELEMENT))):
+        labels = source.labels(nodes)
         for relation in relations:
             relation.add(nodes, labels)
     result = Survey([0], [""], [0], [1], [1], [False], {}, rooted=False)
 
     def add(parent: int, relation: _Relation, pair: tuple[int, int], count: int) -> int:
-        label = model.names[pair[1]]
+        label = source.names[pair[1]]
         result.parents.append(parent)
         result.steps.append(name_step(label.name, label.kind, is_plain(label.name)))
         result.depths.append(1 + bool(parent))
         result.counts.append(count)
         result.holders.append(relation.holders[pair] if parent else 1)
         result.repeats.append(relation.links[pair] > result.holders[-1])
-        values = model.strings(np.array(relation.examples[pair], np.int64)).tolist()
+        values = source.strings(np.array(relation.examples[pair], np.int64)).tolist()
         distinct = dict.fromkeys(value[:_SAMPLE_LENGTH] for value in values if value.strip())
         result.samples[len(result.parents) - 1] = list(distinct)[:_SAMPLES]
         return len(result.parents) - 1
@@ -83,12 +87,12 @@ def survey(model: Source[Any]) -> Survey:
     return result
 
 
-def attribute_paths(model: Source[Any], nodes: Any) -> Iterator[tuple[str, str]]:
-    """An XPath and a name for each attribute that some of `nodes` has, with `id` first."""
-    seen = np.zeros(len(model.names), bool)
-    for rows in model.batches(nodes, ordered=False):
-        for _, _, attributes in model.related(rows, "attribute", NodeTest(ATTRIBUTE)).chunks():
-            seen[model.labels(attributes)] = True
-    names = [model.names[number].name for number in np.flatnonzero(seen).tolist()]
+def attribute_paths(source: Source[Any], nodes: Any) -> Iterator[tuple[str, str]]:
+    """The XPath and the name of each attribute that any of `nodes` has, with `id` first."""
+    seen = np.zeros(len(source.names), bool)
+    for rows in source.batches(nodes, ordered=False):
+        for _, _, attributes in source.related(rows, "attribute", NodeTest(ATTRIBUTE)).chunks():
+            seen[source.labels(attributes)] = True
+    names = [source.names[number].name for number in np.flatnonzero(seen).tolist()]
     for name in sorted(names, key=lambda name: name != "id"):
         yield name_step(name, ATTRIBUTE, is_plain(name)), name

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.output.outline import drawing
-from xmlindex.output.outline.folding import Shape
+from xmlindex.output.outline.folding import OutlineTree
 from xmlindex.query.catalog import Catalog
 
 
 class Entry(NamedTuple):
-    """One path. As a query, `path` selects exactly `count` nodes."""
+    """One path of an outline. As a query, `path` selects exactly `count` nodes."""
 
     path: str
     count: int  # type: ignore[assignment]
@@ -20,41 +20,45 @@ class Entry(NamedTuple):
 
 
 class Outline:
-    """Iterate over it for every path. `str()` gives a tree, which is folded where it is large."""
+    """Every path of an index, with its count, how often it occurs in its parent, and samples.
 
-    def __init__(self, shape: Shape, index_path: str) -> None:
-        self._shape = shape
+    A loop over it gives an `Entry` for every path. `str()` gives a tree, folded if it is large.
+    """
+
+    def __init__(self, tree: OutlineTree, index_path: str) -> None:
+        self._tree = tree
         self._index_path = index_path
 
     def __len__(self) -> int:
-        return self._shape.size
+        return self._tree.size
 
     def __iter__(self) -> Iterator[Entry]:
-        found = self._shape.survey
-        # One path is kept, and cut back: deep nesting would make all of them quadratic.
+        found = self._tree.survey
+        # Truncate and extend one string: holding every path would be quadratic in the depth.
         path, lengths = "" if found.rooted else "/", [int(not found.rooted)]
-        for entry in self._shape.in_order():
+        for entry in self._tree.in_order():
             del lengths[found.depths[entry] :]
             path = f"{path[: lengths[-1]]}/{found.steps[entry]}"
             lengths.append(len(path))
-            occurs = self._shape.occurs(entry)
+            occurs = self._tree.occurs(entry)
             yield Entry(path, found.counts[entry], occurs, found.samples.get(entry, []))
 
     def __repr__(self) -> str:
         return self.to_text()
 
     def _repr_html_(self) -> str:
-        return drawing.notebook_tree(self._shape)
+        return drawing.notebook_tree(self._tree)
 
     def to_text(self, width: int = 100) -> str:
-        """The tree, with samples cut to fit so many columns."""
-        return drawing.text_tree(self._shape, width)
+        """The tree as text, with samples shortened to fit `width` columns."""
+        return drawing.text_tree(self._tree, width)
 
     def to_html(self) -> str:
-        """A page that needs nothing else, with every path."""
-        return drawing.page(self._shape, self._index_path)
+        """A self-contained, searchable web page with every path."""
+        return drawing.page(self._tree, self._index_path)
 
     def json_lines(self) -> Iterator[str]:
+        """A line of JSON for each entry."""
         encode = json.JSONEncoder(ensure_ascii=False).encode
         return (f"{encode(entry._asdict())}\n" for entry in self)
 
@@ -63,4 +67,4 @@ def outline(catalog: Catalog[Any], depth: int | None = None) -> Outline:
     if depth is not None and depth < 1:
         raise InputError(f"an outline cannot have a depth of {depth}", hint="give 1 or more")
     catalog.snapshot.require_open()
-    return Outline(Shape(catalog.survey(depth), depth), catalog.snapshot.path)
+    return Outline(OutlineTree(catalog.survey(depth), depth), catalog.snapshot.path)

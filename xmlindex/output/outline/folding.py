@@ -1,4 +1,4 @@
-"""Choose the lines of an outline that fit on some screens, however many paths there are."""
+"""Fold an outline: choose the lines to show, so that any number of paths fits a few screens."""
 
 import heapq
 from collections.abc import Iterator
@@ -9,14 +9,14 @@ from xmlindex.base.text import counted
 from xmlindex.query.catalog import Survey
 
 OCCURRENCES = ("once", "optional", "repeated", "optional, repeated")
-SHORT_ENOUGH = 150  # lines, below which nothing is folded for repeating itself
+SHORT_ENOUGH = 150  # an outline of up to this many paths shows its repeated structure in full
 MOST_LINES = 300
 MOST_CHILDREN = 60
 MOST_DEPTH = 16
 
 
 class Line(NamedTuple):
-    """An entry; or, with `entry` None, a note on the siblings that are left out."""
+    """A line of the folded outline: an entry, or if that is None, a note on omitted siblings."""
 
     depth: int
     is_last: bool
@@ -24,8 +24,8 @@ class Line(NamedTuple):
     note: str
 
 
-class Shape:
-    """A survey cut at a depth, with the order in which it is shown: attributes first."""
+class OutlineTree:
+    """The entries of a survey down to `depth`, as a tree in display order: attributes first."""
 
     def __init__(self, survey: Survey, depth: int | None) -> None:
         self.survey = survey
@@ -37,7 +37,7 @@ class Shape:
                 self.size += 1
 
     def occurrence(self, entry: int) -> int:
-        """A place in OCCURRENCES."""
+        """How often an entry occurs in its parent, as an index into OCCURRENCES."""
         survey = self.survey
         optional = survey.holders[entry] < survey.counts[survey.parents[entry]]
         return optional + 2 * survey.repeats[entry]
@@ -46,6 +46,7 @@ class Shape:
         return OCCURRENCES[self.occurrence(entry)]
 
     def in_order(self) -> Iterator[int]:
+        """The entries in preorder, without the root."""
         waiting = self.children.get(0, [])[::-1]
         while waiting:
             entry = waiting.pop()
@@ -54,7 +55,7 @@ class Shape:
 
     @cached_property
     def paths_below(self) -> list[int]:
-        """By entry, whatever the depth."""
+        """Each entry's number of descendants, including those below the depth limit."""
         return self._sums_below([1] * len(self.survey.parents))
 
     def _sums_below(self, amounts: list[int]) -> list[int]:
@@ -84,9 +85,15 @@ class Shape:
         return lines
 
     def _unfolded(self) -> dict[int, list[int]]:
-        """The children to show under each entry that shows any: the most nodes first."""
+        """The children to show under each expanded entry.
+
+        Entries are expanded greedily, those with the most nodes below them first, while lines
+        remain.
+        """
         survey = self.survey
-        worth = self._leading_to_news() if self.size > SHORT_ENOUGH else self.children.keys()
+        expandable = (
+            self._leading_to_new_pairs() if self.size > SHORT_ENOUGH else self.children.keys()
+        )
         shown, room = {}, MOST_LINES
         weights = self._sums_below(survey.counts)
         waiting = [(0, 0)] if self.children else []
@@ -102,14 +109,14 @@ class Shape:
                 children = [entry for entry in children if entry in common]
             shown[parent], room = children, room - len(children)
             for entry in children:
-                if entry in worth and survey.depths[entry] < MOST_DEPTH:
+                if entry in expandable and survey.depths[entry] < MOST_DEPTH:
                     heapq.heappush(waiting, (-weights[entry], entry))
         return shown
 
-    def _leading_to_news(self) -> set[int]:
-        """The entries above the first showing of each name in a parent of each name.
+    def _leading_to_new_pairs(self) -> set[int]:
+        """The entries above the shallowest occurrence of each (parent name, child name) pair.
 
-        Recursive data repeats a few such pairs in thousands of paths.
+        Recursive data repeats a few such pairs in thousands of paths, and the repeats stay folded.
         """
         survey = self.survey
         entries = [entry for children in self.children.values() for entry in children]

@@ -1,6 +1,7 @@
 
 "use strict";
-// Entries are in the order shown, and entry 0 is the root. Rows exist only for what is unfolded.
+// The outline page. An entry is one path, and indexes the arrays in `data`. Entries are in display
+// order, and entry 0 is the root. Rows are created only for what is unfolded.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const { parents, steps, counts, samples } = data;
@@ -26,13 +27,13 @@ function pathOf(entry) {
   return `${data.start}/${chain.reverse().join("/")}`;
 }
 
-// A pasted control character would reach the terminal, so it is spelled for the shell instead.
+// Quotes text for a shell. Control characters become $'\xNN', so that pasting them is safe.
 function shellWord(text) {
   if (/^[\w@%+:,./-]+$/.test(text)) return text;
   const hex = (byte) => `\\x${byte.toString(16).padStart(2, "0")}`;
-  const spelled = (control) => [...new TextEncoder().encode(control)].map(hex).join("");
+  const escaped = (control) => [...new TextEncoder().encode(control)].map(hex).join("");
   const quoted = text.replaceAll("'", "'\\''");
-  return `'${quoted.replace(/[\x00-\x1f\x7f-\x9f]/g, (control) => `'$'${spelled(control)}''`)}'`;
+  return `'${quoted.replace(/[\x00-\x1f\x7f-\x9f]/g, (control) => `'$'${escaped(control)}''`)}'`;
 }
 
 function tableCommand(entry) {
@@ -127,7 +128,7 @@ function toggle(entry) {
   byId(`entry-${entry}`).querySelector(".toggle").focus({ preventScroll: true });
 }
 
-// Unfolds level by level until there are about so many rows.
+// Unfolds level by level until there are about `room` rows.
 function unfold(room) {
   [unfolded, matches, leading] = [new Map(), new Set(), null];
   byId("found").textContent = "";

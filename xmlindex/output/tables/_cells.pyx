@@ -1,4 +1,4 @@
-"""Kernels that write rows of CSV, and read and write the numbers in cells."""
+"""Kernels that write rows of CSV, and parse and format the numbers in cells."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, strlen
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._escapes cimport Escapes
 from xmlindex.base._strings cimport Output, Text, Texts, text_at, texts_of
 from xmlindex.base._values cimport is_space, parse_number
@@ -21,7 +21,7 @@ cdef Escapes DOUBLED_QUOTES = Escapes({'"': '""'})
 
 
 cdef inline bint is_formula(Text text) noexcept nogil:
-    """Whether a spreadsheet may run the text. A signed number is only a number."""
+    """Whether a spreadsheet might evaluate the text as a formula. A signed number is safe."""
     cdef size_t i = 0
     if text.size and text.data[0] in b"\t\r":
         return True
@@ -33,7 +33,7 @@ cdef inline bint is_formula(Text text) noexcept nogil:
 
 
 cdef inline double read_float(Text text) noexcept nogil:
-    """XPath's number(), which may also have a plus sign."""
+    """Like XPath's number(), but a leading plus sign is allowed."""
     cdef size_t i = 0
     while i < text.size and is_space(text.data[i]):
         i += 1
@@ -43,7 +43,11 @@ cdef inline double read_float(Text text) noexcept nogil:
 
 
 def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint guard):
-    """CSV rows, and how many cells got an apostrophe. An empty string is quoted; null is not."""
+    """Rows of CSV, and the number of cells that were guarded.
+
+    With `guard`, a cell that looks like a formula gets an apostrophe in front. An empty string is
+    written as `""`, and a null as nothing.
+    """
     cdef size_t width = len(columns), row, place, i, guarded = 0
     table = bytearray(width * sizeof(Texts))
     masks = bytearray(width * sizeof(void*))
@@ -51,7 +55,7 @@ def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint gua
     cdef const uint8_t** is_null = <const uint8_t**><char*>masks
     for place in range(width):
         texts[place] = texts_of(columns[place])
-        is_null[place] = <uint8_t*>address(nulls[place], 1)
+        is_null[place] = <uint8_t*>checked_address(nulls[place], 1, rows)
     cdef Output out = Output(0)
     cdef uint8_t[256] special = [0] * 256
     special[delimiter] = special[c'"'] = special[c"\n"] = special[c"\r"] = 1
@@ -88,7 +92,7 @@ def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint gua
 
 
 def integers(strings):
-    """Each string as an int64, and which of them are one."""
+    """Each string as an int64, and a mask of those that are valid."""
     cdef Texts texts = texts_of(strings)
     value_array, fit_array = np.zeros(texts.count, np.int64), np.zeros(texts.count, bool)
     cdef int64_t* values = <int64_t*>address(value_array, 8)
@@ -100,7 +104,7 @@ def integers(strings):
 
 
 def floats(strings):
-    """Each string as a float, and which of them are a finite one."""
+    """Each string as a float, and a mask of those that are valid and finite."""
     cdef Texts texts = texts_of(strings)
     value_array = np.zeros(texts.count)
     cdef double* values = <double*>address(value_array, 8)
@@ -133,7 +137,7 @@ cdef bint read_integer(Text text, int64_t* value) noexcept nogil:
 
 
 def format_floats(value_array):
-    """As Python and JSON do: the shortest digits that read back."""
+    """Each float as the shortest text that parses back to it, as `repr` gives."""
     cdef Py_ssize_t count, row
     cdef const double* values = <double*>address(value_array, 8, &count)
     cdef Output out = Output(count)

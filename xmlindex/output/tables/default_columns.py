@@ -1,4 +1,4 @@
-"""The columns of a table that names none: each attribute and leaf path below its rows."""
+"""The columns of a table for which the user names none: one for each attribute and leaf path."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,7 @@ MOST_COLUMNS = 1000
 
 
 def default_columns(found: Iterable[tuple[str, str]]) -> list[TableColumn]:
-    """A column for each distinct XPath among some pairs of an XPath and a name."""
+    """A column with a unique name for each distinct XPath in some (XPath, name) pairs."""
     wanted: dict[str, str] = {}
     for xpath, name in found:
         wanted[xpath] = name if wanted.get(xpath, name) == name else "value"
@@ -18,7 +18,8 @@ def default_columns(found: Iterable[tuple[str, str]]) -> list[TableColumn]:
                 f"the paths below these rows are over {MOST_COLUMNS:,}",
                 hint="name the columns that you want; `xmlindex outline` shows what there is",
             )
-    # An attribute's `@` is left out, as a spreadsheet would run it, unless that makes names clash.
+    # A name has no leading `@`, which starts a formula in a spreadsheet. If that makes two names
+    # clash, the attribute's is `./@name`.
     columns: dict[str, TableColumn] = {}
     for xpath, name in wanted.items():
         if name != xpath and (name in wanted or name in columns):

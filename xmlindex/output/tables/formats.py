@@ -1,4 +1,4 @@
-"""A table's batches as CSV, JSON Lines, Python objects and Arrow, a column at a time."""
+"""Convert a table's batches to CSV, JSON Lines, Python objects, Arrow and Parquet, by column."""
 
 import importlib
 from collections.abc import Iterable, Iterator
@@ -15,12 +15,12 @@ from xmlindex.errors import InputError
 from xmlindex.output.tables import _cells
 from xmlindex.output.tables.cells import Cells, TableColumn
 
-Batch = list[Cells]
+Batch = list[Cells]  # some consecutive rows, by column
 _ROW_GROUP_BYTES = 32 << 20
 
 
 def _texts(cells: Cells) -> Strings:
-    """Numbers in their plain form, whatever the document's spelling."""
+    """The cells as text. Numbers are formatted from their values, so `007` gives `7`."""
     if cells.numbers is None:
         return cells.values
     if cells.numbers.dtype == np.int64:
@@ -34,7 +34,10 @@ def csv_header(columns: list[TableColumn], delimiter: str, guard: bool) -> tuple
 
 
 def csv_rows(batch: Batch, delimiter: str, guard: bool) -> tuple[bytes, int]:
-    """The rows, and how many cells were guarded from a spreadsheet. Lists are joined already."""
+    """The rows as CSV, and the number of cells that `guard` kept from being read as formulas.
+
+    The cells of list columns must have been joined into strings.
+    """
     texts, nulls = list(map(_texts, batch)), [cells.nulls for cells in batch]
     return _cells.delimited(texts, nulls, len(nulls[0]), ord(delimiter), guard)
 
@@ -67,7 +70,7 @@ def python_values(cells: Cells) -> list[Any]:
 
 
 def extra(module: str, name: str) -> Any:
-    """A library that comes with the extra `name`."""
+    """Import an optional library, or fail with a hint to install the extra `name`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -90,7 +93,7 @@ def arrow_schema(columns: list[TableColumn]) -> Any:
 
 
 def arrow_batch(schema: Any, batch: Batch) -> Any:
-    """Built from buffers, as `pyarrow.array` would import pandas."""
+    """A RecordBatch. It is built from buffers, since `pyarrow.array` would import pandas."""
     arrow = extra("pyarrow", "arrow")
 
     def array(kind: Any, count: int, *buffers: Any, children: Any = None) -> Any:

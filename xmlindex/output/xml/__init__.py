@@ -1,1 +1,1 @@
-"""Nodes as XML text and as lxml trees."""
+"""Nodes as lxml trees. Their XML text comes from `NodeReader.markup`."""

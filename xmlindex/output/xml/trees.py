@@ -1,4 +1,4 @@
-"""Hand a node over to lxml."""
+"""Convert a node to lxml's objects."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from xmlindex.store.labels import COMMENT, DOCUMENT, ELEMENT, INSTRUCTION
 
 
 def to_lxml(reader: NodeReader, node: Ints) -> Any:
-    """A copy of one node: an element, a tree for a document, or else a str."""
+    """Copy one node: a document to a tree, text or an attribute to a str, others to elements."""
     label = reader.names[int(reader.labels(node)[0])]
     try:
         if label.kind in (DOCUMENT, ELEMENT):
