@@ -23,7 +23,16 @@ _BLOCKS_SHOWN = 12
 
 
 class Summary:
-    """Blocks are numbered from 0. The numbers hold for this opening of the index."""
+    """A structural summary: a partition of the nodes into blocks, and the edges between blocks.
+
+    Blocks are numbered from 0. The numbers are valid only for the `Index` that gave this summary.
+
+    >>> summary = xmlindex.build("library.xml", "library.xidx").summary("1")
+    >>> summary.labels[:3], summary.sizes[:3].tolist()
+    (['library', 'books', 'book'], [1, 1, 11])
+    >>> [summary.labels[parent] for parent, child in summary.edges if child == 2]
+    ['books']
+    """
 
     def __init__(self, session: Session, kind: str) -> None:
         self.kind = kind
@@ -52,7 +61,12 @@ class Summary:
         return edges[np.lexsort(edges.T[::-1])]
 
     def extent(self, block: int) -> NodeSet:
-        """The nodes of one block."""
+        """The nodes of one block.
+
+        >>> summary = xmlindex.build("library.xml", "library.xidx").summary("1")
+        >>> summary.extent(summary.labels.index("year")).strings()[:3]
+        ['1813', '1815', '1818']
+        """
         self._snapshot.require_open()
         if not hasattr(block, "__index__") or not 0 <= block < len(self):
             raise QueryError(
@@ -65,7 +79,12 @@ class Summary:
         return NodeSet(self._session, self._source, nodes)
 
     def block_of(self, ids: "ArrayLike | NodeSet") -> Ints:
-        """The block of each node, given by id or in a `NodeSet`; -1 if it has none, as text does."""
+        """Each node's block, from its id or a `NodeSet`. It is -1 for text and the like.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> index.summary("1").block_of(index.xpath("//book[1] | //book[1]/year/text()")).tolist()
+        [2, -1]
+        """
         self._snapshot.require_open()
         if isinstance(ids, NodeSet) and ids._session is not self._session:
             raise QueryError(
@@ -78,7 +97,12 @@ class Summary:
         return self._blocks.block_of(handles).reshape(given.shape)
 
     def export(self, format: str = "tsv") -> Iterator[bytes]:
-        """The blocks and edges as `tsv`, `json`, `dot` or `graphml`, in pieces of UTF-8."""
+        """The blocks and edges as `tsv`, `json`, `dot` or `graphml`, in pieces of UTF-8.
+
+        >>> summary = xmlindex.build("library.xml", "library.xidx").summary("1")
+        >>> b"".join(summary.export("json")).splitlines()[1]
+        b'{"block": 1, "label": "books", "nodes": 1, "children": [2]}'
+        """
         graph = blocks.BlockGraph(self._source.names, self._blocks.labels, self.sizes, self.edges)
         return blocks.export(graph, format)
 
@@ -113,7 +137,7 @@ def open_summary(session: Session, kind: str | None = None) -> Summary:
 
 
 def describe(catalog: Catalog[Any], kinds: list[str] | None = None) -> dict[str, dict[str, int]]:
-    """The blocks, edges and bytes of each of `kinds`; by default, of every summary that is built."""
+    """The blocks, edges and bytes of each of `kinds`; by default, of every summary built."""
     found = {kind: catalog.summary(kind) for kind in kinds or catalog.summary_kinds()}
     return {
         kind: {"blocks": len(one), "edges": one.edge_count, "bytes": one.stored_bytes}

@@ -55,7 +55,7 @@ class Collection:
         agree("the files changed", {"update": result.answer.changed, "expected": [str(file)]})
         return result.seconds
 
-    def update_less_look(self) -> float:
+    def update_less_check(self) -> float:
         return self.update() - timed(lambda: xmlindex.update(self.index, check=True)).seconds
 
     def check(self) -> None:
@@ -76,19 +76,19 @@ def run(bench: Bench) -> Iterator[Table]:
         rebuild = best_of(bench.repeat, {"rebuild": small.rebuild})["rebuild"].seconds
         add = medians({"small": small.add, "large": large.add})
         update = medians({"small": small.update, "large": large.update})
-        rest = medians({"small": small.update_less_look, "large": large.update_less_look})
+        rest = medians({"small": small.update_less_check, "large": large.update_less_check})
         small.check()
         table = Table(
             f"Changing the index of {name}",
             ["change", "time", "to a rebuild", f"{COPIES} times as large", "ratio"],
             f"Medians of {CHANGES} calls, commit to disk included. A rebuild takes "
-            f"{seconds(rebuild).text}. The look is `update --check`: it compares each "
+            f"{seconds(rebuild).text}. `update --check` checks the files: it compares each "
             "file's size and date with the stored ones.",
         )
         for change, taken, has_share, is_flat in (
             ("add a small file", add, True, True),
             ("update, one file changed", update, True, False),
-            ("the same, less the look", rest, False, True),
+            ("the same, without checking the files", rest, False, True),
         ):
             share, growth = taken["small"] / rebuild, taken["large"] / taken["small"]
             table.add(
