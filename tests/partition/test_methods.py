@@ -1,10 +1,12 @@
+import doctest
+
 import numpy as np
 import pytest
 
 import xmlindex
 from support.bisimulation import oracle, random_graph
 from xmlindex import InputError, XMLIndexWarning
-from xmlindex.partition import bisimulation, partition_graph
+from xmlindex.partition import bisimulation, methods, partition_graph
 
 both_methods = pytest.mark.parametrize("method", ["memory", "external"])
 
@@ -15,6 +17,11 @@ def letters(text):
 
 def extents(blocks):
     return [np.flatnonzero(blocks == block).tolist() for block in range(blocks.max() + 1)]
+
+
+def test_the_docstring_example():
+    result = doctest.testmod(methods)
+    assert result.attempted and not result.failed
 
 
 @both_methods

@@ -78,6 +78,16 @@ def test_allocations_stay_within_the_budget(graph):
         assert np.array_equal(blocks, bisimulation(labels, edge_order, direction))
 
 
+@pytest.mark.parametrize("shape", ["tree", "star", "chain"])
+@pytest.mark.parametrize("k", [1, 7])
+def test_traces_stay_within_the_budget_but_for_their_stack(shape, k):
+    labels, edges = dags.graph(shape, NODES)
+    blocks, report, peak = traced(labels, edges, direction="backward", k=k, memory="1M")
+    assert "for A(k)" in report.algorithm
+    assert peak <= (1 << 20) + 24 * NODES * (shape == "chain")
+    assert np.array_equal(blocks, bisimulation(labels, edges, "backward", k))
+
+
 def test_ordering_the_nodes_takes_16_bytes_for_each():
     labels, edges = dags.graph("random", NODES)
     edges = np.random.default_rng(0).permutation(NODES)[edges]
@@ -177,7 +187,11 @@ def test_files_are_in_tmp_and_gone_after_an_interrupt_at_any_stage(tmp_path):
 @pytest.mark.parametrize(
     ("options", "stage", "kernel"),
     [
-        ({"method": "external", "memory": "1M", "hash_bits": 0}, "comparing families", "_groups"),
+        (
+            {"method": "external", "memory": "1M", "hash_bits": 0},
+            "comparing families",
+            "_phase2_blocks",
+        ),
         ({"direction": "both"}, "refining", "_refinement"),
         ({"k": 9}, "refining", "_families"),
     ],

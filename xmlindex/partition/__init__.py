@@ -1,4 +1,7 @@
-"""Bisimulation on arrays: in memory, from disk, and on graphs with cycles."""
+"""Bisimulation partitioning of a graph that is given as arrays of labels and edges.
+
+`methods.py` chooses between the algorithms of `memory/` and the paper's, in `external/`.
+"""
 
 from xmlindex.partition.memory.algorithms import parents_first
 from xmlindex.partition.methods import Report, bisimulation, partition_graph

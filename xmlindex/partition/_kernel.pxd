@@ -1,7 +1,9 @@
-# What the kernels share: hashing, bit arithmetic, a small sort, and staying interruptible.
+# Helpers for the partitioning kernels: hashing, bit arithmetic, a small sort, and Ctrl-C.
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from xmlindex.base._platform cimport leading_zeros
 
 
 cdef extern from *:
@@ -9,8 +11,6 @@ cdef extern from *:
     #define XMLINDEX_NONE 0xFFFFFFFFu
     """
     const uint32_t NONE "XMLINDEX_NONE"  # no node, block or record has this number
-    void prefetch "__builtin_prefetch"(const void*) nogil
-    int leading_zeros "__builtin_clzll"(uint64_t) nogil
 
 
 cdef inline int poll(int64_t* work, int64_t steps) except -1 nogil:

@@ -1,7 +1,7 @@
-"""The caller's arrays: checked once, then read in chunks of bounded size.
+"""Checks the caller's label and edge arrays, and reads them in chunks of bounded size.
 
-Nothing else in the package touches them, so they may have any integer type, byte order or
-strides, and may be memory-mapped files far larger than the memory.
+The kernels see only those chunks. So the arrays may have any integer type, byte order or strides,
+and may be memory-mapped files far larger than the memory.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from xmlindex.base.scratch import release
 from xmlindex.errors import InputError
-from xmlindex.partition.memory import _adjacency
+from xmlindex.partition import _edges
 
 Ids: TypeAlias = NDArray[np.uint32]
 Integers: TypeAlias = NDArray[np.integer[Any]]
@@ -24,11 +24,12 @@ CHUNK = 1 << 15
 
 
 def integers(array: ArrayLike, name: str) -> Integers:
+    """`array` as a numpy array of integers. `name` is what an error calls it."""
     try:
         result = np.asanyarray(array)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array") from error
-    # Asking for the mask first spares most calls the import of numpy.ma.
+    # Test for the attribute first, to avoid importing numpy.ma.
     if hasattr(result, "mask") and np.ma.is_masked(result):
         raise InputError(f"{name} has masked values", hint="fill them in, or leave them out")
     if result.size == 0:
@@ -42,7 +43,11 @@ def integers(array: ArrayLike, name: str) -> Integers:
 
 
 class Edges:
-    """Edges as (source, target): a source's block depends on the blocks of its targets."""
+    """The caller's rows of (parent, child), checked as they are read.
+
+    Every algorithm makes a parent's block depend on its children's. Backward bisimulation is the
+    same algorithm on `reversed()` edges, in which parents and children have switched roles.
+    """
 
     def __init__(self, edges: ArrayLike, node_count: int) -> None:
         array = integers(edges, "edges")
@@ -71,17 +76,17 @@ class Edges:
     def chunks(self, size: int = CHUNK) -> Iterator[Ids]:
         """All edges, as arrays of shape (k, 2) that are valid until the next one is read."""
         buffer = np.empty((min(size, len(self)), 2), np.uint32)
-        traits = _adjacency.ALL_TRAITS
-        last_source = 0
+        traits = _edges.ALL_TRAITS
+        last_parent = 0
         for start in range(0, len(self), size):
             rows = self._array[start : start + size]
             chunk = buffer[: len(rows)]
             wide = np.ascontiguousarray(rows, np.int64)
-            found = _adjacency.narrow(wide, chunk, self.node_count, self._reversed, last_source)
-            if not found & _adjacency.IN_RANGE:
+            found = _edges.narrow(wide, chunk, self.node_count, self._reversed, last_parent)
+            if not found & _edges.IN_RANGE:
                 raise self._stray_node(rows, start)
             traits &= found
-            last_source = int(chunk[-1, 0])
+            last_parent = int(chunk[-1, 0])
             release(rows)
             yield chunk
         self._traits = traits
@@ -95,7 +100,7 @@ class Edges:
         )
 
     def survey(self, size: int = CHUNK) -> int:
-        """Checks every edge and returns the traits that they share, unless a pass did already."""
+        """The traits that all edges have (see `_edges.pyx`). The first full pass finds them."""
         if self._traits is None:
             for _ in self.chunks(size):
                 pass
@@ -103,17 +108,17 @@ class Edges:
         return self._traits
 
     @property
-    def targets_first(self) -> bool:
-        """Whether ascending node numbers are a topological order, as the paper assumes."""
-        return bool(self.survey() & _adjacency.TARGETS_FIRST)
+    def children_first(self) -> bool:
+        """Whether every child has a lower number than its parents, as the paper assumes."""
+        return bool(self.survey() & _edges.CHILDREN_FIRST)
 
     @property
-    def sources_first(self) -> bool:
-        return bool(self.survey() & _adjacency.SOURCES_FIRST)
+    def parents_first(self) -> bool:
+        return bool(self.survey() & _edges.PARENTS_FIRST)
 
     @property
-    def sorted_by_source(self) -> bool:
-        return bool(self.survey() & _adjacency.SORTED_BY_SOURCE)
+    def sorted_by_parent(self) -> bool:
+        return bool(self.survey() & _edges.SORTED_BY_PARENT)
 
 
 def checked_labels(labels: ArrayLike) -> Integers:

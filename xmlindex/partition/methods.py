@@ -1,4 +1,4 @@
-"""The entry point: checks the arguments, chooses a method, and reports on the run."""
+"""`bisimulation`: checks its arguments, chooses a method, and reports what was done."""
 
 import os
 import warnings
@@ -11,7 +11,7 @@ from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Integers, Progress
-from xmlindex.partition.external.plan import HASH_BITS
+from xmlindex.partition.external.disk.plan import HASH_BITS
 from xmlindex.partition.memory import _families
 from xmlindex.partition.memory import algorithms as in_memory
 
@@ -19,11 +19,12 @@ DIRECTIONS = ("forward", "backward", "both")
 METHODS = ("auto", "memory", "external")
 _ASKED = "that method was asked for"
 _CYCLES = "a graph with cycles"
+_K_OUTSIDE_FORESTS = "k, except on a forest"
 _WRITE_CHUNK = 1 << 20
 
 
 class Report(NamedTuple):
-    """What a run did. `method` is memory or external."""
+    """How a graph was partitioned, and why. `method` is "memory" or "external"."""
 
     method: str
     algorithm: str
@@ -37,7 +38,7 @@ class Report(NamedTuple):
         return f"{where}, by {self.algorithm}: {self.reason}"
 
 
-class _Job(NamedTuple):
+class _Request(NamedTuple):
     labels: Integers
     relations: list[Edges]
     k: int | None
@@ -56,16 +57,27 @@ def bisimulation(
     tmp: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Integers:
-    """Each node's block number. Blocks are numbered from 0, in order of first appearance.
+    """Groups the nodes of a graph into blocks of bisimilar nodes, and returns each node's block.
 
     `labels` has an integer for each node, and `edges` has rows of (parent, child) in any order.
-    Both may be memory-mapped. Nodes share a block when they have equal labels and their children
-    (`forward`), their parents (`backward`) or `both` fall in the same blocks; `k` looks only that
-    many steps away.
+    Either may be memory-mapped. Two nodes share a block when their labels are equal and their
+    children lie in the same set of blocks. The `direction` "backward" compares parents instead, and
+    "both" compares both. `k` limits the comparison to nodes at most that many steps away. Blocks
+    are numbered from 0, in order of first appearance.
 
-    The `external` method works from temporary files in `tmp`, within `memory`; it takes a DAG,
-    one direction and no `k`. `auto` picks it when the graph does not fit. `progress` is called
-    with (stage, done, total), and its last stage says what was chosen and why.
+    Here node 0 has the children 1 and 2, and only node 2 has a child of its own:
+
+    >>> import xmlindex
+    >>> labels, edges = [7, 8, 8, 8], [(0, 1), (0, 2), (2, 3)]
+    >>> xmlindex.bisimulation(labels, edges).tolist()
+    [0, 1, 2, 1]
+    >>> xmlindex.bisimulation(labels, edges, direction="backward").tolist()
+    [0, 1, 1, 2]
+
+    The `method` "external" stays within `memory` by using temporary files in `tmp`. It takes a DAG
+    and one direction; with `k`, it takes only a forest and "backward". "auto" chooses it when the
+    graph does not fit in `memory`. `progress` is called with (stage, done, total), and its last
+    stage says which algorithm was chosen and why.
     """
     return partition_graph(labels, edges, direction, k, method, memory, tmp, progress)[0]
 
@@ -86,8 +98,8 @@ def partition_graph(
 ) -> tuple[Integers, Report]:
     """`bisimulation`, with a report. The blocks go into `out`, which may be memory-mapped.
 
-    The last two choose among the external algorithms, and never change the result: 0 `hash_bits`
-    is the paper's basic variant, and without `by_levels` a forest is treated as any other DAG.
+    `hash_bits` and `by_levels` choose among the external algorithms, and never change the result.
+    `hash_bits=0` gives Algorithm 1 in place of 4, and `by_levels=False` treats a forest as a DAG.
     """
     _check_choice("direction", direction, DIRECTIONS)
     _check_choice("method", method, METHODS)
@@ -100,22 +112,27 @@ def partition_graph(
     out = arrays.checked_output(out, len(labels))
     up = down.reversed()
     relations = {"forward": [down], "backward": [up], "both": [down, up]}[direction]
-    job = _Job(labels, relations, k, memory_bytes(memory), out, progress or _ignore)
+    request = _Request(
+        labels, relations, k and int(k), memory_bytes(memory), out, progress or _ignore
+    )
 
-    needed = in_memory.INTERNING.bytes_needed(relations)
-    # What rules the external method out. Whether there is a cycle shows only by trying.
-    limit = "k" if k is not None else "both directions" if direction == "both" else _CYCLES
+    needed = in_memory.candidates(relations, request.k)[0].bytes_needed(relations)
+    # What the external method cannot take. A cycle, or a node with two parents, shows by trying.
+    if k is not None:
+        limit = _K_OUTSIDE_FORESTS if direction == "backward" else "k, except backward"
+    else:
+        limit = "both directions" if direction == "both" else _CYCLES
     report = None
-    if method == "external" or (method == "auto" and needed > job.memory):
-        if limit == _CYCLES:
-            reason = _ASKED if method == "external" else _exceeds(needed, job.memory)
+    if method == "external" or (method == "auto" and needed > request.memory):
+        if limit in (_CYCLES, _K_OUTSIDE_FORESTS):
+            reason = _ASKED if method == "external" else _exceeds(needed, request.memory)
             by_levels &= direction == "backward"
-            report = _from_disk(job, reason, tmp, hash_bits, by_levels)
+            report = _from_disk(request, reason, tmp, hash_bits, by_levels)
         if report is None and method == "external":
             raise _refusal(limit, down)
     if report is None:
-        report = _in_memory(job, method == "memory", limit)
-    job.progress(f"partitioned {report}", len(labels), len(labels))
+        report = _in_memory(request, method == "memory", limit)
+    request.progress(f"partitioned {report}", len(labels), len(labels))
     return out, report
 
 
@@ -131,55 +148,62 @@ def _refusal(limit: str, edges: Edges) -> InputError:
 
 
 def _from_disk(
-    job: _Job, reason: str, tmp: str | os.PathLike[str] | None, hash_bits: int, by_levels: bool
+    request: _Request,
+    reason: str,
+    tmp: str | os.PathLike[str] | None,
+    hash_bits: int,
+    by_levels: bool,
 ) -> Report | None:
-    """None if the graph has a cycle."""
-    # A dozen compiled modules, which most runs never need.
-    from xmlindex.partition.external.algorithms import partition_from_disk
+    """None if the external method cannot take the graph."""
+    # Imported here because it loads a dozen compiled modules, which most runs never need.
+    from xmlindex.partition.external.running import partition_from_disk
 
-    (edges,) = job.relations
+    (edges,) = request.relations
     outcome = partition_from_disk(
-        job.labels,
+        request.labels,
         edges,
-        job.out,
-        memory=job.memory,
+        request.out,
+        k=request.k,
+        memory=request.memory,
         tmp=None if tmp is None else os.fspath(tmp),
         hash_bits=hash_bits,
         by_levels=by_levels,
-        progress=job.progress,
+        progress=request.progress,
     )
     if outcome is None:
         return None
-    algorithm = f"the paper's algorithm for {'forests' if outcome.by_levels else 'DAGs'}"
-    if not edges.targets_first and not edges.sources_first:
-        algorithm += f", after ordering the nodes in {_size(16 * len(job.labels))} more"
+    algorithm = f"the paper's algorithm for {outcome.algorithm_for}"
+    if not edges.children_first and not edges.parents_first:
+        algorithm += f", after ordering the nodes in {_size(16 * len(request.labels))} more"
     return Report(
         "external", algorithm, reason, outcome.blocks, outcome.bytes_read, outcome.bytes_written
     )
 
 
-def _in_memory(job: _Job, asked: bool, limit: str) -> Report:
-    """`limit` is what would rule out the external method."""
-    job.progress("partitioning", 0, len(job.labels))
+def _in_memory(request: _Request, asked: bool, limit: str) -> Report:
+    """`asked` is whether the caller chose this method; `limit` is what rules the other one out."""
+    request.progress("partitioning", 0, len(request.labels))
     warned = False
-    for algorithm in in_memory.candidates(job.relations, job.k):
-        needed = algorithm.bytes_needed(job.relations)
+    for algorithm in in_memory.candidates(request.relations, request.k):
+        needed = algorithm.bytes_needed(request.relations)
         if asked:
             reason = _ASKED
-        elif needed <= job.memory:
-            reason = f"the graph takes about {_size(needed)} of the {_size(job.memory)} given"
+        elif needed <= request.memory:
+            reason = f"the graph takes about {_size(needed)} of the {_size(request.memory)} given"
         else:
-            reason = f"{_exceeds(needed, job.memory)}, but the external method cannot take {limit}"
+            reason = (
+                f"{_exceeds(needed, request.memory)}, but the external method cannot take {limit}"
+            )
             if not warned:
                 warnings.warn(f"partitioning in memory: {reason}", XMLIndexWarning, stacklevel=4)
                 warned = True
-        blocks = algorithm.run(job.labels, job.relations, job.progress)
+        blocks = algorithm.run(request.labels, request.relations, request.progress)
         if blocks is not None:
             break
     assert blocks is not None, "the last candidate takes any graph"
     count = _families.renumber(blocks)
     for start in range(0, len(blocks), _WRITE_CHUNK):
-        arrays.write(job.out, start, blocks[start : start + _WRITE_CHUNK])
+        arrays.write(request.out, start, blocks[start : start + _WRITE_CHUNK])
     return Report("memory", algorithm.name, reason, count)
 
 

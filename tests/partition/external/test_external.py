@@ -70,3 +70,27 @@ def test_long_families_that_differ_in_one_member_are_told_apart():
 def test_a_refusal_names_a_loop():
     with pytest.raises(InputError, match=r"(?s)node 1 is its own parent.*drop the loops"):
         partition_graph([0, 0, 0], [(1, 0), (1, 1), (1, 2)], method="external")
+
+
+@pytest.mark.parametrize("shape", ["forest", "document", "chain", "twin chains", "star"])
+def test_a_k_equals_the_in_memory_method_over_many_runs_and_windows(shape):
+    for seed, (memory, k) in enumerate([(1, 2), ("60K", 4), ("400K", 30), ("200K", 10**12)]):
+        labels, edges = random_graph(shape, 6000, seed)
+        expected, _ = partition_graph(labels, edges, "backward", k, "memory")
+        blocks, _ = partition_graph(labels, edges, "backward", k, "external", memory)
+        assert np.array_equal(blocks, expected), seed
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u4", "i8"])
+def test_no_label_is_mistaken_for_the_padding_of_a_trace(dtype):
+    labels, edges = random_graph("document", 200, 0)
+    labels = (-(np.arange(200) % 3 > 0).astype(int)).astype(dtype)
+    for k in range(6):
+        blocks, _ = partition_graph(labels, edges, "backward", k, "external", memory=1)
+        assert blocks.tolist() == oracle(labels, edges, "backward", k)
+
+
+@pytest.mark.parametrize("edges", [[(0, 2), (1, 2)], [(0, 1), (1, 2), (2, 0)], [(1, 1)]])
+def test_k_is_refused_outside_a_forest(edges):
+    with pytest.raises(InputError, match="cannot take k, except on a forest"):
+        partition_graph([0, 0, 0], edges, "backward", 1, "external")

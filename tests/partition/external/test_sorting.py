@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from xmlindex.partition.external._disk import Arrays, Disk
-from xmlindex.partition.external._sorting import Sorter
-from xmlindex.partition.external.plan import PAIR, QUAD, make_plan
+from xmlindex.partition.external.disk._files import ArrayReader, Disk
+from xmlindex.partition.external.disk._sorting import RecordSorter
+from xmlindex.partition.external.disk.plan import PAIR, QUAD, make_plan
 
 
 @pytest.mark.parametrize("memory", [1, 20_000, 10**6, 10**8])
@@ -16,8 +16,8 @@ def test_sorts_columns_of_every_width(words, memory):
         halves = np.column_stack(columns).astype(np.uint64).ravel()
         records = (halves[::2] << 32 | halves[1::2]).reshape(-1, words)
         disk = Disk(make_plan(0, memory), None)
-        sorter = Sorter(disk, words, disk.plan.share)
-        sorter.extend(Arrays(words, [records.ravel()]))
+        sorter = RecordSorter(disk, words, disk.plan.share)
+        sorter.extend(ArrayReader(words, [records.ravel()]))
         found = [word for batch in sorter.sorted() for word in batch.tolist()]
         assert found == [word for record in sorted(records.tolist()) for word in record]
 

@@ -40,7 +40,7 @@ def write_draft(
     progress("ordering", 0, count)
     pairs = draft.edges.finish().reshape(-1, 2)
     edges = Edges(pairs, count)
-    if edges.sources_first:
+    if edges.parents_first:
         order, cyclic = np.arange(count, dtype=np.uint32), False
     else:
         order, cyclic = parents_first(count, pairs)

@@ -1,5 +1,5 @@
 from xmlindex.partition.arrays import Ids
-from xmlindex.partition.external._disk import Disk
+from xmlindex.partition.external.disk._files import Disk
 
 class Numbering:
     count: int

@@ -1,40 +1,40 @@
-"""The result: blocks numbered by first appearance, in the order of the nodes.
+"""The paper's result file B, turned into an array of blocks numbered by first appearance.
 
-While the algorithms run, a block is named after its lowest node, and a node that nobody settles
-is its own block. Numbers then travel forward in time, from that node's window to its members'.
+While the algorithms run, a block's bisimId is its lowest node, and a node that is never settled is
+a block by itself. The windows are then read in order. A block gets its number in the window of its
+lowest node, and that number is sent on to its members in later windows.
 """
-
-from libc.stdint cimport uint64_t
 
 from xmlindex.base._buffers cimport address
 from xmlindex.partition._kernel cimport NONE
-from xmlindex.partition.external._disk cimport PAIR, Disk, Source, high, low, more, take
+from xmlindex.partition.external.disk._files cimport Disk, RecordReader, read
+from xmlindex.partition.external.disk._records cimport PAIR
 
 import numpy as np
 
 
 cdef class Numbering:
     def __init__(self, Disk disk):
-        self.questions, self.answers = Buckets(disk, PAIR), Buckets(disk, PAIR)
+        self.by_block, self.by_node = Buckets(disk, PAIR), Buckets(disk, PAIR)
 
     def window(self, uint32_t start, uint32_t size):
-        """The block numbers of a window. Windows are to be taken in order."""
-        cdef Source answers = self.answers.read(start), questions = self.questions.read(start)
+        """The block numbers of a window's nodes. Call it for each window in ascending order."""
+        cdef RecordReader own = self.by_node.read(start), later = self.by_block.read(start)
         numbers = np.full(size, NONE, np.uint32)
         cdef uint32_t* number = <uint32_t*>address(numbers, 4)
         cdef uint32_t i
-        cdef uint64_t record
+        cdef BlockByNode node
+        cdef NodeByBlock member
         with nogil:
-            while more(answers):
-                record = take(answers)
-                number[high(record) - start] = low(record)
+            while read(own, &node):
+                number[node.orig_id - start] = node.bisim_id
             for i in range(size):
                 if number[i] == NONE:
                     number[i] = self.count
                     self.count += 1
-                elif number[i] >= start:  # a name, since an earlier window's numbers are lower
+                elif number[i] >= start:  # still a bisimId: numbers from earlier windows are lower
                     number[i] = number[number[i] - start]
-            while more(questions):
-                record = take(questions)
-                send(self.answers, low(record), pair(low(record), number[high(record) - start]))
+            while read(later, &member):
+                node = BlockByNode(member.orig_id, number[member.bisim_id - start])
+                send(self.by_node, node.orig_id, node)
         return numbers

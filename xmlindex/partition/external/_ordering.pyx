@@ -1,36 +1,40 @@
 """A topological order for a DAG whose edges stay on disk: Kahn's algorithm, rank by rank.
 
-It keeps 16 bytes for each node in memory. The nodes of a rank are taken in order, so the edge
-lists of a wide rank are read in long stretches.
+The paper assumes such an order; this is for graphs that lack it. It keeps 16 bytes for each node in
+memory. The nodes of a rank are taken in ascending order, so their lists of parents are read from
+the file in long stretches.
 """
 
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t
 
 from xmlindex.base._buffers cimport address
-from xmlindex.partition._kernel cimport insertion_sort, poll, prefetch
-from xmlindex.partition.external._disk cimport Disk, File, Source, high, low, more, take
+from xmlindex.base._platform cimport prefetch
+from xmlindex.partition._kernel cimport NONE, insertion_sort, poll
+from xmlindex.partition.external.disk._files cimport Disk, RawFile, RecordReader, read
+from xmlindex.partition.external.disk._records cimport EdgeByChild
 
 import numpy as np
 
 cdef enum:
-    GAP = 64  # edges that are cheaper to read past than to seek over
-    WIDE = 64  # nodes in a rank that is worth sorting by numpy
+    GAP = 64  # up to so many unwanted edges are cheaper to read than to seek over
+    WIDE = 64  # from so many nodes on, numpy sorts a rank faster
 
 
 cdef class Ordering:
-    cdef File file  # the sources of each node
+    cdef RawFile file  # the parents of each node
     cdef object arrays, order_array
     cdef int64_t* starts
-    cdef uint32_t* waiting  # how many targets of each node are not placed yet
+    cdef uint32_t* waiting  # how many children of each node are not placed yet
     cdef uint32_t* order
-    cdef uint32_t* sources  # a stretch of the file
+    cdef uint32_t* parents  # a stretch of the file
     cdef int64_t capacity, loaded_start, loaded_stop, node_count, placed
 
-    def __init__(self, Disk disk, Source edges):
-        """Takes sorted pairs of (target, source)."""
-        cdef uint64_t edge, previous = ~<uint64_t>0
+    def __init__(self, Disk disk, RecordReader edges):
+        """`edges` is sorted by child."""
+        cdef EdgeByChild edge, previous = EdgeByChild(NONE, NONE)
         cdef int64_t node, size = 0
-        self.file, self.node_count, self.capacity = File(disk), disk.plan.node_count, 4 * disk.page
+        self.file, self.node_count = RawFile(disk), disk.plan.node_count
+        self.capacity = 4 * disk.page
         self.arrays = (
             np.zeros(self.node_count + 1, np.int64),
             np.zeros(self.node_count, np.uint32),
@@ -38,26 +42,25 @@ cdef class Ordering:
         )
         self.starts = <int64_t*>address(self.arrays[0], 8)
         self.waiting = <uint32_t*>address(self.arrays[1], 4)
-        self.sources = <uint32_t*>address(self.arrays[2], 4)
+        self.parents = <uint32_t*>address(self.arrays[2], 4)
         with nogil:
-            while more(edges):
-                edge = take(edges)
-                if edge == previous:
+            while read(edges, &edge):
+                if edge.child == previous.child and edge.parent == previous.parent:
                     continue
                 previous = edge
-                self.starts[high(edge) + 1] += 1
-                self.waiting[low(edge)] += 1
-                self.sources[size] = low(edge)
+                self.starts[edge.child + 1] += 1
+                self.waiting[edge.parent] += 1
+                self.parents[size] = edge.parent
                 size += 1
                 if size == self.capacity:
-                    self.file.append_bytes(self.sources, 4 * size)
+                    self.file.append_bytes(self.parents, 4 * size)
                     size = 0
-            self.file.append_bytes(self.sources, 4 * size)
+            self.file.append_bytes(self.parents, 4 * size)
             for node in range(self.node_count):
                 self.starts[node + 1] += self.starts[node]
 
     cdef int load(self, int64_t edge, int64_t index, int64_t rank_stop) except -1 nogil:
-        """Reads from `edge` on, for the node at `index` and those soon after it in the file."""
+        """Reads from `edge` on: the parents of `order[index]`, and of nodes close behind it."""
         cdef int64_t gap, stop = self.starts[self.order[index] + 1]
         for index in range(index + 1, rank_stop):
             gap = self.starts[self.order[index]] - stop
@@ -65,12 +68,12 @@ cdef class Ordering:
                 break
             stop = self.starts[self.order[index] + 1]
         self.loaded_start, self.loaded_stop = edge, min(stop, edge + self.capacity)
-        return self.file.read_bytes(4 * edge, self.sources, 4 * (self.loaded_stop - edge))
+        return self.file.read_bytes(4 * edge, self.parents, 4 * (self.loaded_stop - edge))
 
-    def targets_first(self):
+    def children_first(self):
         """The nodes by rank and then by number, or None if there is a cycle."""
         cdef int64_t index, edge, start = 0, stop, work = 0
-        cdef uint32_t node, source
+        cdef uint32_t node, parent
         self.order_array = np.empty(self.node_count, np.uint32)
         self.order = <uint32_t*>address(self.order_array, 4)
         with nogil:
@@ -92,10 +95,10 @@ cdef class Ordering:
                     for edge in range(self.starts[node], self.starts[node + 1]):
                         if not self.loaded_start <= edge < self.loaded_stop:
                             self.load(edge, index, stop)
-                        source = self.sources[edge - self.loaded_start]
-                        self.waiting[source] -= 1
-                        if self.waiting[source] == 0:
-                            self.order[self.placed] = source
+                        parent = self.parents[edge - self.loaded_start]
+                        self.waiting[parent] -= 1
+                        if self.waiting[parent] == 0:
+                            self.order[self.placed] = parent
                             self.placed += 1
                 start = stop
         return self.order_array if self.placed == self.node_count else None

@@ -1,6 +1,6 @@
-"""The graph as the paper wants it: 32-bit labels, and nodes in topological order."""
+"""The caller's graph in the form that the paper assumes: 32-bit labels, and children first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,112 +8,124 @@ from numpy.typing import NDArray
 
 from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
-from xmlindex.partition.external import _pieces
-from xmlindex.partition.external._disk import Arrays, Disk, File, Source
 from xmlindex.partition.external._ordering import Ordering
-from xmlindex.partition.external._sorting import Sorter
-from xmlindex.partition.external.plan import PAIR, QUAD, Plan
+from xmlindex.partition.external._string_sort import name_triples
+from xmlindex.partition.external.disk._files import ArrayReader, Disk, RawFile, RecordReader
+from xmlindex.partition.external.disk._sorting import RecordSorter
+from xmlindex.partition.external.disk.plan import PAIR, QUAD
 
 Slices: TypeAlias = Callable[[int, int], Ids]
 
 
-class Order(NamedTuple):
-    """An order with targets first: the nodes and labels at a range of positions, and back."""
+class TopologicalOrder(NamedTuple):
+    """An order of the nodes with children first. A node's id is its place in it."""
 
-    nodes: Slices
-    labels: Slices
-    positions: Callable[[Ids], Ids]
-
-
-def windows(plan: Plan) -> Iterator[tuple[int, int]]:
-    return ((start, min(start + plan.window, plan.node_count)) for start in plan.windows)
+    orig_ids: Slices  # of a range of ids
+    labels: Slices  # of a range of ids
+    ids: Callable[[Ids], Ids]  # of some origIds
 
 
-def edge_chunks(disk: Disk, edges: Edges, stage: str, progress: Progress) -> Iterator[Ids]:
-    done = 0
-    for chunk in edges.chunks(disk.plan.chunk):
-        progress(stage, done, len(edges))
-        done += len(chunk)
-        yield chunk
+class InputGraph:
+    """The paper's files N and E, read from the caller's arrays a piece at a time."""
 
+    def __init__(self, disk: Disk, labels: Integers, edges: Edges, progress: Progress) -> None:
+        self.disk, self.edges, self.progress = disk, edges, progress
+        self.node_count = edges.node_count
+        self._labels = labels
+        # Labels that lie within 2³² of each other stay distinct when they are cut to 32 bits.
+        self.labels: Slices = lambda start, stop: arrays.read(labels, start, stop, np.uint32)
+        if labels.itemsize > 4 and len(labels) and self._label_spread() >= 2**32:
+            self.rename_labels()
 
-def edge_pairs(disk: Disk, edges: Edges, progress: Progress) -> Source:
-    """The edges as pairs of (source, target), by ascending source."""
-    chunks = edge_chunks(disk, edges, "reading edges", progress)
-    pairs = Arrays(PAIR, (_paired(chunk[:, 0], chunk[:, 1]) for chunk in chunks))
-    return pairs if edges.sorted_by_source else _sorted(disk, pairs, PAIR)
+    def windows(self) -> Iterator[tuple[int, int]]:
+        plan = self.disk.plan
+        return ((start, min(start + plan.window, self.node_count)) for start in plan.windows)
 
+    def sorter(self, words: int) -> RecordSorter:
+        return RecordSorter(self.disk, words, self.disk.plan.share)
 
-def _paired(high: Ids, low: Ids) -> NDArray[np.uint64]:
-    pairs = high.astype(np.uint64)
-    pairs <<= 32
-    pairs |= low
-    return pairs
+    def sorted(self, records: RecordReader, words: int = PAIR) -> RecordReader:
+        sorter = self.sorter(words)
+        sorter.extend(records)
+        return sorter.sorted()
 
+    def edge_chunks(self, stage: str) -> Iterator[Ids]:
+        """All the edges, as rows of (parent, child). Progress is reported under `stage`."""
+        done = 0
+        for chunk in self.edges.chunks(self.disk.plan.chunk):
+            self.progress(stage, done, len(self.edges))
+            done += len(chunk)
+            yield chunk
 
-def _sorted(disk: Disk, records: Source, words: int) -> Source:
-    sorter = Sorter(disk, words, disk.plan.share)
-    sorter.extend(records)
-    return sorter.sorted()
+    def edges_by_parent(self) -> RecordReader:
+        edges = pairs(self.edge_chunks("reading edges"))
+        return edges if self.edges.sorted_by_parent else self.sorted(edges)
 
+    def rename_labels(self) -> None:
+        """Replaces each label by the number of the first node that has it, by sorting."""
+        step = self.disk.plan.chunk
 
-def narrow_labels(disk: Disk, labels: Integers) -> Slices:
-    """Labels of 32 bits that are equal just where the given ones are."""
-    if labels.itemsize <= 4 or not len(labels) or _spread(disk.plan, labels) < 2**32:
-        return lambda start, stop: arrays.read(labels, start, stop, np.uint32)
+        def triples(start: int) -> NDArray[np.uint64]:
+            values = arrays.read(self._labels, start, start + step, np.uint64)
+            owners = np.arange(start, start + len(values), dtype=np.uint64)
+            return np.column_stack([values, owners]).ravel()
 
-    def quads(start: int) -> NDArray[np.uint64]:
-        values = arrays.read(labels, start, start + disk.plan.chunk, np.uint64)
-        nodes = np.arange(start, start + len(values), dtype=np.uint64)
-        return np.column_stack([values, nodes]).ravel()
+        records = ArrayReader(QUAD, map(triples, range(0, self.node_count, step)))
+        names, file = self.sorter(PAIR), RawFile(self.disk)
+        name_triples(self.sorted(records, QUAD), names)
+        for words in names.sorted():
+            file.append(words.astype(np.uint32))
+        self.labels = file.read
 
-    records = Arrays(QUAD, map(quads, range(0, len(labels), disk.plan.chunk)))
-    names, file = Sorter(disk, PAIR, disk.plan.share), File(disk)
-    _pieces.name_equals(_sorted(disk, records, QUAD), names)
-    for pairs in names.sorted():
-        file.append(pairs.astype(np.uint32))
-    return file.read
+    def _label_spread(self) -> int:
+        least = most = int(arrays.read(self._labels, 0, 1, np.int64)[0])
+        for window in self.windows():
+            values = arrays.read(self._labels, *window, np.int64)
+            least, most = min(least, int(values.min())), max(most, int(values.max()))
+        return most - least
 
+    @property
+    def descends(self) -> bool:
+        """Whether the order is by descending origId. In any other, the nodes of a rank ascend."""
+        return self.edges.parents_first and not self.edges.children_first
 
-def _spread(plan: Plan, labels: Integers) -> int:
-    least = most = int(arrays.read(labels, 0, 1, np.int64)[0])
-    for window in windows(plan):
-        values = arrays.read(labels, *window, np.int64)
-        least, most = min(least, int(values.min())), max(most, int(values.max()))
-    return most - least
-
-
-def descends(edges: Edges) -> bool:
-    """Whether the order is by descending number. In the others, the nodes of a rank ascend."""
-    return edges.sources_first and not edges.targets_first
-
-
-def find_order(disk: Disk, labels: Slices, edges: Edges, progress: Progress) -> Order | None:
-    """None if there is a cycle. Only an order that has to be found takes memory for each node."""
-    count = edges.node_count
-    if edges.targets_first:
-        return Order(_numbers, labels, lambda nodes: nodes)
-    if descends(edges):
-        return Order(
-            lambda start, stop: _numbers(count - stop, count - start)[::-1].copy(),
-            lambda start, stop: labels(count - stop, count - start)[::-1].copy(),
-            lambda nodes: np.uint32(count - 1) - nodes,
+    def topological_order(self) -> TopologicalOrder | None:
+        """None if there is a cycle. Finding an order, if need be, takes 16 bytes a node."""
+        count, labels = self.node_count, self.labels
+        if self.edges.children_first:
+            return TopologicalOrder(_numbers, labels, lambda orig_ids: orig_ids)
+        if self.descends:
+            return TopologicalOrder(
+                lambda start, stop: _numbers(count - stop, count - start)[::-1].copy(),
+                lambda start, stop: labels(count - stop, count - start)[::-1].copy(),
+                lambda orig_ids: np.uint32(count - 1) - orig_ids,
+            )
+        by_child = pairs(chunk[:, ::-1] for chunk in self.edge_chunks("ordering"))
+        order = Ordering(self.disk, self.sorted(by_child)).children_first()
+        if order is None:
+            return None
+        ids, ordered_labels = np.empty_like(order), np.empty_like(order)
+        for start, stop in self.windows():
+            ids[order[start:stop]] = _numbers(start, stop)
+        for start, stop in self.windows():
+            ordered_labels[ids[start:stop]] = labels(start, stop)
+        return TopologicalOrder(
+            lambda start, stop: order[start:stop],
+            lambda start, stop: ordered_labels[start:stop],
+            ids.take,
         )
-    chunks = edge_chunks(disk, edges, "ordering", progress)
-    pairs = Arrays(PAIR, (_paired(chunk[:, 1], chunk[:, 0]) for chunk in chunks))
-    order = Ordering(disk, _sorted(disk, pairs, PAIR)).targets_first()
-    if order is None:
-        return None
-    positions, placed_labels = np.empty_like(order), np.empty_like(order)
-    for start, stop in windows(disk.plan):
-        positions[order[start:stop]] = _numbers(start, stop)
-    for start, stop in windows(disk.plan):
-        placed_labels[positions[start:stop]] = labels(start, stop)
-    return Order(
-        lambda start, stop: order[start:stop],
-        lambda start, stop: placed_labels[start:stop],
-        positions.take,
-    )
+
+
+def pairs(chunks: Iterable[Ids]) -> RecordReader:
+    """Reads arrays of two columns as records of two fields."""
+
+    def words(chunk: Ids) -> NDArray[np.uint64]:
+        encoded = chunk[:, 0].astype(np.uint64)
+        encoded <<= 32
+        encoded |= chunk[:, 1]
+        return encoded
+
+    return ArrayReader(PAIR, map(words, chunks))
 
 
 def _numbers(start: int, stop: int) -> Ids:

@@ -1,90 +1,63 @@
-"""Adjacency lists from edges, and a topological order of their strongly connected components.
+"""Builds adjacency lists by a counting sort, and orders their nodes topologically.
 
-The targets of node v are targets[starts[v]:starts[v + 1]]. Edges are rows of (source, target).
+The children of node v are children[starts[v]:starts[v + 1]]. Edges are rows of (parent, child).
 """
 
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t
 
-from xmlindex.base._buffers cimport address
-from xmlindex.partition._kernel cimport NONE, poll, prefetch
+from xmlindex.base._buffers cimport address, checked_address
+from xmlindex.base._platform cimport prefetch
+from xmlindex.partition._kernel cimport NONE, poll
 
 import numpy as np
 
-IN_RANGE, TARGETS_FIRST, SOURCES_FIRST, SORTED_BY_SOURCE = 1, 2, 4, 8
-ALL_TRAITS = 15
 
-
-def narrow(wide, edges, uint64_t node_count, bint reverse, uint64_t last_source):
-    """Copies 64-bit edges to 32-bit ones, and returns the traits that all of them have."""
-    cdef Py_ssize_t i, size = 0
-    cdef const uint64_t* rows = <uint64_t*>address(wide, 8, &size)
-    cdef uint32_t* out = <uint32_t*>address(edges, 4)
-    cdef uint64_t source, target, largest = 0
-    # A difference of two node numbers has its top bit set when it is negative.
-    cdef int64_t target_less = -1, source_less = -1, unsorted = 0
-    with nogil:
-        for i in range(size // 2):
-            source, target = rows[2 * i + reverse], rows[2 * i + 1 - reverse]
-            largest = max(largest, max(source, target))
-            target_less &= <int64_t>(target - source)
-            source_less &= <int64_t>(source - target)
-            unsorted |= <int64_t>(source - last_source)
-            last_source = source
-            out[2 * i], out[2 * i + 1] = <uint32_t>source, <uint32_t>target
-    return (
-        IN_RANGE * (largest < node_count)
-        | TARGETS_FIRST * (target_less < 0)
-        | SOURCES_FIRST * (source_less < 0)
-        | SORTED_BY_SOURCE * (unsorted >= 0)
-    )
-
-
-def count_sources(edges, counts, targets):
-    """Adds each edge to the count of its source, and copies its target."""
+def count_parents(edges, counts, children):
+    """Adds each edge to the count of its parent, and copies its child."""
     cdef Py_ssize_t i, size = 0
     cdef const uint32_t* rows = <uint32_t*>address(edges, 4, &size)
     cdef uint32_t* count = <uint32_t*>address(counts, 4)
-    cdef uint32_t* target = <uint32_t*>address(targets, 4)
+    cdef uint32_t* child = <uint32_t*>checked_address(children, 4, size // 2)
     with nogil:
         for i in range(size // 2):
             count[rows[2 * i]] += 1
-            target[i] = rows[2 * i + 1]
+            child[i] = rows[2 * i + 1]
 
 
-def place_targets(edges, cursors, targets):
-    """Writes each target at its source's cursor, and advances that."""
+def place_children(edges, cursors, children):
+    """Writes each child at its parent's cursor, and advances the cursor."""
     cdef Py_ssize_t i, size = 0
     cdef const uint32_t* rows = <uint32_t*>address(edges, 4, &size)
     cdef uint32_t* cursor = <uint32_t*>address(cursors, 4)
-    cdef uint32_t* target = <uint32_t*>address(targets, 4)
+    cdef uint32_t* child = <uint32_t*>address(children, 4)
     size //= 2
     with nogil:
         for i in range(size):
             if i + 32 < size:
                 prefetch(cursor + rows[2 * (i + 32)])
-                prefetch(target + cursor[rows[2 * (i + 16)]])
-            target[cursor[rows[2 * i]]] = rows[2 * i + 1]
+                prefetch(child + cursor[rows[2 * (i + 16)]])
+            child[cursor[rows[2 * i]]] = rows[2 * i + 1]
             cursor[rows[2 * i]] += 1
 
 
-def targets_first(starts, targets, bint stop_at_cycle):
-    """Orders the nodes so that targets precede their sources, cycles aside (Tarjan's search).
+def children_first(starts, children, bint stop_at_cycle):
+    """Orders the nodes with children before parents, by Tarjan's strongly connected components.
 
-    Returns the order and whether there is a cycle. Nodes keep their own order unless one is
-    needed earlier. With `stop_at_cycle`, the order of a cyclic graph is unfinished.
+    Returns the order, and whether there is a cycle. A node moves only if an earlier node is its
+    ancestor. With `stop_at_cycle`, the search ends at the first cycle and the order is unusable.
     """
     cdef Py_ssize_t size = 0
     cdef const uint32_t* start = <uint32_t*>address(starts, 4, &size)
-    cdef const uint32_t* target = <uint32_t*>address(targets, 4)
     cdef uint32_t node_count = size - 1
+    cdef const uint32_t* child = <uint32_t*>checked_address(children, 4, start[node_count])
     ordered = np.empty(node_count, np.uint32)
     lowest = np.zeros(node_count, np.uint32)
     frames = np.empty((node_count, 3), np.uint32)
     cdef uint32_t* order = <uint32_t*>address(ordered, 4)
-    # 0 until a node is found and NONE once it is placed; between, the earliest find it reaches.
+    # Tarjan's low link. It is 0 until the search finds the node, and NONE once the node is placed.
     cdef uint32_t* low = <uint32_t*>address(lowest, 4)
-    cdef Frame* bottom = <Frame*>address(frames, 4)
-    cdef Frame* frame
+    cdef SearchFrame* bottom = <SearchFrame*>address(frames, 4)
+    cdef SearchFrame* frame
     # Nodes that wait for the root of their component are stacked at the far end of the order.
     cdef uint32_t placed = 0, waiting = node_count, found = 0, root, node, other, edge
     cdef int64_t work = 0
@@ -93,28 +66,28 @@ def targets_first(starts, targets, bint stop_at_cycle):
         for root in range(node_count):
             if root + <int64_t>4 < node_count:
                 for edge in range(start[root + 4], start[root + 5]):
-                    prefetch(low + target[edge])
-                    prefetch(start + target[edge])
+                    prefetch(low + child[edge])
+                    prefetch(start + child[edge])
             if low[root]:
                 continue
             found += 1
             low[root] = found
             frame = bottom
-            frame[0] = Frame(root, start[root], found)
+            frame[0] = SearchFrame(root, start[root], found)
             while not (cyclic and stop_at_cycle):
                 poll(&work, 1)
                 node = frame.node
                 if frame.edge < start[node + 1]:
-                    other = target[frame.edge]
+                    other = child[frame.edge]
                     frame.edge += 1
                     if low[other] == 0:
                         found += 1
                         low[other] = found
                         frame += 1
-                        frame[0] = Frame(other, start[other], found)
+                        frame[0] = SearchFrame(other, start[other], found)
                         for edge in range(start[other], start[other + 1]):
-                            prefetch(low + target[edge])
-                            prefetch(start + target[edge])
+                            prefetch(low + child[edge])
+                            prefetch(start + child[edge])
                     elif low[other] != NONE:
                         cyclic = True
                         low[node] = min(low[node], low[other])
@@ -137,7 +110,7 @@ def targets_first(starts, targets, bint stop_at_cycle):
     return ordered, cyclic
 
 
-cdef struct Frame:
+cdef struct SearchFrame:
     uint32_t node
     uint32_t edge  # the next one to follow
     uint32_t found  # when the search reached the node, from 1

@@ -1,15 +1,16 @@
-"""Bisimulation in memory, by interning each node's label and family.
+"""Bisimulation in memory by interning: a hash table maps each (label, family) to a block.
 
-A node's family is the set of its targets' blocks. A block is named after the first node that
-joined it, whose family stays in memory to be compared with those of later nodes.
+A node's family is the set of its children's blocks. A block is named by the number of its first
+node, and that node's family is kept, so that later nodes can be compared with it exactly.
 """
 
 cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from xmlindex.base._buffers cimport address
-from xmlindex.partition._kernel cimport NONE, insertion_sort, mix, pair, poll, prefetch
+from xmlindex.base._buffers cimport address, checked_address
+from xmlindex.base._platform cimport prefetch
+from xmlindex.partition._kernel cimport NONE, insertion_sort, mix, pair, poll
 
 import numpy as np
 
@@ -45,35 +46,40 @@ cdef inline void sort_eight(uint32_t* v) noexcept nogil:
 cdef struct Family:
     uint64_t hash
     uint32_t size
-    bint founder  # it holds a block that no other family does
+    bint is_new  # it holds a block that no earlier family does, so it equals none of them
 
 
-cdef inline Family squeeze(
+cdef inline Family make_family(
     const uint32_t* values, uint32_t count, uint32_t* out, uint32_t unused
 ) noexcept nogil:
-    """Copies sorted values without their repeats."""
+    """Copies sorted blocks to `out` without their repeats, and hashes them."""
     cdef uint32_t i, value, previous = NONE
-    cdef uint64_t term, is_new
+    cdef uint64_t term, differs
     cdef Family family = Family(0, 0, False)
     for i in range(count):
         value = values[i]
-        is_new, previous = value != previous, value
+        differs, previous = value != previous, value
         term = (value + <uint64_t>1) * 0x9E3779B97F4A7C15ULL
-        family.hash += (term ^ (term >> 29)) * 0xBF58476D1CE4E5B9ULL & -is_new
-        family.size += is_new
-        family.founder |= value == unused
+        family.hash += (term ^ (term >> 29)) * 0xBF58476D1CE4E5B9ULL & -differs
+        family.size += differs
+        family.is_new |= value == unused
         out[family.size - 1] = value
     return family
 
 
 @cython.final
 cdef class Interner:
+    """Nodes are looked up in batches, so that the table's cache misses overlap.
+
+    A node's block is NONE until its batch is flushed. A parent that needs it flushes early.
+    """
+
     cdef object arrays, family_array
     cdef const uint64_t* labels
     cdef const uint32_t* starts
-    cdef const uint32_t* targets
-    cdef const uint32_t* known
-    cdef uint32_t* families  # laid out like targets; NONE ends one that had repeats
+    cdef const uint32_t* children
+    cdef const uint32_t* known  # the blocks that families are made of
+    cdef uint32_t* families  # laid out like children; NONE ends one that had repeats
     cdef uint32_t* blocks
     cdef uint64_t* table  # (part of the hash, node + 1), or 0
     cdef uint64_t slots
@@ -83,18 +89,18 @@ cdef class Interner:
     cdef uint32_t sizes[BATCH]
     cdef uint64_t hashes[BATCH]
 
-    def __init__(self, labels, starts, targets, families, known, blocks):
-        self.node_count, self.edge_count = len(labels), len(targets)
+    def __init__(self, labels, starts, children, families, known, blocks):
+        self.node_count, self.edge_count = len(labels), len(children)
         self.slots = min(self.node_count + <uint64_t>self.node_count // 2 + 1, NONE)
         table = np.zeros(self.slots, np.uint64)
-        self.arrays = labels, starts, targets, known, blocks, table
+        self.arrays = labels, starts, children, known, blocks, table
         self.family_array, self.unused = families, NONE
-        self.labels = <uint64_t*>address(labels, 8)
-        self.starts = <uint32_t*>address(starts, 4)
-        self.targets = <uint32_t*>address(targets, 4)
-        self.families = <uint32_t*>address(families, 4)
-        self.known = <uint32_t*>address(known, 4)
-        self.blocks = <uint32_t*>address(blocks, 4)
+        self.labels = <uint64_t*>checked_address(labels, 8, self.node_count)
+        self.starts = <uint32_t*>checked_address(starts, 4, len(labels) + 1)
+        self.children = <uint32_t*>checked_address(children, 4, self.starts[self.node_count])
+        self.families = <uint32_t*>checked_address(families, 4, self.edge_count)
+        self.known = <uint32_t*>checked_address(known, 4, self.node_count if self.edge_count else 0)
+        self.blocks = <uint32_t*>checked_address(blocks, 4, self.node_count)
         self.table = <uint64_t*>address(table, 8)
         memset(self.blocks, 0xFF, 4 * <size_t>self.node_count)
 
@@ -102,30 +108,30 @@ cdef class Interner:
         return (hash >> 32) * self.slots >> 32
 
     cdef inline Family short_family(self, uint32_t start, uint32_t degree) noexcept nogil:
-        # Repeating the last target fills the array, so that no loop depends on the degree.
+        # Repeating the last child fills the array, so that no loop depends on the degree.
         cdef uint32_t few[SHORT]
         cdef uint32_t i
         while True:
             for i in range(<uint32_t>SHORT):
-                few[i] = self.known[self.targets[start + min(i, degree - 1)]]
+                few[i] = self.known[self.children[start + min(i, degree - 1)]]
             sort_eight(few)
             if few[SHORT - 1] != NONE:
-                return squeeze(few, SHORT, self.families + start, self.unused)
+                return make_family(few, SHORT, self.families + start, self.unused)
             self.flush()
 
     cdef int long_family(self, uint32_t start, uint32_t degree, Family* family) except -1 nogil:
         cdef uint32_t* members = self.families + start
         cdef uint32_t i
         for i in range(degree):
-            if self.known[self.targets[start + i]] == NONE:
+            if self.known[self.children[start + i]] == NONE:
                 self.flush()
-            members[i] = self.known[self.targets[start + i]]
+            members[i] = self.known[self.children[start + i]]
         if degree < LONG:
             insertion_sort(members, degree)
         else:
             with gil:
                 self.family_array[start:start + degree].sort()
-        family[0] = squeeze(members, degree, members, self.unused)
+        family[0] = make_family(members, degree, members, self.unused)
         return 0
 
     cdef inline int add(self, uint32_t node) except -1 nogil:
@@ -133,15 +139,15 @@ cdef class Interner:
         cdef Family family = Family(0, 0, False)
         if degree > SHORT:
             self.long_family(start, degree, &family)
-        elif degree == 1 and self.known[self.targets[start]] != NONE:
-            only = self.known[self.targets[start]]
-            family = squeeze(&only, 1, self.families + start, self.unused)
+        elif degree == 1 and self.known[self.children[start]] != NONE:
+            only = self.known[self.children[start]]
+            family = make_family(&only, 1, self.families + start, self.unused)
         elif degree:
             family = self.short_family(start, degree)
         if family.size < degree:
             self.families[start + family.size] = NONE
-        if family.founder:
-            # Known without the table, which spares a chain one cache miss after another.
+        if family.is_new:
+            # No lookup is needed. On a chain, this saves a flush and a cache miss for every node.
             self.blocks[node] = self.unused = node
         cdef uint64_t hash = mix(family.hash + mix(self.labels[node]))
         prefetch(self.table + self.slot_of(hash))
@@ -191,18 +197,18 @@ cdef class Interner:
                 if i + <int64_t>16 < self.node_count:
                     prefetch(self.starts + order[i + 16])
                     prefetch(self.labels + order[i + 16])
-                    prefetch(self.targets + self.starts[order[i + 8]])
+                    prefetch(self.children + self.starts[order[i + 8]])
                     for edge in range(self.starts[order[i + 4]], self.starts[order[i + 4] + 1]):
-                        prefetch(self.known + self.targets[edge])
+                        prefetch(self.known + self.children[edge])
             elif descending:
                 node = self.node_count - 1 - i
             else:
                 node = i
-                # In strides, so that the loop's end is easy to predict.
+                # Prefetch 16 edges at a time, so that the branch is easy to predict.
                 while fetched < min(<int64_t>self.starts[node + 1] + LOOKAHEAD,
                                     <int64_t>self.edge_count - LOOKAHEAD):
                     for edge in range(fetched, fetched + 16):
-                        prefetch(self.known + self.targets[edge])
+                        prefetch(self.known + self.children[edge])
                     fetched += 16
             self.add(node)
             poll(&work, 1 + <int64_t>(self.starts[node + 1] - self.starts[node]))
@@ -210,24 +216,26 @@ cdef class Interner:
         return 0
 
 
-def intern_dag(labels, starts, targets, order, bint descending):
-    """The blocks of a DAG, whose nodes are visited targets first. Overwrites `targets`.
+def intern_dag(labels, starts, children, order, bint descending):
+    """The blocks of a DAG, found in one pass with children first. Overwrites `children`.
 
-    Without an `order`, the nodes' own numbers are one, ascending or descending.
+    The pass follows `order`, or without one the node numbers, ascending or `descending`.
     """
     blocks = np.empty(len(labels), np.uint32)
-    cdef Interner interner = Interner(labels, starts, targets, targets, blocks, blocks)
-    cdef const uint32_t* nodes = NULL if order is None else <uint32_t*>address(order, 4)
+    cdef Interner interner = Interner(labels, starts, children, children, blocks, blocks)
+    cdef const uint32_t* nodes = NULL
+    if order is not None:
+        nodes = <uint32_t*>checked_address(order, 4, len(labels))
     with nogil:
         interner.visit(nodes, descending)
     return blocks
 
 
-def intern_step(labels, starts, targets, known):
-    """Groups nodes by their label and the set of `known` blocks among their targets."""
+def intern_step(labels, starts, children, known):
+    """Groups nodes by their label and the set of `known` blocks among their children."""
     blocks = np.empty(len(labels), np.uint32)
     cdef Interner interner = Interner(
-        labels, starts, targets, np.empty_like(targets), known, blocks
+        labels, starts, children, np.empty_like(children), known, blocks
     )
     with nogil:
         interner.visit(NULL, False)
@@ -235,7 +243,7 @@ def intern_step(labels, starts, targets, known):
 
 
 def renumber(blocks):
-    """Numbers blocks, named below the node count, by first appearance; returns their count."""
+    """Renumbers blocks in place by first appearance, and returns how many there are."""
     cdef Py_ssize_t i, size = 0
     cdef uint32_t* block = <uint32_t*>address(blocks, 4, &size)
     numbers = np.zeros(size, np.uint32)

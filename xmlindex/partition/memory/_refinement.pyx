@@ -1,45 +1,48 @@
 """Paige and Tarjan's partition refinement, in O(m log n), for one relation or several.
 
-All nodes stand in one array, in which each block is a range. So is each compound: a union of
-blocks under which the partition is already stable. A step cuts off a compound's first or last
-block, whichever is smaller, and splits every block by whether its nodes have targets in that
-block, in the rest of the compound, or in both. Each edge points at a counter of the edges from
-its source into its target's compound, which answers the second question without a visit to
-the rest.
+It takes any graph, cycles included. A *compound* is a union of blocks with respect to which the
+partition is already stable. All nodes are in one array, where each block and each compound is a
+range. A step takes a compound's first or last block, whichever is smaller, as the *splitter*. It
+then splits every block by whether its nodes have children in the splitter, in the rest of the
+compound, or in both.
+
+The rest of the compound is never visited. Each edge points at a counter of the edges from its
+parent into its child's compound, and a counter that falls to zero shows that none is left there.
 """
 
 from libc.stdint cimport int64_t, uint32_t
 
-from xmlindex.base._buffers cimport address
-from xmlindex.partition._kernel cimport NONE, poll, prefetch
+from xmlindex.base._buffers cimport address, checked_address
+from xmlindex.base._platform cimport prefetch
+from xmlindex.partition._kernel cimport NONE, poll
 
 import numpy as np
 
-# Marks a node that has a block to itself. It cannot be split, so its counters are let go stale.
+# Marks a node that has a block to itself. That cannot split, so its counters are not kept.
 cdef uint32_t ALONE = NONE - 1
 
 
-cdef struct Node:
+cdef struct RefinedNode:
     uint32_t block
     uint32_t place
-    uint32_t inside  # during a step, its counter for the block cut off; else NONE or ALONE
+    uint32_t inside  # during a step, its counter for the splitter; otherwise NONE or ALONE
 
 
-cdef struct Block:
+cdef struct RefinedBlock:
     uint32_t start
     uint32_t stop
-    uint32_t marked  # how many; they stand first
+    uint32_t marked  # how many of its nodes are marked; they come first
     uint32_t compound
 
 
-cdef struct Range:
+cdef struct Compound:
     uint32_t start
     uint32_t stop
 
 
-cdef struct Relation:
+cdef struct CountedEdges:
     const uint32_t* starts  # the edges into each node
-    const uint32_t* sources
+    const uint32_t* parents
     uint32_t* counter_of
     uint32_t* counters  # the unused ones form a list
     uint32_t used
@@ -49,9 +52,9 @@ cdef struct Relation:
 cdef class Refiner:
     cdef list arrays
     cdef uint32_t* members
-    cdef Node* nodes
-    cdef Block* blocks
-    cdef Range* compounds
+    cdef RefinedNode* nodes
+    cdef RefinedBlock* blocks
+    cdef Compound* compounds
     cdef uint32_t* divisible  # the compounds of several blocks
     cdef uint32_t* touched_nodes
     cdef uint32_t* exhausted_nodes
@@ -72,9 +75,9 @@ cdef class Refiner:
         cdef uint32_t block, start = 0
         self.arrays = []
         self.members = <uint32_t*>self.allocate(size, 4)
-        self.nodes = <Node*>self.allocate(size, sizeof(Node))
-        self.blocks = <Block*>self.allocate(size, sizeof(Block))
-        self.compounds = <Range*>self.allocate(size, sizeof(Range))
+        self.nodes = <RefinedNode*>self.allocate(size, sizeof(RefinedNode))
+        self.blocks = <RefinedBlock*>self.allocate(size, sizeof(RefinedBlock))
+        self.compounds = <Compound*>self.allocate(size, sizeof(Compound))
         self.divisible = <uint32_t*>self.allocate(size, 4)
         self.touched_nodes = <uint32_t*>self.allocate(size, 4)
         self.exhausted_nodes = <uint32_t*>self.allocate(size, 4)
@@ -87,16 +90,16 @@ cdef class Refiner:
             self.blocks[block].stop = self.blocks[block].start
         for node in range(size):
             block = block_of[node]
-            self.nodes[node] = Node(block, self.blocks[block].stop, NONE)
+            self.nodes[node] = RefinedNode(block, self.blocks[block].stop, NONE)
             self.members[self.blocks[block].stop] = node
             self.blocks[block].stop += 1
-        self.compounds[0] = Range(0, size)
+        self.compounds[0] = Compound(0, size)
         self.block_count, self.compound_count = block_count, 1
         self.divisible_count = block_count > 1
 
     cdef inline void mark(self, uint32_t node) noexcept nogil:
-        cdef Node* entry = self.nodes + node
-        cdef Block* block = self.blocks + entry.block
+        cdef RefinedNode* entry = self.nodes + node
+        cdef RefinedBlock* block = self.blocks + entry.block
         if block.stop - block.start == 1:
             entry.inside = ALONE
             return
@@ -109,10 +112,10 @@ cdef class Refiner:
         block.marked += 1
 
     cdef void split(self, const uint32_t* nodes, uint32_t count) noexcept nogil:
-        """Parts these nodes from the others in their blocks."""
+        """Separates these nodes from the others in their blocks."""
         cdef uint32_t i, place, cut
-        cdef Block* block
-        cdef Range* compound
+        cdef RefinedBlock* block
+        cdef Compound* compound
         for i in range(count):
             self.mark(nodes[i])
         for i in range(self.touched_block_count):
@@ -124,7 +127,7 @@ cdef class Refiner:
             if compound.start == block.start and compound.stop == block.stop:
                 self.divisible[self.divisible_count] = block.compound
                 self.divisible_count += 1
-            self.blocks[self.block_count] = Block(block.start, cut, 0, block.compound)
+            self.blocks[self.block_count] = RefinedBlock(block.start, cut, 0, block.compound)
             for place in range(block.start, cut):
                 self.nodes[self.members[place]].block = self.block_count
             self.block_count += 1
@@ -135,48 +138,48 @@ cdef class Refiner:
             block.start = cut
         self.touched_block_count = 0
 
-    cdef int stabilise(self, Relation* relation, Range splitter) except -1 nogil:
-        cdef uint32_t i, place, edge, target, source, old, touched = 0, exhausted = 0
-        cdef Node* entry
+    cdef int stabilise(self, CountedEdges* relation, Compound splitter) except -1 nogil:
+        cdef uint32_t i, place, edge, child, parent, old, touched = 0, exhausted = 0
+        cdef RefinedNode* entry
         for place in range(splitter.start, splitter.stop):
-            target = self.members[place]
+            child = self.members[place]
             if place + <int64_t>8 < splitter.stop:
                 prefetch(relation.starts + self.members[place + 8])
-                prefetch(relation.sources + relation.starts[self.members[place + 4]])
+                prefetch(relation.parents + relation.starts[self.members[place + 4]])
                 prefetch(relation.counter_of + relation.starts[self.members[place + 4]])
-            for edge in range(relation.starts[target], relation.starts[target + 1]):
-                prefetch(self.nodes + relation.sources[edge])
-            for edge in range(relation.starts[target], relation.starts[target + 1]):
-                source, old = relation.sources[edge], relation.counter_of[edge]
-                entry = self.nodes + source
+            for edge in range(relation.starts[child], relation.starts[child + 1]):
+                prefetch(self.nodes + relation.parents[edge])
+            for edge in range(relation.starts[child], relation.starts[child + 1]):
+                parent, old = relation.parents[edge], relation.counter_of[edge]
+                entry = self.nodes + parent
                 if entry.inside == ALONE:
                     continue
                 if old != NONE:
                     relation.counters[old] -= 1
                     if relation.counters[old] == 0:
                         relation.counters[old], relation.unused = relation.unused, old
-                        self.exhausted_nodes[exhausted] = source
+                        self.exhausted_nodes[exhausted] = parent
                         exhausted += 1
                 if entry.inside == NONE:
                     entry.inside = new_counter(relation)
                     prefetch(self.blocks + entry.block)
-                    self.touched_nodes[touched] = source
+                    self.touched_nodes[touched] = parent
                     touched += 1
                 relation.counters[entry.inside] += 1
                 relation.counter_of[edge] = entry.inside
-            poll(&self.work, 1 + <int64_t>(relation.starts[target + 1] - relation.starts[target]))
+            poll(&self.work, 1 + <int64_t>(relation.starts[child + 1] - relation.starts[child]))
         for i in range(touched):
             self.nodes[self.touched_nodes[i]].inside = NONE
         self.split(self.touched_nodes, touched)
         self.split(self.exhausted_nodes, exhausted)
         return 0
 
-    cdef Range cut_off_block(self) noexcept nogil:
-        """Makes a compound of a block that is at most half of a divisible one."""
-        cdef Range* compound = self.compounds + self.divisible[self.divisible_count - 1]
-        cdef Block* first = self.block_at(compound.start)
-        cdef Block* last = self.block_at(compound.stop - 1)
-        cdef Block* block
+    cdef Compound cut_off_block(self) noexcept nogil:
+        """Chooses the next splitter, and makes it a compound of its own."""
+        cdef Compound* compound = self.compounds + self.divisible[self.divisible_count - 1]
+        cdef RefinedBlock* first = self.block_at(compound.start)
+        cdef RefinedBlock* last = self.block_at(compound.stop - 1)
+        cdef RefinedBlock* block
         if first.stop == last.start:
             self.divisible_count -= 1
         if first.stop - first.start <= last.stop - last.start:
@@ -184,15 +187,15 @@ cdef class Refiner:
         else:
             block, compound.stop = last, last.start
         block.compound = self.compound_count
-        self.compounds[block.compound] = Range(block.start, block.stop)
+        self.compounds[block.compound] = Compound(block.start, block.stop)
         self.compound_count += 1
         return self.compounds[block.compound]
 
-    cdef inline Block* block_at(self, uint32_t place) noexcept nogil:
+    cdef inline RefinedBlock* block_at(self, uint32_t place) noexcept nogil:
         return self.blocks + self.nodes[self.members[place]].block
 
 
-cdef inline uint32_t new_counter(Relation* relation) noexcept nogil:
+cdef inline uint32_t new_counter(CountedEdges* relation) noexcept nogil:
     cdef uint32_t counter = relation.unused
     if counter == NONE:
         counter = relation.used
@@ -204,17 +207,17 @@ cdef inline uint32_t new_counter(Relation* relation) noexcept nogil:
 
 
 def refine(blocks, uint32_t block_count, incoming):
-    """Splits `blocks` in place until they are stable under each (starts, sources) relation."""
+    """Splits `blocks` in place until they are stable under each (starts, parents) relation."""
     cdef Refiner refiner = Refiner(blocks, block_count)
     cdef Py_ssize_t i, size = 0, count = len(incoming)
     cdef uint32_t* block_of = <uint32_t*>address(blocks, 4, &size)
-    cdef Relation* relations = <Relation*>refiner.allocate(count, sizeof(Relation))
-    cdef Range splitter = Range(0, size)
-    for i, (starts, sources) in enumerate(incoming):
-        relations[i].starts = <uint32_t*>address(starts, 4)
-        relations[i].sources = <uint32_t*>address(sources, 4)
-        relations[i].counter_of = <uint32_t*>refiner.allocate(len(sources), 4, 0xFF)
-        relations[i].counters = <uint32_t*>refiner.allocate(len(sources), 4)
+    cdef CountedEdges* relations = <CountedEdges*>refiner.allocate(count, sizeof(CountedEdges))
+    cdef Compound splitter = Compound(0, size)
+    for i, (starts, parents) in enumerate(incoming):
+        relations[i].starts = <uint32_t*>checked_address(starts, 4, size + 1)
+        relations[i].parents = <uint32_t*>checked_address(parents, 4, relations[i].starts[size])
+        relations[i].counter_of = <uint32_t*>refiner.allocate(len(parents), 4, 0xFF)
+        relations[i].counters = <uint32_t*>refiner.allocate(len(parents), 4)
         relations[i].unused = NONE
     with nogil:
         while True:

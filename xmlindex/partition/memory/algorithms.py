@@ -1,6 +1,6 @@
-"""The methods that hold the whole graph in memory.
+"""The algorithms that hold the whole graph in memory, and the choice among them.
 
-Each returns blocks named by any numbers below the node count.
+Each returns an array of blocks, which may have any numbers below the node count.
 """
 
 from collections.abc import Callable
@@ -18,10 +18,10 @@ MAX_EDGES = 2**32 - 2
 
 
 class Adjacency(NamedTuple):
-    """The targets of node v are `targets[starts[v]:starts[v + 1]]`, in the edges' order."""
+    """The children of node v are `children[starts[v]:starts[v + 1]]`, in the edges' order."""
 
     starts: Ids
-    targets: Ids
+    children: Ids
 
 
 def adjacency(edges: Edges) -> Adjacency:
@@ -30,32 +30,33 @@ def adjacency(edges: Edges) -> Adjacency:
             f"{len(edges):,} edges are too many to hold in memory; the limit is {MAX_EDGES:,}",
             hint="the external method takes a DAG with any number of edges",
         )
-    # Shifted by two, counts add up to cursors that end as the next node's start.
+    # Node v's count goes to bounds[v + 2]. The prefix sum then leaves its start in bounds[v + 1],
+    # and placing its children advances that to the start of v + 1.
     bounds = np.zeros(edges.node_count + 2, np.uint32)
-    targets = np.empty(len(edges), np.uint32)
+    children = np.empty(len(edges), np.uint32)
     done = 0
     for chunk in edges.chunks():
-        _adjacency.count_sources(chunk, bounds[2:], targets[done:])
+        _adjacency.count_parents(chunk, bounds[2:], children[done:])
         done += len(chunk)
     np.cumsum(bounds, out=bounds)
-    if edges.sorted_by_source:
-        return Adjacency(bounds[1:], targets)
+    if edges.sorted_by_parent:
+        return Adjacency(bounds[1:], children)
     for chunk in edges.chunks():
-        _adjacency.place_targets(chunk, bounds[1:], targets)
-    return Adjacency(bounds[:-1], targets)
+        _adjacency.place_children(chunk, bounds[1:], children)
+    return Adjacency(bounds[:-1], children)
 
 
 def parents_first(node_count: int, edges: ArrayLike) -> tuple[NDArray[np.uint32], bool]:
-    """The nodes with parents before children, cycles aside, and whether there is a cycle.
+    """A topological order of the nodes, with parents first, and whether there is a cycle.
 
-    The nodes of a strongly connected component stand together. Nodes keep their order, except
-    that a node's ancestors move in front of it; so an order that is right already is kept.
+    The nodes of a strongly connected component are adjacent. A node moves only to get in front of
+    a descendant, so an order that is already topological is kept.
     """
-    return _adjacency.targets_first(*adjacency(Edges(edges, node_count).reversed()), False)
+    return _adjacency.children_first(*adjacency(Edges(edges, node_count).reversed()), False)
 
 
 class Algorithm(NamedTuple):
-    """`run` returns None for a graph that it cannot take. The sizes are those at its peak."""
+    """An algorithm and its peak memory. `run` returns None for a graph that it cannot take."""
 
     name: str
     run: Callable[[Integers, list[Edges], Progress], Ids | None]
@@ -68,7 +69,7 @@ class Algorithm(NamedTuple):
 
 
 def candidates(relations: list[Edges], k: int | None) -> list[Algorithm]:
-    """What to try, in order. The relations are one direction of the edges, or down and up."""
+    """The algorithms to try, in order. `relations` has the edges in one direction, or in both."""
     # Each round that changes anything adds a block, so n rounds reach the full bisimulation.
     if k is not None and k < relations[0].node_count:
         return [Algorithm("rounds of interning", partial(_intern_rounds, k), 44, 8)]
@@ -76,7 +77,7 @@ def candidates(relations: list[Edges], k: int | None) -> list[Algorithm]:
 
 
 def _intern(labels: Integers, relations: list[Edges], progress: Progress) -> Ids | None:
-    """One pass for a DAG. Both directions take two, which is enough only for a forest."""
+    """One pass over a DAG. For both directions, a pass each way, if it is a forest."""
     if len(relations) == 1:
         return _intern_dag(labels, *relations)
     down, up = relations
@@ -89,11 +90,11 @@ def _intern(labels: Integers, relations: list[Edges], progress: Progress) -> Ids
 def _intern_dag(labels: Integers, edges: Edges) -> Ids | None:
     lists = adjacency(edges)
     order = None
-    if not edges.targets_first and not edges.sources_first:
-        order, cyclic = _adjacency.targets_first(*lists, True)
+    if not edges.children_first and not edges.parents_first:
+        order, cyclic = _adjacency.children_first(*lists, True)
         if cyclic:
             return None
-    return _families.intern_dag(_words(labels), *lists, order, not edges.targets_first)
+    return _families.intern_dag(_as_int64(labels), *lists, order, not edges.children_first)
 
 
 def _refine(labels: Integers, relations: list[Edges], progress: Progress) -> Ids:
@@ -113,7 +114,7 @@ def _intern_rounds(k: int, labels: Integers, relations: list[Edges], progress: P
         progress("refining", step, k)
         known, known_count = blocks, count
         for lists in outgoing:
-            blocks = _families.intern_step(_words(blocks), *lists, known)
+            blocks = _families.intern_step(_as_int64(blocks), *lists, known)
         count = _families.renumber(blocks)
         if count == known_count:
             break
@@ -127,8 +128,8 @@ REFINEMENT = Algorithm("refinement", _refine, 72, 12)
 def _label_blocks(labels: Integers) -> Ids:
     nothing = np.empty(0, np.uint32)
     starts = np.zeros(len(labels) + 1, np.uint32)
-    return _families.intern_step(_words(labels), starts, nothing, nothing)
+    return _families.intern_step(_as_int64(labels), starts, nothing, nothing)
 
 
-def _words(labels: Integers) -> Integers:
+def _as_int64(labels: Integers) -> Integers:
     return np.ascontiguousarray(labels, np.int64)

@@ -1,13 +1,13 @@
-"""How a memory budget is divided.
+"""Divides the memory budget among the buffers of the external algorithms.
 
-No step holds more than five of the budget's six shares: a sort, a queue, a set of buckets, a
-window of nodes and a table of families take one each at most. The sixth covers the pages and
-chunks in transit.
+The budget is cut into six equal shares. A sort, a queue, a set of buckets, a window of nodes and
+a table of families each take at most one, and no step holds more than five of these at once. The
+sixth share is for the pages and edges that are being read or written.
 """
 
 from typing import NamedTuple
 
-PAIR, QUAD = 1, 2  # the 64-bit words in a record of two columns, and of four
+PAIR, QUAD = 1, 2  # the 64-bit words in a record of two fields, and of four
 HASH_BITS = 32
 
 _SHARES = 6
@@ -19,14 +19,12 @@ _CACHED_WINDOW = 1 << 16  # what a processor's second-level cache holds
 _CACHED_BUCKETS = 512
 
 
-class Plan(NamedTuple):
-    """`share` is in bytes, `page` in records and `chunk` in edges. A window is 2**shift nodes."""
-
+class MemoryPlan(NamedTuple):
     node_count: int
-    share: int
-    page: int
-    shift: int
-    chunk: int
+    share: int  # bytes
+    page: int  # records that are read or written at once
+    shift: int  # a window is 2**shift nodes
+    chunk: int  # input edges that are read at once
 
     @property
     def window(self) -> int:
@@ -38,8 +36,8 @@ class Plan(NamedTuple):
         return range(0, self.node_count, self.window)
 
 
-def make_plan(node_count: int, memory: int) -> Plan:
-    """Each window has a page in memory, so a budget is raised to about 1000 √n bytes at least."""
+def make_plan(node_count: int, memory: int) -> MemoryPlan:
+    """A budget under about 1000 √n bytes is raised: each window's bucket needs a page."""
     share = max(memory // _SHARES, _SMALLEST * _WINDOW_BYTES)
     shift = _SMALLEST.bit_length() - 1
 
@@ -61,4 +59,4 @@ def make_plan(node_count: int, memory: int) -> Plan:
     # Even with few buckets, a merge should have room for the pages of many runs.
     page = share // (_RECORD_BYTES * max(buckets(), 64))
     page = max(_SMALLEST, min(page, _LARGEST_PAGE))
-    return Plan(node_count, share, page, shift, max(_SMALLEST, min(share // 128, 1 << 15)))
+    return MemoryPlan(node_count, share, page, shift, max(_SMALLEST, min(share // 128, 1 << 15)))

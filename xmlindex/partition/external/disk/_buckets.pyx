@@ -1,11 +1,12 @@
-"""Records filed by window: a range of node numbers small enough for arrays in memory.
+"""A distribution sort: records are spread over one bucket for each window of nodes.
 
-This is a sort, or a priority queue, for a reader that needs no order within a window, because it
-looks each record's node up in such an array. A bucket of any size is read a page at a time.
+A window is a range of node numbers that is small enough to index an array in memory. A step that
+only joins records by node can use such an array, so it needs no order within a bucket. Buckets
+then replace one of the paper's sorts or priority queues, at the cost of one write and one read.
 """
 
 from xmlindex.base._buffers cimport address
-from xmlindex.partition.external._disk cimport Disk, Pages
+from xmlindex.partition.external.disk._files cimport Disk, PageReader
 
 import numpy as np
 
@@ -13,7 +14,7 @@ import numpy as np
 cdef class Buckets:
     def __init__(self, Disk disk, int words):
         cdef Py_ssize_t i, count = len(disk.plan.windows), size = disk.page * words
-        self.file, self.words, self.shift = File(disk), words, disk.plan.shift
+        self.file, self.words, self.shift = RawFile(disk), words, disk.plan.shift
         table, pages = np.empty(count * sizeof(Bucket), np.uint8), np.empty(count * size, np.uint64)
         self.arrays = [table, pages]
         self.buckets = <Bucket*>address(table, 1)
@@ -42,4 +43,4 @@ cdef class Buckets:
         """What has been sent to the window of `node` so far, in no particular order."""
         cdef Bucket* bucket = self.buckets + (node >> self.shift)
         self.spill(bucket)
-        return Pages(self.file, self.words, bucket.newest, -1)
+        return PageReader(self.file, self.words, bucket.newest, -1)

@@ -1,15 +1,14 @@
-"""Temporary files of records, with every byte counted.
+"""Temporary files of records, and buffered readers and writers for them.
 
-A record is a pair (one 64-bit word) or a quad (two words) of 32-bit columns. Files hold pages of
-packed records, each with a link to the page to read after it. They have no name in the file
-system, so they vanish however the process ends.
+A file holds pages of bit-packed records (see `_packing.h`), each with a link to the next page.
+Every byte that is read or written is counted, for the report.
 
-Every long loop of the external algorithms reads or writes pages, so this is where they notice
-Ctrl-C.
+Every long loop of the external algorithms reads or writes pages, so Ctrl-C is checked for here.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.errno cimport EINTR, EIO, errno
+from libc.stdint cimport uint32_t
 from posix.unistd cimport pread, pwrite
 
 from xmlindex.base._buffers cimport address
@@ -28,7 +27,7 @@ cdef extern from "_packing.h" nogil:
     void unpack(const uint8_t* data, size_t count, int columns, uint64_t* records)
 
 
-cdef struct Header:
+cdef struct RecordPageHeader:
     int64_t link
     uint32_t count
     uint32_t size
@@ -39,12 +38,13 @@ cdef enum:
 
 
 cdef class Disk:
-    """The files of one run, closed together at its end."""
+    """The temporary files and the memory plan of one run. `close` deletes all the files."""
 
     def __init__(self, plan, folder):
         self.plan, self.page, self.folder = plan, plan.page, folder
         self.handles = set()
-        self.transit_array = np.zeros(sizeof(Header) + packed_bound(self.page, 4), np.uint8)
+        size = sizeof(RecordPageHeader) + packed_bound(self.page, 4)
+        self.transit_array = np.zeros(size, np.uint8)
         self.transit = <uint8_t*>address(self.transit_array, 1)
 
     def close(self):
@@ -61,8 +61,8 @@ cdef class Disk:
         )
 
 
-cdef class File:
-    """Grows at its end, is read anywhere, and is created by the first write."""
+cdef class RawFile:
+    """An append-only temporary file with random reads. The first write creates it."""
 
     def __init__(self, Disk disk):
         self.disk = disk
@@ -121,18 +121,18 @@ cdef class File:
     cdef int append_page(
         self, const uint64_t* records, Py_ssize_t count, int words, int64_t link
     ) except -1 nogil:
-        cdef Header* header = <Header*>self.disk.transit
+        cdef RecordPageHeader* header = <RecordPageHeader*>self.disk.transit
         header.count = count
         header.size = pack(records, count, 2 * words, <uint8_t*>(header + 1))
-        cdef int64_t size = sizeof(Header) + header.size
+        cdef int64_t size = sizeof(RecordPageHeader) + header.size
         header.link = self.size + size if link == FOLLOWING else link
         return self.append_bytes(header, size)
 
     cdef Py_ssize_t read_page(self, int64_t* offset, uint64_t* records, int words) except -1 nogil:
         """Returns the number of records, and moves `offset` along the page's link."""
-        cdef Header header
-        self.read_bytes(offset[0], &header, sizeof(Header))
-        self.read_bytes(offset[0] + sizeof(Header), self.disk.transit, header.size)
+        cdef RecordPageHeader header
+        self.read_bytes(offset[0], &header, sizeof(RecordPageHeader))
+        self.read_bytes(offset[0] + sizeof(RecordPageHeader), self.disk.transit, header.size)
         unpack(self.disk.transit, header.count, 2 * words, records)
         offset[0] = header.link
         return header.count
@@ -150,8 +150,8 @@ cdef int64_t checked(Disk disk, int64_t transferred) except -1 nogil:
     return 0
 
 
-cdef class Source:
-    """Records to be read once, in order."""
+cdef class RecordReader:
+    """Reads records once, in order. Kernels use `peek` and `read`; Python iterates."""
 
     def __init__(self, int words, Py_ssize_t capacity):
         self.words = words
@@ -166,7 +166,7 @@ cdef class Source:
         return self
 
     def __next__(self):
-        """The words of some more records, valid until the next call."""
+        """The next batch of records, as words. It is valid until the next call."""
         if not more(self):
             raise StopIteration
         batch = self.array[self.head - self.buffer:self.end - self.buffer]
@@ -174,8 +174,8 @@ cdef class Source:
         return batch
 
 
-cdef class Arrays(Source):
-    """The records in a series of arrays of words."""
+cdef class ArrayReader(RecordReader):
+    """Reads the records in a series of arrays of words."""
 
     cdef object arrays
 
@@ -195,11 +195,11 @@ cdef class Arrays(Source):
         return True
 
 
-cdef class Pages(Source):
-    """The records of linked pages, from the one at `offset` until a link to `stop`."""
+cdef class PageReader(RecordReader):
+    """Reads a chain of pages, from the one at `offset` until a link to `stop`."""
 
-    def __init__(self, File file, int words, int64_t offset, int64_t stop):
-        Source.__init__(self, words, file.disk.page)
+    def __init__(self, RawFile file, int words, int64_t offset, int64_t stop):
+        RecordReader.__init__(self, words, file.disk.page)
         self.file, self.offset, self.stop = file, offset, stop
 
     cdef int refill(self) except -1 nogil:
@@ -210,8 +210,8 @@ cdef class Pages(Source):
         return True
 
 
-cdef class Sink:
-    """Takes records one by one."""
+cdef class RecordWriter:
+    """Collects records in a buffer. A subclass says where a full buffer goes."""
 
     def __init__(self, Disk disk, int words, Py_ssize_t capacity):
         self.disk, self.words = disk, words
@@ -224,18 +224,22 @@ cdef class Sink:
         with gil:
             raise NotImplementedError
 
-    def extend(self, Source source):
+    def extend(self, RecordReader reader):
         with nogil:
-            while more(source):
-                put(self, take(source))
+            while more(reader):
+                self.tail[0] = reader.head[0]
+                self.tail += 1
+                reader.head += 1
+                if self.tail == self.limit:
+                    self.spill()
 
 
-cdef class Tape(Sink):
-    """Records that are read back in the order in which they were written."""
+cdef class RecordFile(RecordWriter):
+    """A sequential file: records are read back in the order in which they were written."""
 
     def __init__(self, Disk disk, int words):
-        Sink.__init__(self, disk, words, disk.page)
-        self.file = File(disk)
+        RecordWriter.__init__(self, disk, words, disk.page)
+        self.file = RawFile(disk)
 
     cdef int append_run(self, const uint64_t* records, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t size
@@ -252,9 +256,9 @@ cdef class Tape(Sink):
         return 0
 
     def mark(self):
-        """The place of the next record, for `read`."""
+        """The offset of the next record to be written, to be passed to `read`."""
         self.spill()
         return self.file.size
 
     def read(self, start=0, stop=None):
-        return Pages(self.file, self.words, start, self.mark() if stop is None else stop)
+        return PageReader(self.file, self.words, start, self.mark() if stop is None else stop)

@@ -1,23 +1,24 @@
-"""The external merge sort, and the external priority queue built on its merge.
+"""An external merge sort, and an external priority queue that uses the same merge.
 
-Records are ordered by their words. A record of nothing but one bits stands for the end of a run;
-no real one looks so, since each has a node number among its columns.
+Records are compared as 64-bit words. A record with every bit set marks the end of a run. No real
+record looks like that, because one of its fields is a node number, which is never NONE.
 """
 
 from libc.stdint cimport int64_t
 
 from xmlindex.base._buffers cimport address
-from xmlindex.partition.external._disk cimport PAIR, QUAD, Disk, Pages, Sink, more
+from xmlindex.partition.external.disk._files cimport Disk, PageReader, RecordWriter, more
+from xmlindex.partition.external.disk._records cimport PAIR, QUAD
 
 import numpy as np
 
-from xmlindex.partition.external._disk import Arrays
-from xmlindex.partition.external._quads import QuadSorter
+from xmlindex.partition.external.disk._files import ArrayReader
+from xmlindex.partition.external.disk._quads import QuadSorter
 
 cdef uint64_t END = 0xFFFFFFFFFFFFFFFFULL
 cdef enum:
-    READER_BYTES = 512  # a run's objects, beside its page
-    LONGEST_RUN = 1 << 24  # longer ones sort more slowly than they merge
+    READER_BYTES = 512  # what a run's reader takes, besides its page
+    LONGEST_RUN = 1 << 24  # records; beyond this, merging is faster than sorting in memory
     CACHED_HEAP = 1 << 16
 
 
@@ -25,7 +26,7 @@ cdef inline bint beats(Player a, Player b) noexcept nogil:
     return (a.first < b.first) | ((a.first == b.first) & (a.second < b.second))
 
 
-cdef inline int skip(Source run) except -1 nogil:
+cdef inline int move_on(RecordReader run) except -1 nogil:
     run.head += run.words
     return more(run)
 
@@ -34,14 +35,14 @@ cdef Py_ssize_t fan_in(Disk disk, int words, Py_ssize_t memory):
     return max(4, memory // (8 * words * disk.page + READER_BYTES) - 2)
 
 
-cdef class Merger(Source):
-    """Sorted runs as one, by a tournament among their next records."""
+cdef class Merger(RecordReader):
+    """Merges sorted runs, with a tournament among their next records."""
 
     def __init__(self, Disk disk, int words, runs):
-        cdef Source run
+        cdef RecordReader run
         cdef Py_ssize_t i
-        Source.__init__(self, words, disk.page)
-        self.runs = [run for run in runs if more(run)] or [Source(words, 0)]
+        RecordReader.__init__(self, words, disk.page)
+        self.runs = [run for run in runs if more(run)] or [RecordReader(words, 0)]
         self.count, self.capacity = len(self.runs), disk.page
         self.tree_array = np.empty(self.count * sizeof(Player), np.uint8)
         self.pointer_array = np.empty(self.count * sizeof(void*), np.uint8)
@@ -52,8 +53,8 @@ cdef class Merger(Source):
         self.tree[0] = self.play(1)
 
     cdef Player enter(self, Py_ssize_t run) noexcept nogil:
-        cdef const uint64_t* head = (<Source>self.sources[run]).head
-        if head == (<Source>self.sources[run]).end:
+        cdef const uint64_t* head = (<RecordReader>self.sources[run]).head
+        if head == (<RecordReader>self.sources[run]).end:
             return Player(END, END, run)
         return Player(head[0], head[self.words - 1], run)
 
@@ -65,11 +66,11 @@ cdef class Merger(Source):
         return left if beats(left, right) else right
 
     cdef int advance(self) except -1 nogil:
-        """Replaces the winner by its successor, and replays its matches."""
+        """Replaces the winner by the next record of its run, and replays its matches."""
         cdef Py_ssize_t run = self.tree[0].run, match = (run + self.count) >> 1
         cdef Player* other
         cdef uint64_t swap, first, second, runs
-        skip(<Source>self.sources[run])
+        move_on(<RecordReader>self.sources[run])
         cdef Player player = Merger.enter(self, run)
         if beats(player, self.rival):
             self.tree[0] = player
@@ -105,67 +106,68 @@ cdef class Merger(Source):
         return self.end > self.head
 
 
-cdef tuple write_merged(Tape tape, runs):
-    start = tape.mark()
-    tape.extend(Merger(tape.disk, tape.words, runs))
-    return start, tape.mark()
+cdef tuple write_merged(RecordFile run_file, runs):
+    start = run_file.mark()
+    run_file.extend(Merger(run_file.disk, run_file.words, runs))
+    return start, run_file.mark()
 
 
-cdef class Sorter(Sink):
+cdef class RecordSorter(RecordWriter):
     """Sorts any number of records within `memory` bytes."""
 
-    cdef Tape tape
+    cdef RecordFile run_file
     cdef list runs
     cdef object sort
     cdef Py_ssize_t memory
 
     def __init__(self, Disk disk, int words, Py_ssize_t memory):
         capacity = max(8, min(memory // (40 if words == QUAD else 8), LONGEST_RUN))
-        Sink.__init__(self, disk, words, capacity)
+        RecordWriter.__init__(self, disk, words, capacity)
         self.sort = QuadSorter(capacity).sort if words == QUAD else np.ndarray.sort
-        self.tape, self.runs, self.memory = Tape(disk, words), [], memory
+        self.run_file, self.runs, self.memory = RecordFile(disk, words), [], memory
 
     cdef int spill(self) except -1 nogil:
-        cdef int64_t start = self.tape.file.size
+        cdef int64_t start = self.run_file.file.size
         with gil:
             self.sort(self.array[:self.tail - self.buffer])
-        self.tape.append_run(self.buffer, (self.tail - self.buffer) // self.words)
+        self.run_file.append_run(self.buffer, (self.tail - self.buffer) // self.words)
         self.tail = self.buffer
         with gil:
-            self.runs.append((start, self.tape.file.size))
+            self.runs.append((start, self.run_file.file.size))
         return 0
 
     def sorted(self):
-        """All records in order. The sorter is spent, and its memory passes to the result."""
+        """All records in order. Nothing may be added afterwards: the reader reuses the memory."""
         if self.runs:
             self.spill()
         else:
             self.sort(self.array[:self.tail - self.buffer])
         records = None if self.runs else self.array[:self.tail - self.buffer]
-        tape, runs = self.tape, self.runs
-        self.array = self.sort = self.tape = None
+        run_file, runs = self.run_file, self.runs
+        self.array = self.sort = self.run_file = None
         if not runs:
             step = self.disk.page * self.words
-            return Arrays(self.words, (records[i:i + step] for i in range(0, len(records), step)))
+            pages = (records[i:i + step] for i in range(0, len(records), step))
+            return ArrayReader(self.words, pages)
         limit = fan_in(self.disk, self.words, self.memory)
         while len(runs) > limit:
             count = min(limit, len(runs) - limit + 1)
-            merged = write_merged(tape, [tape.read(*run) for run in runs[:count]])
+            merged = write_merged(run_file, [run_file.read(*run) for run in runs[:count]])
             runs = [*runs[count:], merged]
-        return Merger(self.disk, self.words, [tape.read(*run) for run in runs])
+        return Merger(self.disk, self.words, [run_file.read(*run) for run in runs])
 
 
-cdef class Queue:
-    """A priority queue of pairs: a heap that, when full, becomes one more run of a merge."""
+cdef class PriorityQueue:
+    """A priority queue of messages. When its heap is full, that is written out as a sorted run."""
 
     def __init__(self, Disk disk, Py_ssize_t memory, Py_ssize_t expected):
         self.fan_in = fan_in(disk, PAIR, memory // 2)
-        # A small heap is the faster, as long as all the runs can be merged at once.
+        # A heap that fits in the cache is faster, provided that all the runs can be merged at once.
         self.capacity = max(8, min(memory // 16, max(CACHED_HEAP, expected // self.fan_in + 1)))
         self.heap_array = np.empty(self.capacity + 1, np.uint64)
         self.heap = <uint64_t*>address(self.heap_array, 8)
         self.heap[0] = END
-        self.tape, self.merger = Tape(disk, PAIR), Merger(disk, PAIR, [])
+        self.run_file, self.merger = RecordFile(disk, PAIR), Merger(disk, PAIR, [])
 
     cdef int push(self, uint64_t record) except -1 nogil:
         if self.size == self.capacity:
@@ -192,20 +194,20 @@ cdef class Queue:
         return 0
 
     def _spill(self):
-        start = self.tape.mark()
+        start = self.run_file.mark()
         self.heap_array[:self.size].sort()
-        self.tape.append_run(self.heap, self.size)
+        self.run_file.append_run(self.heap, self.size)
         self.heap[0], self.size = END, 0
         runs = [run for run in self.merger.runs if more(run)]
-        runs.append(self.tape.read(start))
+        runs.append(self.run_file.read(start))
         if len(runs) > self.fan_in:
             runs.sort(key=unread_bytes)
             count = len(runs) // 2 + 1
-            runs[:count] = [self.tape.read(*write_merged(self.tape, runs[:count]))]
-        self.merger = Merger(self.tape.disk, PAIR, runs)
+            runs[:count] = [self.run_file.read(*write_merged(self.run_file, runs[:count]))]
+        self.merger = Merger(self.run_file.disk, PAIR, runs)
 
 
-def unread_bytes(Pages run):
+def unread_bytes(PageReader run):
     return run.stop - run.offset
 
 

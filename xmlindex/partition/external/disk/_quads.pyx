@@ -1,19 +1,19 @@
-"""Sorts quads in memory, by way of numpy's vectorised sort of 64-bit words.
+"""An in-memory sort of quads (records of four fields), built on numpy's fast sort of integers.
 
-A quad's word holds the leading bits in which the quads differ, and then its place. Quads that
-tie on those bits are sorted again among themselves.
+Each quad is abbreviated to a 64-bit key: the leading bits in which the quads differ, followed by
+its index. The keys are sorted, and quads whose abbreviations tie are sorted again among themselves.
 """
 
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.partition._kernel cimport NONE, bit_length
 
 import numpy as np
 
 cdef enum:
-    FEW = 24
+    FEW = 24  # quads that insertion sort handles faster
 
 
 cdef struct Quad:
@@ -66,7 +66,7 @@ cdef void abbreviate(
             most[c] = max(most[c], column(quads[i], c))
     for c in range(4):
         width = bit_length(most[c] - least[c])
-        # A part of the last column, mostly ascending already, would only shatter the ties.
+        # Take all of the last field or none: it often ascends already, so ties are in order.
         kept = min(width, room) if c < 3 or width <= room else 0
         room -= kept
         dropped[c], shifts[c] = width - kept, room + place_bits
@@ -88,12 +88,12 @@ cdef class QuadSorter:
     def __init__(self, Py_ssize_t capacity):
         self.key_array = np.empty(capacity, np.uint64)
         self.spare_array = np.empty(2 * capacity, np.uint64)
-        self.keys = <uint64_t*>address(self.key_array, 8)
-        self.spare = <Quad*>address(self.spare_array, 8)
 
     def sort(self, words):
         cdef Py_ssize_t size = 0
         self.quads = <Quad*>address(words, 8, &size)
+        self.keys = <uint64_t*>checked_address(self.key_array, 8, size // 2)
+        self.spare = <Quad*>checked_address(self.spare_array, 8, size)
         with nogil:
             self.sort_range(0, size // 2)
 

@@ -1,0 +1,35 @@
+"""Algorithms 1 and 4: each node's rank and structural hash.
+
+A node's rank is the length of the longest path that starts at it. Bisimilar nodes have the same
+rank, label and hash. Algorithm 1 is Algorithm 4 with a hash of no bits. The loop over the nodes and
+their messages is in `_time_forward.pyx`.
+"""
+
+from libc.stdint cimport uint32_t, uint64_t
+
+from xmlindex.partition._kernel cimport mix
+from xmlindex.partition.external._time_forward cimport Digest, Sweep, make_offer, offered_rank
+from xmlindex.partition.external.disk._files cimport append
+from xmlindex.partition.external.disk._records cimport RankedNode
+
+
+cdef class Ranker(Sweep):
+    """Writes the file Ranks. A node offers its parents its rank plus one, and its hash."""
+
+    cdef uint32_t hash_mask
+
+    def __init__(self, disk, near, far, out, int hash_bits):
+        Sweep.__init__(self, disk, near, far, out)
+        self.hash_mask = (<uint64_t>1 << hash_bits) - 1
+
+    cdef int finish(self, uint32_t start, uint32_t stop) except -1 nogil:
+        cdef uint32_t i, rank, label, hash
+        cdef Digest children
+        for i in range(start, stop):
+            children, label = self.digests[i], self.labels[i]
+            rank = offered_rank(children.greatest)  # Algorithm 4, line 8
+            hash = mix(mix(children.greatest ^ mix(label)) ^ children.values)  # lines 10-11
+            hash &= self.hash_mask
+            append(self.out, RankedNode(rank, label, hash, self.orig_ids[i]))  # line 12
+            self.offers[i] = make_offer(rank + 1, hash)  # for line 15
+        return 0

@@ -1,0 +1,9 @@
+from xmlindex.partition.arrays import Ids
+from xmlindex.partition.external.disk._buckets import Buckets
+from xmlindex.partition.external.disk._files import Disk, RecordReader, RecordWriter
+
+def split_edges(edges: Ids, near: RecordWriter, far: Buckets) -> None: ...
+
+class Sweep:
+    def __init__(self, disk: Disk, near: RecordReader, far: Buckets, out: RecordWriter) -> None: ...
+    def visit(self, start: int, orig_ids: Ids, labels: Ids) -> None: ...
