@@ -52,16 +52,16 @@ class Scratch(ExitStack):
                 hint="name a folder that has room with --tmp, or raise --memory",
             ) from None
 
-    def array(self, parts: Iterable[Array]) -> Array:
-        """The parts as one flat array of uint32, which is a mapped file if it is large."""
-        spool = Spool(self)
+    def array(self, parts: Iterable[Array], dtype: "DTypeLike" = np.uint32) -> Array:
+        """The parts as one flat array, which is a mapped file if it is large."""
+        spool = Spool(self, dtype)
         for part in parts:
             spool.append(part)
         return spool.finish()
 
-    def zeros(self, count: int) -> Array:
+    def zeros(self, count: int, dtype: "DTypeLike" = np.uint32) -> Array:
         # The zeros are written out: writing to a sparse file's map on a full disk kills a process.
-        return self.array(np.zeros(part.stop - part.start, np.uint32) for part in slices(count))
+        return self.array((np.zeros(s.stop - s.start, dtype) for s in slices(count)), dtype)
 
 
 class Spool:

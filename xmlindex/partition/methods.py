@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.base.scratch import Scratch
 from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Integers, Progress
@@ -164,8 +165,7 @@ def _from_disk(
         edges,
         request.out,
         k=request.k,
-        memory=request.memory,
-        tmp=None if tmp is None else os.fspath(tmp),
+        scratch=Scratch(request.memory, tmp),
         hash_bits=hash_bits,
         by_levels=by_levels,
         progress=request.progress,

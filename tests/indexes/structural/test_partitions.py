@@ -127,6 +127,24 @@ def test_past_the_memory_budget_the_external_algorithms_give_the_same(seed, tmp_
         assert_summary(index, documents, "fb")
 
 
+@pytest.mark.parametrize("kind", ["a0", "a2", "a5"])
+def test_past_the_memory_budget_algorithm_7_stores_the_same_a_k(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(scratch, "CHUNK", 50)
+    documents, stored = [repetitive_document(1, 400), repetitive_document(6, 300)], []
+    for memory, algorithm in (
+        ("1M", "rounds of interning"),
+        (2000, "the paper's algorithm for A(k)"),
+    ):
+        path, stages = write(documents, tmp_path / f"index{memory}", 150), []
+        xmlindex.derive(path, kind, memory=memory, progress=lambda *a, to=stages: to.append(a[0]))
+        assert algorithm in stages[-1]
+        with xmlindex.open(path) as index:
+            assert_summary(index, documents, kind)
+            snapshot = index._snapshot
+            stored.append({n: bytes(snapshot.attachment(n)) for n in snapshot.manifest.attachments})
+    assert stored[0] == stored[1]
+
+
 def test_threads_store_what_one_thread_does(tmp_path):
     documents, exports = [repetitive_document(3, 500)], set()
     for jobs in (1, 4):

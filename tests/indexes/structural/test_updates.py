@@ -30,7 +30,7 @@ def test_any_sequence_of_changes(seed, tmp_path, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(columns, "PART_ROWS", 16)
         monkeypatch.setattr(scratch, "CHUNK", 7)
-        monkeypatch.setattr(deriving, "_NODES_AN_EMPTY_BLOCK", 0)
+        monkeypatch.setattr(deriving, "_NODES_PER_EMPTY_BLOCK", 0)
 
     def document():
         # So few that the same shapes come back, after their blocks were emptied too.

@@ -1,12 +1,13 @@
 """The external algorithms, step by step, against the literal ones of support/paper.py."""
 
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from support import paper
 from support.bisimulation import ACYCLIC, first_appearance, oracle, random_graph
+from xmlindex.base.scratch import Scratch
 from xmlindex.partition import partition_graph
 from xmlindex.partition.arrays import Edges
 from xmlindex.partition.external import dags, forests
@@ -25,7 +26,8 @@ NODES = 300
 @contextmanager
 def opened(labels, edges, memory, backward=False):
     edges = Edges(edges, len(labels))
-    with closing(Disk(make_plan(len(labels), memory), None)) as disk:
+    with Scratch(memory, None) as scratch:
+        disk = Disk(make_plan(len(labels), memory), scratch)
         edges = edges.reversed() if backward else edges
         yield InputGraph(disk, np.array(labels), edges, lambda *stage: None)
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from xmlindex.base.scratch import Scratch
 from xmlindex.partition.external.disk._files import ArrayReader, Disk
 from xmlindex.partition.external.disk._sorting import RecordSorter
 from xmlindex.partition.external.disk.plan import PAIR, QUAD, make_plan
@@ -15,7 +16,7 @@ def test_sorts_columns_of_every_width(words, memory):
         columns = [2**32 - 2 - rng.integers(2**w - (w == 32), size=count) for w in widths]
         halves = np.column_stack(columns).astype(np.uint64).ravel()
         records = (halves[::2] << 32 | halves[1::2]).reshape(-1, words)
-        disk = Disk(make_plan(0, memory), None)
+        disk = Disk(make_plan(0, memory), Scratch(memory, None))
         sorter = RecordSorter(disk, words, disk.plan.share)
         sorter.extend(ArrayReader(words, [records.ravel()]))
         found = [word for batch in sorter.sorted() for word in batch.tolist()]

@@ -1,37 +1,40 @@
-"""Sort a segment's elements and attributes into classes, without a look at any other segment.
+"""Groups a segment's elements and attributes into classes, without reading any other segment.
 
 Two nodes share a class when they lie in one column, their parents share a class, and their
-subtrees are alike: that is F&B bisimulation with columns for labels. An element that is open at
-either end of the segment has a class to itself, since its subtree is not all here.
+subtrees are bisimilar. That is F&B bisimulation, with columns for labels. An element that is open
+at either end of the segment has a class to itself, since part of its subtree is elsewhere. So every
+class lies within one block of each summary, and the classes can stand in for the nodes.
 
-So every class lies within one block of each summary, and the classes form a small forest that
-can stand in for the nodes.
+The work goes column by column, in two passes. Bottom up, each node gets a *code*, which is equal
+for bisimilar subtrees. Until all of its child columns are seen, a node has a *state*: a number that
+stands for the children's codes so far. Top down, the codes are then split by the parent's class.
 """
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport free, qsort
 from libc.string cimport memcpy, memset
 
-from xmlindex.base._vector cimport Vector, allocate_zeros, push, reserve, vector_bytes
+from xmlindex.base._vector cimport Vector, allocate_zeros, push, release, reserve, vector_bytes
 from xmlindex.indexes.structural._classes cimport code_bytes
-from xmlindex.indexes.structural._pairs cimport Table, number_of, restart
+from xmlindex.indexes.structural._pairs cimport PairTable, number_of, restart
+from xmlindex.partition._kernel cimport insertion_sort
 from xmlindex.store.segment._format cimport ATTRIBUTE, COVERING, ELEMENT, GHOST, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment
 
 cdef enum:
-    MASK_BITS = 32  # a set of so few codes is one word
+    MASK_BITS = 32  # in a column with up to so many codes, a set of them is a bit mask
     SHORT_RUN = 24
 
 cdef enum:  # the states that a node starts in
     CLOSED, OPEN_AT_START, OPEN_AT_END, FIRST_FREE_STATE
 
 
-cdef struct Work:
+cdef struct ColumnCodes:
     # For each node its state, then its subtree's code, then its class. NULL if all are 0.
     uint32_t* codes
     bint borrowed  # `codes` is the parent column's
-    const uint32_t* parents  # NULL where none is needed
-    uint32_t count  # of states, codes or classes
+    const uint32_t* parents  # each node's parent's rank; NULL if not needed, or equal to its own
+    uint32_t count  # the number of distinct states, codes or classes
     uint32_t first_class, stored_at
 
 
@@ -40,17 +43,10 @@ cdef int compare(const void* a, const void* b) noexcept nogil:
 
 
 cdef inline void sort(uint32_t* values, size_t size) noexcept nogil:
-    cdef size_t i, j
-    cdef uint32_t value
     if size > SHORT_RUN:
         qsort(values, size, 4, compare)
-        return
-    for i in range(1, size):
-        value, j = values[i], i
-        while j and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
+    else:
+        insertion_sort(values, size)
 
 
 cdef inline uint32_t* zeroed(Vector* vector, size_t size) except NULL nogil:
@@ -60,12 +56,7 @@ cdef inline uint32_t* zeroed(Vector* vector, size_t size) except NULL nogil:
     return vector.items
 
 
-cdef inline void release(Vector* vector) noexcept nogil:
-    free(vector.items)
-    vector[0] = Vector(NULL, 0, 0)
-
-
-cdef bytes handed_over(Vector* vector):
+cdef bytes take_bytes(Vector* vector):
     data = vector_bytes(vector)
     release(vector)
     return data
@@ -74,28 +65,34 @@ cdef bytes handed_over(Vector* vector):
 cdef class Classifier:
     cdef Segment segment
     cdef const Column* columns
-    cdef Work* work
+    cdef ColumnCodes* work
     cdef uint32_t column_count
-    cdef Table table
+    cdef PairTable table
     cdef Vector spare, marks, zeros, identity, packed
     cdef Vector parents, paths, counts, ghosts, tails  # of the classes; a root is its own parent
     cdef Vector places, place_parents, place_paths, place_depths
 
     def __init__(self, Segment segment):
         self.segment, self.columns = segment, segment.columns
-        self.work = <Work*>allocate_zeros(segment.column_count * sizeof(Work))
+        self.work = <ColumnCodes*>allocate_zeros(segment.column_count * sizeof(ColumnCodes))
         self.column_count = segment.column_count
 
     def __dealloc__(self):
-        cdef Vector* vector = &self.spare
         self.release_nodes()
-        while vector <= &self.place_depths:
-            release(vector)
-            vector += 1
+        release(&self.packed)
+        release(&self.parents)
+        release(&self.paths)
+        release(&self.counts)
+        release(&self.ghosts)
+        release(&self.tails)
+        release(&self.places)
+        release(&self.place_parents)
+        release(&self.place_paths)
+        release(&self.place_depths)
         free(self.work)
 
     cdef void release_nodes(self) noexcept nogil:
-        """Free what has an item for each node. If few are alike, the classes need that room."""
+        """Frees the arrays that have an item for each node, to make room for `lay_out`."""
         cdef uint32_t c
         for c in range(self.column_count):
             if not self.work[c].borrowed:
@@ -135,7 +132,7 @@ cdef class Classifier:
         return self.zeros.items if self.work[c].codes == NULL else self.work[c].codes
 
     cdef uint32_t* states(self, uint32_t c) except NULL nogil:
-        cdef Work* work = self.work + c
+        cdef ColumnCodes* work = self.work + c
         if work.codes == NULL:
             work.codes = <uint32_t*>allocate_zeros(4 * <size_t>self.columns[c].count)
             work.count = FIRST_FREE_STATE
@@ -146,7 +143,7 @@ cdef class Classifier:
         return work.codes
 
     cdef int code_subtrees(self) except -1 nogil:
-        """Bottom up, give equal codes to the nodes of a column whose subtrees are alike."""
+        """Bottom up, gives equal codes to the nodes of a column whose subtrees are bisimilar."""
         cdef uint32_t c
         cdef const Column* column
         cdef bint tells_nothing
@@ -163,8 +160,8 @@ cdef class Classifier:
         return 0
 
     cdef int renumber(self, uint32_t c) except -1 nogil:
-        """Turn states into codes, in order of first appearance."""
-        cdef Work* work = self.work + c
+        """Turns states into codes, in order of first appearance."""
+        cdef ColumnCodes* work = self.work + c
         cdef uint32_t* codes = work.codes
         cdef uint32_t* numbers
         cdef uint32_t count = 0
@@ -183,7 +180,7 @@ cdef class Classifier:
         return 0
 
     cdef int fold(self, uint32_t c) except -1 nogil:
-        """Move each parent to the state that stands for its state and its set of codes in `c`."""
+        """Gives each parent a new state, made of its old state and its set of codes in `c`."""
         cdef uint32_t parent = self.columns[c].parent
         cdef uint32_t* states = self.states(parent)
         restart(&self.table, self.work[parent].count)
@@ -233,11 +230,11 @@ cdef class Classifier:
         return 0
 
     cdef int make_classes(self) except -1 nogil:
-        """Top down, split each column's codes by the parent's class."""
+        """Top down, splits each column's codes by the parent's class."""
         cdef uint32_t c
         cdef const Column* column
-        cdef Work* work
-        cdef Work* above
+        cdef ColumnCodes* work
+        cdef ColumnCodes* above
         for c in range(1, self.column_count):
             if not self.is_summarised(c):
                 continue
@@ -263,7 +260,8 @@ cdef class Classifier:
         return 0
 
     cdef int keep_codes(self, uint32_t c) except -1 nogil:
-        cdef Work* work = self.work + c
+        """The parents are all in one class, so the codes are the classes."""
+        cdef ColumnCodes* work = self.work + c
         cdef uint32_t parent = self.columns[c].parent
         cdef size_t i
         for i in range(work.count):
@@ -275,8 +273,9 @@ cdef class Classifier:
         return 0
 
     cdef int borrow_codes(self, uint32_t c) except -1 nogil:
-        cdef Work* work = self.work + c
-        cdef const Work* above = self.work + self.columns[c].parent
+        """Each parent has one child here, and all are alike: they take their parents' codes."""
+        cdef ColumnCodes* work = self.work + c
+        cdef const ColumnCodes* above = self.work + self.columns[c].parent
         cdef size_t i
         work.codes, work.count, work.stored_at = above.codes, above.count, above.stored_at
         work.borrowed = True
@@ -286,8 +285,9 @@ cdef class Classifier:
         return 0
 
     cdef int split_codes(self, uint32_t c) except -1 nogil:
-        cdef Work* work = self.work + c
-        cdef const Work* above = self.work + self.columns[c].parent
+        """The general case: a class for each pair of a parent's class and a code."""
+        cdef ColumnCodes* work = self.work + c
+        cdef const ColumnCodes* above = self.work + self.columns[c].parent
         cdef const uint32_t* ranks = self.parent_ranks(c)
         cdef const uint32_t* outer = above.codes
         cdef size_t i, count = self.columns[c].count
@@ -332,7 +332,11 @@ cdef class Classifier:
         return 0
 
     cdef int lay_out(self) except -1 nogil:
-        """Place the classes in preorder: ghosts first among their siblings, and tails last."""
+        """Places the classes in preorder, so that the forests of consecutive segments join up.
+
+        Among siblings, an element that is open at the start comes first, and one that is open at
+        the end comes last.
+        """
         cdef size_t count = self.parents.size, i
         cdef const uint32_t* parents = self.parents.items
         # One more entry stands for the parent of the roots.
@@ -378,7 +382,7 @@ cdef class Classifier:
         cdef uint32_t* rows = zeroed(&self.spare, 2 * <size_t>self.column_count)
         for c in range(self.column_count):
             rows[c], rows[self.column_count + c] = self.work[c].count, self.work[c].stored_at
-        return handed_over(&self.spare)
+        return take_bytes(&self.spare)
 
 
 def classify(Segment segment):
@@ -392,12 +396,12 @@ def classify(Segment segment):
         found.lay_out()
     return (
         found.directory(),
-        handed_over(&found.packed),
-        handed_over(&found.counts),
-        handed_over(&found.ghosts),
-        handed_over(&found.tails),
-        handed_over(&found.places),
-        handed_over(&found.place_parents),
-        handed_over(&found.place_paths),
-        handed_over(&found.place_depths),
+        take_bytes(&found.packed),
+        take_bytes(&found.counts),
+        take_bytes(&found.ghosts),
+        take_bytes(&found.tails),
+        take_bytes(&found.places),
+        take_bytes(&found.place_parents),
+        take_bytes(&found.place_paths),
+        take_bytes(&found.place_depths),
     )

@@ -1,10 +1,14 @@
-"""Read the stored class of each node in a segment. No code is used before it is checked."""
+"""Reads the stored classes of a segment's nodes: from classes to nodes, and back.
+
+A node's code is its class, counted from the first class of its column. The stored data may be
+damaged, so every code is checked before it is used as an index.
+"""
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memchr
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._vector cimport Vector, reserve, vector_bytes
 from xmlindex.indexes.structural._classes cimport code_bytes
 from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT
@@ -19,7 +23,7 @@ ctypedef fused code_type:
 cdef class Codes:
     cdef Segment segment
     cdef object stored
-    cdef const uint32_t* counts  # of each column's classes
+    cdef const uint32_t* counts  # each column's number of classes
     cdef const uint32_t* starts
     cdef uint32_t column_count
 
@@ -57,14 +61,11 @@ cdef class Codes:
         return data
 
     def runs(self, classes, paths):
-        """The nodes of some classes that lie on some paths, as (start, stop) pairs of slots."""
-        cdef Py_ssize_t class_count, path_count
-        cdef const uint8_t* chosen = <uint8_t*>address(classes, 1, &class_count)
-        cdef const uint8_t* on_path = <uint8_t*>address(paths, 1, &path_count)
+        """The nodes that are in `classes` and on `paths`, as (start, stop) pairs of slots."""
+        cdef const uint8_t* chosen = <uint8_t*>checked_address(classes, 1, self.stored.count)
+        cdef const uint8_t* on_path = <uint8_t*>checked_address(paths, 1, self.segment.path_count)
         cdef Vector runs = Vector(NULL, 0, 0)
         cdef uint32_t c
-        if class_count != self.stored.count or path_count < self.segment.path_count:
-            raise ValueError("a mask has the wrong length")
         try:
             for c in range(self.column_count):
                 if on_path[self.segment.columns[c].path] and memchr(chosen, 1, self.counts[c]):
@@ -84,27 +85,27 @@ cdef class Codes:
         cdef bytes data = b"" if whole else self.load(c)
         cdef const char* codes = data
         reserve(runs, runs.size + 3 + (0 if whole else column.count))
-        # An odd size leaves a run open, so one that ends here can go on.
+        # An odd size means that the last run is open. Reopen it if it stops where this starts.
         if runs.size and runs.items[runs.size - 1] == start:
             runs.size -= 1
         if whole:
             runs.items[runs.size] = start
             runs.size |= 1
         elif width == 1:
-            add_edges(<uint8_t*>codes + skip, chosen, start, stop, runs)
+            add_boundaries(<uint8_t*>codes + skip, chosen, start, stop, runs)
         elif width == 2:
-            add_edges(<uint16_t*>codes + skip, chosen, start, stop, runs)
+            add_boundaries(<uint16_t*>codes + skip, chosen, start, stop, runs)
         else:
-            add_edges(<uint32_t*>codes + skip, chosen, start, stop, runs)
+            add_boundaries(<uint32_t*>codes + skip, chosen, start, stop, runs)
         runs.items[runs.size] = stop
         runs.size += runs.size & 1
         return 0
 
     def classes_of(self, sorted_slots, result):
-        """Fill `result` with the class of each slot, or -1 where it has none."""
+        """Fills `result` with the class of each slot, or -1 where it has none."""
         cdef Py_ssize_t count, i = 0
         cdef const int64_t* slots = <int64_t*>address(sorted_slots, 8, &count)
-        cdef int64_t* found = <int64_t*>address(result, 8)
+        cdef int64_t* found = <int64_t*>checked_address(result, 8, count)
         cdef int64_t first_class = 0
         cdef uint64_t rank
         cdef uint32_t c, width
@@ -137,10 +138,10 @@ cdef uint32_t highest(const code_type* codes, size_t count) noexcept nogil:
     return found
 
 
-cdef void add_edges(
+cdef void add_boundaries(
     const code_type* codes, const uint8_t* chosen, uint32_t start, uint32_t stop, Vector* runs
 ) noexcept nogil:
-    """Note each slot at which being chosen changes; without a branch, as that is erratic."""
+    """Appends each slot where a run starts or stops. A branch here would be mispredicted often."""
     cdef uint32_t* out = runs.items
     cdef size_t i, size = runs.size
     cdef uint8_t inside = size & 1, member

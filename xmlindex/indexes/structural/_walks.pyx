@@ -1,13 +1,14 @@
-"""Steps on a quotient graph. Sets of blocks are boolean masks, and mostly false.
+"""The child, descendant, parent and ancestor steps on a summary's graph.
 
-Callers pass only block numbers that they have checked, and masks with an entry for each block.
+Sets of blocks are boolean masks, which are mostly false. The block numbers in arrays of parents or
+edges are used as indexes unchecked: callers check them when they read them.
 """
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._vector cimport allocate, allocate_zeros
 
 
@@ -26,13 +27,14 @@ cdef inline Py_ssize_t next_member(
 
 
 def fill_parents(depth_array, uint32_t first, list ancestors, result):
-    """The parents of nodes in preorder from `first` on; a root is its own. False if there are none.
+    """Finds each node's parent from the depths of a forest in preorder; a root is its own parent.
 
-    `ancestors` holds the path to the node before, and is moved on to the last node.
+    The nodes are numbered from `first`. `ancestors` is the path to the node before them, and is
+    updated for the next call. Returns False if the depths are not those of a forest.
     """
     cdef Py_ssize_t count, i, height = len(ancestors)
     cdef const uint32_t* depths = <uint32_t*>address(depth_array, 4, &count)
-    cdef uint32_t* parents = <uint32_t*>address(result, 4)
+    cdef uint32_t* parents = <uint32_t*>checked_address(result, 4, count)
     cdef uint32_t* stack = <uint32_t*>allocate(4 * (height + count))
     try:
         for i in range(height):
@@ -49,11 +51,11 @@ def fill_parents(depth_array, uint32_t first, list ancestors, result):
 
 
 def keep_below(parent_array, blocks, among, bint deep):
-    """In a forest in preorder, leave in `among` only children of `blocks`, or descendants."""
+    """In a forest in preorder, keeps in `among` only the children or descendants of `blocks`."""
     cdef Py_ssize_t count, block, stop = 0, top = 0
     cdef const uint32_t* parents = <uint32_t*>address(parent_array, 4, &count)
-    cdef const uint8_t* given = <uint8_t*>address(blocks, 1)
-    cdef uint8_t* kept = <uint8_t*>address(among, 1)
+    cdef const uint8_t* given = <uint8_t*>checked_address(blocks, 1, count)
+    cdef uint8_t* kept = <uint8_t*>checked_address(among, 1, count)
     if not deep:
         block = next_member(kept, 0, count)
         while block < count:
@@ -70,11 +72,11 @@ def keep_below(parent_array, blocks, among, bint deep):
 
 
 def mark_above(parent_array, blocks, result, bint deep):
-    """In a forest, mark the parents of `blocks`, or their ancestors."""
+    """In a forest, marks the parents of `blocks`, or if `deep` their ancestors."""
     cdef Py_ssize_t count, block, node
     cdef const uint32_t* parents = <uint32_t*>address(parent_array, 4, &count)
-    cdef const uint8_t* given = <uint8_t*>address(blocks, 1)
-    cdef uint8_t* marked = <uint8_t*>address(result, 1)
+    cdef const uint8_t* given = <uint8_t*>checked_address(blocks, 1, count)
+    cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, count)
     block = next_member(given, 0, count)
     while block < count:
         node = block
@@ -87,12 +89,12 @@ def mark_above(parent_array, blocks, result, bint deep):
 
 
 def mark_reached(source_array, target_array, blocks, result, bint deep):
-    """In any graph, mark where an edge from `blocks` leads, or a path of one or more."""
+    """In any graph, marks the children of `blocks`, or if `deep` their descendants."""
     cdef Py_ssize_t count, edge_count, i, height = 0
     cdef const uint32_t* sources = <uint32_t*>address(source_array, 4, &edge_count)
-    cdef const uint32_t* targets = <uint32_t*>address(target_array, 4)
+    cdef const uint32_t* targets = <uint32_t*>checked_address(target_array, 4, edge_count)
     cdef const uint8_t* given = <uint8_t*>address(blocks, 1, &count)
-    cdef uint8_t* marked = <uint8_t*>address(result, 1)
+    cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, count)
     if not deep:
         for i in range(edge_count):
             marked[targets[i]] |= given[sources[i]]

@@ -1,18 +1,18 @@
-"""What the manifest says about the summaries of documents. Reading it needs no numpy."""
+"""The manifest's record of which summaries exist. A plain build imports this, so no numpy."""
 
 from typing import TypedDict
 
 from xmlindex.store.manifest import Manifest
 
-# Starts the name of every attachment that this package writes.
+# The name of every attachment that holds part of a summary starts with this.
 PREFIX = "summaries/"
-# Each of these needs the other's table to stay current, so they are computed and stored together.
+# Updating either of these needs the table of the other, so they are computed and stored together.
 SUBTREE_KINDS = ("forward", "fb")
 
 
 class Catalog(TypedDict):
-    kinds: list[str]  # that were asked for
-    rows: dict[str, int]  # of each stored column
+    kinds: list[str]  # the kinds that the user asked for
+    rows: dict[str, int]  # the length of each stored column
     empty: dict[str, int]  # by kind, the blocks that removals have left without nodes
 
 

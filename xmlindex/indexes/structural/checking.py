@@ -1,19 +1,17 @@
-"""Check the stored summaries of documents, by working them out again from the nodes."""
-
-from contextlib import closing
+"""Verifies the stored summaries of documents, by computing them again from the nodes."""
 
 import numpy as np
 
-from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.base.scratch import Scratch, pick
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural import classes, matching, traces
 from xmlindex.indexes.structural.catalog import SUBTREE_KINDS, catalog_of
 from xmlindex.indexes.structural.classes import StoredClasses
-from xmlindex.indexes.structural.columns import Column, within
-from xmlindex.indexes.structural.forest import Forest, ForestBuilder
+from xmlindex.indexes.structural.columns import SummaryColumn, within
+from xmlindex.indexes.structural.forest import ClassForest, ClassForestBuilder
 from xmlindex.indexes.structural.labelling import path_labels
-from xmlindex.indexes.structural.tables import Tables
+from xmlindex.indexes.structural.tables import SubtreeTables
 from xmlindex.store.snapshot import Snapshot
 
 
@@ -22,10 +20,12 @@ def check(snapshot: Snapshot) -> None:
     kinds = catalog_of(snapshot.manifest)["kinds"]
     for kind in kinds:
         if kind not in SUBTREE_KINDS:
-            for name, values in traces.compute(snapshot.paths, kind)._asdict().items():
-                _require(np.array_equal(Column(snapshot, kind, name).read(), values), kind, name)
+            with Scratch(DEFAULT_MEMORY, None) as scratch:
+                for name, values in traces.compute(snapshot.paths, kind, scratch)._asdict().items():
+                    stored = SummaryColumn(snapshot, kind, name).read()
+                    _require(np.array_equal(stored, values), kind, name)
     if set(kinds) & set(SUBTREE_KINDS):
-        with closing(Scratch(memory_bytes(DEFAULT_MEMORY), None)) as scratch:
+        with Scratch(DEFAULT_MEMORY, None) as scratch:
             _check_tables(snapshot, _checked_forest(snapshot, scratch), scratch)
 
 
@@ -34,10 +34,11 @@ def _require(holds: bool, kind: str, what: str) -> None:
         raise damaged(f"the {what} of the {kind} summary do not match the documents")
 
 
-def _checked_forest(snapshot: Snapshot, scratch: Scratch) -> Forest:
+def _checked_forest(snapshot: Snapshot, scratch: Scratch) -> ClassForest:
+    """Classifies every segment again, compares that with what is stored, and joins the classes."""
     blobs = [entry.blob for entry in snapshot.manifest.segments]
     _require(classes.classified_blobs(snapshot.manifest) == set(blobs), "fb", "segments")
-    builder = ForestBuilder(scratch, path_labels(snapshot.paths))
+    builder = ClassForestBuilder(scratch, path_labels(snapshot.paths))
     for position, blob in enumerate(blobs):
         found, stored = classes.classify(snapshot, position), StoredClasses(snapshot, blob)
         pairs = (
@@ -53,9 +54,9 @@ def _checked_forest(snapshot: Snapshot, scratch: Scratch) -> Forest:
     return builder.finish()
 
 
-def _check_tables(snapshot: Snapshot, forest: Forest, scratch: Scratch) -> None:
-    """Matched against sound tables, the documents need no new block and get the stored ones."""
-    tables = Tables(snapshot)
+def _check_tables(snapshot: Snapshot, forest: ClassForest, scratch: Scratch) -> None:
+    """If the tables are right, matching the documents against them gives the stored blocks."""
+    tables = SubtreeTables(snapshot)
     forward = matching.forward_blocks(forest, tables, scratch, None)
     fb = matching.fb_blocks(forest, forward, tables, scratch, None)
     forward_labels = tables.forward_labels.read(below=len(snapshot.paths.names))
@@ -71,6 +72,8 @@ def _check_tables(snapshot: Snapshot, forest: Forest, scratch: Scratch) -> None:
     forward_sizes = np.zeros(len(forward_labels), np.int64)
     np.add.at(forward_sizes, forward_of_fb, fb_sizes)
     for kind, sizes in (("fb", fb_sizes), ("forward", forward_sizes)):
-        _require(np.array_equal(Column(snapshot, kind, "sizes").read(), sizes), kind, "sizes")
+        _require(
+            np.array_equal(SummaryColumn(snapshot, kind, "sizes").read(), sizes), kind, "sizes"
+        )
         empty = catalog_of(snapshot.manifest)["empty"].get(kind, 0)
         _require(empty == np.count_nonzero(sizes == 0), kind, "empty blocks")

@@ -1,4 +1,8 @@
-"""A segment's classes (see `_classes.pyx`), and how they and their blocks are stored."""
+"""Computes, stores and reads back the classes of a segment.
+
+A class is a set of the segment's nodes that are F&B-bisimilar within it; `_classes.pyx` finds them.
+Each node's class is stored once, and a small array maps classes to the blocks of the whole index.
+"""
 
 import struct
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,16 +26,16 @@ _HEADER = struct.Struct("<5I")  # columns, ghosts, tails, classes, words of code
 
 
 class Classes(NamedTuple):
-    """Classes are numbered column by column. Their places put them in preorder."""
+    """A segment's classes, numbered column by column. They form a forest, as their nodes do."""
 
     directory: Array  # each column's number of classes; then the word where its codes start
-    codes: Array  # for each node, its class less its column's first
-    counts: Array  # of each class's nodes, without ghosts
+    codes: Array  # for each node, its class, counted from the first class of its column
+    counts: Array  # each class's number of nodes, without ghosts
     ghosts: Array  # the classes of the elements open at the start, outermost first
     tails: Array  # and of those open at the end
-    places: Array
-    # By place:
-    parents: Array  # a root is its own
+    places: Array  # each class's position in a preorder of that forest
+    # These three are indexed by place.
+    parents: Array  # a root is its own parent
     paths: Array
     depths: Array
 
@@ -42,7 +46,7 @@ class PackedClasses(NamedTuple):
 
 
 def classify(snapshot: Snapshot, position: int) -> Classes:
-    # Past the cache, as each segment is needed once.
+    # Bypass the cache, since each segment is needed only once.
     segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
     return Classes(*(np.frombuffer(field, np.uint32) for field in _classes.classify(segment)))
 
@@ -79,7 +83,7 @@ def classified_blobs(manifest: Manifest) -> set[int]:
 
 
 class StoredClasses:
-    """The classes of the segment that is, or was, in `blob`."""
+    """Reads the stored classes of the segment in `blob`, even if that has just been removed."""
 
     def __init__(self, snapshot: Snapshot, blob: int) -> None:
         self._snapshot = snapshot
@@ -107,6 +111,7 @@ class StoredClasses:
         return damaged(f"the summaries do not fit the segment in blob {self._blob}")
 
     def words(self, start: int, stop: int) -> bytes:
+        """A range of the 32-bit words in the pages, which hold the codes and then the counts."""
         first = start // PAGE_WORDS
         data = b"".join(map(self._page, range(first, -(-stop // PAGE_WORDS))))
         return data[4 * (start - first * PAGE_WORDS) : 4 * (stop - first * PAGE_WORDS)]
@@ -122,7 +127,7 @@ class StoredClasses:
         return np.frombuffer(data, np.uint32)
 
     def _page(self, number: int) -> bytes:
-        # Small columns share a page, and are read in order.
+        # Cache the last page: small columns share one, and are read in order.
         last, data = self._last_page
         if last != number:
             start, stop = self._page_starts[number : number + 2]

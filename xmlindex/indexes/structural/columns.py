@@ -1,4 +1,4 @@
-"""The columns of a summary's table: whole numbers, stored in parts so that an update is local."""
+"""The integer columns of a summary's table. They are stored in parts, so updates rewrite few."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -17,8 +17,8 @@ PART_ROWS = 1 << 17
 _TYPES = {1: np.uint8, 2: np.uint16, 4: np.uint32, 8: np.int64}
 
 
-class Column:
-    """A column as a snapshot has it; one that was never written is empty."""
+class SummaryColumn:
+    """One column, as stored in a snapshot. A column that was never written is empty."""
 
     def __init__(self, snapshot: Snapshot, kind: str, name: str) -> None:
         self.snapshot = snapshot
@@ -27,7 +27,7 @@ class Column:
         self._last_read: tuple[int, Array] | None = None
 
     def part(self, number: int) -> Array:
-        """Rows from `number * PART_ROWS` on, in the narrowest type that holds them."""
+        """One part's rows, in the type that they are stored in."""
         rows = min(PART_ROWS, self.rows - number * PART_ROWS)
         if rows <= 0:
             return np.empty(0, np.uint8)
@@ -44,7 +44,7 @@ class Column:
             yield self.part(first // PART_ROWS)[max(start - first, 0) : stop - first]
 
     def read(self, rows: int | None = None, below: int | None = None) -> Array:
-        """All of it, checked to have so many `rows`, and only values `below` a limit."""
+        """The whole column. Reports damage unless it has `rows` values, all less than `below`."""
         parts = list(self.parts()) or [self.part(0)]
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
         if rows not in (None, len(values)) or (below is not None and not within(values, below)):
@@ -69,10 +69,10 @@ class Column:
         rows[self.name] = max(rows.get(self.name, 0), number * PART_ROWS + len(values))
 
 
-class Appender:
-    """Adds rows to a column. The last of them are written by `close`."""
+class ColumnAppender:
+    """Appends rows to a column. `close` writes the last part, which may be incomplete."""
 
-    def __init__(self, writer: "Writer", column: Column) -> None:
+    def __init__(self, writer: "Writer", column: SummaryColumn) -> None:
         self._writer = writer
         self._column = column
         self._number = column.rows // PART_ROWS

@@ -1,11 +1,11 @@
-"""Add summaries to an index of documents, and keep them current."""
+"""Adds summaries to an index of documents, and keeps them up to date when it changes."""
 
 import os
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.base.budget import DEFAULT_MEMORY, job_count
 from xmlindex.indexes.structural.catalog import PREFIX, SUBTREE_KINDS, catalog_of
 from xmlindex.indexes.structural.kinds import parse_kinds
 from xmlindex.store.manifest import Manifest
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, int, int], object]
 
-# Starting afresh reads every node, so it waits until the empty blocks are worth that.
-_NODES_AN_EMPTY_BLOCK = 32
+# Rebuilding reads every node. It waits until there is an empty block for every so many nodes.
+_NODES_PER_EMPTY_BLOCK = 32
 
 
 def derive_into(
@@ -29,7 +29,7 @@ def derive_into(
     progress: Progress | None = None,
     afresh: bool = False,
 ) -> None:
-    """Build `kinds` too, for the writer's next commit."""
+    """Adds `kinds` to the summaries in the writer's next commit."""
     catalog = catalog_of(writer.manifest)
     catalog["kinds"] += [
         kind for kind in parse_kinds(kinds) if kind != "1" and kind not in catalog["kinds"]
@@ -48,9 +48,10 @@ def refresh(
     progress: Progress | None = None,
     afresh: bool = False,
 ) -> None:
-    """Bring the built summaries up to date with the writer's segments and path counts.
+    """Brings the summaries up to date with the writer's segments and path table.
 
-    Only the segments that came or went are looked at, unless `afresh` drops all that is stored.
+    A(k) is always computed again. Forward and F&B read only the segments that were added or
+    removed, unless `afresh` asks to rebuild them.
     """
     manifest = writer.manifest
     kinds = catalog_of(manifest)["kinds"]
@@ -63,9 +64,10 @@ def refresh(
     _drop(manifest, ("",) if afresh else tuple(f"{kind}/" for kind in by_path))
     with closing(writer.snapshot()) as snapshot:
         for kind in by_path:
-            traces.store(writer, snapshot, kind)
+            with Scratch(memory, tmp) as scratch:
+                traces.store(writer, snapshot, kind, scratch, progress)
         if len(by_path) < len(kinds):
-            with closing(Scratch(memory_bytes(memory), tmp)) as scratch:
+            with Scratch(memory, tmp) as scratch:
                 subtrees.update(writer, snapshot, scratch, job_count(jobs), progress)
     if _is_mostly_empty(manifest):
         refresh(writer, memory=memory, jobs=jobs, tmp=tmp, progress=progress, afresh=True)
@@ -85,4 +87,5 @@ def _is_mostly_empty(manifest: Manifest) -> bool:
     catalog = catalog_of(manifest)
     empty = catalog["empty"].get("fb", 0)
     nodes = sum(manifest.paths.counts)
-    return 2 * empty > catalog["rows"].get("fb/labels", 0) and empty * _NODES_AN_EMPTY_BLOCK > nodes
+    blocks = catalog["rows"].get("fb/labels", 0)
+    return 2 * empty > blocks and empty * _NODES_PER_EMPTY_BLOCK > nodes

@@ -1,4 +1,8 @@
-"""Join the classes of segments into one forest, which is bisimilar to their documents."""
+"""Joins the classes of consecutive segments into one forest.
+
+The forest is bisimilar to the documents and usually far smaller, so it is partitioned in their
+place. An element that spans several segments has a class in each, and these become one node.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,22 +16,22 @@ from xmlindex.indexes.structural.classes import Classes
 from xmlindex.partition.arrays import MAX_NODES
 
 
-class Forest(NamedTuple):
-    """Its nodes are in preorder, and its arrays may be mapped files."""
+class ClassForest(NamedTuple):
+    """A forest of classes, with its nodes in preorder. A large array is a mapped scratch file."""
 
     labels: Array
     depths: Array
-    parents: Array  # a root is its own
-    # For the classes of all segments, end to end: the forest's node, and how many nodes it adds.
+    parents: Array  # a root is its own parent
+    # For each class of each segment in turn: its node here, and its number of document nodes.
     class_nodes: Array
     class_counts: Array
-    segments: dict[int, slice]  # by blob, its classes
-    # Elements that reach into segments outside the forest, and the F&B blocks they have there.
+    segments: dict[int, slice]  # for each segment's blob, its range of those two arrays
+    # Elements that continue in a segment outside the forest, and the F&B blocks they must keep.
     pinned_nodes: Ints
     pinned_blocks: Ints
 
     def edges(self, shift: int) -> Iterator[Ints]:
-        """Rows of (parent, child), as if `shift` other nodes came first."""
+        """Rows of (parent, child), with `shift` added to every node number."""
         for part in slices(len(self.parents)):
             yield tree_edges(pick(self.parents, part), part.start) + shift
 
@@ -38,7 +42,7 @@ def tree_edges(parents: Array, first: int) -> Ints:
     return np.column_stack([parents[children], children + first])
 
 
-class ForestBuilder:
+class ClassForestBuilder:
     def __init__(self, scratch: Scratch, path_labels: Ints) -> None:
         self._path_labels = path_labels.astype(np.uint32)
         self._labels, self._depths, self._parents = (Spool(scratch) for _ in range(3))
@@ -55,10 +59,10 @@ class ForestBuilder:
         before: "Array | None" = None,
         after: "Array | None" = None,
     ) -> None:
-        """Add a segment, whose ghosts are the elements that the last one left open.
+        """Adds a segment. Its ghosts are identified with the elements that the last one left open.
 
-        Where a neighbouring segment is not added, `before` or `after` has the F&B blocks of the
-        elements that are open on that side.
+        If the segment before or after it is not in the forest, `before` or `after` gives the F&B
+        blocks of the elements that are shared with that segment.
         """
         known = len(classes.ghosts) if before is None else 0
         first = self._labels.size
@@ -84,8 +88,8 @@ class ForestBuilder:
                 self._pinned_nodes.append(class_nodes[edge].astype(np.int64))
                 self._pinned_blocks.append(blocks.astype(np.int64))
 
-    def finish(self) -> Forest:
-        return Forest(
+    def finish(self) -> ClassForest:
+        return ClassForest(
             self._labels.finish(),
             self._depths.finish(),
             self._parents.finish(),

@@ -1,4 +1,4 @@
-"""The names of the summaries."""
+"""The kinds of summary, as users name them: 1, forward, fb, a0, a1 and so on."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,7 @@ _MOST_DIGITS = 9
 
 
 def parse_kind(kind: object) -> str:
-    """A kind's own spelling: `FB` gives `fb`, and `a02` gives `a2`."""
+    """The canonical name of a kind: `FB` gives `fb`, and `a02` gives `a2`."""
     text = str(kind).strip().lower()
     if text in _NAMED:
         return text

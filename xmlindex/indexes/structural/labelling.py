@@ -1,21 +1,26 @@
-"""A summary labels a node by its kind, URI and local name: less than a storage label holds."""
+"""The labels that summaries use: a node's kind, namespace URI and local name.
+
+A stored label also has the prefix and the namespace declarations, which summaries ignore.
+"""
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints
+from xmlindex.store.labels import Labels
 from xmlindex.store.paths import Paths
 
 
 def identity(encoded: bytes) -> bytes:
-    """What of an encoded storage label a summary sees."""
+    """The kind, local name and URI of an encoded label."""
     return encoded[:1] + encoded[2 : encoded.index(0, encoded.index(0) + 1)]
 
 
-def path_labels(paths: Paths) -> Ints:
-    """For each path, the first storage label that a summary cannot tell from the path's own."""
+def summary_labels(names: Labels) -> Ints:
+    """For each stored label, the number of the first one with the same identity."""
     firsts: dict[bytes, int] = {}
-    numbers = [
-        firsts.setdefault(identity(label), number)
-        for number, label in enumerate(paths.names.encoded)
-    ]
-    return np.array(numbers, np.int64)[paths.labels]
+    numbers = [firsts.setdefault(identity(label), n) for n, label in enumerate(names.encoded)]
+    return np.array(numbers, np.int64)
+
+
+def path_labels(paths: Paths) -> Ints:
+    return summary_labels(paths.names)[paths.labels]

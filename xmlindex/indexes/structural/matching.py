@@ -1,8 +1,8 @@
-"""Find the forward and F&B blocks of a forest's nodes, among the stored blocks or after them.
+"""Gives each node of a class forest its forward and F&B block: a stored one, or else a new one.
 
-Both passes partition a graph that starts with stored blocks and goes on with the forest. Stored
-blocks differ from each other and blocks are numbered by first appearance, so the stored ones
-keep their numbers. Past the memory budget, the partitioning works from disk.
+This is the paper's Section 4.1.1: forward bisimulation, then backward. Each pass partitions a graph
+whose first nodes are the stored blocks, followed by the forest's nodes. No two stored blocks are
+bisimilar, and blocks are numbered by first appearance, so the stored ones keep their numbers.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,15 +14,15 @@ from xmlindex.base.arrays import Array, Ints, offsets_of, spread
 from xmlindex.base.scratch import Scratch, chunks
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural.columns import within
-from xmlindex.indexes.structural.forest import Forest, tree_edges
+from xmlindex.indexes.structural.forest import ClassForest, tree_edges
 from xmlindex.indexes.structural.quotient import parents_from_depths
-from xmlindex.indexes.structural.tables import Tables
+from xmlindex.indexes.structural.tables import SubtreeTables
 from xmlindex.partition import partition_graph
 from xmlindex.partition.arrays import Progress
 
 
 def forward_blocks(
-    forest: Forest, tables: Tables, scratch: Scratch, progress: Progress | None
+    forest: ClassForest, tables: SubtreeTables, scratch: Scratch, progress: Progress | None
 ) -> Array:
     known = tables.forward_labels.rows
     labels = chain(tables.forward_labels.parts(), chunks(forest.labels))
@@ -31,14 +31,18 @@ def forward_blocks(
 
 
 def fb_blocks(
-    forest: Forest, forward: Array, tables: Tables, scratch: Scratch, progress: Progress | None
+    forest: ClassForest,
+    forward: Array,
+    tables: SubtreeTables,
+    scratch: Scratch,
+    progress: Progress | None,
 ) -> Array:
     """On a forest, F&B is backward bisimulation with the forward blocks for labels.
 
-    A root's forward block settles its whole tree of F&B blocks. So a document fits one stored
-    tree or none, and the other trees need not be read.
+    A root's forward block determines its whole tree of F&B blocks. So a document matches at most
+    one stored tree, and only the trees that match are read.
     """
-    starts, stops = _fitting_trees(forest, forward, tables)
+    starts, stops = _matching_trees(forest, forward, tables)
     firsts = offsets_of(stops - starts)
     known = int(firsts[-1])
     trees = list(zip(starts.tolist(), stops.tolist(), firsts.tolist(), strict=False))
@@ -50,6 +54,7 @@ def fb_blocks(
     blocks = _partition(labels, edges, "backward", known, scratch, progress)
     if not tables.fb_labels.rows:
         return blocks
+    # Turn places among the trees that were read back into rows of the whole table.
     shifts = np.append(starts, tables.fb_labels.rows) - firsts
     return scratch.array(
         part + shifts[firsts.searchsorted(part, "right") - 1] for part in chunks(blocks)
@@ -64,7 +69,7 @@ def _partition(
     scratch: Scratch,
     progress: Progress | None,
 ) -> Array:
-    """The blocks of the nodes that follow the `known` ones."""
+    """Partitions a graph whose first `known` nodes are stored blocks. Returns the rest's blocks."""
     all_labels = scratch.array(labels)
     blocks = scratch.zeros(len(all_labels))
     partition_graph(
@@ -81,8 +86,11 @@ def _partition(
     return blocks[known:]
 
 
-def _stored_edges(forest: Forest, tables: Tables) -> Iterator[Array]:
-    """The forward summary's edges, and those that give each pinned node its block's children."""
+def _stored_edges(forest: ClassForest, tables: SubtreeTables) -> Iterator[Array]:
+    """The forward summary's edges, and edges from each pinned node to its block's children.
+
+    A pinned node has children in segments outside the forest, and the added edges stand for them.
+    """
     known = tables.forward_labels.rows
     pins = tables.forward_of_fb.take(forest.pinned_blocks)
     order = pins.argsort()
@@ -97,8 +105,10 @@ def _stored_edges(forest: Forest, tables: Tables) -> Iterator[Array]:
             yield np.column_stack([nodes[low[edges] + ranks], targets[edges]])
 
 
-def _fitting_trees(forest: Forest, forward: Array, tables: Tables) -> tuple[Ints, Ints]:
-    """Where the stored trees that the forest's documents fit start and stop."""
+def _matching_trees(
+    forest: ClassForest, forward: Array, tables: SubtreeTables
+) -> tuple[Ints, Ints]:
+    """The first and end rows of the stored F&B trees that the forest's documents match."""
     roots = tables.forward_roots.read()
     starts = tables.fb_roots.read(len(roots), tables.fb_labels.rows).astype(np.int64)
     fits = np.zeros(len(roots), bool)
@@ -108,7 +118,7 @@ def _fitting_trees(forest: Forest, forward: Array, tables: Tables) -> tuple[Ints
     return starts[fits], np.append(starts, tables.fb_labels.rows)[1:][fits]
 
 
-def _tree_edges(tables: Tables, start: int, stop: int, first: int) -> Iterator[Ints]:
+def _tree_edges(tables: SubtreeTables, start: int, stop: int, first: int) -> Iterator[Ints]:
     """The edges of a stored tree, whose blocks are renumbered from `first`."""
     ancestors: list[int] = []
     for depths in tables.depths.parts(start, stop):

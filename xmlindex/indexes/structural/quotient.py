@@ -1,19 +1,22 @@
-"""A summary of documents as it is read: its quotient graph, and the way to its nodes.
+"""Reads a stored summary of documents: its quotient graph, and where each block's nodes are.
 
-Blocks that removals have emptied keep their rows here. Sets of blocks are boolean masks.
+A block's number is its row in the stored table. A block that removals have emptied keeps its row,
+but is not `live`. Sets of blocks are boolean masks.
 """
 
+import sys
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask
 from xmlindex.base.caching import cached_property
+from xmlindex.base.scratch import Scratch
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural import _walks, traces
 from xmlindex.indexes.structural.catalog import PREFIX, built_kinds, catalog_of
 from xmlindex.indexes.structural.classes import BLOCKS, CLASSES, StoredClasses
-from xmlindex.indexes.structural.columns import Column, within
+from xmlindex.indexes.structural.columns import SummaryColumn, within
 from xmlindex.indexes.structural.kinds import not_built
 from xmlindex.indexes.structural.labelling import path_labels
 from xmlindex.store.snapshot import Snapshot
@@ -35,6 +38,8 @@ def parents_from_depths(depths: Array, first: int, ancestors: list[int]) -> Arra
 
 
 class Quotient(ABC):
+    """A summary's graph: a node for each block, and an edge where some nodes have an edge."""
+
     # Whether an edge means that every node of its source has a child in its target.
     has_all_children = False
     # Whether it means that every node of its target has a parent in its source.
@@ -46,15 +51,15 @@ class Quotient(ABC):
         self.empty_rows = catalog_of(snapshot.manifest)["empty"].get(kind, 0)
 
     def column(self, name: str, rows: int | None = None, below: int | None = None) -> Array:
-        return Column(self.snapshot, self.kind, name).read(rows, below)
+        return SummaryColumn(self.snapshot, self.kind, name).read(rows, below)
 
     @cached_property
     def rows(self) -> int:
-        return Column(self.snapshot, self.kind, "labels").rows
+        return SummaryColumn(self.snapshot, self.kind, "labels").rows
 
     @cached_property
     def labels(self) -> Array:
-        """Each block's number among the storage labels; only kind, URI and local name count."""
+        """Each block's label, as the number of a stored label with that kind, URI and name."""
         return self.column("labels", below=len(self.snapshot.paths.names))
 
     @cached_property
@@ -74,18 +79,19 @@ class Quotient(ABC):
 
     @cached_property
     def edges(self) -> tuple[Array, Array]:
-        """Sources and targets."""
+        """The parent block and the child block of each edge."""
         sources = self.column("sources", below=self.rows)
         targets = self.column("targets", len(sources), self.rows)
         return sources.astype(np.uint32), targets.astype(np.uint32)
 
     def below(self, blocks: Mask, among: Mask, deep: bool = False) -> Mask:
-        """Those of `among` to which an edge leads from `blocks`, or a path of them."""
+        """The children of `blocks`, or if `deep` their descendants, that are in `among`."""
         reached = np.zeros(self.rows, bool)
         _walks.mark_reached(*self.edges, blocks, reached, deep)
         return reached & among
 
     def above(self, blocks: Mask, among: Mask, deep: bool = False) -> Mask:
+        """The parents of `blocks`, or if `deep` their ancestors, that are in `among`."""
         reached = np.zeros(self.rows, bool)
         _walks.mark_reached(*self.edges[::-1], blocks, reached, deep)
         return reached & among
@@ -94,7 +100,9 @@ class Quotient(ABC):
         return int(self.sizes.compress(blocks).sum(dtype=np.int64))
 
     def live_edge_count(self) -> int:
-        if not self.empty_rows and (rows := Column(self.snapshot, self.kind, "sources").rows):
+        if not self.empty_rows and (
+            rows := SummaryColumn(self.snapshot, self.kind, "sources").rows
+        ):
             return rows
         return int(np.count_nonzero(self.live[self.edges[0]]))
 
@@ -110,15 +118,15 @@ class Quotient(ABC):
 
     @abstractmethod
     def paths_of(self, blocks: Mask) -> Mask:
-        """The storage paths on which nodes of `blocks` may lie."""
+        """The paths on which nodes of `blocks` may lie."""
 
 
 class ByPath(Quotient):
-    """A(k): every block is all the nodes on some storage paths."""
+    """A summary in which a block is all the nodes on some paths: A(k), or the 1-index."""
 
     @cached_property
     def path_blocks(self) -> Ints:
-        """-1 for a path that is not summarised."""
+        """Each path's block, or -1 if it holds no elements or attributes."""
         return self.column("paths", len(self.snapshot.paths), self.rows + 1).astype(np.int64) - 1
 
     def paths_of(self, blocks: Mask) -> Mask:
@@ -126,13 +134,14 @@ class ByPath(Quotient):
 
 
 class OneIndex(ByPath):
-    """The path table is its stored form, though that tells prefixes apart too."""
+    """The 1-index. It is the path table, with paths that differ only in prefixes merged."""
 
     has_all_parents = True
 
     @cached_property
     def _table(self) -> traces.TraceTable:
-        return traces.compute(self.snapshot.paths, self.kind)
+        # A query holds its summary in memory, so there is no budget.
+        return traces.compute(self.snapshot.paths, self.kind, Scratch(sys.maxsize, None))
 
     def column(self, name: str, rows: int | None = None, below: int | None = None) -> Array:
         values: Array = getattr(self._table, name)
@@ -149,13 +158,13 @@ class OneIndex(ByPath):
 
 
 class ByClass(Quotient):
-    """Every block is the nodes of some classes in each segment."""
+    """A summary in which a block is the nodes of some classes of each segment: forward, or F&B."""
 
     has_all_children = True
 
     @cached_property
     def _fb_rows(self) -> int:
-        return Column(self.snapshot, "fb", "labels").rows
+        return SummaryColumn(self.snapshot, "fb", "labels").rows
 
     def classes(self, position: int) -> tuple[StoredClasses, Array]:
         """A segment's classes, and the block of each."""
@@ -166,7 +175,7 @@ class ByClass(Quotient):
         return stored, blocks
 
     def stored_bytes(self) -> int:
-        """With the classes, which the two kinds share."""
+        """This includes the classes, which forward and F&B share."""
         return super().stored_bytes() + self._attached_bytes(CLASSES, BLOCKS)
 
     def paths_of(self, blocks: Mask) -> Mask:
@@ -182,7 +191,7 @@ class ByClass(Quotient):
 class Forward(ByClass):
     @cached_property
     def _of_fb(self) -> Array:
-        return Column(self.snapshot, "fb", "forward").read(self._fb_rows, self.rows)
+        return SummaryColumn(self.snapshot, "fb", "forward").read(self._fb_rows, self.rows)
 
     def classes(self, position: int) -> tuple[StoredClasses, Array]:
         stored, blocks = super().classes(position)
@@ -190,7 +199,7 @@ class Forward(ByClass):
 
 
 class ForwardAndBackward(ByClass):
-    """Its blocks form trees, and are numbered in preorder."""
+    """The F&B summary. Its blocks form trees, and are numbered in preorder."""
 
     has_all_parents = True
 
@@ -214,6 +223,6 @@ class ForwardAndBackward(ByClass):
         return reached & among
 
     def live_edge_count(self) -> int:
-        roots = Column(self.snapshot, "fb", "roots").read()
-        sizes = Column(self.snapshot, "fb", "sizes").take(roots.astype(np.int64))
+        roots = SummaryColumn(self.snapshot, "fb", "roots").read()
+        sizes = SummaryColumn(self.snapshot, "fb", "sizes").take(roots.astype(np.int64))
         return self._fb_rows - self.empty_rows - int(np.count_nonzero(sizes))

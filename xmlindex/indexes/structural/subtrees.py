@@ -1,4 +1,4 @@
-"""Keep the forward and F&B summaries in step with the segments."""
+"""Builds and updates the forward and F&B summaries, whose blocks depend on whole subtrees."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -9,26 +9,26 @@ from xmlindex.base.scratch import Scratch, pick
 from xmlindex.base.threads import ThreadPool
 from xmlindex.indexes.structural import classes, matching
 from xmlindex.indexes.structural.classes import Classes, PackedClasses, StoredClasses
-from xmlindex.indexes.structural.forest import Forest, ForestBuilder
+from xmlindex.indexes.structural.forest import ClassForest, ClassForestBuilder
 from xmlindex.indexes.structural.labelling import path_labels
-from xmlindex.indexes.structural.tables import SizeChanges, Tables, add_blocks
+from xmlindex.indexes.structural.tables import SizeChanges, SubtreeTables, add_blocks
 from xmlindex.partition.arrays import Progress
 from xmlindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from xmlindex.store.writer import Writer
 
-# What classifying a segment can take, with its decoded extents, if no two nodes are alike.
-_BYTES_A_NODE = 96
+# The most memory that classifying a segment takes, which is when no two nodes share a class.
+_BYTES_PER_NODE = 96
 
 
 def update(
     writer: "Writer", snapshot: Snapshot, scratch: Scratch, jobs: int, progress: Progress | None
 ) -> None:
-    """Count in the segments that have no classes yet, and count out those that are gone."""
+    """Adds the nodes of new segments to the summaries, and subtracts those of removed segments."""
     blobs = [entry.blob for entry in snapshot.manifest.segments]
     done = classes.classified_blobs(snapshot.manifest)
-    tables = Tables(snapshot)
+    tables = SubtreeTables(snapshot)
     forward_sizes = SizeChanges("forward", tables.forward_sizes, scratch)
     fb_sizes = SizeChanges("fb", tables.fb_sizes, scratch)
 
@@ -62,15 +62,18 @@ def _grow_forest(
     scratch: Scratch,
     jobs: int,
     progress: Progress | None,
-) -> Forest:
-    """Classify the segments that are not `done`, store their classes, and join them."""
+) -> ClassForest:
+    """Classifies the segments that are not `done`, stores their classes, and joins them."""
     entries = snapshot.manifest.segments
     positions = [position for position, entry in enumerate(entries) if entry.blob not in done]
     largest = max(entries[position].nodes for position in positions)
-    jobs = min(jobs, len(positions), scratch.memory // 2 // (_BYTES_A_NODE * largest + 1))
+    jobs = min(jobs, len(positions), scratch.memory // 2 // (_BYTES_PER_NODE * largest + 1))
 
     def open_blocks(neighbour: int, side: str, count: int) -> "Array | None":
-        """Documents come and go whole, so the blocks that a kept segment names still hold."""
+        """The F&B blocks of the `count` elements shared with a neighbour, if that one is kept.
+
+        They are still right, because documents are only added and removed whole.
+        """
         if not count or entries[neighbour].blob not in done:
             return None
         stored = StoredClasses(snapshot, entries[neighbour].blob)
@@ -80,7 +83,7 @@ def _grow_forest(
         blocks: Array = stored.blocks()[shared]
         return blocks
 
-    builder = ForestBuilder(scratch, path_labels(snapshot.paths))
+    builder = ClassForestBuilder(scratch, path_labels(snapshot.paths))
 
     def add(position: int, found: Classes, packed: PackedClasses) -> None:
         before = open_blocks(position - 1, "end", len(found.ghosts))
@@ -90,7 +93,7 @@ def _grow_forest(
 
     with closing(_classified(snapshot, positions, jobs)) as results:
         for number, position in enumerate(positions, 1):
-            # Given no name here, one segment's classes are freed before the next one's are made.
+            # No variable holds the classes, so they are freed before the next ones are made.
             add(position, *next(results))
             if progress:
                 progress("summarising", number, len(positions))

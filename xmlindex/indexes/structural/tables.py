@@ -1,4 +1,7 @@
-"""The tables of the forward and F&B summaries, which only ever gain rows."""
+"""The stored tables of the forward and F&B summaries, with a row for each block.
+
+An update appends rows for new blocks and changes sizes. It never removes or renumbers a row.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -10,8 +13,8 @@ from xmlindex.base.scratch import Scratch, Spool, chunks, pick, slices
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural import columns
 from xmlindex.indexes.structural.catalog import catalog_of
-from xmlindex.indexes.structural.columns import Appender, Column
-from xmlindex.indexes.structural.forest import Forest
+from xmlindex.indexes.structural.columns import ColumnAppender, SummaryColumn
+from xmlindex.indexes.structural.forest import ClassForest
 from xmlindex.partition.arrays import write
 from xmlindex.store.snapshot import Snapshot
 
@@ -19,19 +22,19 @@ if TYPE_CHECKING:
     from xmlindex.store.writer import Writer
 
 
-class Tables:
+class SubtreeTables:
     def __init__(self, snapshot: Snapshot) -> None:
-        self.forward_labels = Column(snapshot, "forward", "labels")
-        self.forward_sizes = Column(snapshot, "forward", "sizes")
-        self.sources = Column(snapshot, "forward", "sources")
-        self.targets = Column(snapshot, "forward", "targets")
-        self.fb_labels = Column(snapshot, "fb", "labels")
-        self.fb_sizes = Column(snapshot, "fb", "sizes")
-        self.depths = Column(snapshot, "fb", "depths")
-        self.forward_of_fb = Column(snapshot, "fb", "forward")
+        self.forward_labels = SummaryColumn(snapshot, "forward", "labels")
+        self.forward_sizes = SummaryColumn(snapshot, "forward", "sizes")
+        self.sources = SummaryColumn(snapshot, "forward", "sources")
+        self.targets = SummaryColumn(snapshot, "forward", "targets")
+        self.fb_labels = SummaryColumn(snapshot, "fb", "labels")
+        self.fb_sizes = SummaryColumn(snapshot, "fb", "sizes")
+        self.depths = SummaryColumn(snapshot, "fb", "depths")
+        self.forward_of_fb = SummaryColumn(snapshot, "fb", "forward")
         # These two have a row for each tree of F&B blocks.
-        self.forward_roots = Column(snapshot, "forward", "roots")
-        self.fb_roots = Column(snapshot, "fb", "roots")
+        self.forward_roots = SummaryColumn(snapshot, "forward", "roots")
+        self.fb_roots = SummaryColumn(snapshot, "fb", "roots")
 
     def forward_edges(self) -> Iterator[tuple[Array, Array]]:
         if self.sources.rows != self.targets.rows:
@@ -40,18 +43,23 @@ class Tables:
 
 
 def add_blocks(
-    writer: "Writer", tables: Tables, forest: Forest, forward: Array, fb: Array, scratch: Scratch
+    writer: "Writer",
+    tables: SubtreeTables,
+    forest: ClassForest,
+    forward: Array,
+    fb: Array,
+    scratch: Scratch,
 ) -> None:
-    """Append a row, short of its size, for each block that first appears in the forest."""
-    appenders: dict[Column, Appender] = {}
+    """Appends a row for each new block in the forest. `SizeChanges` fills in the sizes."""
+    appenders: dict[SummaryColumn, ColumnAppender] = {}
 
-    def append(column: Column, values: Array) -> None:
-        appenders.setdefault(column, Appender(writer, column)).append(values)
+    def append(column: SummaryColumn, values: Array) -> None:
+        appenders.setdefault(column, ColumnAppender(writer, column)).append(values)
 
     first_fb = next_fb = tables.fb_labels.rows
     next_forward = tables.forward_labels.rows
-    # An F&B block has one child for each forward block below it. So the first F&B block in a
-    # forward block, its leader, gives that block's edges with none repeated.
+    # A forward block's edges are copied from its leader, the first F&B block in it. An F&B block's
+    # children all lie in different forward blocks, so no edge is repeated.
     leads = scratch.zeros(len(fb))
     for part in slices(len(fb)):
         own_forward, own_fb = pick(forward, part), pick(fb, part)
@@ -82,15 +90,15 @@ def add_blocks(
 
 
 def _first_appearances(blocks: Array, first_new: int) -> Mask:
-    """New blocks are numbered upwards from `first_new` as they appear."""
+    """Where each new block first occurs. They appear in ascending order, from `first_new` on."""
     highest = np.maximum.accumulate(np.concatenate([[first_new - 1], blocks]))
     return highest[1:] > highest[:-1]
 
 
 class SizeChanges:
-    """The nodes that the blocks of one kind gain and lose."""
+    """Collects the numbers of nodes that blocks gain and lose, and then updates their sizes."""
 
-    def __init__(self, kind: str, sizes: Column, scratch: Scratch) -> None:
+    def __init__(self, kind: str, sizes: SummaryColumn, scratch: Scratch) -> None:
         self._kind = kind
         self._sizes = sizes
         self._blocks, self._changes = Spool(scratch), Spool(scratch)
@@ -103,7 +111,7 @@ class SizeChanges:
         self._parts.update(np.flatnonzero(np.bincount(blocks // columns.PART_ROWS)).tolist())
 
     def apply(self, writer: "Writer") -> None:
-        """Rewrite the parts that change, with a pass over the changes for each handful."""
+        """Rewrites the parts of the column that change, as many at a time as fit in memory."""
         blocks, changes = self._blocks.finish(), self._changes.finish()
         catalog = catalog_of(writer.manifest)
         rows, part_rows = catalog["rows"].get(f"{self._kind}/labels", 0), columns.PART_ROWS
@@ -121,7 +129,7 @@ class SizeChanges:
                 old = self._sizes.part(part)
                 sizes = totals[part * part_rows - start :][:part_rows]
                 if len(old) == len(sizes) and not sizes.any():
-                    continue  # a segment was rewritten, and these documents were kept
+                    continue  # the changes cancel out, as when a kept document is rewritten
                 if len(old) > len(sizes) or (old < -sizes[: len(old)]).any():
                     raise damaged(f"the sizes of the {self._kind} blocks do not add up")
                 sizes[: len(old)] += old

@@ -1,62 +1,109 @@
-"""The 1-index and the A(k) summaries, whose blocks are unions of storage paths.
+"""Computes the 1-index and the A(k) summaries of documents.
 
-A node's k-trace is its path's, so the paper's Algorithm 7 can run on the path table instead of
-on the nodes.
+A node's block in these depends only on its trace: the last labels on its path from the root. All
+nodes on one path have the same trace, so it is enough to partition the tree of paths. If that does
+not fit in the memory budget, `partition_graph` uses the paper's Algorithm 7.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, firsts
-from xmlindex.indexes.structural.columns import Appender, Column
+from xmlindex.base.arrays import Array
+from xmlindex.base.scratch import Scratch, Spool, chunks, pick, release, slices
+from xmlindex.base.sorting import sort_distinct
+from xmlindex.indexes.structural.columns import ColumnAppender, SummaryColumn
 from xmlindex.indexes.structural.kinds import meaning
-from xmlindex.indexes.structural.labelling import path_labels
+from xmlindex.indexes.structural.labelling import summary_labels
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.paths import Paths
 from xmlindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
+    from xmlindex.partition.arrays import Progress
     from xmlindex.store.writer import Writer
 
 
 class TraceTable(NamedTuple):
-    """The fields are the names of the stored columns."""
+    """A summary's stored columns, by name. A large one is a mapped scratch file."""
 
     labels: Array
     sizes: Array
     sources: Array
     targets: Array
     roots: Array
-    paths: Array  # for each storage path, its block plus one; 0 if it has none
+    paths: Array  # for each path, its block plus one; 0 if it has none
 
 
-def compute(paths: Paths, kind: str) -> TraceTable:
+def compute(
+    paths: Paths, kind: str, scratch: Scratch, progress: "Progress | None" = None
+) -> TraceTable:
     from xmlindex.partition import partition_graph
 
-    covered = paths.live & ((paths.kinds == ELEMENT) | (paths.kinds == ATTRIBUTE))
-    chosen = np.flatnonzero(covered)
-    labels, parents = path_labels(paths)[chosen], paths.parents[chosen]
-    inner = np.flatnonzero(parents)
-    above = (covered.cumsum() - 1)[parents[inner]]
-    edges = np.column_stack([above, inner])
-    found, report = partition_graph(labels, edges, *meaning(kind), method="memory")
-    blocks = np.asarray(found, np.int64)
+    # The tree to partition has a node for each path that holds elements or attributes.
+    node_paths = scratch.array(_summarised(paths, part) for part in slices(len(paths)))
+    parts = list(slices(len(node_paths)))
+    by_path = scratch.zeros(len(paths))  # each path's node, and later its block plus one
+    for part in parts:
+        _put(by_path, pick(node_paths, part), np.arange(part.start, part.stop))
 
-    block_labels, sizes = np.zeros((2, report.blocks), np.int64)
-    block_labels[blocks] = labels
-    np.add.at(sizes, blocks, paths.counts[chosen])
-    pairs = np.sort(blocks[above] * report.blocks + blocks[inner])
-    sources, targets = np.divmod(pairs[firsts(pairs)], report.blocks)
-    roots = np.flatnonzero(np.bincount(blocks[parents == 0]))
-    path_blocks = np.zeros(len(paths), np.int64)
-    path_blocks[chosen] = blocks + 1
-    return TraceTable(block_labels, sizes, sources, targets, roots, path_blocks)
+    def edges_to(part: slice) -> Array:
+        parents = paths.parents[pick(node_paths, part)]
+        inner = np.flatnonzero(parents)
+        return np.column_stack([pick(by_path, parents[inner]), inner + part.start])
+
+    numbers = summary_labels(paths.names)
+    labels = scratch.array(numbers[paths.labels[chosen]] for chosen in chunks(node_paths))
+    edges = scratch.array(map(edges_to, parts)).reshape(-1, 2)
+    blocks = scratch.zeros(len(labels))
+    memory, tmp = max(scratch.memory // 2, 1), scratch.tmp
+    _, report = partition_graph(
+        labels, edges, *meaning(kind), memory=memory, tmp=tmp, progress=progress, out=blocks
+    )
+
+    block_labels, sizes = scratch.zeros(report.blocks), scratch.zeros(report.blocks, np.int64)
+    roots = Spool(scratch)
+    for part in parts:
+        chosen, found = pick(node_paths, part), pick(blocks, part)
+        _put(by_path, chosen, found + 1)
+        _put(block_labels, found, pick(labels, part))
+        np.add.at(sizes, found, paths.counts[chosen])
+        release(sizes)
+        roots.append(found[paths.parents[chosen] == 0])
+    sources, targets = _distinct_edges((pick(blocks, rows) for rows in chunks(edges)), scratch)
+    distinct_roots = scratch.array(sort_distinct(chunks(roots.finish()), scratch))
+    return TraceTable(block_labels, sizes, sources, targets, distinct_roots, by_path)
 
 
-def store(writer: "Writer", snapshot: Snapshot, kind: str) -> None:
-    """`snapshot` must have no table of this kind."""
-    for name, values in compute(snapshot.paths, kind)._asdict().items():
-        appender = Appender(writer, Column(snapshot, kind, name))
-        appender.append(values)
+def _summarised(paths: Paths, part: slice) -> Array:
+    kinds = paths.kinds[part]
+    return (
+        np.flatnonzero(paths.live[part] & ((kinds == ELEMENT) | (kinds == ATTRIBUTE))) + part.start
+    )
+
+
+def _put(array: Array, where: Array, values: Array) -> None:
+    array[where] = values
+    release(array)
+
+
+def _distinct_edges(edges: Iterable[Array], scratch: Scratch) -> tuple[Array, Array]:
+    """The sources and targets of rows of (source, target), sorted and without repeats."""
+    sources, targets = Spool(scratch), Spool(scratch)
+    keys = (rows[:, 0].astype(np.uint64) << 32 | rows[:, 1] for rows in edges)
+    for distinct in sort_distinct(keys, scratch):
+        sources.append(distinct >> 32)
+        targets.append(distinct & 0xFFFFFFFF)
+    return sources.finish(), targets.finish()
+
+
+def store(
+    writer: "Writer", snapshot: Snapshot, kind: str, scratch: Scratch, progress: "Progress | None"
+) -> None:
+    """Computes and stores an A(k) summary, of which `snapshot` must have no columns."""
+    for name, values in compute(snapshot.paths, kind, scratch, progress)._asdict().items():
+        appender = ColumnAppender(writer, SummaryColumn(snapshot, kind, name))
+        for part in chunks(values):
+            appender.append(part)
         appender.close()

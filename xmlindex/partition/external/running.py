@@ -1,8 +1,8 @@
 """Runs the external algorithm that suits a graph, and writes its result to the caller's array."""
 
-from contextlib import closing
 from typing import NamedTuple
 
+from xmlindex.base.scratch import Scratch
 from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Integers, Progress
 from xmlindex.partition.external import dags, forests
@@ -24,8 +24,7 @@ def partition_from_disk(
     out: Integers,
     *,
     k: int | None,
-    memory: int,
-    tmp: str | None,
+    scratch: Scratch,
     hash_bits: int,
     by_levels: bool,
     progress: Progress,
@@ -34,9 +33,10 @@ def partition_from_disk(
 
     With `by_levels`, the algorithm for forests is tried before the one for DAGs.
     """
-    plan = make_plan(edges.node_count, memory)
+    plan = make_plan(edges.node_count, scratch.memory)
     edges.survey(plan.chunk)
-    with closing(Disk(plan, tmp)) as disk:
+    disk = Disk(plan, scratch)
+    with scratch:
         graph = InputGraph(disk, labels, edges, progress)
         # No path has as many steps as there are nodes, so a larger k is no limit.
         if k is not None and k < len(labels):

@@ -6,7 +6,7 @@ from xmlindex.partition.external.disk._records cimport Record, decode, encode
 cdef class Disk:
     cdef readonly object plan
     cdef readonly int64_t bytes_read, bytes_written
-    cdef object folder, handles, transit_array
+    cdef object scratch, transit_array
     cdef uint8_t* transit
     cdef Py_ssize_t page
     cdef int64_t work

@@ -4,7 +4,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from xmlindex.errors import StoreError
+from xmlindex.base.scratch import Scratch
 from xmlindex.partition.arrays import Ids
 from xmlindex.partition.external.disk.plan import MemoryPlan
 
@@ -12,9 +12,7 @@ class Disk:
     plan: MemoryPlan
     bytes_read: int
     bytes_written: int
-    def __init__(self, plan: MemoryPlan, folder: str | None) -> None: ...
-    def close(self) -> None: ...
-    def failure(self, code: int) -> StoreError: ...
+    def __init__(self, plan: MemoryPlan, scratch: Scratch) -> None: ...
 
 class RawFile:
     def __init__(self, disk: Disk) -> None: ...

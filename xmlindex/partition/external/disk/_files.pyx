@@ -18,8 +18,6 @@ import os
 
 import numpy as np
 
-from xmlindex.errors import StoreError
-
 
 cdef extern from "_packing.h" nogil:
     size_t packed_bound(size_t count, int columns)
@@ -38,27 +36,13 @@ cdef enum:
 
 
 cdef class Disk:
-    """The temporary files and the memory plan of one run. `close` deletes all the files."""
+    """What the files of one run share: scratch space, a memory plan, and counts of bytes."""
 
-    def __init__(self, plan, folder):
-        self.plan, self.page, self.folder = plan, plan.page, folder
-        self.handles = set()
+    def __init__(self, plan, scratch):
+        self.plan, self.page, self.scratch = plan, plan.page, scratch
         size = sizeof(RecordPageHeader) + packed_bound(self.page, 4)
         self.transit_array = np.zeros(size, np.uint8)
         self.transit = <uint8_t*>address(self.transit_array, 1)
-
-    def close(self):
-        while self.handles:
-            self.handles.pop().close()
-
-    def failure(self, int code):
-        import tempfile
-
-        return StoreError(
-            f"cannot use temporary files in {self.folder or tempfile.gettempdir()}: "
-            f"{os.strerror(code)}",
-            hint="name a writable folder with enough space, with --tmp or tmp=",
-        )
 
 
 cdef class RawFile:
@@ -71,20 +55,7 @@ cdef class RawFile:
     def __del__(self):
         # Frees the space as soon as the last reader is done.
         if self.handle is not None:
-            self.disk.handles.discard(self.handle)
             self.handle.close()
-
-    def _create(self):
-        import tempfile
-
-        try:
-            self.handle = tempfile.TemporaryFile(
-                buffering=0, prefix="xmlindex-", dir=self.disk.folder
-            )
-        except OSError as error:
-            raise self.disk.failure(error.errno) from error
-        self.disk.handles.add(self.handle)
-        self.descriptor = self.handle.fileno()
 
     def append(self, values):
         """Writes 32-bit values as they are."""
@@ -102,7 +73,9 @@ cdef class RawFile:
         cdef int64_t step, done = 0
         if self.descriptor < 0:
             with gil:
-                self._create()
+                with self.disk.scratch.reporting():
+                    self.handle = self.disk.scratch.new_file()
+                self.descriptor = self.handle.fileno()
         while done < size:
             step = pwrite(self.descriptor, <char*>data + done, size - done, self.size + done)
             done += checked(self.disk, step)
@@ -139,13 +112,15 @@ cdef class RawFile:
 
 
 cdef int64_t checked(Disk disk, int64_t transferred) except -1 nogil:
+    """The bytes that a read or write moved; 0 if a signal interrupted it. Raises on an error."""
     cdef int code = errno if transferred < 0 else EIO
     if transferred > 0:
         poll(&disk.work, 256 + transferred // 4)
         return transferred
     with gil:
         if code != EINTR:
-            raise disk.failure(code)
+            with disk.scratch.reporting():
+                raise OSError(code, os.strerror(code))
         PyErr_CheckSignals()
     return 0
 
