@@ -30,7 +30,7 @@ class Axes:
 
     def __init__(self, forest: Forest) -> None:
         self.forest = forest
-        self.table = forest.paths
+        self.table = forest.paths  # the path table
         kinds, self.live = self.table.kinds, self.table.live
         # The paths that the child axis can reach: not documents, attributes or namespaces.
         self.content: Mask = self.live & (kinds != ATTRIBUTE) & (kinds != NAMESPACE)

@@ -75,9 +75,8 @@ class Forest:
         """The segment where this one's tail at `level` ends; `position` if there is none."""
         if level >= self.ghosts[position + 1]:
             return position
-        return min(
-            self.size - 1, position + 1 + int((self.kept_open[position + 1 :] <= level).argmax())
-        )
+        closes = self.kept_open[position + 1 :] <= level
+        return min(self.size - 1, position + 1 + int(closes.argmax()))
 
     def ghost_origins(self, position: int, levels: int) -> Iterator[tuple[int, int]]:
         """Each segment where some of this one's ghosts at `levels` start, with their levels."""
@@ -104,9 +103,7 @@ class Forest:
         return result
 
     def paths_of(self, handles: Ints) -> Ints:
-        return self._by_segment(
-            handles, lambda position, own: _nodes.paths(self.segment(position), own)
-        )
+        return self._by_segment(handles, lambda at, own: _nodes.paths(self.segment(at), own))
 
     def ids(self, handles: Ints) -> Ints:
         """Each node's id. A namespace node has that of its element."""
@@ -160,10 +157,9 @@ class Forest:
         if len(rows):
             levels = -2 - parents[rows]
             ghosts = np.empty(self.ghosts[position], np.int64)
-            for opened_in, own in self.ghost_origins(
-                position, (1 << len(ghosts)) - (1 << int(levels.min()))
-            ):
-                ghosts[: own.bit_length()] = self.open_handles(opened_in)[: own.bit_length()]
+            needed = (1 << len(ghosts)) - (1 << int(levels.min()))
+            for origin, own in self.ghost_origins(position, needed):
+                ghosts[: own.bit_length()] = self.open_handles(origin)[: own.bit_length()]
             parents[rows] = ghosts[levels]
         return parents
 

@@ -65,13 +65,13 @@ class Selection:
         forest, levels = self.forest, 0
         if self.depth < forest.ghosts[position] and self.first < position:
             possible = _steps.open_levels(forest.segment(position), self.paths, False)
-            for home, own in forest.ghost_origins(position, possible):
-                if home not in self._tails:
-                    runs = self.part(home)
-                    self._tails[home] = (
-                        _steps.tail_levels(forest.segment(home), runs) if runs else 0
+            for origin, own in forest.ghost_origins(position, possible):
+                if origin not in self._tails:
+                    runs = self.part(origin)
+                    self._tails[origin] = (
+                        _steps.tail_levels(forest.segment(origin), runs) if runs else 0
                     )
-                levels |= own & self._tails[home]
+                levels |= own & self._tails[origin]
         return levels
 
     def within(self, paths: Mask) -> "Selection":
@@ -97,9 +97,8 @@ class Selection:
 
     def batches(self, ordered: bool = True) -> Iterator[Ints]:
         arrange = self.forest.ordered if ordered else lambda at, runs: _runs.handles(runs, at)
-        for position, runs in enumerate(
-            threads.adaptive_map(self.part, self.positions), self.first
-        ):
+        parts = threads.adaptive_map(self.part, self.positions)
+        for position, runs in enumerate(parts, self.first):
             if runs:
                 yield from in_batches(arrange(position, runs))
 

@@ -13,7 +13,7 @@ from xmlindex.documents.segment import _order, _runs, _steps
 from xmlindex.documents.selections import BATCH, Selection, Subset
 from xmlindex.query.source import LAST, Choice, Window
 
-# Which kind of sibling was seen last; 0 for none yet. `segment/_order.pyx` knows the first.
+# The states of `NearestSibling`: which set the last sibling seen was in. 0 means none yet.
 _WANTED, _OTHER = 1, 2
 
 
@@ -35,7 +35,7 @@ class Tally:
         return self._total(position, -1, self.nodes.count_in)
 
     def children(self, position: int, relatives: bytes) -> Ints:
-        """By level, the count of each open node's children; 0 unless one is in `relatives`."""
+        """By level, the count for each open node that is a parent of one of `relatives`; else 0."""
         segment = self.nodes.forest.segment(position)
         totals = _steps.open_family_sizes(segment, relatives)[self.later]
         for level in np.flatnonzero(totals).tolist():

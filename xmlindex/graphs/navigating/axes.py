@@ -25,7 +25,7 @@ class Traversal(NamedTuple):
     """An axis as a walk on the edges: to children or parents, for one step or transitively."""
 
     down: bool
-    deep: bool
+    deep: bool = False
     or_self: bool = False
 
     @property
@@ -34,12 +34,12 @@ class Traversal(NamedTuple):
 
 
 TRAVERSALS = {
-    "child": Traversal(True, False),
-    "descendant": Traversal(True, True),
-    "descendant-or-self": Traversal(True, True, True),
-    "parent": Traversal(False, False),
-    "ancestor": Traversal(False, True),
-    "ancestor-or-self": Traversal(False, True, True),
+    "child": Traversal(down=True),
+    "descendant": Traversal(down=True, deep=True),
+    "descendant-or-self": Traversal(down=True, deep=True, or_self=True),
+    "parent": Traversal(down=False),
+    "ancestor": Traversal(down=False, deep=True),
+    "ancestor-or-self": Traversal(down=False, deep=True, or_self=True),
 }
 AXES = (*TRAVERSALS, "self", "attribute")
 
@@ -94,10 +94,9 @@ class GraphAxes:
         found = self._follow(proper, traversal)
         if attributes.count and not traversal.down:
             owners = self.owners(attributes)
-            found = union(
-                found,
-                self._follow(owners, Traversal(False, True, True)) if traversal.deep else owners,
-            )
+            if traversal.deep:
+                owners = self._follow(owners, TRAVERSALS["ancestor-or-self"])
+            found = union(found, owners)
         if traversal.or_self:
             found = union(found, attributes)
         return self.having_labels(found, labels)
@@ -141,22 +140,20 @@ class GraphAxes:
             return NOTHING
         found = self._on_summary(nodes, traversal) if isinstance(nodes, Blocks) else None
         if found is None:
-            found = HandleSet(
-                self.graph.links.follow(nodes.handles, traversal.down, traversal.deep)
-            )
+            reached = self.graph.links.follow(nodes.handles, traversal.down, traversal.deep)
+            found = HandleSet(reached)
         return union(found, nodes) if traversal.or_self else found
 
     def _on_summary(self, nodes: Blocks, traversal: Traversal) -> GraphSet | None:
         """The step as whole blocks, or None if no summary is both exact and cheap for it."""
-        if traversal.down and nodes.chosen[0] and (traversal.deep or nodes.chosen.all()):
+        down, deep = traversal.down, traversal.deep
+        if down and nodes.chosen[0] and (deep or nodes.chosen.all()):
             return self.below_document
         for summary in self._summaries:
             cheap = summary.count <= max(_FEW_BLOCKS, nodes.count * _BLOCKS_PER_NODE)
-            decides = summary.decides(traversal.down, traversal.deep, nodes.steps)
+            decides = summary.decides(down, deep, nodes.steps)
             if (cheap or self.forced) and decides and (chosen := nodes.on(summary)) is not None:
                 found = np.zeros(summary.count, bool)
-                found[
-                    summary.links.follow(np.flatnonzero(chosen), traversal.down, traversal.deep)
-                ] = True
+                found[summary.links.follow(np.flatnonzero(chosen), down, deep)] = True
                 return Blocks(summary, found, nodes.steps + 1)
         return None

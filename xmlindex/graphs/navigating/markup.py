@@ -32,8 +32,8 @@ class _Names:
         self.kinds = np.array([label.kind for label in self._labels], np.int64)[self.places]
         self.plain = np.array([is_plain(label.name) for label in self._labels], bool)[self.places]
 
-    def formatted(self, format: Callable[[str], str] = str) -> Strings:
-        return Strings.of(format(label.name) for label in self._labels)[self.places]
+    def formatted(self, formatter: Callable[[str], str] = str) -> Strings:
+        return Strings.of(formatter(label.name) for label in self._labels)[self.places]
 
 
 def graph_xml(reader: NodeReader, handles: Ints) -> Strings:

@@ -72,7 +72,7 @@ class Blocks(GraphSet):
         return found
 
     def on(self, partition: Partition) -> Mask | None:
-        """This set as a mask over the blocks of `partition`; None if that needs the nodes read."""
+        """This set as a mask over the blocks of `partition`; None if that means reading nodes."""
         if partition is self.partition:
             return self.chosen
         return None if isinstance(self.partition, Quotient) else self.chosen[partition.block_labels]
@@ -127,7 +127,7 @@ def _filtered(nodes: GraphSet, other: GraphSet, inside: bool) -> GraphSet:
 
 
 def _combine_masks(first: GraphSet, second: GraphSet, combine: np.ufunc) -> GraphSet | None:
-    """A set operation done on the two sets' masks; None if they have no masks in common terms."""
+    """Do a set operation on the masks alone; None unless both are over the same blocks or names."""
     if isinstance(first, Attributes) and isinstance(second, Attributes):
         return Attributes(first.graph, combine(first.chosen, second.chosen))
     if isinstance(first, Blocks) and isinstance(second, Blocks):
