@@ -77,10 +77,11 @@ def compute(
 
 
 def _summarised(paths: Paths, part: slice) -> Array:
+    """The paths in a range that hold elements or attributes."""
     kinds = paths.kinds[part]
-    return (
-        np.flatnonzero(paths.live[part] & ((kinds == ELEMENT) | (kinds == ATTRIBUTE))) + part.start
-    )
+    chosen = np.flatnonzero(paths.live[part] & ((kinds == ELEMENT) | (kinds == ATTRIBUTE)))
+    chosen += part.start
+    return chosen
 
 
 def _put(array: Array, where: Array, values: Array) -> None:
