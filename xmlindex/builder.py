@@ -13,8 +13,7 @@ from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources.finding import find_sources, is_path
 from xmlindex.inputs.sources.notes import Notes, Repair
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT
-from xmlindex.store.lmdb.folders import DATA
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT, kinds_of
 from xmlindex.store.writer import create
 
 if TYPE_CHECKING:
@@ -107,13 +106,14 @@ def write_index(
 
             derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=work["tmp"])
         writer.commit()
-    is_named = [label[0] - ord("0") in (ELEMENT, ATTRIBUTE) for label in manifest.labels]
+        bytes_out = writer.contents.file_bytes
+    is_named = [kind in (ELEMENT, ATTRIBUTE) for kind in kinds_of(manifest.labels)]
     return BuildReport(
         documents=sum(segment.documents for segment in manifest.segments),
         nodes=sum(segment.nodes for segment in manifest.segments),
         paths=sum(map(is_named.__getitem__, manifest.paths.labels)),
         bytes_in=notes.bytes_parsed,
-        bytes_out=os.path.getsize(os.path.join(index, DATA)),
+        bytes_out=bytes_out,
         skipped=notes.skipped,
         repairs=list(notes.repairs.values()),
     )

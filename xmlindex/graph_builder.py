@@ -9,7 +9,7 @@ from xmlindex.base.scratch import Scratch
 from xmlindex.base.text import counted
 from xmlindex.errors import InputError, warn
 from xmlindex.graphs.building.cycles import Cycle, find_cycle
-from xmlindex.graphs.building.draft import Draft
+from xmlindex.graphs.building.draft import GraphDraft
 from xmlindex.graphs.building.storing import write_draft
 from xmlindex.graphs.building.summarising import add_summaries
 from xmlindex.graphs.readers.delimited import parse_delimiter
@@ -106,7 +106,7 @@ def write_graph(
 
     with create(index, force=flags["force"]) as writer:
         with Scratch(memory, tmp) as scratch:
-            draft = Draft(scratch, flags["label_by"], wanted or None, report_progress)
+            draft = GraphDraft(scratch, flags["label_by"], wanted or None, report_progress)
             about = {"source": name_of(input), "format": read_graph(input, draft, scratch, options)}
             write_draft(writer, draft, scratch, about, report_progress)
         notes, messages, repairs = draft.left_out, draft.warnings, draft.repairs

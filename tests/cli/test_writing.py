@@ -8,7 +8,7 @@ import pytest
 
 from support.commands import on_terminal, printed, run, start
 from xmlindex.base import text
-from xmlindex.cli.progress import Progress
+from xmlindex.cli.progress import ProgressBar
 
 
 @pytest.fixture(autouse=True)
@@ -74,10 +74,10 @@ def test_progress_shows_on_a_terminal_only(tmp_path):
 
 
 def test_the_progress_line():
-    assert Progress("indexing", "byte").line(250_000_000, 10**9, 30) == (
+    assert ProgressBar("indexing", "byte").line(250_000_000, 10**9, 30) == (
         "indexing  [######..................]  25%  250 MB  8.3 MB/s  1 min 30 s left"
     )
-    assert Progress("exporting", "row").line(1234, None, 1) == "exporting  1,234 rows"
+    assert ProgressBar("exporting", "row").line(1234, None, 1) == "exporting  1,234 rows"
     assert [text.size(n) for n in (0, 999, 999_999, 10**13)] == [
         "0 bytes",
         "999 bytes",

@@ -6,7 +6,7 @@ import pytest
 from lxml import etree
 
 from xmlindex import InputError
-from xmlindex.inputs.pipeline.batches import BatchReader, Shared, Sizes
+from xmlindex.inputs.pipeline.batches import BatchReader, Sizes, WorkerContext
 from xmlindex.inputs.sources.finding import find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
@@ -26,7 +26,7 @@ def read_raw(inputs, *, segment_nodes=1 << 20, chunk_bytes=1 << 18, notes=None, 
         copies = {name: bytes(getattr(raw, name)) for name in ("nodes", "values", "lengths")}
         segments.append(raw._replace(**copies))
 
-    shared = Shared(reading, Sizes(segment_nodes, chunk_bytes=chunk_bytes))
+    shared = WorkerContext(reading, Sizes(segment_nodes, chunk_bytes=chunk_bytes))
     BatchReader(shared, keep).read(find_sources(inputs, reading, notes), notes)
     return segments
 

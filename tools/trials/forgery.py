@@ -13,7 +13,7 @@ import xmlindex
 from trials.damage import documents_index, graph_index
 from trials.frame import Child, Tally, described, digest
 from xmlindex.store import frames
-from xmlindex.store.segment.raw import Bytes
+from xmlindex.store.frames import Bytes
 
 _QUERIES = (
     "//item[price < 20 or tag = 't3'][2]/following::name[1]",

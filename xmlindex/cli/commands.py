@@ -91,7 +91,7 @@ _WITH = Argument(
 _READING = (
     Argument("--parser", "html takes web pages (default: auto)", choices=("auto", "lxml", "html")),
     Argument("--strict", "take well-formed XML only"),
-    Argument("--repair", "mend common faults, and report them"),
+    Argument("--repair", "repair common faults, and report them"),
     Argument("--multi-document", "take glued documents and logs with no root"),
     Argument("--encoding", "use this encoding, whatever a file declares", "NAME"),
     Argument("--dtd", "read this in place of each document's external DTD", "FILE"),

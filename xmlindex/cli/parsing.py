@@ -53,7 +53,7 @@ def parse(arguments: list[str]) -> tuple[Command, dict[str, Any]]:
     if name not in COMMANDS:
         hint = _did_you_mean(name, list(COMMANDS)) or "`xmlindex --help` lists the commands"
         raise UsageError(f"there is no command {name!r}", hint=hint, usage=_USAGE)
-    return COMMANDS[name], _Parser(COMMANDS[name]).keywords(rest)
+    return COMMANDS[name], _CommandParser(COMMANDS[name]).keywords(rest)
 
 
 def _overview() -> str:
@@ -88,7 +88,7 @@ def _checked(read: Callable[[str], Any], text: str) -> Any:
         ) from None
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def __init__(self, command: Command) -> None:
         self._command = command
         examples = "".join(f"\n  xmlindex {command.name} {words}" for words in command.examples)

@@ -11,7 +11,7 @@ _INTERVAL = 0.1  # seconds between two drawings
 _BAR_WIDTH = 24
 
 
-class Progress:
+class ProgressBar:
     """A `progress=` callback, and the stopwatch for a closing line.
 
     `unit` names what is counted; with None only the share shows.
@@ -26,7 +26,7 @@ class Progress:
         )
         self._started = self._stage_started = self._drawn = time.monotonic()
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> "ProgressBar":
         return self
 
     def __exit__(self, *_: object) -> None:

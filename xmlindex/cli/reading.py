@@ -8,7 +8,7 @@ from typing import Any
 from xmlindex.base.text import counted, printable
 from xmlindex.cli import terminal
 from xmlindex.cli.parsing import UsageError
-from xmlindex.cli.progress import Progress
+from xmlindex.cli.progress import ProgressBar
 from xmlindex.errors import QueryError
 from xmlindex.index import Index
 from xmlindex.nodes import NodeSet
@@ -86,7 +86,7 @@ def table(
     if format == "parquet" and output == "-" and terminal.is_screen(sys.stdout):
         raise UsageError("Parquet is not for a terminal", hint="add -o FILE.parquet")
     bindings = _bindings(namespaces, variables, strict)
-    with Index(index) as opened, Progress("exporting", "row", quiet) as progress:
+    with Index(index) as opened, ProgressBar("exporting", "row", quiet) as progress:
         nodes = opened.xpath(rows, **bindings, **scope)
         if not isinstance(nodes, NodeSet):
             raise QueryError(

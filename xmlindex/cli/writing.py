@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from xmlindex.base import text
 from xmlindex.base.text import counted, printable
 from xmlindex.cli import terminal
-from xmlindex.cli.progress import Progress
+from xmlindex.cli.progress import ProgressBar
 
 if TYPE_CHECKING:
     from xmlindex.maintenance import Changes
@@ -16,7 +16,7 @@ def build(inputs: list[str], output: str, **flags: Any) -> None:
     from xmlindex.inputs.sources.options import Reading
 
     reading = Reading.checked(**{name: flags.pop(name) for name in Reading._fields & flags.keys()})
-    with Progress("indexing", "byte", flags.get("quiet", False)) as progress:
+    with ProgressBar("indexing", "byte", flags.get("quiet", False)) as progress:
         report = write_index(inputs, output, reading, progress=progress, **flags)
     progress.close(
         f"{output}: {counted(report.documents, 'document')}{_skipped(report.skipped)}, "
@@ -28,7 +28,7 @@ def build(inputs: list[str], output: str, **flags: Any) -> None:
 def graph(source: str, output: str, **flags: Any) -> None:
     from xmlindex.graph_builder import write_graph
 
-    with Progress("indexing", quiet=flags.get("quiet", False)) as progress:
+    with ProgressBar("indexing", quiet=flags.get("quiet", False)) as progress:
         report = write_graph(source, output, progress=progress.stage, **flags)
     progress.close(*f"{output}: {report}".split("\n"))
 
@@ -37,7 +37,7 @@ def derive(index: str, kinds: list[str], **flags: Any) -> None:
     from xmlindex import deriving
     from xmlindex.output.display import summary_size
 
-    with Progress("deriving", quiet=flags.get("quiet", False)) as progress:
+    with ProgressBar("deriving", quiet=flags.get("quiet", False)) as progress:
         built = deriving.derive(index, ",".join(kinds), progress=progress.stage, **flags)
     lines = [f"{kind}: {summary_size(facts)}" for kind, facts in built.items()]
     progress.close(f"{index}: {counted(len(built), 'summary', 'summaries')}", *lines)
@@ -46,7 +46,7 @@ def derive(index: str, kinds: list[str], **flags: Any) -> None:
 def add(index: str, inputs: list[str], **flags: Any) -> None:
     from xmlindex import maintenance
 
-    with Progress("adding", "byte", flags.get("quiet", False)) as progress:
+    with ProgressBar("adding", "byte", flags.get("quiet", False)) as progress:
         changes = maintenance.add(index, inputs, progress=progress, **flags)
     progress.close(_changed(index, changes))
 
@@ -54,14 +54,14 @@ def add(index: str, inputs: list[str], **flags: Any) -> None:
 def remove(index: str, documents: list[str], quiet: bool = False) -> None:
     from xmlindex import maintenance
 
-    progress = Progress("removing", quiet=quiet)
+    progress = ProgressBar("removing", quiet=quiet)
     progress.close(_changed(index, maintenance.remove(index, documents, quiet=quiet)))
 
 
 def update(index: str, check: bool = False, **flags: Any) -> None:
     from xmlindex import maintenance
 
-    with Progress("updating", "byte", flags.get("quiet", False)) as progress:
+    with ProgressBar("updating", "byte", flags.get("quiet", False)) as progress:
         changes = maintenance.update(index, check=check, progress=progress, **flags)
     if not changes:
         progress.close(f"{index}: up to date")
@@ -77,7 +77,7 @@ def update(index: str, check: bool = False, **flags: Any) -> None:
 def verify(index: str, quiet: bool = False) -> None:
     from xmlindex import maintenance
 
-    with Progress("verifying", "byte", quiet) as progress:
+    with ProgressBar("verifying", "byte", quiet) as progress:
         checked = maintenance.verify(index, quiet=quiet, progress=progress)
     progress.close(
         f"{index}: no damage in {counted(checked.nodes, 'node')}, {text.size(checked.bytes)}"

@@ -24,7 +24,7 @@ from xmlindex.documents.values.strings import StringValues
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates, Choice, Source, Window
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
-from xmlindex.store.labels import ATTRIBUTE, ID, TEXT
+from xmlindex.store.labels import ID, TEXT
 from xmlindex.store.snapshot import Snapshot
 
 
@@ -191,6 +191,6 @@ class Tree(Source[Selection]):
         return self.locator.of(handles)
 
     def id_attributes(self) -> Selection:
-        marker = f"{ATTRIBUTE}{ID}".encode()
-        is_id = np.array([label.startswith(marker) for label in self.names.encoded])
+        is_id = np.zeros(len(self.names), bool)
+        is_id[self.names.with_role(ID)] = True
         return Whole(self.forest, is_id[self.table.labels] & self.table.live)

@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 
-cdef class Pages:
+cdef class ColumnPages:
     cdef void** slots
     cdef size_t count
     cdef readonly uint64_t length

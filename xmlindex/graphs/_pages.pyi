@@ -3,7 +3,7 @@ from collections.abc import Callable
 from xmlindex.base.arrays import Ints
 from xmlindex.base.strings import Strings
 
-class Pages:
+class ColumnPages:
     length: int
     def __init__(
         self, length: int, shift: int, limit: int | None, read: Callable[[int], bytes]

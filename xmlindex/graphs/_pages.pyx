@@ -67,7 +67,7 @@ cdef void* decode(const uint8_t* page, size_t size, size_t count, uint64_t limit
     return word
 
 
-cdef class Pages:
+cdef class ColumnPages:
     """`length` integers below `limit`, or plain bytes if that is None; `1 << shift` to a page."""
 
     def __cinit__(self, uint64_t length, int shift, limit, read):

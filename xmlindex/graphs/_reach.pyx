@@ -13,16 +13,16 @@ from libc.stdlib cimport free
 from xmlindex.base._buffers cimport address
 from xmlindex.base._platform cimport trailing_zeros
 from xmlindex.base._vector cimport Vector, allocate_zeros, push, vector_bytes
-from xmlindex.graphs._pages cimport Pages
+from xmlindex.graphs._pages cimport ColumnPages
 
 cdef enum:
     LEVELS = 6  # of 64-way branching, for 32-bit numbers
 
 
-cdef class Walk:
+cdef class Traversal:
     """One search at a time. Inside, nodes are mirrored if the lists lead to lower numbers."""
 
-    cdef Pages starts, items
+    cdef ColumnPages starts, items
     cdef uint64_t size
     cdef bint mirrored
     cdef uint64_t* seen
@@ -31,7 +31,7 @@ cdef class Walk:
     cdef Vector found
     cdef size_t work
 
-    def __cinit__(self, Pages starts, Pages items, bint mirrored):
+    def __cinit__(self, ColumnPages starts, ColumnPages items, bint mirrored):
         self.starts, self.items, self.mirrored = starts, items, mirrored
         if not 0 < starts.length <= 0xFFFFFFFFU or not 0 < items.limit < starts.length:
             raise ValueError("the lists do not lead to their own nodes")

@@ -7,8 +7,8 @@ import numpy as np
 from xmlindex.base.arrays import Array, Ints
 from xmlindex.errors import damaged
 from xmlindex.graphs import _pages
-from xmlindex.graphs.columns import BATCH, LOW, Column, Keys, Links, Lists, Texts
-from xmlindex.graphs.partitions import Partition, Quotient
+from xmlindex.graphs.columns import BATCH, LOW, IntColumn, KeyColumn, Links, ListColumn, TextColumn
+from xmlindex.graphs.partitions import GraphSummary, Partition
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.store.snapshot import Snapshot
 
@@ -55,12 +55,12 @@ def _ascending(batches: Iterable[Ints], what: str, strictly: bool) -> Iterator[I
         yield batch
 
 
-def _check_starts(starts: Column, total: int, what: str) -> None:
+def _check_starts(starts: IntColumn, total: int, what: str) -> None:
     ends = starts.take(np.array([0, len(starts) - 1])).tolist()
     _require(ends == [0, total], what, "do not add up")
 
 
-def _sorted_pairs(lists: Lists, what: str) -> Pairs:
+def _sorted_pairs(lists: ListColumn, what: str) -> Pairs:
     _check_starts(lists.starts, len(lists.items), what)
     keys = (owners << 32 | items for owners, items in lists.all_pairs())
     return ((batch >> 32, batch & LOW) for batch in _ascending(keys, what, True))
@@ -83,7 +83,7 @@ def _check_order(graph: StoredGraph) -> None:
     _require(roots == graph.settings["roots"], "roots", "do not add up")
 
 
-def _check_texts(texts: Texts, what: str) -> None:
+def _check_texts(texts: TextColumn, what: str) -> None:
     _check_starts(texts.starts, texts.data.length, what)
     for start in range(0, len(texts), BATCH):
         try:
@@ -92,7 +92,7 @@ def _check_texts(texts: Texts, what: str) -> None:
             _require(False, what, "are not UTF-8")
 
 
-def _sorted_keys(keys: Keys, what: str, strictly: bool) -> Iterator[Ints]:
+def _sorted_keys(keys: KeyColumn, what: str, strictly: bool) -> Iterator[Ints]:
     firsts = keys.take(np.arange(0, len(keys), 1 << keys.columns.shift))
     _require(np.array_equal(firsts, keys.firsts.whole()), what, "have a wrong directory")
     return _ascending((batch for _, batch in keys.batches()), what, strictly)
@@ -128,7 +128,7 @@ def _check_partition(partition: Partition, what: str) -> Array:
     return blocks
 
 
-def _check_summary(graph: StoredGraph, summary: Quotient, labels: Array, what: str) -> None:
+def _check_summary(graph: StoredGraph, summary: GraphSummary, labels: Array, what: str) -> None:
     blocks = _check_partition(summary, what)
     _require(
         np.array_equal(summary.block_labels.astype(np.uint32)[blocks], labels), what, "mix labels"

@@ -1,7 +1,6 @@
-"""Reading the columns of a stored graph, a page at a time through one bounded cache.
+"""Reading the columns of a stored graph, a page at a time through the snapshot's cache.
 
-Pages lie in bundles, which keeps the manifest short. Bundle `b` of the column `c` is the attachment
-`graph/c/b`: the sizes of its pages, and then their frames. `docs/graphs.md` lists the columns.
+Pages are grouped into bundles, which keeps the manifest short. docs/format.md gives the layout.
 """
 
 import struct
@@ -14,8 +13,8 @@ from xmlindex.base.arrays import Ints, firsts, joined, offsets_of, spread
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings
 from xmlindex.errors import damaged
-from xmlindex.graphs._pages import Pages
-from xmlindex.graphs._reach import Walk
+from xmlindex.graphs._pages import ColumnPages
+from xmlindex.graphs._reach import Traversal
 from xmlindex.store.snapshot import Snapshot
 
 BATCH = 1 << 16
@@ -42,14 +41,14 @@ def whole_number(record: Any, key: str, most: int) -> int:
 class _CachedPage:
     """A decoded page's entry in the snapshot's cache. Evicting it frees the page."""
 
-    def __init__(self, pages: Pages, number: int, weight: int) -> None:
+    def __init__(self, pages: ColumnPages, number: int, weight: int) -> None:
         self._pages, self._number, self.weight = pages, number, weight
 
     def __del__(self) -> None:
         self._pages.drop(self._number)
 
 
-class Columns:
+class GraphColumns:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.settings = snapshot.manifest.settings["graph"]
@@ -61,7 +60,7 @@ class Columns:
         most <<= self.shift + BYTES_SHIFT
         return whole_number(self.settings.get("columns"), name, most)
 
-    def pages(self, name: str, limit: int | None, length: int | None = None) -> Pages:
+    def pages(self, name: str, limit: int | None, length: int | None = None) -> ColumnPages:
         def read(number: int) -> bytes:
             page = self._read(name, number)
             self.snapshot.cache((pages, number), _CachedPage(pages, number, 8 << self.shift))
@@ -69,7 +68,9 @@ class Columns:
 
         if length not in (None, self.length(name)):
             raise damaged(f"the graph's column {name} has the wrong length")
-        pages = Pages(self.length(name), self.shift + BYTES_SHIFT * (limit is None), limit, read)
+        pages = ColumnPages(
+            self.length(name), self.shift + BYTES_SHIFT * (limit is None), limit, read
+        )
         return pages
 
     @property
@@ -93,10 +94,12 @@ class Columns:
         return self.snapshot.appendix(name, sum(sizes[0] for sizes in before), stored, size)
 
 
-class Column:
+class IntColumn:
     """Integers from 0 up to, but not including, `limit`."""
 
-    def __init__(self, columns: Columns, name: str, limit: int, length: int | None = None) -> None:
+    def __init__(
+        self, columns: GraphColumns, name: str, limit: int, length: int | None = None
+    ) -> None:
         self.columns = columns
         self.pages = columns.pages(name, limit, length)
 
@@ -127,13 +130,13 @@ class Column:
             yield start, self.between(start, min(start + BATCH, len(self)))
 
 
-class Keys(Column):
+class KeyColumn(IntColumn):
     """Ascending keys. The first of each page is kept apart, so a search reads one page."""
 
-    def __init__(self, columns: Columns, name: str) -> None:
+    def __init__(self, columns: GraphColumns, name: str) -> None:
         super().__init__(columns, name, MOST << 32)
         pages = -(-len(self) >> columns.shift)
-        self.firsts = Column(columns, f"{name}.firsts", MOST << 32, pages)
+        self.firsts = IntColumn(columns, f"{name}.firsts", MOST << 32, pages)
 
     def search(self, keys: Ints) -> Ints:
         """How many stored keys are less than each of `keys`."""
@@ -154,12 +157,12 @@ class Keys(Column):
         return self.firsts.whole()
 
 
-class Texts:
+class TextColumn:
     """Strings: their UTF-8 end to end, and where each starts."""
 
-    def __init__(self, columns: Columns, name: str, count: int) -> None:
+    def __init__(self, columns: GraphColumns, name: str, count: int) -> None:
         self.data = columns.pages(f"{name}.text", None)
-        self.starts = Column(columns, f"{name}.starts", self.data.length + 1, count + 1)
+        self.starts = IntColumn(columns, f"{name}.starts", self.data.length + 1, count + 1)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -176,12 +179,12 @@ class Texts:
         return self.take(np.arange(len(self)))
 
 
-class Lists:
+class ListColumn:
     """An ascending list of numbers below `limit` for each of `count` owners."""
 
-    def __init__(self, columns: Columns, name: str, count: int, limit: int) -> None:
-        self.items = Column(columns, f"{name}.items", limit)
-        self.starts = Column(columns, f"{name}.starts", len(self.items) + 1, count + 1)
+    def __init__(self, columns: GraphColumns, name: str, count: int, limit: int) -> None:
+        self.items = IntColumn(columns, f"{name}.items", limit)
+        self.starts = IntColumn(columns, f"{name}.starts", len(self.items) + 1, count + 1)
         self.limit = limit
 
     def bounds(self, owners: Ints) -> tuple[Ints, Ints]:
@@ -222,15 +225,15 @@ class Lists:
 class Links:
     """The edges of a graph, from both ends."""
 
-    def __init__(self, columns: Columns, prefix: str, count: int) -> None:
-        self.children = Lists(columns, f"{prefix}children", count, count)
-        self.parents = Lists(columns, f"{prefix}parents", count, count)
+    def __init__(self, columns: GraphColumns, prefix: str, count: int) -> None:
+        self.children = ListColumn(columns, f"{prefix}children", count, count)
+        self.parents = ListColumn(columns, f"{prefix}parents", count, count)
 
-    def lists(self, down: bool) -> Lists:
+    def lists(self, down: bool) -> ListColumn:
         return self.children if down else self.parents
 
-    def walk(self, down: bool) -> Walk:
-        return Walk(self.lists(down).starts.pages, self.lists(down).items.pages, not down)
+    def walk(self, down: bool) -> Traversal:
+        return Traversal(self.lists(down).starts.pages, self.lists(down).items.pages, not down)
 
     def follow(self, sources: Ints, down: bool, deep: bool) -> Ints:
         """The ascending nodes one step from the ascending `sources`, or if `deep`, one or more.

@@ -7,17 +7,17 @@ import numpy as np
 from xmlindex.base.arrays import Ints, Mask, joined
 from xmlindex.base.caching import cached_property
 from xmlindex.errors import QueryError
-from xmlindex.graphs.columns import BATCH, Column, Columns, Links, Lists, whole_number
+from xmlindex.graphs.columns import BATCH, GraphColumns, IntColumn, Links, ListColumn, whole_number
 from xmlindex.indexes.structural.kinds import meaning
 
 
 class Partition:
     """Block 0 holds the document node alone. This class is the partition by label."""
 
-    def __init__(self, columns: Columns, prefix: str, size: int, count: int) -> None:
+    def __init__(self, columns: GraphColumns, prefix: str, size: int, count: int) -> None:
         self.count = count
-        self.blocks = Column(columns, f"{prefix}blocks", count, size)
-        self.extents = Lists(columns, f"{prefix}extents", count, size)
+        self.blocks = IntColumn(columns, f"{prefix}blocks", count, size)
+        self.extents = ListColumn(columns, f"{prefix}extents", count, size)
 
     @cached_property
     def block_labels(self) -> Ints:
@@ -43,17 +43,17 @@ class Partition:
                     yield nodes + start
 
 
-class Quotient(Partition):
+class GraphSummary(Partition):
     """A summary: a partition, and the graph of its blocks."""
 
-    def __init__(self, columns: Columns, name: str, size: int, label_count: int) -> None:
+    def __init__(self, columns: GraphColumns, name: str, size: int, label_count: int) -> None:
         self.kind = name
         self.direction, self.k = meaning(name)
         self.prefix = prefix = f"summary.{name}."
         record = columns.settings["summaries"][name]
         super().__init__(columns, prefix, size, whole_number(record, "blocks", size - 1) + 1)
         self.links = Links(columns, prefix, self.count)
-        self.label_column = Column(columns, f"{prefix}labels", label_count, self.count)
+        self.label_column = IntColumn(columns, f"{prefix}labels", label_count, self.count)
         self.edge_count = whole_number(record, "edges", len(self.links.children.items))
 
     @cached_property
@@ -74,7 +74,7 @@ class Quotient(Partition):
 class PublicQuotient:
     """A summary as users see it: without the document node, so its blocks count from 0."""
 
-    def __init__(self, quotient: Quotient) -> None:
+    def __init__(self, quotient: GraphSummary) -> None:
         self._quotient = quotient
         self.edge_count = quotient.edge_count
 

@@ -15,15 +15,15 @@ from xmlindex.graphs.columns import (
     BATCH,
     LOW,
     MOST,
-    Column,
-    Columns,
-    Keys,
+    GraphColumns,
+    IntColumn,
+    KeyColumn,
     Links,
-    Texts,
+    TextColumn,
     unique,
     whole_number,
 )
-from xmlindex.graphs.partitions import Partition, Quotient
+from xmlindex.graphs.partitions import GraphSummary, Partition
 from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import Label, Labels
 from xmlindex.store.snapshot import Snapshot
@@ -44,27 +44,27 @@ class _Iris(Labels):
 
 class StoredGraph:
     def __init__(self, snapshot: Snapshot) -> None:
-        self.columns = columns = Columns(snapshot)
+        self.columns = columns = GraphColumns(snapshot)
         self.settings = columns.settings
         self.size = size = whole_number(self.settings, "nodes", MOST - 2) + 1
         self.label_count = whole_number(self.settings, "labels", size - 1) + 1
         self.links = Links(columns, "", size)
         self.by_label = Partition(columns, "labels.", size, self.label_count)
-        self.ids = Texts(columns, "ids", size)
-        self.lookup = Keys(columns, "lookup")
-        self.properties = Keys(columns, "properties")
-        self.values = Texts(columns, "values", len(self.properties))
+        self.ids = TextColumn(columns, "ids", size)
+        self.lookup = KeyColumn(columns, "lookup")
+        self.properties = KeyColumn(columns, "properties")
+        self.values = TextColumn(columns, "values", len(self.properties))
         self.summaries = {
-            name: Quotient(columns, name, size, self.label_count)
+            name: GraphSummary(columns, name, size, self.label_count)
             for name in self.settings["summaries"]
         }
-        starts = Column(columns, "properties.starts", len(self.properties) + 1).whole()
+        starts = IntColumn(columns, "properties.starts", len(self.properties) + 1).whole()
         if not len(starts) or starts[0] or starts[-1] < len(self.properties):
             raise damaged("the graph's properties do not add up")
         # Where the handles of each attribute name start. The first name is `id`.
         self.name_starts: Ints = np.append(size + 1, 2 * size + starts)
         count = self.label_count + len(starts)
-        names = [name.encode() for name in Texts(columns, "names", count).whole().tolist()]
+        names = [name.encode() for name in TextColumn(columns, "names", count).whole().tolist()]
         self.names = (_Iris if self.settings.get("format") == "rdf" else Labels)(names)
 
     def passing(self, test: NodeTest) -> Mask:

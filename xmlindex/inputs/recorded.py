@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from xmlindex.errors import damaged
-from xmlindex.inputs.sources.finding import Source, absolute, describe_inputs
+from xmlindex.inputs.sources.finding import InputFile, absolute, describe_inputs
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.writer import Writer
@@ -14,7 +14,7 @@ from xmlindex.store.writer import Writer
 ATTACHMENT = "sources/inputs"
 
 
-class Group(NamedTuple):
+class InputGroup(NamedTuple):
     """Paths as they were given, in one folder and with the same flags. A folder's ends in `/`."""
 
     cwd: str
@@ -22,11 +22,11 @@ class Group(NamedTuple):
     paths: list[str]
 
 
-class Recorded:
+class RecordedInputs:
     """Of two inputs that reach one file, the later counts."""
 
     def __init__(self, contents: Contents) -> None:
-        self.groups: list[Group] = []
+        self.groups: list[InputGroup] = []
         # By path, the size and date of files that have no documents here, and are not new either.
         self.passed: dict[str, list[int | None]] = {}
         if ATTACHMENT in contents.manifest.attachments:
@@ -35,7 +35,7 @@ class Recorded:
                 self.passed = dict(stored["passed"])
                 for cwd, flags, paths in stored["inputs"]:
                     lists = {name: tuple(flags[name]) for name in ("allow_files", "include")}
-                    self.groups.append(Group(cwd, Reading(**flags | lists), paths))
+                    self.groups.append(InputGroup(cwd, Reading(**flags | lists), paths))
             except (ValueError, TypeError, KeyError) as error:
                 raise damaged(f"its list of inputs cannot be read ({error})") from None
 
@@ -50,7 +50,7 @@ class Recorded:
                 if group.cwd == cwd and _choice(group.reading) == _choice(reading):
                     group.paths[:] = [path for path in group.paths if path not in paths]
             if not self.groups or self.groups[-1][:2] != (cwd, reading):
-                self.groups.append(Group(cwd, reading, []))
+                self.groups.append(InputGroup(cwd, reading, []))
             self.groups[-1].paths.extend(paths)
 
     def folders(self) -> list[str]:
@@ -65,10 +65,10 @@ class Recorded:
             paths[:] = [path for path in paths if not located(cwd, path).startswith(folder)]
         return sum(len(group.paths) for group in self.groups) < before
 
-    def pass_over(self, sources: Iterable[Source]) -> None:
+    def pass_over(self, sources: Iterable[InputFile]) -> None:
         self.passed |= {one.path: [one.size, one.mtime_ns] for one in sources if one.path}
 
-    def rooted(self, sources: list[Source]) -> list[Source]:
+    def rooted(self, sources: list[InputFile]) -> list[InputFile]:
         """A file in a recorded folder may read the DTDs that it could when that was built."""
         for folder in self.folders():
             sources = [
@@ -95,6 +95,6 @@ def located(cwd: str, path: str) -> str:
 
 
 def record_inputs(writer: Writer, inputs: Any, reading: Reading) -> None:
-    recorded = Recorded(writer.contents)
+    recorded = RecordedInputs(writer.contents)
     recorded.add(inputs, reading)
     recorded.store(writer)

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from xmlindex.base.flags import Path, WorkFlags, check_work, flags_of, listed, takes_flags
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.running import Progress
-from xmlindex.inputs.sources.finding import Source, find_sources
+from xmlindex.inputs.sources.finding import InputFile, find_sources
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
 from xmlindex.maintenance.changes import Change, Changes
 from xmlindex.store.writer import edit
@@ -30,7 +30,7 @@ def add(
     reading, inputs = Reading.checked(**flags_of(ReadingFlags, flags)), listed(inputs)
     check_work(flags)
     with edit(index) as writer:
-        change = Change(writer.contents, writer.origins)
+        change = Change(writer.contents, writer.fingerprints)
         sources = change.recorded.rooted(find_sources(inputs, reading, change.notes))
         if not sources:
             raise InputError(
@@ -38,8 +38,8 @@ def add(
                 hint="name the files to take with --include, such as --include '*.dat'",
             )
         sources = _with_free_names(change, sources)
-        change.arrivals.append((reading, sources))
-        replacing = change.displace(flags["force"])
+        change.to_add.append((reading, sources))
+        replacing = change.remove_replaced(flags["force"])
         change.recorded.add(inputs, reading)
         change.commit(writer, progress=progress, **flags_of(WorkFlags, flags))
     return change.report(
@@ -49,7 +49,7 @@ def add(
     )
 
 
-def _with_free_names(change: Change, sources: list[Source]) -> list[Source]:
+def _with_free_names(change: Change, sources: list[InputFile]) -> list[InputFile]:
     """Streams with no name of their own, such as `<stdin>`, are numbered as in a build."""
     nameless = [source.path is None and source.name.startswith("<") for source in sources]
     if not any(nameless):

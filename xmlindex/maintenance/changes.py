@@ -11,13 +11,13 @@ from xmlindex.errors import InputError, StoreError, damaged
 from xmlindex.indexes.structural.deriving import refresh
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
-from xmlindex.inputs.recorded import Recorded
-from xmlindex.inputs.sources.finding import Source
+from xmlindex.inputs.recorded import RecordedInputs
+from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.editing import dropping, join_small_segments
-from xmlindex.store.origins import Origins
+from xmlindex.store.fingerprints import Fingerprints
 from xmlindex.store.writer import Writer
 
 # Rewriting a segment holds it decoded, raw and packed at once.
@@ -38,52 +38,52 @@ class Changes(NamedTuple):
         return bool(self.new or self.changed or self.deleted)
 
 
-class Stored(NamedTuple):
+class StoredDocument(NamedTuple):
     """A document of the index."""
 
     position: int  # of the segment in which it starts
     rank: int  # among those that start there
-    source: Source
+    source: InputFile
 
     @classmethod
-    def of(cls, position: int, rank: int, record: bytes) -> "Stored":
+    def of(cls, position: int, rank: int, record: bytes) -> "StoredDocument":
         return cls(position, rank, _decoded(record))
 
 
 class Change:
-    """Fill in `doomed` and `arrivals`, and commit."""
+    """Fill in `to_remove` and `to_add`, and commit."""
 
-    def __init__(self, contents: Contents, origins: Origins) -> None:
+    def __init__(self, contents: Contents, fingerprints: Fingerprints) -> None:
         if contents.manifest.settings.get("graph"):
             raise StoreError(
                 f"{contents.path} holds a graph, and only documents can be added or removed",
                 hint="build it again with `xmlindex graph --force`",
             )
         self.contents = contents
-        self.recorded = Recorded(contents)
+        self.recorded = RecordedInputs(contents)
         self.notes = Notes()
-        self._origins = origins
-        self.doomed: list[Stored] = []
-        self.arrivals: list[tuple[Reading, list[Source]]] = []
+        self._fingerprints = fingerprints
+        self.to_remove: list[StoredDocument] = []
+        self.to_add: list[tuple[Reading, list[InputFile]]] = []
 
-    def documents_of(self, keys: Iterable[str]) -> Iterator[Stored]:
+    def documents_of(self, keys: Iterable[str]) -> Iterator[StoredDocument]:
         """The documents whose source has one of these names or paths, and perhaps a few more."""
         sources: list[bytes] = []
         last = -1
-        for position, rank in self._origins.candidates(keys):
+        for position, rank in self._fingerprints.candidates(keys):
             if position != last:
                 sources, last = self.contents.sources(position), position
-            yield Stored.of(position, rank, sources[rank])
+            yield StoredDocument.of(position, rank, sources[rank])
 
-    def all_documents(self) -> Iterator[Stored]:
+    def all_documents(self) -> Iterator[StoredDocument]:
         for position in range(len(self.contents.manifest.segments)):
             for rank, record in enumerate(self.contents.sources(position)):
-                yield Stored.of(position, rank, record)
+                yield StoredDocument.of(position, rank, record)
 
-    def displace(self, force: bool) -> set[str]:
-        """Doom the documents that the arrivals replace. Returns those arrivals' names."""
-        arriving = [source for _, sources in self.arrivals for source in sources]
-        names: dict[str, Source] = {}
+    def remove_replaced(self, force: bool) -> set[str]:
+        """Doom the documents that the to_add replace. Returns those to_add' names."""
+        arriving = [source for _, sources in self.to_add for source in sources]
+        names: dict[str, InputFile] = {}
         for source in arriving:
             if (other := names.setdefault(source.name, source)) is not source:
                 raise InputError(
@@ -92,10 +92,10 @@ class Change:
                     hint="rename one of them",
                 )
         by_path = {source.path: source.name for source in arriving if source.path}
-        replacing, doomed = set(), set(self.doomed)
+        replacing, to_remove = set(), set(self.to_remove)
         for document in self.documents_of([*names, *by_path]):
             old = document.source
-            if document in doomed or (old.path not in by_path and old.name not in names):
+            if document in to_remove or (old.path not in by_path and old.name not in names):
                 continue
             if old.path not in by_path and not force:
                 raise InputError(
@@ -104,7 +104,7 @@ class Change:
                     hint=f"add --force to replace it by {names[old.name].path or 'this stream'}",
                 )
             replacing.add(by_path.get(old.path or "", old.name))
-            self.doomed.append(document)
+            self.to_remove.append(document)
             self.recorded.pass_over([old])
         return replacing
 
@@ -115,11 +115,11 @@ class Change:
         manifest = writer.manifest
         old_blobs = manifest.blobs()
         ranks: dict[int, set[int]] = {}
-        for position, rank, _ in self.doomed:
+        for position, rank, _ in self.to_remove:
             ranks.setdefault(position, set()).add(rank)
         affordable = memory_bytes(work["memory"]) // _REWRITING_BYTES_PER_NODE
         full = Sizes().segment_nodes
-        # Reading the arrivals may take the other half of the memory.
+        # Reading the to_add may take the other half of the memory.
         with dropping(writer, ranks, max(1, min(job_count(work["jobs"]), affordable // 2 // full))):
             self._append(writer, work, progress)
         join_small_segments(writer, old_blobs, min(full, affordable))
@@ -135,7 +135,7 @@ class Change:
         return Changes(new, changed, deleted, documents, nodes, self.notes.skipped)
 
     def _append(self, writer: Writer, work: WorkFlags, progress: Progress | None) -> None:
-        sizes = [source.size for _, sources in self.arrivals for source in sources]
+        sizes = [source.size for _, sources in self.to_add for source in sources]
         total = None if None in sizes else sum(size or 0 for size in sizes)
 
         first = len(writer.manifest.segments)
@@ -144,7 +144,7 @@ class Change:
             if progress is not None:
                 progress(min(before + done, total or before + done), total)
 
-        for reading, sources in self.arrivals:
+        for reading, sources in self.to_add:
             before, notes = self.notes.bytes_read, Notes()
             segments = read_sources(
                 sources, reading, notes, memory=work["memory"], jobs=work["jobs"], progress=advance
@@ -153,13 +153,15 @@ class Change:
                 for packed in segments:
                     writer.append(packed)
             self.notes.merge(notes)
-        self._account_for_arrivals(range(first, len(writer.manifest.segments)), work["force"])
+        self._check_added(range(first, len(writer.manifest.segments)), work["force"])
 
-    def _account_for_arrivals(self, positions: range, force: bool) -> None:
+    def _check_added(self, positions: range, force: bool) -> None:
         """An archive may hold no XML. It must not seem new to every update, nor cost documents."""
         records = {record for at in positions for record in self.contents.sources(at)}
-        replaced = {key for one in self.doomed for key in (one.source.name, one.source.path) if key}
-        for source in (source for _, sources in self.arrivals for source in sources):
+        replaced = {
+            key for one in self.to_remove for key in (one.source.name, one.source.path) if key
+        }
+        for source in (source for _, sources in self.to_add for source in sources):
             if source.record() in records:
                 self.recorded.passed.pop(source.path or "", None)
             elif force or replaced.isdisjoint((source.name, source.path)):
@@ -172,8 +174,8 @@ class Change:
                 )
 
 
-def _decoded(record: bytes) -> Source:
+def _decoded(record: bytes) -> InputFile:
     try:
-        return Source.from_record(record)
+        return InputFile.from_record(record)
     except (struct.error, UnicodeDecodeError):
         raise damaged("a document's source cannot be read") from None

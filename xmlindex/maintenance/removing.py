@@ -8,7 +8,7 @@ from itertools import groupby
 from xmlindex.base.flags import Path, listed
 from xmlindex.errors import InputError, damaged
 from xmlindex.inputs.recorded import located
-from xmlindex.maintenance.changes import Change, Changes, Stored
+from xmlindex.maintenance.changes import Change, Changes, StoredDocument
 from xmlindex.store.segment._unpack import document_names
 from xmlindex.store.writer import Writer, edit
 
@@ -25,31 +25,31 @@ def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False
     """
     names = list(dict.fromkeys(map(os.fsdecode, listed(documents))))
     with edit(index) as writer:
-        change = Change(writer.contents, writer.origins)
-        doomed = _with_names(writer, sorted(_find(writer, change, names), key=_place))
+        change = Change(writer.contents, writer.fingerprints)
+        to_remove = _with_names(writer, sorted(_find(writer, change, names), key=_place))
         if names:
-            change.doomed += doomed
-            change.recorded.pass_over(document.source for document in doomed)
+            change.to_remove += to_remove
+            change.recorded.pass_over(document.source for document in to_remove)
             change.commit(writer, quiet=quiet)
-    return change.report([], [], list(doomed.values()))
+    return change.report([], [], list(to_remove.values()))
 
 
-def _find(writer: Writer, change: Change, names: list[str]) -> set[Stored]:
+def _find(writer: Writer, change: Change, names: list[str]) -> set[StoredDocument]:
     paths = [located(os.sep if os.path.isabs(name) else os.getcwd(), name) for name in names]
     candidates = change.documents_of([*names, *paths, *(s for name in names for s in _stems(name))])
-    by_name: dict[str, list[Stored]] = {}
-    by_stem: dict[str, list[Stored]] = {}
-    by_path: dict[str | None, list[Stored]] = {}
+    by_name: dict[str, list[StoredDocument]] = {}
+    by_stem: dict[str, list[StoredDocument]] = {}
+    by_path: dict[str | None, list[StoredDocument]] = {}
     for document, name in _with_names(writer, candidates).items():
         by_name.setdefault(name, []).append(document)
         by_path.setdefault(document.source.path, []).append(document)
         for stem in _stems(name, len(document.source.name)):
             by_stem.setdefault(stem, []).append(document)
-    doomed: set[Stored] = set()
+    to_remove: set[StoredDocument] = set()
     for name, path in zip(names, paths, strict=True):
         found = by_name.get(name) or by_stem.get(name) or by_path.get(path)
-        doomed.update(found or _in_folder(change, name, os.path.join(path, "")))
-    return doomed
+        to_remove.update(found or _in_folder(change, name, os.path.join(path, "")))
+    return to_remove
 
 
 def _stems(name: str, start: int = 0) -> list[str]:
@@ -57,7 +57,7 @@ def _stems(name: str, start: int = 0) -> list[str]:
     return [name[: mark.start()] for mark in re.compile("[!#]").finditer(name, start)]
 
 
-def _in_folder(change: Change, name: str, folder: str) -> list[Stored]:
+def _in_folder(change: Change, name: str, folder: str) -> list[StoredDocument]:
     """If the folder was an input, `update` stops looking at it."""
     found = [one for one in change.all_documents() if (one.source.path or "").startswith(folder)]
     # A folder above the inputs, such as the `/` of an unset shell variable, stands for nothing.
@@ -71,8 +71,8 @@ def _in_folder(change: Change, name: str, folder: str) -> list[Stored]:
     return found
 
 
-def _with_names(writer: Writer, documents: Iterable[Stored]) -> dict[Stored, str]:
-    named: dict[Stored, str] = {}
+def _with_names(writer: Writer, documents: Iterable[StoredDocument]) -> dict[StoredDocument, str]:
+    named: dict[StoredDocument, str] = {}
     for position, run in groupby(documents, key=lambda document: document.position):
         names = document_names(writer.segment(position))
         if len(names) != writer.manifest.segments[position].documents:
@@ -81,5 +81,5 @@ def _with_names(writer: Writer, documents: Iterable[Stored]) -> dict[Stored, str
     return named
 
 
-def _place(document: Stored) -> tuple[int, int]:
+def _place(document: StoredDocument) -> tuple[int, int]:
     return document.position, document.rank

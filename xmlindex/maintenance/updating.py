@@ -9,17 +9,16 @@ from xmlindex.base.flags import Path, WorkFlags, check_work, takes_flags
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import located
-from xmlindex.inputs.sources.finding import Source, find_sources
+from xmlindex.inputs.sources.finding import InputFile, find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.maintenance.changes import Change, Changes, Stored
+from xmlindex.maintenance.changes import Change, Changes, StoredDocument
 from xmlindex.store.contents import Contents
-from xmlindex.store.lmdb import environment
-from xmlindex.store.origins import Origins
+from xmlindex.store.fingerprints import Fingerprints
 from xmlindex.store.writer import edit
 
 
-class _Names(NamedTuple):
+class _ChangedNames(NamedTuple):
     new: list[str]
     changed: list[str]
     deleted: list[str]
@@ -44,22 +43,22 @@ def update(
     check_work(work)
     force = work["force"]
     if check:
-        with closing(Contents(environment.acquire(os.fsdecode(index)))) as contents:
-            change = Change(contents, Origins(contents))
+        with closing(Contents(index)) as contents:
+            change = Change(contents, Fingerprints(contents))
             return change.report(*_plan(change, force))
     with edit(index) as writer:
-        change = Change(writer.contents, writer.origins)
+        change = Change(writer.contents, writer.fingerprints)
         names = _plan(change, force)
         if any(names):
-            change.arrivals = [
+            change.to_add = [
                 (Reading.checked(**reading._asdict()), sources)
-                for reading, sources in change.arrivals
+                for reading, sources in change.to_add
             ]
             change.commit(writer, progress=progress, **work)
     return change.report(*names)
 
 
-def _plan(change: Change, force: bool) -> _Names:
+def _plan(change: Change, force: bool) -> _ChangedNames:
     present, missing = _look_again(change)
     doubtful, unmatched = _compare(change, [source for _, source in present.values()])
     stored = {one.source.path: one.source for one in doubtful if one.source.path}
@@ -69,7 +68,7 @@ def _plan(change: Change, force: bool) -> _Names:
     passed = change.recorded.passed
     for path in [path for path in passed if path not in present]:
         del passed[path]
-    names = _Names([], [], [source.name for source in gone.values()])
+    names = _ChangedNames([], [], [source.name for source in gone.values()])
     arriving = []
     for path in unmatched:
         (reading, source), old = present[path], stored.get(path)
@@ -79,37 +78,37 @@ def _plan(change: Change, force: bool) -> _Names:
             (names.changed if old else names.new).append(source.name)
             arriving.append((reading, source))
     for reading, run in groupby(arriving, key=lambda pair: pair[0]):
-        change.arrivals.append((reading, change.recorded.rooted([source for _, source in run])))
-    change.doomed += [one for one in doubtful if one.source.path in gone]
-    change.displace(force)
+        change.to_add.append((reading, change.recorded.rooted([source for _, source in run])))
+    change.to_remove += [one for one in doubtful if one.source.path in gone]
+    change.remove_replaced(force)
     return names
 
 
-def _compare(change: Change, files: list[Source]) -> tuple[list[Stored], list[str]]:
+def _compare(change: Change, files: list[InputFile]) -> tuple[list[StoredDocument], list[str]]:
     """The documents whose record no file has now, and the files whose record no document has.
 
     Few are, as a rule, and only those are worth decoding.
     """
     paths = {file.record(): file.path or "" for file in files}
     stored: set[bytes] = set()
-    doubtful: list[Stored] = []
+    doubtful: list[StoredDocument] = []
     for position in range(len(change.contents.manifest.segments)):
         records = change.contents.sources(position)
         stored.update(records)
         doubtful += [
-            Stored.of(position, rank, record)
+            StoredDocument.of(position, rank, record)
             for rank, record in enumerate(records)
             if record not in paths
         ]
     return doubtful, [path for record, path in paths.items() if record not in stored]
 
 
-def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, Source]], list[str]]:
+def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, InputFile]], list[str]]:
     """The files that the inputs reach now, by path, and the inputs that reach none.
 
     A file that no longer exists is struck from the record.
     """
-    present: dict[str, tuple[Reading, Source]] = {}
+    present: dict[str, tuple[Reading, InputFile]] = {}
     missing, folders = [], []
     for cwd, reading, paths in change.recorded.groups:
         kept = []
@@ -128,7 +127,7 @@ def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, Source]], list
     return present, [one for one in missing if one.endswith(os.sep) or not one.startswith(within)]
 
 
-def _sources_at(cwd: str, path: str, reading: Reading, notes: Notes) -> list[Source]:
+def _sources_at(cwd: str, path: str, reading: Reading, notes: Notes) -> list[InputFile]:
     place = located(cwd, path)
     if not (os.path.isdir(place) if path.endswith(os.sep) else os.path.isfile(place)):
         return []
@@ -139,7 +138,7 @@ def _sources_at(cwd: str, path: str, reading: Reading, notes: Notes) -> list[Sou
     return [source._replace(name=path + source.name.removeprefix(place)) for source in found]
 
 
-def _refuse_loss(missing: list[str], gone: dict[str, Source]) -> None:
+def _refuse_loss(missing: list[str], gone: dict[str, InputFile]) -> None:
     """A disk that is not mounted, or a dump that was deleted, must not empty the index."""
     for place in missing:
         is_folder = place.endswith(os.sep)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from xmlindex.base.flags import Path
 from xmlindex.errors import DAMAGED, StoreError
 from xmlindex.inputs.pipeline.running import Progress
-from xmlindex.inputs.recorded import Recorded
+from xmlindex.inputs.recorded import RecordedInputs
 
 if TYPE_CHECKING:
     from xmlindex.store.snapshot import Snapshot
@@ -58,7 +58,7 @@ def verify(index: Path, *, quiet: bool = False, progress: Progress | None = None
             with findings.about("the graph" if graph else "the summaries"):
                 _check_derived(snapshot)
             with findings.about("the inputs"):
-                Recorded(snapshot)
+                RecordedInputs(snapshot)
         if findings:
             more = len(findings) - _MOST_LINES
             lines = findings[:_MOST_LINES] + [f"and {more:,} more"] * (more > 0)

@@ -100,13 +100,13 @@ def mark_above(path_parents, paths, uint8_t deep, result):
         marked[parents[p]] |= given[p] | (deep & marked[p])
 
 
-def survey(table, paths):
+def survey(paths, first_segments, last_segments, path_depths):
     """The first and last segment that may hold a node on `paths`, and their least depth."""
     cdef Py_ssize_t count, p
     cdef const uint8_t* given = <uint8_t*>address(paths, 1, &count)
-    cdef const int64_t* firsts = <int64_t*>checked_address(table.first_segments, 8, count)
-    cdef const int64_t* lasts = <int64_t*>checked_address(table.last_segments, 8, count)
-    cdef const int64_t* depths = <int64_t*>checked_address(table.depths, 8, count)
+    cdef const int64_t* firsts = <int64_t*>checked_address(first_segments, 8, count)
+    cdef const int64_t* lasts = <int64_t*>checked_address(last_segments, 8, count)
+    cdef const int64_t* depths = <int64_t*>checked_address(path_depths, 8, count)
     cdef int64_t first = INT64_MAX, last = -1, depth = count
     for p in range(count):
         if given[p]:

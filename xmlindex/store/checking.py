@@ -4,11 +4,10 @@ from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import lmdb.verify
-
 from xmlindex.errors import DAMAGED, StoreError, damaged
-from xmlindex.store import origins
+from xmlindex.store.fingerprints import FINGERPRINTS, fingerprints, name_and_path
 from xmlindex.store.labels import Label
+from xmlindex.store.lmdb.blobs import find_page_damage
 from xmlindex.store.segment._audit import audit
 from xmlindex.store.snapshot import Snapshot
 
@@ -30,7 +29,8 @@ class Findings(list[str]):
 def check_store(snapshot: Snapshot, advance: Callable[[int], object]) -> Findings:
     """`advance` is called with the stored size of each part that has been checked."""
     findings = Findings()
-    _check_pages(snapshot, findings)
+    if problem := find_page_damage(snapshot.environment):
+        findings.append(f"LMDB's pages: {problem}")
     with findings.about("the path table"):
         _check_paths(snapshot)
     _check_segments(snapshot, findings, advance)
@@ -39,19 +39,6 @@ def check_store(snapshot: Snapshot, advance: Callable[[int], object]) -> Finding
             snapshot.attachment(name)
         advance(attachment.stored + attachment.appendix)
     return findings
-
-
-def _check_pages(snapshot: Snapshot, findings: Findings) -> None:
-    """LMDB's own tree and its list of free pages, which the next writer will rely on."""
-    shared = snapshot.environment
-    before = shared.read(lmdb.Transaction.id), shared.file
-    try:
-        problems = lmdb.verify.verify(before[1], subdir=False)  # type: ignore[no-untyped-call]
-    except Exception as error:  # it is not proof against every damage that it looks for
-        problems = [str(error)]
-    # The pages hold still only between two commits.
-    if problems and before == (shared.read(lmdb.Transaction.id), shared.file):
-        findings.append(f"LMDB's pages: {problems[0]}")
 
 
 def _check_paths(snapshot: Snapshot) -> None:
@@ -72,12 +59,12 @@ def _check_segments(
 ) -> None:
     manifest, known = snapshot.manifest, len(findings)
     totals = array("q", bytes(8 * len(manifest.paths.counts)))
-    fingerprints = []
+    computed = []
     open_path: int | None = -1
     for position, entry in enumerate(manifest.segments):
         expected, open_path = open_path, None
         with findings.about(lambda: _described(snapshot, position)):  # noqa: B023
-            fingerprints.append(origins.fingerprints(snapshot.sources(position)))
+            computed.append(fingerprints(snapshot.sources(position)))
             segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
             before = totals[0]
             ghost, open_path, kept = audit(segment, manifest.paths, position, totals)
@@ -92,9 +79,9 @@ def _check_segments(
         findings.append("the last segment: its document does not end")
     if totals != manifest.paths.counts:
         findings.append("the path table: its counts do not match the segments")
-    if origins.FINGERPRINTS in manifest.attachments or manifest.segments:
-        with findings.about(origins.FINGERPRINTS):
-            if snapshot.attachment(origins.FINGERPRINTS) != b"".join(fingerprints):
+    if FINGERPRINTS in manifest.attachments or manifest.segments:
+        with findings.about(FINGERPRINTS):
+            if snapshot.attachment(FINGERPRINTS) != b"".join(computed):
                 raise damaged("they do not match the documents' sources")
 
 
@@ -108,7 +95,7 @@ def _described(snapshot: Snapshot, position: int) -> str:
         sources += snapshot.sources(position)
     except StoreError:
         sources = []
-    names = list(dict.fromkeys(origins.name_and_path(source)[0] for source in sources))
+    names = list(dict.fromkeys(name_and_path(source)[0] for source in sources))
     shown = [name.decode(errors="replace") for name in names[:_NAMES_SHOWN]]
     if len(names) > _NAMES_SHOWN:
         shown[-1] = f"and {len(names) - _NAMES_SHOWN + 1:,} more"

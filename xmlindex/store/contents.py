@@ -1,13 +1,13 @@
 """What one manifest names, read from its blobs. This needs no numpy, so writers can use it."""
 
+import os
 from functools import partial
 
-import lmdb
-
+from xmlindex.base.flags import Path
 from xmlindex.errors import StoreError, damaged
 from xmlindex.store import frames
-from xmlindex.store.lmdb import records
-from xmlindex.store.lmdb.environment import Environment
+from xmlindex.store.lmdb import blobs
+from xmlindex.store.lmdb.environment import Environment, acquire
 from xmlindex.store.lmdb.locks import Pin
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.segment._segment import Segment
@@ -31,18 +31,22 @@ class Contents:
 
     def __init__(
         self,
-        shared: Environment,
+        source: Path | Environment,
         manifest: Manifest | None = None,
         unwritten: dict[int, bytes] | None = None,
     ) -> None:
-        self.environment = shared
+        self.environment = (
+            source if isinstance(source, Environment) else acquire(os.fsdecode(source))
+        )
         self.closed = False
-        self.path = shared.shown
+        self.path = self.environment.shown
         self.usage = Usage()
         self._unwritten = {} if unwritten is None else unwritten
         self._pin: Pin | None = None
         try:
-            self.manifest = manifest or self._pin_latest()
+            if manifest is None:
+                self._pin, manifest = blobs.pin_latest(self.environment)
+            self.manifest = manifest
         except BaseException:
             Contents.close(self)
             raise
@@ -59,6 +63,11 @@ class Contents:
     def require_open(self) -> None:
         if self.closed:
             raise StoreError(f"{self.path} is closed", hint="use its nodes before closing it")
+
+    @property
+    def file_bytes(self) -> int:
+        self.require_open()
+        return os.fstat(self.environment.descriptor).st_size
 
     def sources(self, position: int) -> list[bytes]:
         """Where each document that starts in a segment came from."""
@@ -95,23 +104,6 @@ class Contents:
             raise damaged(f"segment {position} does not match the manifest")
         return segment
 
-    def _pin_latest(self) -> Manifest:
-        root = self.environment.read(records.read_root, self.path)
-        while True:
-            self._pin = self.environment.pin(root.manifest)
-            root, manifest = self.environment.read(self._manifest_if_latest, root)
-            if manifest is not None:
-                return manifest
-
-    def _manifest_if_latest(
-        self, transaction: lmdb.Transaction, pinned: records.Root
-    ) -> tuple[records.Root, Manifest | None]:
-        """A pin holds only if it was set before the next commit."""
-        root = records.read_root(transaction, self.path)
-        if root.manifest != pinned.manifest:
-            return root, None
-        return root, records.read_manifest(transaction, root.manifest)
-
     def _page(self, blob: int, start: int, stored: int, size: int) -> bytes:
         self.usage.pages_read += 1
         return self._read(blob, start, stored, size)
@@ -121,6 +113,4 @@ class Contents:
         whole = self._unwritten.get(blob)
         if whole is not None:
             return frames.decompress(whole[start : start + stored], size)
-        return frames.decompress(
-            self.environment.read(records.read_range, blob, start, stored), size
-        )
+        return frames.decompress(blobs.read_blob(self.environment, blob, start, stored), size)

@@ -17,13 +17,13 @@ _TINY = 1 << 12
 
 
 @contextmanager
-def dropping(writer: Writer, doomed: Mapping[int, Set[int]], workers: int) -> Iterator[None]:
+def dropping(writer: Writer, to_remove: Mapping[int, Set[int]], workers: int) -> Iterator[None]:
     """Drop documents by the end of the block, which may append segments meanwhile.
 
-    `doomed` has, by segment, the ranks among the documents that start there.
+    `to_remove` has, by segment, the ranks among the documents that start there.
     """
     # From the last to the first, so that no position changes before its turn.
-    plans = list(reversed(_kept_documents(writer.manifest.segments, doomed).items()))
+    plans = list(reversed(_kept_documents(writer.manifest.segments, to_remove).items()))
     # The threads get their own objects, so they touch nothing that the writer changes.
     parts = (
         (_unpacker(writer), writer.segment(position), kept, writer.contents.sources(position))
@@ -48,14 +48,14 @@ def _rewrite(part: tuple[Unpacker, Segment, bytes, list[bytes]]) -> PackedSegmen
 
 
 def _kept_documents(
-    segments: list[SegmentEntry], doomed: Mapping[int, Set[int]]
+    segments: list[SegmentEntry], to_remove: Mapping[int, Set[int]]
 ) -> dict[int, bytes]:
     """For each segment that loses nodes, in order, the `kept` argument of `Unpacker.take`."""
     plans: dict[int, bytes] = {}
-    for start in sorted(doomed):
+    for start in sorted(to_remove):
         position = start
         while True:
-            entry, ranks = segments[position], doomed.get(position, ())
+            entry, ranks = segments[position], to_remove.get(position, ())
             ghost = bytes([position == start]) if entry.open_at_start else b""
             own = bytes([rank not in ranks for rank in range(entry.documents)])
             kept = plans.setdefault(position, ghost + own)

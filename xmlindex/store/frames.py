@@ -5,7 +5,8 @@ import threading
 import zstandard
 
 from xmlindex.errors import damaged
-from xmlindex.store.segment.raw import Bytes
+
+Bytes = bytes | bytearray | memoryview
 
 # No byte of a zstd frame stands for more than this.
 _MOST_EXPANSION = 1 << 15

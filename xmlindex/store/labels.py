@@ -4,6 +4,7 @@ An element's label includes the namespace declarations written on it. So the nam
 are a function of the path, and declarations are not nodes and take no ids.
 """
 
+import re
 from typing import NamedTuple
 
 from xmlindex.base.caching import cached_property
@@ -24,6 +25,10 @@ KIND_NAMES = (
 PLAIN, ID, IDREF = range(3)
 
 XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
+
+_ZERO = ord("0")
+_SEPARATOR = b"\xff"  # never occurs in UTF-8
+_MALFORMED = rb"\xff(?![0-5][0-2][^\0\xff]*\0[^\0\xff]*\0)"
 
 
 class Label(NamedTuple):
@@ -57,7 +62,32 @@ class Label(NamedTuple):
             pairs = tuple(zip(declared[::2], declared[1::2], strict=True))
         except ValueError:
             raise damaged("a label cannot be read") from None
-        return cls(data[0] - 48, local, uri, prefix, data[1] - 48, pairs)
+        return cls(data[0] - _ZERO, local, uri, prefix, data[1] - _ZERO, pairs)
+
+
+def kinds_of(encoded: list[bytes]) -> bytes:
+    """Each encoded label's kind, as one byte."""
+    try:
+        return bytes([label[0] - _ZERO for label in encoded])
+    except (IndexError, ValueError):
+        raise damaged("a label cannot be read") from None
+
+
+def identity(encoded: bytes) -> bytes:
+    """A key that is equal for labels of the same kind, local name and namespace URI."""
+    return encoded[:1] + encoded[2 : encoded.index(0, encoded.index(0) + 1)]
+
+
+def join_labels(encoded: list[bytes]) -> bytes:
+    """The labels as the manifest stores them."""
+    return _SEPARATOR.join(encoded)
+
+
+def split_labels(stored: bytes) -> list[bytes]:
+    """The reverse of `join_labels`. It checks each label's form, without decoding it."""
+    if re.search(_MALFORMED, _SEPARATOR + stored):
+        raise damaged("a label cannot be read")
+    return stored.split(_SEPARATOR)
 
 
 class Labels:
@@ -65,10 +95,7 @@ class Labels:
 
     def __init__(self, encoded: list[bytes]) -> None:
         self.encoded = encoded
-        try:
-            self.kinds = bytes([label[0] - 48 for label in encoded])
-        except (IndexError, ValueError):
-            raise damaged("a label cannot be read") from None
+        self.kinds = kinds_of(encoded)
         self._decoded: dict[int, Label] = {}
 
     def __len__(self) -> int:
@@ -83,6 +110,11 @@ class Labels:
     def named(self, local: str) -> list[int]:
         """The labels with this local name."""
         return self._by_local.get(local.encode(errors="surrogatepass"), [])
+
+    def with_role(self, role: int) -> list[int]:
+        """The numbers of the attribute labels that have this role."""
+        start = f"{ATTRIBUTE}{role}".encode()
+        return [number for number, label in enumerate(self.encoded) if label.startswith(start)]
 
     def declaring(self) -> list[int]:
         """The labels that declare a namespace."""

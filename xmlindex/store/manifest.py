@@ -1,7 +1,6 @@
 """The manifest: the live segments, the path table and the attachments of one snapshot."""
 
 import json
-import re
 import struct
 from array import array
 from itertools import starmap
@@ -9,8 +8,8 @@ from typing import Any, NamedTuple
 
 from xmlindex.errors import damaged
 from xmlindex.store import _paths
-from xmlindex.store.labels import DOCUMENT, Label
-from xmlindex.store.segment.raw import TERMINATOR
+from xmlindex.store.labels import DOCUMENT, Label, join_labels, split_labels
+from xmlindex.store.path_table import PathTable
 
 
 class SegmentEntry(NamedTuple):
@@ -41,22 +40,10 @@ class Attachment(NamedTuple):
     appendix: int = 0  # bytes of further frames, which the first one describes
 
 
-class PathTable(NamedTuple):
-    """The 1-index, by path number. Path 0 is the document node; a path's number never changes."""
-
-    parents: "array[int]"
-    labels: "array[int]"
-    counts: "array[int]"
-    # No segment outside this range of positions has a node of the path.
-    first_segments: "array[int]"
-    last_segments: "array[int]"
-
-
 _PATH_TYPES = "IIqqq"
 _ENTRY = struct.Struct(f"<{len(SegmentEntry._fields)}q")
 _MOST_NODES = 1 << 31  # in a segment
 _SIZE = struct.Struct("<q")
-_MALFORMED_LABEL = rb"\xff(?![0-5][0-2][^\0\xff]*\0[^\0\xff]*\0)"
 
 
 class Manifest:
@@ -80,7 +67,7 @@ class Manifest:
         sections = [
             json.dumps(header).encode(),
             b"".join(starmap(_ENTRY.pack, self.segments)),
-            TERMINATOR.join(self.labels),
+            join_labels(self.labels),
             *(column.tobytes() for column in self.paths),
         ]
         return b"".join(_SIZE.pack(len(section)) + section for section in sections)
@@ -97,12 +84,10 @@ class Manifest:
             }
             manifest.first_id = header["first_id"]
             manifest.segments = list(map(SegmentEntry._make, _ENTRY.iter_unpack(entries)))
-            manifest.labels = labels.split(TERMINATOR)
             manifest.paths = PathTable(*map(array, _PATH_TYPES, columns))
         except (ValueError, TypeError, KeyError, struct.error) as error:
             raise damaged(f"its manifest cannot be read ({error})") from None
-        if re.search(_MALFORMED_LABEL, TERMINATOR + labels):
-            raise damaged("a label cannot be read")
+        manifest.labels = split_labels(labels)
         if len(set(map(len, manifest.paths))) != 1 or not _paths.is_ordered(
             manifest.paths, len(manifest.labels)
         ):

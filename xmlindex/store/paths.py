@@ -60,7 +60,7 @@ class Paths:
 
     def survey(self, paths: Mask) -> tuple[int, int, int]:
         """The first and last segment that may hold a node on `paths`, and their least depth."""
-        return _paths.survey(self, paths)
+        return _paths.survey(paths, self.first_segments, self.last_segments, self.depths)
 
     def label(self, path: int) -> Label:
         return self.names[int(self.labels[path])]

@@ -1,6 +1,5 @@
 """Reading an index: one manifest, its paths as arrays, and a bounded cache of segments."""
 
-import os
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints, offsets_of
 from xmlindex.base.caching import PageCache
+from xmlindex.base.flags import Path
 from xmlindex.errors import damaged
 from xmlindex.store.contents import Contents
 from xmlindex.store.contents import Usage as Usage
-from xmlindex.store.lmdb import environment
 from xmlindex.store.lmdb.environment import Environment
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.paths import Paths
@@ -25,12 +24,10 @@ class Snapshot(Contents):
 
     def __init__(
         self,
-        source: str | os.PathLike[str] | Environment,
+        source: Path | Environment,
         manifest: Manifest | None = None,
         unwritten: dict[int, bytes] | None = None,
     ) -> None:
-        if not isinstance(source, Environment):
-            source = environment.acquire(os.fsdecode(source))
         super().__init__(source, manifest, unwritten)
         self.cache_bytes = CACHE_BYTES
         self._cache = PageCache()
@@ -42,11 +39,6 @@ class Snapshot(Contents):
     def close(self) -> None:
         super().close()
         self._cache.clear()
-
-    @property
-    def file_bytes(self) -> int:
-        self.require_open()
-        return os.fstat(self.environment.descriptor).st_size
 
     def forget(self) -> None:
         """Empty the cache and start `usage` afresh."""

@@ -18,7 +18,7 @@ from support.events import (
     texts,
     write_files,
 )
-from xmlindex.inputs.sources.finding import Source
+from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 
 FILES = {
@@ -149,9 +149,9 @@ def test_a_file_given_twice_is_read_once(tmp_path):
 def test_each_document_records_its_source(tmp_path):
     name = os.fsdecode(b"caf\xe9.xml")
     path = write_files(tmp_path, {name: "<r/>"}) / name
-    file, stream = map(Source.from_record, read_raw([name, io.BytesIO(b"<r/>")])[0].sources)
-    assert file == Source(name, str(path), 4, path.stat().st_mtime_ns)
-    assert stream == Source("<stream>")
+    file, stream = map(InputFile.from_record, read_raw([name, io.BytesIO(b"<r/>")])[0].sources)
+    assert file == InputFile(name, str(path), 4, path.stat().st_mtime_ns)
+    assert stream == InputFile("<stream>")
 
 
 @pytest.mark.parametrize(

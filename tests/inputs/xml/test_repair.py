@@ -5,7 +5,7 @@ from support.events import read_events, read_raw, refusal, texts
 from xmlindex.inputs.sources.notes import Notes
 
 # Broken text, what it becomes, and how the report names it.
-MENDED = [
+REPAIRED = [
     (b"Q&A &", "Q&A &", "bare ampersands", 2),
     (b"&#x;&# &1;&a b;", "&#x;&# &1;&a b;", "bare ampersands", 4),
     (b"\x00a\x07\xef\xbf\xbfb", "ab", "forbidden characters", 3),
@@ -23,11 +23,11 @@ def repaired(document, **keywords):
 
 
 @pytest.mark.parametrize("chunk_bytes", [1, 1 << 16])
-@pytest.mark.parametrize(("broken", "mended", "kind", "times"), MENDED)
-def test_each_kind_is_mended_counted_and_placed(broken, mended, kind, times, chunk_bytes):
+@pytest.mark.parametrize(("broken", "expected", "kind", "times"), REPAIRED)
+def test_each_kind_is_repaired_counted_and_placed(broken, expected, kind, times, chunk_bytes):
     document = b"<r>" + b" " * 2000 + b"\n<e a='%b'>%b</e></r>" % (broken, broken)
     values, [repair] = repaired(document, chunk_bytes=chunk_bytes)
-    assert values[1:] == [mended] * 2
+    assert values[1:] == [expected] * 2
     assert repair.kind.startswith(kind)
     assert (repair.times, repair.line) == (2 * times, 2)
     error = refusal(document, chunk_bytes=chunk_bytes)

@@ -6,7 +6,7 @@ import pytest
 
 from support.documents import random_document
 from support.events import lxml_events, read_events, read_raw, refusal, texts
-from xmlindex.inputs.xml._window import Window
+from xmlindex.inputs.xml._window import TextWindow
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -113,7 +113,7 @@ def test_a_file_cut_anywhere_is_called_truncated(parser):
 def test_utf8_is_checked_as_python_checks_it():
     edges = (0x20, 0x7F, 0x80, 0x8F, 0x90, 0x9F, 0xA0, 0xBD, 0xBE, 0xBF, 0xC0, 0xC2, 0xE0, 0xED)
     edges += (0xEF, 0xF0, 0xF4, 0xF5, 0xFF, 0x00, 0x09, 0x0A, 0x0C, 0x1F)
-    rng, window = random.Random(0), Window()
+    rng, window = random.Random(0), TextWindow()
 
     def stop(held):
         raise UnicodeError

@@ -5,9 +5,9 @@ import numpy as np
 from xmlindex.base.arrays import Mask
 from xmlindex.base.caching import cached_property
 from xmlindex.documents.summaries.bounds import Bounds
-from xmlindex.indexes.structural.labelling import identity
 from xmlindex.indexes.structural.quotient import Quotient
 from xmlindex.query.steps import ANY_NODE, NodeTest
+from xmlindex.store.labels import identity
 
 _MOST_MASKS = 16
 

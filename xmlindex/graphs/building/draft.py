@@ -25,7 +25,7 @@ _MOST_LISTED = 12
 _BYTES_FOR_A_NODE = 50
 
 
-class Draft:
+class GraphDraft:
     """`relations` names those to keep, and None keeps the format's usual ones."""
 
     def __init__(
@@ -211,4 +211,5 @@ def _plain(kind: int, texts: Strings) -> Strings:
     if not len(texts):
         return texts
     clean = Strings(texts.data.replace(b"\0", b" "), texts.starts, texts.ends)
-    return Strings.concatenated([Strings.of([f"{kind}0"]), clean, Strings.of(["\0\0"])])
+    before, after = Label(kind, "*").encode().decode().split("*")
+    return Strings.concatenated([Strings.of([before]), clean, Strings.of([after])])

@@ -17,7 +17,7 @@ from xmlindex.graphs.building.column_writer import (
     write_keys,
     write_lists,
 )
-from xmlindex.graphs.building.draft import ID, Draft, encoded
+from xmlindex.graphs.building.draft import ID, GraphDraft, encoded
 from xmlindex.graphs.columns import BATCH, LOW
 from xmlindex.partition import parents_first
 from xmlindex.partition.arrays import Edges, Progress
@@ -25,7 +25,7 @@ from xmlindex.store.writer import Writer
 
 
 def write_draft(
-    writer: Writer, draft: Draft, scratch: Scratch, about: dict[str, Any], progress: Progress
+    writer: Writer, draft: GraphDraft, scratch: Scratch, about: dict[str, Any], progress: Progress
 ) -> None:
     """`about` is what the settings say of the source."""
     settings = writer.manifest.settings["graph"] = about | {
@@ -112,7 +112,7 @@ def _write_ids(writer: Writer, ids: Strings, order: Array, scratch: Scratch) -> 
     texts.close()
 
 
-def _write_labels(writer: Writer, draft: Draft, labels: Array, scratch: Scratch) -> int:
+def _write_labels(writer: Writer, draft: GraphDraft, labels: Array, scratch: Scratch) -> int:
     """Only the labels in use are kept. Returns their number."""
     used = np.zeros(len(draft.labels), bool)
     used[labels] = True
@@ -125,7 +125,7 @@ def _write_labels(writer: Writer, draft: Draft, labels: Array, scratch: Scratch)
     return int(np.count_nonzero(used))
 
 
-def _write_properties(writer: Writer, draft: Draft, numbers: Array, scratch: Scratch) -> None:
+def _write_properties(writer: Writer, draft: GraphDraft, numbers: Array, scratch: Scratch) -> None:
     values, counts = TextsWriter(writer, "values"), np.zeros(len(draft.names), np.int64)
     renumbered = (
         RowBatch(rows.keys & ~LOW | numbers[rows.keys & LOW], rows.columns[1])

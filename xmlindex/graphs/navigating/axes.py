@@ -16,7 +16,7 @@ from xmlindex.graphs.navigating.selections import (
     intersection,
     union,
 )
-from xmlindex.graphs.partitions import Quotient
+from xmlindex.graphs.partitions import GraphSummary
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.query.steps import NodeTest
 
@@ -55,7 +55,7 @@ class GraphAxes:
     wherever it is exact, and no other.
     """
 
-    def __init__(self, graph: StoredGraph, forced: Quotient | None = None) -> None:
+    def __init__(self, graph: StoredGraph, forced: GraphSummary | None = None) -> None:
         self.graph = graph
         self.forced = forced
         # F&B comes first: it stays exact when a path turns from down to up, and no other does.

@@ -12,7 +12,7 @@ from xmlindex.graphs.navigating.axes import AXES
 from xmlindex.graphs.navigating.model import Graph
 from xmlindex.graphs.navigating.selections import Blocks, GraphSet, HandleSet
 from xmlindex.graphs.navigating.survey import attribute_paths, survey
-from xmlindex.graphs.partitions import PublicQuotient, Quotient
+from xmlindex.graphs.partitions import GraphSummary, PublicQuotient
 from xmlindex.indexes.structural.kinds import not_built
 from xmlindex.query.catalog import Catalog, Survey
 from xmlindex.query.runtime.evaluator import Evaluator
@@ -79,7 +79,7 @@ class GraphCatalog(Catalog[GraphSet]):
     def summary(self, kind: str) -> PublicQuotient:
         return PublicQuotient(self._quotient(kind))
 
-    def _quotient(self, kind: str) -> Quotient:
+    def _quotient(self, kind: str) -> GraphSummary:
         if kind not in self.stored.summaries:
             raise not_built(kind, self.snapshot.path)
         return self.stored.summaries[kind]
@@ -88,7 +88,7 @@ class GraphCatalog(Catalog[GraphSet]):
         size = counted(nodes.count, "node")
         if isinstance(nodes, HandleSet):
             return False, f"found on the graph's edges and values: {size}"
-        if isinstance(nodes, Blocks) and isinstance(nodes.partition, Quotient):
+        if isinstance(nodes, Blocks) and isinstance(nodes.partition, GraphSummary):
             blocks = counted(int(nodes.chosen.sum()), "block")
             return True, f"decided by the summary {nodes.partition.kind}: {size} in {blocks}"
         return True, f"decided by the labels: {size}"

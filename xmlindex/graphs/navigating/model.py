@@ -16,7 +16,7 @@ from xmlindex.graphs.navigating.families import attribute_families, families
 from xmlindex.graphs.navigating.locations import locations
 from xmlindex.graphs.navigating.markup import graph_xml
 from xmlindex.graphs.navigating.selections import Attributes, Blocks, GraphSet, HandleSet
-from xmlindex.graphs.partitions import Quotient
+from xmlindex.graphs.partitions import GraphSummary
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates, Source
@@ -36,7 +36,7 @@ class Graph(Source[GraphSet]):
         self.names = self.stored.names
         self.axes = GraphAxes(self.stored)
 
-    def using(self, quotient: Quotient) -> "Graph":
+    def using(self, quotient: GraphSummary) -> "Graph":
         """A copy that may use only this summary."""
         graph = copy.copy(self)
         graph.axes = GraphAxes(self.stored, quotient)

@@ -12,7 +12,7 @@ import numpy as np
 from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined
 from xmlindex.base.caching import cached_property
 from xmlindex.graphs.columns import BATCH, unique
-from xmlindex.graphs.partitions import Partition, Quotient
+from xmlindex.graphs.partitions import GraphSummary, Partition
 from xmlindex.graphs.stored import StoredGraph
 
 
@@ -75,7 +75,11 @@ class Blocks(GraphSet):
         """This set as a mask over the blocks of `partition`; None if that means reading nodes."""
         if partition is self.partition:
             return self.chosen
-        return None if isinstance(self.partition, Quotient) else self.chosen[partition.block_labels]
+        return (
+            None
+            if isinstance(self.partition, GraphSummary)
+            else self.chosen[partition.block_labels]
+        )
 
 
 class Attributes(GraphSet):
@@ -131,7 +135,7 @@ def _combine_masks(first: GraphSet, second: GraphSet, combine: np.ufunc) -> Grap
     if isinstance(first, Attributes) and isinstance(second, Attributes):
         return Attributes(first.graph, combine(first.chosen, second.chosen))
     if isinstance(first, Blocks) and isinstance(second, Blocks):
-        partition = (first if isinstance(first.partition, Quotient) else second).partition
+        partition = (first if isinstance(first.partition, GraphSummary) else second).partition
         left, right = first.on(partition), second.on(partition)
         if left is not None and right is not None:
             return Blocks(partition, combine(left, right), max(first.steps, second.steps))

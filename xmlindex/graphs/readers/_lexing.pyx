@@ -36,7 +36,7 @@ cdef inline Place skip_blanks(Place p) noexcept:
     return p
 
 
-cdef class Cutter:
+cdef class FieldSplitter:
     """The fields of each row, unescaped and end to end. Empty fields at a row's end are dropped."""
 
     cdef bytes data, text
@@ -94,7 +94,7 @@ cdef class Cutter:
         memcpy(self.out + self.size, start, stop - start)
         self.size += stop - start
 
-    cdef inline size_t parting(self, Place p) noexcept:
+    cdef inline size_t delimiter_at(self, Place p) noexcept:
         """The length of the delimiter here, or 0."""
         if self.delimiter_size == 0:
             return is_blank(p[0])
@@ -111,11 +111,11 @@ cdef class Cutter:
         return 0
 
     cdef inline Place skip_padding(self, Place p) noexcept:
-        while is_blank(p[0]) and (self.delimiter_size == 0 or not self.parting(p)):
+        while is_blank(p[0]) and (self.delimiter_size == 0 or not self.delimiter_at(p)):
             p += 1
         return p
 
-    def cut_table(self, bytes delimiter, bint quoting):
+    def split_table(self, bytes delimiter, bint quoting):
         """An empty delimiter means blanks. Stops at a row with an open quote, or with a fault."""
         self.delimiter, self.delimiter_size = <Place><char*>delimiter, len(delimiter)
         self.closer_size, self.quoting = len(delimiter.rstrip()), quoting
@@ -137,7 +137,7 @@ cdef class Cutter:
                     return False
                 if self.delimiter_size:
                     p = self.skip_padding(p)
-                if p[0] != NEWLINE and not self.parting(p):
+                if p[0] != NEWLINE and not self.delimiter_at(p):
                     self.fault = "text follows a closing quote"
                     return False
             elif self.delimiter_size == 0 and column >= 2 and (p[0] == c"{" or p[0] == c"#"):
@@ -145,20 +145,20 @@ cdef class Cutter:
                 p = <Place>memchr(p, NEWLINE, self.end - p)
                 self.add(first, p if first[0] == c"{" else first)
             else:
-                while p[0] != NEWLINE and not self.parting(p):
+                while p[0] != NEWLINE and not self.delimiter_at(p):
                     p += 1
                 self.add(first, p)
             push(&self.offsets, self.size)
             if p[0] == NEWLINE:
                 self.end_row(p + 1, lines)
                 return True
-            p += self.parting(p)
+            p += self.delimiter_at(p)
             column += 1
 
     cdef int comment(self, Place p) except -1:
         cdef bint tight = p[0] == c"#" and p[1] > c" " and p[1] != c"#", parted = False
         while p[0] != NEWLINE:
-            parted |= self.parting(p) != 0
+            parted |= self.delimiter_at(p) != 0
             p += 1
         if tight and parted:
             push(&self.hidden, self.line)
@@ -177,7 +177,7 @@ cdef class Cutter:
             self.size, p = self.size + 1, p + 1
         return NULL
 
-    def cut_obo(self):
+    def split_obo(self):
         """A row is a stanza's heading, or a tag and its value. Stops at any other line."""
         cdef Place p, stop, colon
         while self.start + self.used < self.end:

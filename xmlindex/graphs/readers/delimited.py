@@ -8,13 +8,13 @@ import numpy as np
 
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.readers._lexing import Cutter
-from xmlindex.graphs.readers.text import LONGEST_ROW, Table
+from xmlindex.graphs.readers._lexing import FieldSplitter
+from xmlindex.graphs.readers.text import LONGEST_ROW, TextRows
 
 NCBI = b"\t|\t"
 _BLANKS = b""
 _DELIMITERS = (NCBI, b"\t", b";", b",", b"|", b"-->", b"->")
-_SPELLED = {"tab": b"\t", "space": _BLANKS, "spaces": _BLANKS, " ": _BLANKS}
+_NAMED_DELIMITERS = {"tab": b"\t", "space": _BLANKS, "spaces": _BLANKS, " ": _BLANKS}
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_ROWS = 100
 _MOST_TITLE_ROWS = 10
@@ -24,7 +24,7 @@ _QUOTE_HINT = 'write a quote inside a quoted field as ""'
 def parse_delimiter(text: str) -> bytes:
     if not text or not isinstance(text, str) or any(character in text for character in '"\r\n'):
         raise InputError(f"{text!r} cannot be a delimiter", hint=r"try , or ; or \t or space")
-    return _SPELLED.get(text, text.replace(r"\t", "\t").encode(errors="surrogateescape"))
+    return _NAMED_DELIMITERS.get(text, text.replace(r"\t", "\t").encode(errors="surrogateescape"))
 
 
 def word(cell: str) -> str:
@@ -82,20 +82,20 @@ class Delimited:
                 return cells
         return []
 
-    def __iter__(self) -> Iterator[Table]:
+    def __iter__(self) -> Iterator[TextRows]:
         """The rows below the header, less any that repeat it."""
         line, rest, hidden, first_hidden = 1, b"", 0, 0
         for block in self._blocks:
             data = rest + block
-            cutter = _cut(data, self.delimiter)
-            table, comments = Table.of(cutter, line)
+            splitter = _split(data, self.delimiter)
+            table, comments = TextRows.of(splitter, line)
             # The first line is often a header in a comment.
             comments = comments[comments > max(1, self._header_line)]
             hidden, first_hidden = hidden + len(comments), first_hidden or comments[:1].sum()
             yield self._body(table)
-            line, rest = line + cutter.line, data[cutter.used :]
-            if cutter.fault:
-                raise InputError(cutter.fault, line=line, hint=_QUOTE_HINT)
+            line, rest = line + splitter.line, data[splitter.used :]
+            if splitter.fault:
+                raise InputError(splitter.fault, line=line, hint=_QUOTE_HINT)
             if len(rest) > LONGEST_ROW:
                 break
         if rest:
@@ -106,7 +106,7 @@ class Delimited:
                 f"on line {first_hidden}; an id that starts with # needs quotes"
             )
 
-    def _body(self, table: Table) -> Table:
+    def _body(self, table: TextRows) -> TextRows:
         if not self.header:
             return table
         repeats = table.widths == len(self.header)
@@ -119,7 +119,7 @@ class Delimited:
     def by_blanks(self) -> bool:
         return self.delimiter == _BLANKS
 
-    def refuse_wide(self, table: Table, least: int) -> None:
+    def refuse_wide(self, table: TextRows, least: int) -> None:
         """Where the width is certain, a wider row has a delimiter inside a field."""
         if self.header or self.by_blanks or self.width <= least:
             table.refuse(
@@ -129,15 +129,15 @@ class Delimited:
             )
 
 
-def _cut(text: bytes, delimiter: bytes) -> Cutter:
-    cutter = Cutter(text)
+def _split(text: bytes, delimiter: bytes) -> FieldSplitter:
+    splitter = FieldSplitter(text)
     # NCBI never quotes a field, and some of its names start with a quote.
-    cutter.cut_table(delimiter, delimiter != NCBI)
-    return cutter
+    splitter.split_table(delimiter, delimiter != NCBI)
+    return splitter
 
 
-def _sample(text: bytes, delimiter: bytes) -> Table:
-    return Table.of(_cut(text, delimiter), 1)[0][:_SAMPLE_ROWS]
+def _sample(text: bytes, delimiter: bytes) -> TextRows:
+    return TextRows.of(_split(text, delimiter), 1)[0][:_SAMPLE_ROWS]
 
 
 def _likely_delimiter(text: bytes) -> bytes:

@@ -17,7 +17,7 @@ from xmlindex.base.sorting import RowBatch, RowSpool
 from xmlindex.base.strings import Strings
 from xmlindex.documents.model import Tree
 from xmlindex.errors import InputError
-from xmlindex.graphs.building.draft import Draft, encoded
+from xmlindex.graphs.building.draft import GraphDraft, encoded
 from xmlindex.graphs.columns import LOW
 from xmlindex.inputs.pipeline.running import read_sources
 from xmlindex.inputs.sources.finding import find_sources
@@ -31,10 +31,10 @@ _HASH = Strings.of(["#"])
 
 
 def read_xml(
-    source: Any, draft: Draft, scratch: Scratch, reading: Reading, jobs: int | None
+    source: Any, draft: GraphDraft, scratch: Scratch, reading: Reading, jobs: int | None
 ) -> None:
     with _indexed(source, draft, scratch, reading, jobs) as tree:
-        reader = _Reader(tree, draft, scratch)
+        reader = _ElementReader(tree, draft, scratch)
         for elements in tree.batches(tree.step(tree.roots(), "descendant", NodeTest(ELEMENT))):
             reader.add(elements)
         reader.finish()
@@ -42,7 +42,7 @@ def read_xml(
 
 @contextmanager
 def _indexed(
-    source: Any, draft: Draft, scratch: Scratch, reading: Reading, jobs: int | None
+    source: Any, draft: GraphDraft, scratch: Scratch, reading: Reading, jobs: int | None
 ) -> Iterator[Tree]:
     notes = Notes()
     sources = find_sources([source], reading, notes)
@@ -63,10 +63,10 @@ def _indexed(
             yield Tree(snapshot)
 
 
-class _Reader:
+class _ElementReader:
     """Elements come in document order, and the nth of them is node n."""
 
-    def __init__(self, tree: Tree, draft: Draft, scratch: Scratch) -> None:
+    def __init__(self, tree: Tree, draft: GraphDraft, scratch: Scratch) -> None:
         self._tree, self._draft = tree, draft
         labels = [tree.names[number] for number in range(len(tree.names))]
         self._plain = encoded([label._replace(role=PLAIN, declarations=()) for label in labels])

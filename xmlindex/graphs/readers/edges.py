@@ -8,9 +8,9 @@ import numpy as np
 from xmlindex.base.arrays import Ints
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.building.draft import Draft, listing
+from xmlindex.graphs.building.draft import GraphDraft, listing
 from xmlindex.graphs.readers.delimited import Delimited, word
-from xmlindex.graphs.readers.doubts import Doubts
+from xmlindex.graphs.readers.edge_checks import EdgeListChecks
 from xmlindex.graphs.readers.labels import label_from
 from xmlindex.graphs.readers.roles import (
     Roles,
@@ -19,13 +19,13 @@ from xmlindex.graphs.readers.roles import (
     is_header,
     names_both_ends,
 )
-from xmlindex.graphs.readers.text import Table
+from xmlindex.graphs.readers.text import TextRows
 
 _NCBI_COLUMNS: Roles = {"parent": 1, "child": 0, "label": 2}
 
 
 def read_edges(
-    blocks: Iterator[bytes], draft: Draft, delimiter: bytes | None, given: Roles
+    blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes | None, given: Roles
 ) -> None:
     rows = Delimited(blocks, delimiter, partial(is_header, given), draft.warn)
     header = rows.header or rows.commented_header(partial(names_both_ends, {}))
@@ -33,7 +33,7 @@ def read_edges(
         given = _NCBI_COLUMNS | given
     roles = _checked_roles(given, header, draft)
     loops_mark_roots = rows.is_ncbi and (roles["parent"], roles["child"]) == (1, 0)
-    doubts, marked_roots = Doubts(draft), []
+    checks, marked_roots = EdgeListChecks(draft), []
     for table in rows:
         rows.refuse_wide(table, max(roles.values()) + 1)
         ends = _ends(table, roles, draft)
@@ -46,12 +46,12 @@ def read_edges(
         draft.link(parents[linked], children[linked], relations)
         if "label" in roles:
             label_from(table, roles["label"], children, draft)
-        doubts.watch(ends)
-    doubts.check_ids()
+        checks.watch(ends)
+    checks.check_ids()
     if not header:
-        doubts.check_first_row()
+        checks.check_first_row()
     if not names_both_ends(given, header):
-        doubts.check_columns(rows.first_rows, roles)
+        checks.check_columns(rows.first_rows, roles)
     for role in "label", "relation":
         if len(draft) > 1 and role in given and roles[role] >= rows.width:
             draft.warn(f"most rows have no column {roles[role] + 1}, which was to hold the {role}")
@@ -64,7 +64,7 @@ def read_edges(
         )
 
 
-def _checked_roles(given: Roles, header: list[str], draft: Draft) -> dict[str, int]:
+def _checked_roles(given: Roles, header: list[str], draft: GraphDraft) -> dict[str, int]:
     roles = find_roles(given, header)
     if roles["parent"] == roles["child"]:
         raise InputError("--columns gives the parent and the child the same column")
@@ -75,7 +75,7 @@ def _checked_roles(given: Roles, header: list[str], draft: Draft) -> dict[str, i
     return roles
 
 
-def _ends(table: Table, roles: dict[str, int], draft: Draft) -> Ints:
+def _ends(table: TextRows, roles: dict[str, int], draft: GraphDraft) -> Ints:
     """Each row's parent and child in turn. An empty parent is node 0, and makes no edge."""
     parents, children = table.column(roles["parent"]), table.column(roles["child"])
     table.refuse(

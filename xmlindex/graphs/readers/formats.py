@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from xmlindex.base.scratch import Scratch
 from xmlindex.errors import InputError
-from xmlindex.graphs.building.draft import Draft
+from xmlindex.graphs.building.draft import GraphDraft
 from xmlindex.graphs.readers.detection import format_of, rdf_syntax
 from xmlindex.graphs.readers.edges import read_edges
 from xmlindex.graphs.readers.labels import read_labels
@@ -43,7 +43,9 @@ def name_of(source: GraphFile) -> str:
     return stream_name(source)
 
 
-def read_graph(source: GraphFile, draft: Draft, scratch: Scratch, options: ReaderOptions) -> str:
+def read_graph(
+    source: GraphFile, draft: GraphDraft, scratch: Scratch, options: ReaderOptions
+) -> str:
     """Fill the draft, and return the format."""
     draft.source = name = name_of(source)
     encoding = options.reading.encoding
@@ -96,7 +98,7 @@ def _check_options(format: str, options: ReaderOptions) -> None:
 
 
 def _read_labels(
-    source: GraphFile, draft: Draft, delimiter: bytes | None, encoding: str | None
+    source: GraphFile, draft: GraphDraft, delimiter: bytes | None, encoding: str | None
 ) -> None:
     draft.source = name_of(source)
     with open_binary(source) as stream:

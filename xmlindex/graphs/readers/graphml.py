@@ -7,7 +7,7 @@ from lxml import etree
 
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.building.draft import Draft, listing
+from xmlindex.graphs.building.draft import GraphDraft, listing
 
 _BATCH = 1 << 12
 # What Gephi, TinkerPop and Neo4j call a node's label, and an edge's.
@@ -15,8 +15,8 @@ _LABELS = ("labelV", "label", "labels")
 _RELATIONS = ("labelE", "label", "_label", "relation", "type")
 
 
-def read_graphml(stream: IO[bytes], draft: Draft) -> None:
-    reader = _Reader(draft)
+def read_graphml(stream: IO[bytes], draft: GraphDraft) -> None:
+    reader = _GraphmlReader(draft)
     tags = [f"{{*}}{name}" for name in ("key", "node", "edge", "hyperedge")]
     events: Any = etree.iterparse(stream, tag=tags, huge_tree=True, remove_comments=True)
     try:
@@ -33,8 +33,8 @@ def read_graphml(stream: IO[bytes], draft: Draft) -> None:
     reader.finish()
 
 
-class _Reader:
-    def __init__(self, draft: Draft) -> None:
+class _GraphmlReader:
+    def __init__(self, draft: GraphDraft) -> None:
         self._draft = draft
         self._names: dict[str, str] = {}  # by key
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}

@@ -7,13 +7,13 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints
 from xmlindex.base.strings import Strings
-from xmlindex.graphs.building.draft import Draft
+from xmlindex.graphs.building.draft import GraphDraft
 from xmlindex.graphs.readers.delimited import Delimited, word
 from xmlindex.graphs.readers.roles import NODE, words_over_numbers
-from xmlindex.graphs.readers.text import Table
+from xmlindex.graphs.readers.text import TextRows
 
 
-def read_labels(blocks: Iterator[bytes], draft: Draft, delimiter: bytes | None) -> None:
+def read_labels(blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes | None) -> None:
     """These labels overrule the graph's own."""
 
     def is_header(row: list[str], below: list[list[str]]) -> bool:
@@ -59,7 +59,7 @@ def read_labels(blocks: Iterator[bytes], draft: Draft, delimiter: bytes | None) 
         )
 
 
-def label_from(table: Table, column: int, nodes: Ints, draft: Draft) -> None:
+def label_from(table: TextRows, column: int, nodes: Ints, draft: GraphDraft) -> None:
     table.refuse(
         draft.label(nodes, draft.plain_labels(table.column(column))),
         "the row gives a node a second label",

@@ -8,14 +8,14 @@ import numpy as np
 from xmlindex.base.arrays import Ints, Mask
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.building.draft import Draft
-from xmlindex.graphs.readers._lexing import Cutter
-from xmlindex.graphs.readers.text import Table
+from xmlindex.graphs.building.draft import GraphDraft
+from xmlindex.graphs.readers._lexing import FieldSplitter
+from xmlindex.graphs.readers.text import TextRows
 
 _SPACE = Strings.of([" "])
 
 
-def read_obo(blocks: Iterator[bytes], draft: Draft) -> None:
+def read_obo(blocks: Iterator[bytes], draft: GraphDraft) -> None:
     namespace = ""
     others: Counter[str] = Counter()
     draft.expects_declarations = True
@@ -32,29 +32,29 @@ def read_obo(blocks: Iterator[bytes], draft: Draft) -> None:
     draft.left_out += [f"{heading} stanzas ({count:,})" for heading, count in others.most_common(9)]
 
 
-def _whole_stanzas(blocks: Iterator[bytes]) -> Iterator[Table]:
+def _whole_stanzas(blocks: Iterator[bytes]) -> Iterator[TextRows]:
     line = 1
     held: list[bytes] = []
     for block in blocks:
         cut = block.rfind(b"\n[") + 1
         if cut:
-            table, line = _cut(b"".join([*held, block[:cut]]), line)
+            table, line = _split(b"".join([*held, block[:cut]]), line)
             held.clear()
             yield table
         held.append(block[cut:])
-    yield _cut(b"".join(held), line)[0]
+    yield _split(b"".join(held), line)[0]
 
 
-def _cut(text: bytes, line: int) -> tuple[Table, int]:
-    cutter = Cutter(text)
-    cutter.cut_obo()
-    if cutter.fault:
+def _split(text: bytes, line: int) -> tuple[TextRows, int]:
+    splitter = FieldSplitter(text)
+    splitter.split_obo()
+    if splitter.fault:
         hint = "if this is not OBO, name its format with --format"
-        raise InputError(cutter.fault, line=line + cutter.line, hint=hint)
-    return Table.of(cutter, line)[0], line + cutter.line
+        raise InputError(splitter.fault, line=line + splitter.line, hint=hint)
+    return TextRows.of(splitter, line)[0], line + splitter.line
 
 
-def _add_terms(table: Table, namespace: str, draft: Draft) -> None:
+def _add_terms(table: TextRows, namespace: str, draft: GraphDraft) -> None:
     tags, values = table.column(0), table.column(1)
     headings, is_id = _equal(tags, "[Term]"), _equal(tags, "id")
     terms = headings.cumsum() - 1
@@ -83,7 +83,7 @@ def _add_terms(table: Table, namespace: str, draft: Draft) -> None:
     draft.describe(owners[rows], tags[rows], values[rows])
 
 
-def _label_all(nodes: Ints, label: str, draft: Draft) -> None:
+def _label_all(nodes: Ints, label: str, draft: GraphDraft) -> None:
     draft.label(nodes, draft.plain_labels(Strings.of([label])).repeat(len(nodes)))
 
 

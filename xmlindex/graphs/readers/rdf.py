@@ -8,7 +8,7 @@ import numpy as np
 
 from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.building.draft import Draft, encoded
+from xmlindex.graphs.building.draft import GraphDraft, encoded
 from xmlindex.store.labels import ELEMENT, Label
 
 _BATCH = 1 << 12
@@ -21,7 +21,7 @@ _USUAL_PREFIXES = {
 }
 
 
-def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str, head: str) -> None:
+def read_rdf(stream: IO[bytes], draft: GraphDraft, syntax: str, base: str, head: str) -> None:
     """`head` is the start of the text, where RDF/XML has the prefixes that its parser withholds."""
     try:
         import pyoxigraph
@@ -31,7 +31,7 @@ def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str, head: str)
         ) from None
     library_format = getattr(pyoxigraph.RdfFormat, syntax)
     parser = pyoxigraph.parse(stream, library_format, base_iri=base)
-    reader = _Reader(draft, pyoxigraph, keeps_blanks=syntax.startswith("N_"))
+    reader = _TripleReader(draft, pyoxigraph, keeps_blanks=syntax.startswith("N_"))
     if syntax == "RDF_XML":
         reader.prefixes |= dict(re.findall(r"""\sxmlns:([\w.-]+)\s*=\s*["']([^"'&]+)["']""", head))
     try:
@@ -51,8 +51,8 @@ def read_rdf(stream: IO[bytes], draft: Draft, syntax: str, base: str, head: str)
     draft.prefixes = {prefix: [uri] for prefix, uri in reader.prefixes.items() if prefix}
 
 
-class _Reader:
-    def __init__(self, draft: Draft, library: Any, keeps_blanks: bool) -> None:
+class _TripleReader:
+    def __init__(self, draft: GraphDraft, library: Any, keeps_blanks: bool) -> None:
         self.prefixes = dict(_USUAL_PREFIXES)
         self._draft, self._library = draft, library
         # The parser names anonymous nodes at random, and a build should be repeatable.
@@ -62,7 +62,9 @@ class _Reader:
     def add(self, triples: list[Any]) -> None:
         draft = self._draft
         predicates = [triple.predicate.value for triple in triples]
-        relations = {iri: self._spelled(iri, draft.relations or []) for iri in set(predicates)}
+        relations = {
+            iri: self._matching_name(iri, draft.relations or []) for iri in set(predicates)
+        }
         kept = draft.keeps(Strings.of(map(relations.__getitem__, predicates)))
         if draft.label_by is not None:
             self._label_subjects(triples, predicates, draft.label_by)
@@ -107,7 +109,7 @@ class _Reader:
             self._draft.describe(np.array(owners), Strings.of(names), Strings.of(values))
 
     def _label_subjects(self, triples: list[Any], predicates: list[str], wanted: str) -> None:
-        chosen = {iri for iri in set(predicates) if self._spelled(iri, [wanted]) == wanted}
+        chosen = {iri for iri in set(predicates) if self._matching_name(iri, [wanted]) == wanted}
         # A blank node, such as an OWL restriction, has no name to label with.
         triples = [
             triple
@@ -127,7 +129,7 @@ class _Reader:
             subjects = Strings.of(self._identifier(triple.subject) for triple in triples)
             draft.label(draft.nodes(subjects), labels)
 
-    def _spelled(self, iri: str, wanted: list[str]) -> str:
+    def _matching_name(self, iri: str, wanted: list[str]) -> str:
         """The one of `wanted` that names the IRI, in full, with a prefix or by its last part."""
         for name in wanted:
             prefix, _, local = ("rdf:type" if name == "a" else name).partition(":")

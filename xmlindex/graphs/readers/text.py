@@ -10,7 +10,7 @@ import numpy as np
 from xmlindex.base.arrays import Array, Ints
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.readers._lexing import Cutter
+from xmlindex.graphs.readers._lexing import FieldSplitter
 from xmlindex.inputs.sources.decoding import codec_name
 
 BLOCK = 1 << 19
@@ -70,7 +70,7 @@ def line_blocks(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
         data = stream.read(max(BLOCK, len(rest)))
 
 
-class Table:
+class TextRows:
     """Rows of fields. `widths` leaves out the empty fields at a row's end."""
 
     def __init__(self, fields: Strings, firsts: Ints, widths: Ints, lines: Ints) -> None:
@@ -79,9 +79,9 @@ class Table:
         self.lines = lines
 
     @classmethod
-    def of(cls, cutter: Cutter, line: int) -> tuple["Table", Ints]:
-        """What a cutter found from `line` on, and the lines of comments that look like rows."""
-        text, offsets, firsts, lines, hidden = cutter.result()
+    def of(cls, splitter: FieldSplitter, line: int) -> tuple["TextRows", Ints]:
+        """What a splitter found from `line` on, and the lines of comments that look like rows."""
+        text, offsets, firsts, lines, hidden = splitter.result()
         # One more field, which is empty, stands for all that a row lacks.
         fields = Strings(text, offsets, np.append(offsets[1:], offsets[-1]))
         return cls(fields, firsts[:-1], np.diff(firsts), lines + line), hidden + line
@@ -89,8 +89,8 @@ class Table:
     def __len__(self) -> int:
         return len(self.widths)
 
-    def __getitem__(self, rows: Array | slice) -> "Table":
-        return Table(self._fields, self._firsts[rows], self.widths[rows], self.lines[rows])
+    def __getitem__(self, rows: Array | slice) -> "TextRows":
+        return TextRows(self._fields, self._firsts[rows], self.widths[rows], self.lines[rows])
 
     def column(self, number: int) -> Strings:
         return self._fields[np.where(self.widths > number, self._firsts + number, -1)]

@@ -6,13 +6,8 @@ A stored label also has the prefix and the namespace declarations, which summari
 import numpy as np
 
 from xmlindex.base.arrays import Ints
-from xmlindex.store.labels import Labels
+from xmlindex.store.labels import Labels, identity
 from xmlindex.store.paths import Paths
-
-
-def identity(encoded: bytes) -> bytes:
-    """The kind, local name and URI of an encoded label."""
-    return encoded[:1] + encoded[2 : encoded.index(0, encoded.index(0) + 1)]
 
 
 def summary_labels(names: Labels) -> Ints:

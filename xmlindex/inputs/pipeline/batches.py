@@ -13,17 +13,17 @@ from typing import IO, NamedTuple
 from xmlindex.base.threads import read_ahead
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import streams
-from xmlindex.inputs.sources.finding import Selection, Source
+from xmlindex.inputs.sources.finding import FileFilter, InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.resolving import FileResolver
 from xmlindex.inputs.sources.streams import Chunks
-from xmlindex.inputs.sources.surroundings import Surroundings
 from xmlindex.inputs.xml.dtd import DtdLibrary
-from xmlindex.inputs.xml.reader import Reader, Text
+from xmlindex.inputs.xml.reader import DocumentReader, InputText
 from xmlindex.store.segment._builder import SEGMENT_NODES, SegmentBuilder
 from xmlindex.store.segment.raw import RawSegment
 
-Batch = list[Source]
+Batch = list[InputFile]
 
 _DEEPEST_ARCHIVE = 3
 _TAR_HEADER = 512
@@ -46,7 +46,7 @@ class CancelledError(Exception):
     """Unwinds a worker whose results nobody waits for."""
 
 
-def make_batches(sources: list[Source], limit: int) -> list[Batch]:
+def make_batches(sources: list[InputFile], limit: int) -> list[Batch]:
     """Runs of small files. A file over the limit is a batch by itself."""
     batches: list[Batch] = []
     room = 0
@@ -60,7 +60,7 @@ def make_batches(sources: list[Source], limit: int) -> list[Batch]:
     return batches
 
 
-class Shared:
+class WorkerContext:
     """What the workers of one process have in common."""
 
     def __init__(self, reading: Reading, sizes: Sizes, spare_threads: bool = False) -> None:
@@ -70,22 +70,22 @@ class Shared:
         self.cancelled = False
         self.seeking = threading.Lock()
         self.library = DtdLibrary()
-        self.selection = Selection(reading)
-        self._surroundings: dict[str | None, Surroundings] = {}
+        self.selection = FileFilter(reading)
+        self._resolver: dict[str | None, FileResolver] = {}
 
-    def surroundings(self, root: str | None) -> Surroundings:
-        known = self._surroundings
-        return known.get(root) or known.setdefault(root, Surroundings(root, self.reading))
+    def resolver(self, root: str | None) -> FileResolver:
+        known = self._resolver
+        return known.get(root) or known.setdefault(root, FileResolver(root, self.reading))
 
 
 class BatchReader:
     """Turns one batch after another into raw segments. After an error it is of no more use."""
 
-    def __init__(self, shared: Shared, emit: Callable[[RawSegment], object]) -> None:
+    def __init__(self, shared: WorkerContext, emit: Callable[[RawSegment], object]) -> None:
         self._shared = shared
         self._size = shared.sizes.chunk_bytes
         self._builder = SegmentBuilder(emit, shared.sizes.segment_nodes)
-        self._reader = Reader(self._builder, shared.reading, shared.library)
+        self._reader = DocumentReader(self._builder, shared.reading, shared.library)
         self._notes = self._reader.notes
 
     def read(self, batch: Batch, notes: Notes) -> None:
@@ -100,7 +100,7 @@ class BatchReader:
         self._reader.window.close()
         self._builder.flush()
 
-    def _read_small(self, source: Source) -> bool:
+    def _read_small(self, source: InputFile) -> bool:
         """A short cut for plain XML that one read takes in. It halves the cost of such a file."""
         name, path, size, _, root, _, _ = source
         if path is None or size is None or size >= self._size:
@@ -118,11 +118,11 @@ class BatchReader:
         if len(data) != size or data[:1] != b"<":
             return False
         self._notes.bytes_read += size
-        folder, surroundings = path[: path.rfind("/") or 1], self._shared.surroundings(root)
-        self._reader.read(Text(name, iter((data,)), source.record(), folder, surroundings))
+        folder, resolver = path[: path.rfind("/") or 1], self._shared.resolver(root)
+        self._reader.read(InputText(name, iter((data,)), source.record(), folder, resolver))
         return True
 
-    def _read_source(self, source: Source, alone: bool) -> None:
+    def _read_source(self, source: InputFile, alone: bool) -> None:
         try:
             file = io.FileIO(source.path or "") if source.stream is None else source.stream
         except OSError as error:
@@ -133,16 +133,16 @@ class BatchReader:
             if source.stream is None:
                 file.close()
 
-    def _read_file(self, source: Source, file: IO[bytes], alone: bool) -> None:
+    def _read_file(self, source: InputFile, file: IO[bytes], alone: bool) -> None:
         before = self._notes.bytes_read
         chunks, compressed = streams.decompressed(self._counted(file), self._size)
         folder = os.path.dirname(source.path) if source.path else source.root or "."
-        surroundings = self._shared.surroundings(source.root)
+        resolver = self._shared.resolver(source.root)
         head, chunks = streams.peek(chunks, _TAR_HEADER)
         ahead = None
         if compressed and alone and self._shared.spare_threads:
             chunks = ahead = read_ahead(chunks, _CHUNKS_AHEAD)
-        text = Text(source.name, chunks, source.record(), folder, surroundings)
+        text = InputText(source.name, chunks, source.record(), folder, resolver)
         try:
             if _archive_kind(head):
                 seekable = source.path is not None or _starts_at_zero(file, self._notes, before)
@@ -173,7 +173,12 @@ class BatchReader:
             yield chunk
 
     def _read_archive(
-        self, text: Text, head: bytes, file: IO[bytes] | None, source: Source | None, depth: int = 1
+        self,
+        text: InputText,
+        head: bytes,
+        file: IO[bytes] | None,
+        source: InputFile | None,
+        depth: int = 1,
     ) -> None:
         from xmlindex.inputs.sources import archives
 
@@ -187,7 +192,7 @@ class BatchReader:
             stored = source and source.path
             again = (lambda: _content_of(stored)) if stored else None
             archive, members = archives.open_tar(path, text.chunks, again, self._size)
-        surroundings = text.surroundings.within(archive)
+        resolver = text.resolver.within(archive)
         selection = self._shared.selection
         # If --include picked the archive itself, it does not also have to pick the members.
         picked = any(map(selection.takes, map(os.path.basename, text.name.split("!"))))
@@ -206,14 +211,14 @@ class BatchReader:
             if is_zip and file is not None:
                 stored_chunks = self._following(stored_chunks, file, start)
             folder = os.path.dirname(f"{path}/{name}")
-            member = Text(f"{text.name}!{name}", stored_chunks, text.source, folder, surroundings)
+            member = InputText(f"{text.name}!{name}", stored_chunks, text.source, folder, resolver)
             try:
                 self._read_member(member, depth)
             except InputError as error:
                 error.file = error.file or member.name
                 raise
 
-    def _read_member(self, member: Text, depth: int) -> None:
+    def _read_member(self, member: InputText, depth: int) -> None:
         chunks, _ = streams.decompressed(member.chunks, self._size)
         head, chunks = streams.peek(chunks, _TAR_HEADER)
         member = member._replace(chunks=chunks)

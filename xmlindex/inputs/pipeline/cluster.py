@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Shared, Sizes
+from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Sizes, WorkerContext
 from xmlindex.inputs.pipeline.local import LocalBuild
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
@@ -26,19 +26,19 @@ _BATCHES_PER_THREAD = 2
 _SHARED_DISK = "every worker must see the input files under the same path as this machine"
 
 
-class _Result(NamedTuple):
+class _BatchResult(NamedTuple):
     segments: list[PackedSegment]
     total: int
     notes: Notes
 
 
 @lru_cache(1)
-def _shared(_build: str, reading: Reading, sizes: Sizes) -> Shared:
+def _shared(_build: str, reading: Reading, sizes: Sizes) -> WorkerContext:
     """A worker keeps its DTDs for the length of one build."""
-    return Shared(reading, sizes)
+    return WorkerContext(reading, sizes)
 
 
-def _read(batch: Batch, build: str, reading: Reading, sizes: Sizes) -> _Result:
+def _read(batch: Batch, build: str, reading: Reading, sizes: Sizes) -> _BatchResult:
     for source in batch:
         if (
             not os.path.isfile(source.path or "")
@@ -50,10 +50,10 @@ def _read(batch: Batch, build: str, reading: Reading, sizes: Sizes) -> _Result:
     notes = Notes()
     reader = BatchReader(_shared(build, reading, sizes), lambda raw: segments.append(pack(raw)))
     reader.read(batch, notes)
-    return _Result(segments, len(segments), notes)
+    return _BatchResult(segments, len(segments), notes)
 
 
-def _part(result: _Result, start: int) -> _Result:
+def _part(result: _BatchResult, start: int) -> _BatchResult:
     return result._replace(segments=result.segments[start : start + _SEGMENTS_AT_ONCE])
 
 
@@ -77,7 +77,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-class _Run:
+class _ClusterBuild:
     def __init__(self, client: Any, reading: Reading, sizes: Sizes) -> None:
         self._client = client
         self._build = os.urandom(8).hex()
@@ -98,7 +98,7 @@ class _Run:
                 sent.append(self._submit(*unsent.popleft()))
             whole, first = sent.popleft()
             if whole is None:
-                pool = LocalBuild([batch], Shared(self._reading, self._sizes), 2, 1 << 24)
+                pool = LocalBuild([batch], WorkerContext(self._reading, self._sizes), 2, 1 << 24)
                 yield from pool.segments(notes, advance)
                 continue
             part = self._fetch(first, batch)
@@ -124,7 +124,7 @@ class _Run:
     def _submit_part(self, whole: Any, start: int) -> Any:
         return self._client.submit(_part, whole, start, key=f"{whole.key}-{start}", priority=1)
 
-    def _fetch(self, future: Any, batch: Batch) -> _Result:
+    def _fetch(self, future: Any, batch: Batch) -> _BatchResult:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
@@ -141,7 +141,7 @@ class _Run:
                     elif time.monotonic() - staffed > PATIENCE:
                         hint = "start some with `dask worker ADDRESS`"
                         raise InputError("the cluster has no workers", hint=hint) from None
-            result: _Result = future.result()
+            result: _BatchResult = future.result()
         except KilledWorker:
             hint = "give the workers more memory"
             raise InputError(
@@ -163,4 +163,4 @@ def segments_from_cluster(
 ) -> Iterator[PackedSegment]:
     """`scheduler` is an address, or a `distributed` client or cluster, which is left open."""
     with _connected(scheduler) as client:
-        yield from _Run(client, reading, sizes).segments(batches, notes, advance)
+        yield from _ClusterBuild(client, reading, sizes).segments(batches, notes, advance)

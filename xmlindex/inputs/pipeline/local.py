@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from xmlindex.base.threads import ThreadPool
-from xmlindex.inputs.pipeline.batches import Batch, BatchReader, CancelledError, Shared
+from xmlindex.inputs.pipeline.batches import Batch, BatchReader, CancelledError, WorkerContext
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.store.segment.packing import PackedSegment, pack
 from xmlindex.store.segment.raw import RawSegment
@@ -24,7 +24,7 @@ class _Slot:
     packed: PackedSegment | None = None
 
 
-class _Job:
+class _StartedBatch:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.notes = Notes()
@@ -36,14 +36,16 @@ class _Job:
 class LocalBuild:
     """`budget` is the bytes of packed segments that may wait for their turn."""
 
-    def __init__(self, batches: list[Batch], shared: Shared, workers: int, budget: int) -> None:
+    def __init__(
+        self, batches: list[Batch], shared: WorkerContext, workers: int, budget: int
+    ) -> None:
         self._shared = shared
         self._workers = workers
         self._budget = budget
         self._change = threading.Condition(threading.Lock())
         self._unstarted = deque(batches)
-        self._jobs: deque[_Job] = deque()  # started, and not yet handed over in full
-        self._unpacked: deque[tuple[_Job, _Slot, RawSegment]] = deque()
+        self._jobs: deque[_StartedBatch] = deque()  # started, and not yet handed over in full
+        self._unpacked: deque[tuple[_StartedBatch, _Slot, RawSegment]] = deque()
         self._readers = 0
         self._held = 0
 
@@ -105,20 +107,20 @@ class LocalBuild:
                     job.is_read = True
                 self._change.notify_all()
 
-    def _next_task(self) -> tuple[_Job, _Slot | None, RawSegment | None] | None:
+    def _next_task(self) -> tuple[_StartedBatch, _Slot | None, RawSegment | None] | None:
         with self._change:
             while not self._shared.cancelled:
                 if self._unpacked:
                     return self._unpacked.popleft()
                 if self._unstarted and (self._held < self._budget or not self._jobs):
-                    self._jobs.append(_Job(self._unstarted[0]))
+                    self._jobs.append(_StartedBatch(self._unstarted[0]))
                     self._unstarted.popleft()
                     self._readers += 1
                     return self._jobs[-1], None, None
                 self._change.wait()
         return None
 
-    def _emit(self, job: _Job, raw: RawSegment) -> None:
+    def _emit(self, job: _StartedBatch, raw: RawSegment) -> None:
         slot = _Slot()
         with self._change:
             # The first job waits only for its own segments to be taken, so it always goes on.

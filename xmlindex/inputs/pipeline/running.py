@@ -4,9 +4,9 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
-from xmlindex.inputs.pipeline.batches import Shared, Sizes, make_batches
+from xmlindex.inputs.pipeline.batches import Sizes, WorkerContext, make_batches
 from xmlindex.inputs.pipeline.local import LocalBuild
-from xmlindex.inputs.sources.finding import Source
+from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.segment.packing import PackedSegment
@@ -19,7 +19,7 @@ _SMALLEST_SEGMENT = 1 << 12
 
 
 def read_sources(
-    sources: list[Source],
+    sources: list[InputFile],
     reading: Reading,
     notes: Notes,
     *,
@@ -48,7 +48,7 @@ def read_sources(
             progress(done if total is None else min(done, total), total)
 
     if scheduler is None:
-        shared = Shared(reading, sizes, spare_threads=workers > len(batches))
+        shared = WorkerContext(reading, sizes, spare_threads=workers > len(batches))
         yield from LocalBuild(batches, shared, workers, budget // 8).segments(notes, advance)
     else:
         from xmlindex.inputs.pipeline.cluster import segments_from_cluster

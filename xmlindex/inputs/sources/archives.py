@@ -11,8 +11,8 @@ from lzma import LZMAError
 from typing import IO, NamedTuple
 
 from xmlindex.errors import InputError
+from xmlindex.inputs.sources.resolving import DTD_SUFFIXES, Archive
 from xmlindex.inputs.sources.streams import ChunkFile, Chunks, truncated, unreadable
-from xmlindex.inputs.sources.surroundings import DTD_SUFFIXES, Archive
 
 # A zip's directory is at its end, so one that cannot be read backwards is held in memory.
 _LARGEST_PIPED_ZIP = 1 << 27

@@ -27,7 +27,7 @@ _ARCHIVE_SUFFIXES = frozenset(("zip", "tar", "tgz", "tbz", "tbz2", "txz", "tzst"
 _RECORD = struct.Struct("<qqI")
 
 
-class Source(NamedTuple):
+class InputFile(NamedTuple):
     """A file, or a stream. It may hold many documents."""
 
     name: str  # as the build reached it
@@ -47,7 +47,7 @@ class Source(NamedTuple):
         return _RECORD.pack(self.size, self.mtime_ns, len(name)) + name + path
 
     @classmethod
-    def from_record(cls, record: bytes) -> "Source":
+    def from_record(cls, record: bytes) -> "InputFile":
         size, mtime_ns, length = _RECORD.unpack_from(record)
         name, path = record[_RECORD.size :][:length], record[_RECORD.size + length :]
         named = cls(name.decode("utf-8", "surrogatepass"))
@@ -58,7 +58,7 @@ class Source(NamedTuple):
         )
 
 
-class Selection:
+class FileFilter:
     """Tells XML from clutter among the files of a folder or an archive."""
 
     def __init__(self, reading: Reading) -> None:
@@ -96,10 +96,10 @@ def _is_hidden(relative: str, name: str) -> bool:
 
 def find_sources(
     inputs: Any, reading: Reading, notes: Notes, cwd: str | None = None
-) -> list[Source]:
+) -> list[InputFile]:
     """The sources in order, each file once. Relative paths start at `cwd`, if it is given."""
-    sources: dict[object, Source] = {}
-    selection = Selection(reading)
+    sources: dict[object, InputFile] = {}
+    selection = FileFilter(reading)
     for given in listed(inputs):
         for source in _sources_of(given, selection, notes, cwd):
             key = source.path or id(source.stream)
@@ -127,7 +127,9 @@ def _is_descriptor(path: str) -> bool:
     return path.startswith(("/dev/fd/", "/dev/stdin", "/proc/"))
 
 
-def _sources_of(given: Any, selection: Selection, notes: Notes, cwd: str | None) -> list[Source]:
+def _sources_of(
+    given: Any, selection: FileFilter, notes: Notes, cwd: str | None
+) -> list[InputFile]:
     if is_path(given):
         name = os.fsdecode(given)
         try:
@@ -135,14 +137,14 @@ def _sources_of(given: Any, selection: Selection, notes: Notes, cwd: str | None)
         except (OSError, ValueError) as error:
             raise _not_found(name, error) from None
     if isinstance(given, str):
-        return [Source("<stdin>", stream=standard_input())]
+        return [InputFile("<stdin>", stream=standard_input())]
     if isinstance(given, io.BytesIO) and not given.closed:
         size = given.getbuffer().nbytes - given.tell()
-        return [Source(stream_name(given), size=size, stream=given)]
+        return [InputFile(stream_name(given), size=size, stream=given)]
     if hasattr(given, "read"):
         name = stream_name(given)
         root = os.path.dirname(absolute(name)) if os.path.isfile(name) else None
-        return [Source(name, root=root, stream=given)]
+        return [InputFile(name, root=root, stream=given)]
     if hasattr(given, "getroottree") or hasattr(given, "docinfo"):
         return [_tree_source(given)]
     raise InputError(
@@ -171,17 +173,17 @@ def absolute(path: str) -> str:
     return os.path.normpath(os.path.join(os.path.realpath(folder), name))
 
 
-def _sources_at(name: str, path: str, selection: Selection, notes: Notes) -> list[Source]:
+def _sources_at(name: str, path: str, selection: FileFilter, notes: Notes) -> list[InputFile]:
     status = os.stat(path)
     path = absolute(path)
     if stat.S_ISDIR(status.st_mode):
         return list(_walk(name, path, selection, notes))
     if stat.S_ISREG(status.st_mode) and not _is_descriptor(path):
-        return [Source(name, path, status.st_size, status.st_mtime_ns, os.path.dirname(path))]
-    return [Source(name, stream=cast("IO[bytes]", _Pipe(path)))]
+        return [InputFile(name, path, status.st_size, status.st_mtime_ns, os.path.dirname(path))]
+    return [InputFile(name, stream=cast("IO[bytes]", _Pipe(path)))]
 
 
-def _walk(name: str, root: str, selection: Selection, notes: Notes) -> Iterator[Source]:
+def _walk(name: str, root: str, selection: FileFilter, notes: Notes) -> Iterator[InputFile]:
     shown = "" if name in (".", "./") else os.path.join(name, "")
     start = len(os.path.join(root, ""))
     pending = _reversed_entries(root)
@@ -191,7 +193,7 @@ def _walk(name: str, root: str, selection: Selection, notes: Notes) -> Iterator[
         if entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
             pending += _reversed_entries(entry.path)
         elif selection.takes(relative) and stat.S_ISREG((status := entry.stat()).st_mode):
-            yield Source(shown + relative, entry.path, status.st_size, status.st_mtime_ns, root)
+            yield InputFile(shown + relative, entry.path, status.st_size, status.st_mtime_ns, root)
         else:
             notes.skipped += 1
 
@@ -216,7 +218,7 @@ class _Pipe:
         return data
 
 
-def _tree_source(given: Any) -> Source:
+def _tree_source(given: Any) -> InputFile:
     """Written out and scanned, a tree is read many times faster than by walking it in Python."""
     from lxml import etree
 
@@ -234,10 +236,10 @@ def _tree_source(given: Any) -> Source:
     name = tree.docinfo.URL if tree is given else None
     root = os.path.dirname(absolute(name)) if name and os.path.isfile(name) else None
     stream = io.BytesIO(b"\xef\xbb\xbf" + data)
-    return Source(name or "<tree>", None, len(data), root=root, stream=stream, parser=parser)
+    return InputFile(name or "<tree>", None, len(data), root=root, stream=stream, parser=parser)
 
 
-def _with_distinct_streams(sources: Iterable[Source]) -> list[Source]:
+def _with_distinct_streams(sources: Iterable[InputFile]) -> list[InputFile]:
     uses: dict[str, int] = {}
     named = []
     for source in sources:

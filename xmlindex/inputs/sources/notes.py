@@ -9,7 +9,7 @@ _MOST_WARNINGS = 10
 
 
 class Repair(NamedTuple):
-    """One kind of fault that was mended, and the first place of it."""
+    """One kind of fault that was repaired, and the first place of it."""
 
     kind: str
     times: int

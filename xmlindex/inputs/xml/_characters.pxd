@@ -2,25 +2,25 @@
 
 from libc.stdint cimport uint8_t, uint32_t
 
-ctypedef const uint8_t* Text
+ctypedef const uint8_t* Chars
 
 cdef extern from "inputs/xml/characters.h" nogil:
-    ctypedef struct Survey "xi_survey":
+    ctypedef struct TextCheck "xi_survey":
         size_t line_feeds
         bint has_bad
         bint has_return
 
-    size_t copy_text "xi_copy_text"(uint8_t* out, Text text)
-    size_t copy_value "xi_copy_value"(uint8_t* out, Text text, uint8_t quote)
-    bint starts_with "xi_starts_with"(Text text, Text name, size_t size)
+    size_t copy_text "xi_copy_text"(uint8_t* out, Chars text)
+    size_t copy_value "xi_copy_value"(uint8_t* out, Chars text, uint8_t quote)
+    bint starts_with "xi_starts_with"(Chars text, Chars name, size_t size)
     bint ends_name "xi_ends_name"(uint8_t byte)
-    size_t name_size "xi_name_size"(Text text)
-    bint is_bad "xi_is_bad"(Text at)
-    Survey survey_text "xi_survey_text"(Text text, size_t size)
+    size_t name_size "xi_name_size"(Chars text)
+    bint is_bad "xi_is_bad"(Chars at)
+    TextCheck check_text "xi_survey_text"(Chars text, size_t size)
 
 
-cdef inline Text literal(const char* text) noexcept nogil:
-    return <Text>text
+cdef inline Chars literal(const char* text) noexcept nogil:
+    return <Chars>text
 
 
 cdef inline bint is_space(uint8_t byte) noexcept nogil:
@@ -28,7 +28,7 @@ cdef inline bint is_space(uint8_t byte) noexcept nogil:
     return 0 < byte <= 32
 
 
-cdef inline Text skip_space(Text p) noexcept nogil:
+cdef inline Chars skip_space(Chars p) noexcept nogil:
     while is_space(p[0]):
         p += 1
     return p
@@ -44,7 +44,7 @@ cdef inline bint in_name(uint8_t byte) noexcept nogil:
     )
 
 
-cdef inline Text skip_name(Text p) noexcept nogil:
+cdef inline Chars skip_name(Chars p) noexcept nogil:
     while in_name(p[0]):
         p += 1
     return p
@@ -81,9 +81,9 @@ cdef inline bint continues_name(uint32_t code) noexcept nogil:
     )
 
 
-cdef inline bint is_name(Text name, Text end) noexcept nogil:
+cdef inline bint is_name(Chars name, Chars end) noexcept nogil:
     """Is this a name with no colon?"""
-    cdef Text p = name
+    cdef Chars p = name
     cdef uint32_t code
     cdef bint first
     while p < end:

@@ -6,20 +6,22 @@ from libc.string cimport strncmp, strstr
 from xmlindex.base._interning cimport clear_table
 from xmlindex.base._vector cimport append, push_byte
 from xmlindex.inputs.xml._characters cimport (
-    Text, is_name, is_space, literal, skip_name, skip_space, starts_with
+    Chars, is_name, is_space, literal, skip_name, skip_space, starts_with
 )
-from xmlindex.inputs.xml._familiar cimport familiar_content, make_room
+from xmlindex.inputs.xml._fast_path cimport make_room, scan_fast
 from xmlindex.inputs.xml._namespaces cimport forget_unbound_prefixes
-from xmlindex.inputs.xml._state cimport Scan, Step, elements_of, fault, name_of, offset_of, step_at
+from xmlindex.inputs.xml._state cimport (
+    PathStep, ScanState, elements_of, fault, name_of, offset_of, step_at
+)
 from xmlindex.inputs.xml._tags cimport end_element, intern_step, start_tag
 from xmlindex.inputs.xml._values cimport close_entity, open_entity, reference
 from xmlindex.store.segment._builder cimport child_path, consider_cut, end_text, end_value
 
 
-cdef inline int restart_steps(Scan* s) except -1 nogil:
+cdef inline int restart_steps(ScanState* s) except -1 nogil:
     """Forget all steps but the open ones, which a cut has made paths 0, 1, 2, ..."""
     cdef uint32_t number = s.current, declarations, size
-    cdef Step* step
+    cdef PathStep* step
     s.key.size = s.written.size = 0
     while number:
         step = step_at(s, number)
@@ -45,15 +47,15 @@ cdef inline int restart_steps(Scan* s) except -1 nogil:
     return forget_unbound_prefixes(s)
 
 
-cdef inline int before_node(Scan* s) except -1 nogil:
+cdef inline int before_node(ScanState* s) except -1 nogil:
     end_text(s.draft)
     if consider_cut(s.draft):
         restart_steps(s)
     return 0
 
 
-cdef inline int mismatch(Scan* s, Text p, Text stop) except -1 with gil:
-    cdef Step* step = step_at(s, s.current)
+cdef inline int mismatch(ScanState* s, Chars p, Chars stop) except -1 with gil:
+    cdef PathStep* step = step_at(s, s.current)
     found = (p + 2)[:stop - p - 2].decode("utf-8")
     expected = name_of(s, step)[:step.size].decode("utf-8")
     kind = "tag" if found == expected else "mismatch"
@@ -61,9 +63,9 @@ cdef inline int mismatch(Scan* s, Text p, Text stop) except -1 with gil:
     return 0
 
 
-cdef inline Text end_tag(Scan* s, Text start) except NULL nogil:
-    cdef Step* step = step_at(s, s.current)
-    cdef Text p = start + 2, stop
+cdef inline Chars end_tag(ScanState* s, Chars start) except NULL nogil:
+    cdef PathStep* step = step_at(s, s.current)
+    cdef Chars p = start + 2, stop
     cdef bint matches = starts_with(p, name_of(s, step), step.size)
     if matches and p[step.size] == c'>':
         p += step.size
@@ -79,7 +81,7 @@ cdef inline Text end_tag(Scan* s, Text start) except NULL nogil:
     return p + 1
 
 
-cdef inline int opens_with(Text p, const char* word) noexcept nogil:
+cdef inline int opens_with(Chars p, const char* word) noexcept nogil:
     """1 or 0; or -1 if the text runs out before that is clear."""
     while word[0]:
         if p[0] != <uint8_t>word[0]:
@@ -89,12 +91,12 @@ cdef inline int opens_with(Text p, const char* word) noexcept nogil:
     return 1
 
 
-cdef inline Text search(Text p, const char* word) noexcept nogil:
-    return <Text>strstr(<const char*>p, word)
+cdef inline Chars search(Chars p, const char* word) noexcept nogil:
+    return <Chars>strstr(<const char*>p, word)
 
 
-cdef inline Text comment(Scan* s, Text p) except NULL nogil:
-    cdef Text stop = search(p + 4, "--")
+cdef inline Chars comment(ScanState* s, Chars p) except NULL nogil:
+    cdef Chars stop = search(p + 4, "--")
     if stop == NULL or stop[2] == 0:
         return p
     if stop[2] != c'>':
@@ -105,8 +107,8 @@ cdef inline Text comment(Scan* s, Text p) except NULL nogil:
     return stop + 3
 
 
-cdef inline Text instruction(Scan* s, Text p) except NULL nogil:
-    cdef Text target = p + 2, after = skip_name(target), stop = search(after, "?>")
+cdef inline Chars instruction(ScanState* s, Chars p) except NULL nogil:
+    cdef Chars target = p + 2, after = skip_name(target), stop = search(after, "?>")
     if stop == NULL:
         return p
     if not is_name(target, after) or not (after == stop or is_space(after[0])):
@@ -125,7 +127,7 @@ cdef inline Text instruction(Scan* s, Text p) except NULL nogil:
     return stop + 2
 
 
-cdef inline Text comment_or_section(Scan* s, Text p) except NULL nogil:
+cdef inline Chars comment_or_section(ScanState* s, Chars p) except NULL nogil:
     cdef int is_comment = opens_with(p, "<!--"), is_section = opens_with(p, "<![CDATA[")
     if is_comment == 1:
         return comment(s, p)
@@ -133,14 +135,14 @@ cdef inline Text comment_or_section(Scan* s, Text p) except NULL nogil:
         return p
     if not is_section:
         fault(s, p, "markup")
-    cdef Text stop = search(p + 9, "]]>")
+    cdef Chars stop = search(p + 9, "]]>")
     if stop == NULL:
         return p
     append(&s.draft.values, p + 9, stop - p - 9)
     return stop + 3
 
 
-cdef inline Text markup(Scan* s, Text p) except NULL nogil:
+cdef inline Chars markup(ScanState* s, Chars p) except NULL nogil:
     if p[1] == 0:
         return p
     if p[1] == c'/':
@@ -153,7 +155,7 @@ cdef inline Text markup(Scan* s, Text p) except NULL nogil:
     return start_tag(s, p)
 
 
-cdef inline Text bracket(Scan* s, Text p) except NULL nogil:
+cdef inline Chars bracket(ScanState* s, Chars p) except NULL nogil:
     if strncmp(<const char*>p, "]]>", 3) == 0:
         fault(s, p, "section-end")
     elif p[1 + (p[1] == c']')] == 0 and not s.nesting:
@@ -162,10 +164,10 @@ cdef inline Text bracket(Scan* s, Text p) except NULL nogil:
     return p + 1
 
 
-cdef inline Text content_reference(Scan* s, Text p) except NULL nogil:
+cdef inline Chars content_reference(ScanState* s, Chars p) except NULL nogil:
     cdef Py_ssize_t nested
     cdef uint32_t depth = s.draft.depth
-    cdef Text after = reference(s, p, &s.draft.values, s.draft.value_start, &nested), stop
+    cdef Chars after = reference(s, p, &s.draft.values, s.draft.value_start, &nested), stop
     if nested >= 0:
         stop = content(s, open_entity(s, p, nested), depth)
         close_entity(s, nested)
@@ -174,12 +176,12 @@ cdef inline Text content_reference(Scan* s, Text p) except NULL nogil:
     return after
 
 
-cdef inline Text content(Scan* s, Text p, uint32_t floor) except NULL nogil:
+cdef inline Chars content(ScanState* s, Chars p, uint32_t floor) except NULL nogil:
     """Scan until the text runs out, or an end tag would leave fewer than `floor` nodes open."""
-    cdef Text after
+    cdef Chars after
     while True:
         make_room(s.draft)
-        p = familiar_content(s, p, floor)
+        p = scan_fast(s, p, floor)
         if p[0] == 0 or (p[0] == c'<' and p[1] == c'/' and s.draft.depth == floor):
             return p
         if p[0] == c'<':

@@ -5,11 +5,11 @@ from libc.string cimport memcmp, strlen
 
 from xmlindex.base._interning cimport clear_table, find, intern
 from xmlindex.base._vector cimport append, append_zeros, push, push_byte
-from xmlindex.inputs.xml._characters cimport Text, literal
-from xmlindex.inputs.xml._state cimport Scan, fault, offset_of
+from xmlindex.inputs.xml._characters cimport Chars, literal
+from xmlindex.inputs.xml._state cimport ScanState, fault, offset_of
 
 # Its text is a NUL, the prefix, a NUL and the URI: the way a label spells a declaration.
-cdef struct Binding:
+cdef struct PrefixBinding:
     size_t start
     size_t prefix_size
     size_t uri_size
@@ -17,32 +17,34 @@ cdef struct Binding:
     uint32_t hidden  # the outer binding of the same prefix, plus one
 
 
-cdef inline bint equals(Text text, size_t size, const char* word) noexcept nogil:
+cdef inline bint equals(Chars text, size_t size, const char* word) noexcept nogil:
     return size == strlen(word) and memcmp(text, word, size) == 0
 
 
-cdef inline uint32_t binding_count(const Scan* s) noexcept nogil:
-    return s.bindings.size // sizeof(Binding)
+cdef inline uint32_t binding_count(const ScanState* s) noexcept nogil:
+    return s.bindings.size // sizeof(PrefixBinding)
 
 
-cdef inline Binding* binding_at(const Scan* s, uint32_t number) noexcept nogil:
-    return <Binding*>s.bindings.items + number
+cdef inline PrefixBinding* binding_at(const ScanState* s, uint32_t number) noexcept nogil:
+    return <PrefixBinding*>s.bindings.items + number
 
 
-cdef inline Text uri_of(const Scan* s, const Binding* binding) noexcept nogil:
+cdef inline Chars uri_of(const ScanState* s, const PrefixBinding* binding) noexcept nogil:
     return s.binding_text.items + binding.start + binding.prefix_size + 2
 
 
-cdef inline const Binding* binding_of(const Scan* s, Text prefix, size_t size) noexcept nogil:
+cdef inline const PrefixBinding* binding_of(
+    const ScanState* s, Chars prefix, size_t size
+) noexcept nogil:
     cdef Py_ssize_t number = find(&s.prefixes, 0, prefix, size)
     if number < 0 or not s.innermost.items[number]:
         return NULL
     return binding_at(s, s.innermost.items[number] - 1)
 
 
-cdef inline int activate(Scan* s, uint32_t number) except -1 nogil:
-    cdef Binding* binding = binding_at(s, number)
-    cdef Text prefix = s.binding_text.items + binding.start + 1
+cdef inline int activate(ScanState* s, uint32_t number) except -1 nogil:
+    cdef PrefixBinding* binding = binding_at(s, number)
+    cdef Chars prefix = s.binding_text.items + binding.start + 1
     binding.prefix = intern(&s.prefixes, 0, prefix, binding.prefix_size)
     if binding.prefix == s.innermost.size:
         push(&s.innermost, 0)
@@ -51,8 +53,10 @@ cdef inline int activate(Scan* s, uint32_t number) except -1 nogil:
     return 0
 
 
-cdef inline int bind(Scan* s, Text prefix, size_t size, Text uri, size_t uri_size) except -1 nogil:
-    cdef Binding* binding = <Binding*>append_zeros(&s.bindings, sizeof(Binding))
+cdef inline int bind(
+    ScanState* s, Chars prefix, size_t size, Chars uri, size_t uri_size
+) except -1 nogil:
+    cdef PrefixBinding* binding = <PrefixBinding*>append_zeros(&s.bindings, sizeof(PrefixBinding))
     binding.start = s.binding_text.size
     binding.prefix_size = size
     binding.uri_size = uri_size
@@ -63,16 +67,16 @@ cdef inline int bind(Scan* s, Text prefix, size_t size, Text uri, size_t uri_siz
     return activate(s, binding_count(s) - 1)
 
 
-cdef inline void unbind(Scan* s, uint32_t count) noexcept nogil:
-    cdef Binding* binding
+cdef inline void unbind(ScanState* s, uint32_t count) noexcept nogil:
+    cdef PrefixBinding* binding
     for _ in range(count):
-        s.bindings.size -= sizeof(Binding)
+        s.bindings.size -= sizeof(PrefixBinding)
         binding = binding_at(s, binding_count(s))
         s.innermost.items[binding.prefix] = binding.hidden
         s.binding_text.size = binding.start
 
 
-cdef inline int forget_unbound_prefixes(Scan* s) except -1 nogil:
+cdef inline int forget_unbound_prefixes(ScanState* s) except -1 nogil:
     cdef uint32_t number
     clear_table(&s.prefixes)
     s.innermost.size = 0
@@ -85,15 +89,15 @@ cdef inline const char* xml_namespace() noexcept nogil:
     return "http://www.w3.org/XML/1998/namespace"
 
 
-cdef inline int reset_namespaces(Scan* s) except -1 nogil:
+cdef inline int reset_namespaces(ScanState* s) except -1 nogil:
     s.bindings.size = s.binding_text.size = 0
     forget_unbound_prefixes(s)
-    bind(s, literal("xml"), 3, <Text>xml_namespace(), strlen(xml_namespace()))
+    bind(s, literal("xml"), 3, <Chars>xml_namespace(), strlen(xml_namespace()))
     return bind(s, literal(""), 0, literal(""), 0)
 
 
 cdef inline int declare(
-    Scan* s, Text p, Text prefix, size_t size, Text uri, size_t uri_size
+    ScanState* s, Chars p, Chars prefix, size_t size, Chars uri, size_t uri_size
 ) except -1 nogil:
     """Bind a prefix as the tag at `p` asks, if Namespaces in XML allows it."""
     cdef bint is_xml = equals(prefix, size, "xml")
@@ -108,7 +112,9 @@ cdef inline int declare(
     return 0 if is_xml else bind(s, prefix, size, uri, uri_size)
 
 
-cdef inline int bind_undeclared(Scan* s, Text p, Text prefix, size_t size) except -1 with gil:
+cdef inline int bind_undeclared(
+    ScanState* s, Chars p, Chars prefix, size_t size
+) except -1 with gil:
     if equals(prefix, size, "xmlns"):
         fault(s, p, "reserved-namespace", prefix, size)
     name = prefix[:size].decode("utf-8")

@@ -1,7 +1,7 @@
 from typing import Protocol
 
-from xmlindex.inputs.xml._window import Window
-from xmlindex.inputs.xml.dtd import AttributeLists, Replacement
+from xmlindex.inputs.xml._window import TextWindow
+from xmlindex.inputs.xml.declarations import AttributeLists, Replacement
 from xmlindex.store.segment._builder import SegmentBuilder
 
 FINISHED: int
@@ -20,7 +20,9 @@ class AttributeRules:
 
 class Scanner:
     stops_at_root: bool
-    def __init__(self, window: Window, builder: SegmentBuilder, multi_document: bool) -> None: ...
+    def __init__(
+        self, window: TextWindow, builder: SegmentBuilder, multi_document: bool
+    ) -> None: ...
     @property
     def documents(self) -> int: ...
     def open(self, name: bytes, source: bytes) -> None: ...

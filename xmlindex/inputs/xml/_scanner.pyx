@@ -9,12 +9,12 @@ from libc.stdint cimport uint32_t
 
 from xmlindex.base._interning cimport InternTable, clear_table, intern, open_table, release_table
 from xmlindex.base._vector cimport ByteVector, append_zeros, release, reserve_more
-from xmlindex.inputs.xml._characters cimport Text, in_name, is_space, skip_space
+from xmlindex.inputs.xml._characters cimport Chars, in_name, is_space, skip_space
 from xmlindex.inputs.xml._content cimport content, end_tag, markup, opens_with, restart_steps
 from xmlindex.inputs.xml._namespaces cimport reset_namespaces
-from xmlindex.inputs.xml._state cimport Rule, Scan, fault, name_of, step_at
+from xmlindex.inputs.xml._state cimport AttributeRule, ScanState, fault, name_of, step_at
 from xmlindex.inputs.xml._values cimport limit_savings
-from xmlindex.inputs.xml._window cimport Window
+from xmlindex.inputs.xml._window cimport TextWindow
 from xmlindex.store.segment._builder cimport LONGEST_VALUE, SegmentBuilder
 
 # Why `scan` returns.
@@ -30,7 +30,7 @@ cdef enum:
     # Giving up the GIL and waiting for it again takes longer than scanning this many bytes.
     SHORT_TEXT = 1 << 10
 
-cdef enum Stage:
+cdef enum DocumentPart:
     BLANK  # nothing but white space yet
     PROLOG
     TYPED  # past the DOCTYPE
@@ -47,17 +47,17 @@ cdef class AttributeRules:
     def __cinit__(self, dict lists not None):
         cdef uint32_t element, last, number
         cdef bytes name, default
-        cdef Rule* rule
+        cdef AttributeRule* rule
         open_table(&self.names)
         self.defaults = []
         for element_name, attributes in lists.items():
             name = element_name.encode()
             last = element = intern(&self.names, 0, <char*>name, len(name))
-            append_zeros(&self.rules, sizeof(Rule))
+            append_zeros(&self.rules, sizeof(AttributeRule))
             for attribute_name, declared in attributes.items():
                 name = attribute_name.encode()
                 number = intern(&self.names, element + 1, <char*>name, len(name))
-                rule = <Rule*>append_zeros(&self.rules, sizeof(Rule))
+                rule = <AttributeRule*>append_zeros(&self.rules, sizeof(AttributeRule))
                 rule.role = declared.role
                 rule.tokenized = declared.tokenized
                 if declared.default is not None:
@@ -65,7 +65,7 @@ cdef class AttributeRules:
                     self.defaults.append(default)
                     rule.default = default
                     rule.default_size = len(default)
-                    (<Rule*>self.rules.items)[last].next_default = number
+                    (<AttributeRule*>self.rules.items)[last].next_default = number
                     last = number
 
     def __dealloc__(self):
@@ -76,21 +76,21 @@ cdef class AttributeRules:
 cdef class Scanner:
     """Reads one text after another from its window. After an error it is of no more use."""
 
-    cdef Scan s
-    cdef Window window
+    cdef ScanState s
+    cdef TextWindow window
     cdef SegmentBuilder builder
     cdef AttributeRules rules
     cdef AttributeRules stepped_rules  # those that the steps and entities were made under
     cdef size_t stepped_cuts
     cdef bint multi_document
-    cdef Stage stage
+    cdef DocumentPart stage
     cdef bytes name
     cdef bytes source
     cdef readonly size_t documents  # in this text so far
     cdef public bint stops_at_root
 
     def __cinit__(
-        self, Window window not None, SegmentBuilder builder not None, bint multi_document
+        self, TextWindow window not None, SegmentBuilder builder not None, bint multi_document
     ):
         self.window = window
         self.builder = builder
@@ -105,7 +105,7 @@ cdef class Scanner:
         self.use(AttributeRules({}))
 
     def __dealloc__(self):
-        cdef Scan* s = &self.s
+        cdef ScanState* s = &self.s
         release_table(&s.step_names)
         release_table(&s.entity_names)
         release_table(&s.prefixes)
@@ -156,8 +156,8 @@ cdef class Scanner:
         return self.window.fill()
 
     cdef int finish(self) except -1:
-        cdef Scan* s = &self.s
-        cdef Text p = self.window.cursor, end = self.window.end
+        cdef ScanState* s = &self.s
+        cdef Chars p = self.window.cursor, end = self.window.end
         s.buffer = self.window.buffer.items
         s.origin = self.window.origin
         if p[0] == c'<' and (p[1] == c'!' or p[1] == c'?' or not s.current):
@@ -177,7 +177,7 @@ cdef class Scanner:
         self.stage = BLANK
         return 0
 
-    cdef int next_document(self, Text p) except -1:
+    cdef int next_document(self, Chars p) except -1:
         if not self.multi_document:
             fault(&self.s, p, "glued")
         self.builder.end()
@@ -189,7 +189,7 @@ cdef class Scanner:
             clear_table(&self.s.entity_names)
             self.s.entities.size = 0
             self.s.rule_names = &self.rules.names
-            self.s.rules = <Rule*>self.rules.rules.items
+            self.s.rules = <AttributeRule*>self.rules.rules.items
         elif self.stepped_cuts == self.s.draft.cuts:
             return 0
         self.stepped_rules = self.rules
@@ -197,7 +197,7 @@ cdef class Scanner:
         return restart_steps(&self.s)
 
     cdef int inside_root(self) except -1:
-        cdef Text p = self.window.cursor
+        cdef Chars p = self.window.cursor
         limit_savings(&self.s, p)
         if self.window.end - p < SHORT_TEXT:
             p = content(&self.s, p, 2)
@@ -211,8 +211,8 @@ cdef class Scanner:
 
     cdef int outside_root(self) except -1:
         """One token of prolog or epilog."""
-        cdef Scan* s = &self.s
-        cdef Text p = skip_space(self.window.cursor), after
+        cdef ScanState* s = &self.s
+        cdef Chars p = skip_space(self.window.cursor), after
         self.window.cursor = p
         if p[0] == 0 or (p[0] == c'<' and p[1] == 0):
             return STARVED
@@ -245,7 +245,7 @@ cdef class Scanner:
             self.stage = PROLOG
         return STARVED if after == p else GOING
 
-    cdef int root(self, Text p) except -1:
+    cdef int root(self, Chars p) except -1:
         if self.stage == EPILOG:
             self.next_document(p)
         if self.stops_at_root:

@@ -7,20 +7,20 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from xmlindex.base._interning cimport InternTable
 from xmlindex.base._vector cimport ByteVector, Vector
-from xmlindex.inputs.xml._characters cimport Text
-from xmlindex.store.segment._builder cimport Draft
+from xmlindex.inputs.xml._characters cimport Chars
+from xmlindex.store.segment._builder cimport SegmentDraft
 
 # What a DTD says about one attribute of one element; for an element, only `next_default` counts.
-cdef struct Rule:
+cdef struct AttributeRule:
     uint8_t role
     bint tokenized
-    Text default
+    Chars default
     size_t default_size
     uint32_t next_default  # the next rule that has a default, or 0
 
 # A name as written, below a parent step. Namespace declarations belong to a path, so one name
 # below one step always leads to the same path, and the scanner resolves it only once.
-cdef struct Step:
+cdef struct PathStep:
     size_t name  # its place in the text of the table of steps
     uint32_t size
     uint32_t path
@@ -32,21 +32,21 @@ cdef struct Step:
     uint32_t next_default  # an element's first attribute step with a default; an attribute's next
     uint32_t identity  # the step that stands for all attributes with this URI and local name
     uint64_t last_tag  # the number of the last start tag that had such an attribute
-    const Rule* rule
+    const AttributeRule* rule
     uint32_t declarations
     bint tokenized
 
 cdef struct Entity:
-    Text text
+    Chars text
     size_t size
     bint plain
     bint external
     bint open
 
-cdef struct Scan:
-    Draft* draft
+cdef struct ScanState:
+    SegmentDraft* draft
     void* host
-    Text buffer  # the window's
+    Chars buffer  # the window's
     Py_ssize_t origin
     InternTable step_names
     ByteVector steps
@@ -55,7 +55,7 @@ cdef struct Scan:
     uint64_t tag
     # The DTD's attribute lists.
     const InternTable* rule_names
-    const Rule* rules
+    const AttributeRule* rules
     # Entities, each fetched on its first use.
     InternTable entity_names
     ByteVector entities
@@ -84,22 +84,22 @@ cdef inline uint32_t attributes_of(uint32_t step) noexcept nogil:
     return step * 2 + 1
 
 
-cdef inline Step* step_at(const Scan* s, uint32_t number) noexcept nogil:
-    return <Step*>s.steps.items + number
+cdef inline PathStep* step_at(const ScanState* s, uint32_t number) noexcept nogil:
+    return <PathStep*>s.steps.items + number
 
 
-cdef inline Text name_of(const Scan* s, const Step* step) noexcept nogil:
+cdef inline Chars name_of(const ScanState* s, const PathStep* step) noexcept nogil:
     return s.step_names.text.items + step.name
 
 
-cdef inline Py_ssize_t offset_of(const Scan* s, Text p) noexcept nogil:
+cdef inline Py_ssize_t offset_of(const ScanState* s, Chars p) noexcept nogil:
     return s.reference if s.nesting else s.origin + (p - s.buffer)
 
 
 cdef inline int fault(
-    Scan* s, Text p, const char* kind, Text detail=NULL, size_t size=0
+    ScanState* s, Chars p, const char* kind, Chars detail=NULL, size_t size=0
 ) except -1 with gil:
-    """Report one of the kinds in `faults.py`. This returns only if the caller is to mend it."""
+    """Report one of the kinds in `faults.py`. This returns only if the caller is to repair it."""
     text = "" if detail == NULL else detail[:min(size, <size_t>200)].decode("utf-8", "ignore")
     (<object>s.host).fault(kind.decode("ascii"), offset_of(s, p), text)
     return 0

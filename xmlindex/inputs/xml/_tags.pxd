@@ -1,5 +1,5 @@
 # A start tag in full generality: it is read whole, and then its names are resolved to steps.
-# Only the tags that `_familiar.pxd` leaves come here.
+# Only the tags that `_fast_path.pxd` leaves come here.
 
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memchr, memcmp
@@ -7,36 +7,38 @@ from libc.string cimport memchr, memcmp
 from xmlindex.base._interning cimport clear_table, find, intern, key_of, text_of
 from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport append, append_zeros, push_byte
-from xmlindex.inputs.xml._characters cimport Text, is_name, skip_name, skip_space
+from xmlindex.inputs.xml._characters cimport Chars, is_name, skip_name, skip_space
 from xmlindex.inputs.xml._namespaces cimport (
-    Binding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
+    PrefixBinding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
 )
-from xmlindex.inputs.xml._state cimport Rule, Scan, Step, attributes_of, elements_of, fault, step_at
+from xmlindex.inputs.xml._state cimport (
+    AttributeRule, PathStep, ScanState, attributes_of, elements_of, fault, step_at
+)
 from xmlindex.inputs.xml._values cimport attribute_value, charge, collapse_blanks
 from xmlindex.store.segment._builder cimport child_path, end_value, enter, leave
 
-cdef struct Name:
-    Text text
+cdef struct QualifiedName:
+    Chars text
     size_t size
     size_t prefix_size
 
-cdef struct Written:
-    Name name
-    Text place
+cdef struct WrittenAttribute:
+    QualifiedName name
+    Chars place
     size_t value  # its start in `written_values`
     size_t value_size
-    const Rule* rule
+    const AttributeRule* rule
     bint is_declaration
 
 
 cdef inline Py_ssize_t intern_step(
-    Scan* s, uint32_t owner, Text key, size_t key_size, size_t name_size
+    ScanState* s, uint32_t owner, Chars key, size_t key_size, size_t name_size
 ) except -1 nogil:
     """The step for a key that starts with its name. A new step has path 0."""
     cdef Py_ssize_t number = intern(&s.step_names, owner, key, key_size)
-    cdef Step* step
-    if number * sizeof(Step) == s.steps.size:
-        step = <Step*>append_zeros(&s.steps, sizeof(Step))
+    cdef PathStep* step
+    if number * sizeof(PathStep) == s.steps.size:
+        step = <PathStep*>append_zeros(&s.steps, sizeof(PathStep))
         step.name = key_of(&s.step_names, number).start
         step.size = name_size
         step.parent = owner // 2
@@ -44,8 +46,8 @@ cdef inline Py_ssize_t intern_step(
     return number
 
 
-cdef inline void end_element(Scan* s) noexcept nogil:
-    cdef Step* step = step_at(s, s.current)
+cdef inline void end_element(ScanState* s) noexcept nogil:
+    cdef PathStep* step = step_at(s, s.current)
     if rarely(step.declarations):
         unbind(s, step.declarations)
     leave(s.draft)
@@ -53,31 +55,35 @@ cdef inline void end_element(Scan* s) noexcept nogil:
     s.guess = &step.following
 
 
-cdef inline int qualify(Scan* s, Text p, Text text, size_t size, Name* name) except -1 nogil:
-    cdef Text colon = <Text>memchr(text, c':', size)
+cdef inline int qualify(
+    ScanState* s, Chars p, Chars text, size_t size, QualifiedName* name
+) except -1 nogil:
+    cdef Chars colon = <Chars>memchr(text, c':', size)
     if not is_name(colon + 1 if colon else text, text + size):
         fault(s, p, "name", text, size)
     if colon and not is_name(text, colon):
         fault(s, p, "name", text, size)
-    name[0] = Name(text, size, colon - text if colon else 0)
+    name[0] = QualifiedName(text, size, colon - text if colon else 0)
     return 0
 
 
-cdef inline size_t local_start(const Name* name) noexcept nogil:
+cdef inline size_t local_start(const QualifiedName* name) noexcept nogil:
     return name.prefix_size + (name.prefix_size > 0)
 
 
-cdef inline Written* written_at(const Scan* s, size_t number) noexcept nogil:
-    return <Written*>s.written.items + number
+cdef inline WrittenAttribute* written_at(const ScanState* s, size_t number) noexcept nogil:
+    return <WrittenAttribute*>s.written.items + number
 
 
 cdef inline int note_attribute(
-    Scan* s, Text p, Text name, size_t size, size_t value
+    ScanState* s, Chars p, Chars name, size_t size, size_t value
 ) except -1 nogil:
     cdef uint32_t known = s.seen.count
     if intern(&s.seen, 0, name, size) < known:
         fault(s, p, "duplicate", name, size)
-    cdef Written* written = <Written*>append_zeros(&s.written, sizeof(Written))
+    cdef WrittenAttribute* written = <WrittenAttribute*>append_zeros(
+        &s.written, sizeof(WrittenAttribute)
+    )
     qualify(s, p, name, size, &written.name)
     written.place = p
     written.value = value
@@ -86,9 +92,9 @@ cdef inline int note_attribute(
     return 0
 
 
-cdef inline Text read_attributes(Scan* s, Text start, Text p) except NULL nogil:
+cdef inline Chars read_attributes(ScanState* s, Chars start, Chars p) except NULL nogil:
     """(S Attribute)* S? and the tag's end. Returns the place of the '>', or `start`."""
-    cdef Text name, stop
+    cdef Chars name, stop
     cdef size_t value
     cdef uint8_t quote
     s.written.size = s.written_values.size = 0
@@ -121,13 +127,13 @@ cdef inline Text read_attributes(Scan* s, Text start, Text p) except NULL nogil:
         p += 1
 
 
-cdef inline int apply_rules(Scan* s, Text p, uint32_t element) except -1 nogil:
+cdef inline int apply_rules(ScanState* s, Chars p, uint32_t element) except -1 nogil:
     """Add the defaults of an element that the DTD has rules for, and normalise typed values."""
     cdef uint32_t number = s.rules[element].next_default
     cdef Py_ssize_t found
     cdef size_t size, value
-    cdef Text name
-    cdef Written* written
+    cdef Chars name
+    cdef WrittenAttribute* written
     while number:
         name = text_of(s.rule_names, number)
         size = key_of(s.rule_names, number).size
@@ -149,8 +155,8 @@ cdef inline int apply_rules(Scan* s, Text p, uint32_t element) except -1 nogil:
     return 0
 
 
-cdef inline int bind_prefixes(Scan* s, Text p, const Name* element) except -1 nogil:
-    cdef Written* written
+cdef inline int bind_prefixes(ScanState* s, Chars p, const QualifiedName* element) except -1 nogil:
+    cdef WrittenAttribute* written
     cdef size_t number, skipped
     for number in range(s.seen.count):
         written = written_at(s, number)
@@ -170,9 +176,11 @@ cdef inline int bind_prefixes(Scan* s, Text p, const Name* element) except -1 no
     return 0
 
 
-cdef inline int spell_label(Scan* s, uint8_t kind, uint8_t role, const Name* name) except -1 nogil:
+cdef inline int encode_label(
+    ScanState* s, uint8_t kind, uint8_t role, const QualifiedName* name
+) except -1 nogil:
     """Write a label into `key`, as `Label.encode` does, short of any declarations."""
-    cdef const Binding* binding
+    cdef const PrefixBinding* binding
     s.key.size = 0
     push_byte(&s.key, kind)
     push_byte(&s.key, c'0' + role)
@@ -185,7 +193,7 @@ cdef inline int spell_label(Scan* s, uint8_t kind, uint8_t role, const Name* nam
     return append(&s.key, name.text, name.prefix_size)
 
 
-cdef inline int open_element(Scan* s, Text p, const Name* name) except -1 nogil:
+cdef inline int open_element(ScanState* s, Chars p, const QualifiedName* name) except -1 nogil:
     cdef uint32_t outer = binding_count(s)
     cdef size_t declared = s.binding_text.size
     bind_prefixes(s, p, name)
@@ -194,25 +202,25 @@ cdef inline int open_element(Scan* s, Text p, const Name* name) except -1 nogil:
     append(&s.key, name.text, name.size)
     append(&s.key, s.binding_text.items + declared, s.binding_text.size - declared)
     s.current = intern_step(s, elements_of(s.current), s.key.items, s.key.size, name.size)
-    cdef Step* step = step_at(s, s.current)
+    cdef PathStep* step = step_at(s, s.current)
     if not step.path:
-        spell_label(s, c'1', 0, name)
+        encode_label(s, c'1', 0, name)
         append(&s.key, s.binding_text.items + declared, s.binding_text.size - declared)
         step.path = child_path(s.draft, s.key.items, s.key.size)
         step.declarations = binding_count(s) - outer
     return enter(s.draft, step.path)
 
 
-cdef inline int add_attribute(Scan* s, const Written* written) except -1 nogil:
-    cdef const Name* name = &written.name
+cdef inline int add_attribute(ScanState* s, const WrittenAttribute* written) except -1 nogil:
+    cdef const QualifiedName* name = &written.name
     cdef uint32_t owner = attributes_of(s.current), identity
     cdef uint32_t number = intern_step(s, owner, name.text, name.size, name.size)
-    cdef Step* step = step_at(s, number)
+    cdef PathStep* step = step_at(s, number)
     cdef uint8_t role = written.rule.role if written.rule else 0
     if not step.path:
         if name.size == 6 and memcmp(name.text, b"xml:id", 6) == 0:
             role = 1
-        spell_label(s, c'2', role, name)
+        encode_label(s, c'2', role, name)
         step.path = child_path(s.draft, s.key.items, s.key.size)
         step.rule = written.rule
         step.tokenized = written.rule != NULL and written.rule.tokenized
@@ -227,7 +235,7 @@ cdef inline int add_attribute(Scan* s, const Written* written) except -1 nogil:
     return end_value(s.draft, step.path)
 
 
-cdef inline void chain_defaults(Scan* s, uint32_t element) noexcept nogil:
+cdef inline void chain_defaults(ScanState* s, uint32_t element) noexcept nogil:
     """Link the steps of the open element's defaults, for the next tag like it."""
     cdef uint32_t rule = s.rules[element].next_default, last = s.current
     cdef Py_ssize_t number
@@ -242,16 +250,16 @@ cdef inline void chain_defaults(Scan* s, uint32_t element) noexcept nogil:
         rule = s.rules[rule].next_default
 
 
-cdef inline Text start_tag(Scan* s, Text p) except NULL nogil:
+cdef inline Chars start_tag(ScanState* s, Chars p) except NULL nogil:
     """STag or EmptyElemTag."""
-    cdef Text stop = skip_name(p + 1)
+    cdef Chars stop = skip_name(p + 1)
     cdef Py_ssize_t expanded = s.expanded
     cdef size_t number
     if stop[0] == 0:
         return p
     if stop == p + 1:
         fault(s, p, "less-than")
-    cdef Name name
+    cdef QualifiedName name
     qualify(s, p, p + 1, stop - p - 1, &name)
     stop = read_attributes(s, p, stop)
     if stop == p:

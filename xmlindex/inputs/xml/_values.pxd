@@ -7,9 +7,9 @@ from xmlindex.base._interning cimport find, intern
 from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport ByteVector, append, append_zeros, push_byte, reserve_more
 from xmlindex.inputs.xml._characters cimport (
-    Text, copy_value, is_character, is_name, skip_name, write_utf8
+    Chars, copy_value, is_character, is_name, skip_name, write_utf8
 )
-from xmlindex.inputs.xml._state cimport Entity, Scan, fault, offset_of
+from xmlindex.inputs.xml._state cimport Entity, ScanState, fault, offset_of
 from xmlindex.store.segment._builder cimport LONGEST_VALUE
 
 cdef enum:
@@ -22,15 +22,15 @@ cdef enum:
     DEEPEST_ENTITY = 100
 
 
-cdef inline Py_ssize_t allowance(const Scan* s, Text p) noexcept nogil:
+cdef inline Py_ssize_t allowance(const ScanState* s, Chars p) noexcept nogil:
     return FREE_EXPANSION + EXPANSION_FACTOR * offset_of(s, p)
 
 
-cdef inline void limit_savings(Scan* s, Text p) noexcept nogil:
+cdef inline void limit_savings(ScanState* s, Chars p) noexcept nogil:
     s.expanded = max(s.expanded, allowance(s, p) - MOST_SAVED)
 
 
-cdef inline int charge(Scan* s, Text p, size_t size) except -1 nogil:
+cdef inline int charge(ScanState* s, Chars p, size_t size) except -1 nogil:
     limit_savings(s, p)
     s.expanded += size + REFERENCE_COST
     if rarely(s.expanded > allowance(s, p)):
@@ -38,7 +38,7 @@ cdef inline int charge(Scan* s, Text p, size_t size) except -1 nogil:
     return 0
 
 
-cdef inline Text read_number(Text p, uint32_t* code) noexcept nogil:
+cdef inline Chars read_number(Chars p, uint32_t* code) noexcept nogil:
     """CharRef, from its '&#'. Returns where the digits stop; too large a code stays too large."""
     cdef uint32_t base = 16 if p[2] == c'x' else 10, digit
     p += 3 if base == 16 else 2
@@ -54,15 +54,15 @@ cdef inline Text read_number(Text p, uint32_t* code) noexcept nogil:
         p += 1
 
 
-cdef inline Text bare_ampersand(Scan* s, Text p, ByteVector* out) except NULL nogil:
+cdef inline Chars bare_ampersand(ScanState* s, Chars p, ByteVector* out) except NULL nogil:
     fault(s, p, "ampersand")
     push_byte(out, c'&')
     return p + 1
 
 
-cdef inline Text character_reference(Scan* s, Text p, ByteVector* out) except NULL nogil:
+cdef inline Chars character_reference(ScanState* s, Chars p, ByteVector* out) except NULL nogil:
     cdef uint32_t code, low = 0
-    cdef Text stop = read_number(p, &code), second
+    cdef Chars stop = read_number(p, &code), second
     if stop[0] == 0 and not s.nesting:
         return p
     if stop[0] != c';' or (stop - 1)[0] == c'#' or (stop - 1)[0] == c'x':
@@ -86,7 +86,7 @@ cdef inline Text character_reference(Scan* s, Text p, ByteVector* out) except NU
     return stop
 
 
-cdef inline uint8_t predefined(Text name, size_t size) noexcept nogil:
+cdef inline uint8_t predefined(Chars name, size_t size) noexcept nogil:
     if size == 2 and name[1] == c't':
         return c'<' if name[0] == c'l' else c'>' if name[0] == c'g' else 0
     if size == 3 and name[0] == c'a' and name[1] == c'm' and name[2] == c'p':
@@ -99,7 +99,7 @@ cdef inline uint8_t predefined(Text name, size_t size) noexcept nogil:
 
 
 cdef inline Py_ssize_t fetch_entity(
-    Scan* s, Text p, size_t size, ByteVector* out
+    ScanState* s, Chars p, size_t size, ByteVector* out
 ) except -2 with gil:
     """Ask the host about a new name. Returns its number, or -1 if `out` got a repair instead."""
     cdef bytes text
@@ -120,18 +120,18 @@ cdef inline Py_ssize_t fetch_entity(
     return intern(&s.entity_names, 0, p + 1, size)
 
 
-cdef inline Entity* entity_at(const Scan* s, Py_ssize_t number) noexcept nogil:
+cdef inline Entity* entity_at(const ScanState* s, Py_ssize_t number) noexcept nogil:
     return <Entity*>s.entities.items + number
 
 
-cdef inline Text reference(
-    Scan* s, Text p, ByteVector* out, size_t value_start, Py_ssize_t* nested
+cdef inline Chars reference(
+    ScanState* s, Chars p, ByteVector* out, size_t value_start, Py_ssize_t* nested
 ) except NULL nogil:
     """Append what a Reference stands for, or set `nested` to an entity that must be scanned."""
     nested[0] = -1
     if p[1] == c'#':
         return character_reference(s, p, out)
-    cdef Text stop = skip_name(p + 1)
+    cdef Chars stop = skip_name(p + 1)
     cdef size_t size = stop - p - 1
     if stop[0] != c';':
         return p if stop[0] == 0 and not s.nesting else bare_ampersand(s, p, out)
@@ -160,19 +160,19 @@ cdef inline Text reference(
     return stop + 1
 
 
-cdef inline Text open_entity(Scan* s, Text p, Py_ssize_t number) noexcept nogil:
+cdef inline Chars open_entity(ScanState* s, Chars p, Py_ssize_t number) noexcept nogil:
     s.reference = offset_of(s, p)
     s.nesting += 1
     entity_at(s, number).open = True
     return entity_at(s, number).text
 
 
-cdef inline void close_entity(Scan* s, Py_ssize_t number) noexcept nogil:
+cdef inline void close_entity(ScanState* s, Py_ssize_t number) noexcept nogil:
     s.nesting -= 1
     entity_at(s, number).open = False
 
 
-cdef inline Text copy_plain_value(Text p, uint8_t quote, ByteVector* out) except NULL nogil:
+cdef inline Chars copy_plain_value(Chars p, uint8_t quote, ByteVector* out) except NULL nogil:
     cdef size_t size
     while True:
         reserve_more(out, 16)
@@ -183,12 +183,12 @@ cdef inline Text copy_plain_value(Text p, uint8_t quote, ByteVector* out) except
             return p
 
 
-cdef inline Text attribute_value(
-    Scan* s, Text p, uint8_t quote, ByteVector* out, size_t value_start
+cdef inline Chars attribute_value(
+    ScanState* s, Chars p, uint8_t quote, ByteVector* out, size_t value_start
 ) except NULL nogil:
     """Append an AttValue. Returns the place of its closing quote, or where the text ran out."""
     cdef Py_ssize_t nested
-    cdef Text after
+    cdef Chars after
     while True:
         p = copy_plain_value(p, quote, out)
         if rarely(out.size - value_start > LONGEST_VALUE):

@@ -1,11 +1,11 @@
 from xmlindex.base._vector cimport ByteVector
-from xmlindex.inputs.xml._characters cimport Text
+from xmlindex.inputs.xml._characters cimport Chars
 
 
-cdef class Window:
+cdef class TextWindow:
     cdef ByteVector buffer
-    cdef Text cursor
-    cdef Text end
+    cdef Chars cursor
+    cdef Chars end
     cdef Py_ssize_t origin  # the offset in the text of the buffer's first byte
     cdef size_t line_feeds  # in all the text so far
     cdef size_t first_line_feeds  # in the text before the buffer
@@ -14,9 +14,9 @@ cdef class Window:
     cdef bint stuck
     cdef bytes held
     cdef object chunks
-    cdef object mend
+    cdef object repair
 
     cpdef bint fill(self) except -1
     cdef void discard(self) noexcept
     cdef int admit(self, bytes chunk, bint last) except -1
-    cdef size_t column_at(self, Text place, bint after_line_feed) noexcept
+    cdef size_t column_at(self, Chars place, bint after_line_feed) noexcept

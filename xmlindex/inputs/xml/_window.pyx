@@ -10,7 +10,7 @@ from libc.string cimport memchr, memmove
 
 from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport append, append_zeros, release, reserve_more
-from xmlindex.inputs.xml._characters cimport Survey, Text, is_bad, survey_text
+from xmlindex.inputs.xml._characters cimport Chars, TextCheck, check_text, is_bad
 
 cdef enum:
     MARGIN = 4  # zeros before the text, for checks that look back
@@ -19,7 +19,7 @@ cdef enum:
     LARGE_BUFFER = 1 << 22
 
 
-cdef class Window:
+cdef class TextWindow:
     def __cinit__(self):
         self.close()
 
@@ -27,14 +27,14 @@ cdef class Window:
         release(&self.buffer)
 
     def close(self):
-        """Let go of the text, and of the caller whom `mend` refers to."""
+        """Let go of the text, and of the caller whom `repair` refers to."""
         self.open(iter(()), None)
 
-    def open(self, chunks, mend):
+    def open(self, chunks, repair):
         """Start on another text.
 
-        `mend` is given the bytes read ahead when they start with a bad one. It raises, or returns
-        them mended. All the text before that byte is in the window by then.
+        `repair` is given the bytes read ahead when they start with a bad one. It raises, or returns
+        them repaired. All the text before that byte is in the window by then.
         """
         if self.buffer.capacity > LARGE_BUFFER:
             release(&self.buffer)
@@ -47,7 +47,7 @@ cdef class Window:
         self.after_return = self.stuck = False
         self.held = b""
         self.chunks = chunks
-        self.mend = mend
+        self.repair = repair
 
     @property
     def offset(self):
@@ -95,9 +95,9 @@ cdef class Window:
 
     def place(self, Py_ssize_t offset):
         """The line and column of an offset in the window, from 1."""
-        cdef Text start = self.buffer.items + MARGIN
-        cdef Text p = start + max(0, min(offset - self.origin - MARGIN, self.end - start))
-        cdef size_t line_feeds = survey_text(start, p - start).line_feeds
+        cdef Chars start = self.buffer.items + MARGIN
+        cdef Chars p = start + max(0, min(offset - self.origin - MARGIN, self.end - start))
+        cdef size_t line_feeds = check_text(start, p - start).line_feeds
         return self.first_line_feeds + line_feeds + 1, self.column_at(p, line_feeds > 0) + 1
 
     cpdef bint fill(self) except -1:
@@ -110,7 +110,7 @@ cdef class Window:
             if self.stuck:
                 if self.end - self.cursor > had:
                     break  # faults are reported in the order of the text
-                self.held = self.mend(self.held)
+                self.held = self.repair(self.held)
                 self.admit(b"", False)
                 continue
             chunk = next(self.chunks, None)
@@ -125,17 +125,17 @@ cdef class Window:
     cdef void discard(self) noexcept:
         cdef uint8_t* start = self.buffer.items + MARGIN
         cdef size_t kept = self.end - self.cursor
-        cdef size_t line_feeds = self.line_feeds - survey_text(self.cursor, kept).line_feeds
+        cdef size_t line_feeds = self.line_feeds - check_text(self.cursor, kept).line_feeds
         self.first_column = self.column_at(self.cursor, line_feeds > self.first_line_feeds)
         self.first_line_feeds = line_feeds
-        self.origin += self.cursor - <Text>start
+        self.origin += self.cursor - <Chars>start
         memmove(start, self.cursor, kept + 1)
         self.buffer.size = MARGIN + kept
         self.cursor = start
         self.end = start + kept
 
-    cdef size_t column_at(self, Text place, bint after_line_feed) noexcept:
-        cdef Text line = self.buffer.items + MARGIN
+    cdef size_t column_at(self, Chars place, bint after_line_feed) noexcept:
+        cdef Chars line = self.buffer.items + MARGIN
         cdef size_t column = self.first_column, i
         if after_line_feed:
             line = place
@@ -157,19 +157,19 @@ cdef class Window:
         cdef size_t good = size if last else whole_characters(start, size)
         cdef uint8_t displaced = start[good] if good < size else 0
         start[good] = c' '  # shows up a character that is cut short
-        cdef Survey survey = survey_text(start, good + 1)
+        cdef TextCheck survey = check_text(start, good + 1)
         self.stuck = survey.has_bad
         cdef size_t checked = good
         if rarely(self.stuck):
             good = before_bad(start)
-            survey = survey_text(start, good)
+            survey = check_text(start, good)
         start[checked] = displaced
         self.held = (start + good)[:size - good]
         if good and (survey.has_return or self.after_return):
             displaced = start[good - 1]
             good = unify_line_ends(start, good, self.after_return)
             self.after_return = displaced == c'\r'
-            survey = survey_text(start, good)
+            survey = check_text(start, good)
         self.line_feeds += survey.line_feeds
         start[good] = 0
         self.buffer.size = had + good
@@ -178,7 +178,7 @@ cdef class Window:
         return 0
 
 
-cdef size_t whole_characters(Text text, size_t size) noexcept:
+cdef size_t whole_characters(Chars text, size_t size) noexcept:
     if size >= 1 and text[size - 1] >= 0xC0:
         return size - 1
     if size >= 2 and text[size - 2] >= 0xE0:
@@ -188,7 +188,7 @@ cdef size_t whole_characters(Text text, size_t size) noexcept:
     return size
 
 
-cdef size_t before_bad(Text text) noexcept:
+cdef size_t before_bad(Chars text) noexcept:
     """The bytes before the first bad character, which must exist."""
     cdef size_t place = 0
     while not is_bad(text + place):
@@ -198,11 +198,11 @@ cdef size_t before_bad(Text text) noexcept:
 
 cdef size_t unify_line_ends(uint8_t* text, size_t size, bint after_return) noexcept:
     cdef uint8_t* out = text
-    cdef Text p = text, end = text + size, found
+    cdef Chars p = text, end = text + size, found
     while p < end:
         if after_return and p[0] == c'\n':
             p += 1
-        found = <Text>memchr(p, c'\r', end - p)
+        found = <Chars>memchr(p, c'\r', end - p)
         after_return = found != NULL
         if not after_return:
             found = end

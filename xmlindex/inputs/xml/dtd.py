@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import decoding
-from xmlindex.inputs.sources.surroundings import Surroundings, Unread, refuse
+from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile, refuse
 from xmlindex.inputs.xml._scanner import AttributeRules
-from xmlindex.inputs.xml._window import Window
-from xmlindex.store.labels import ID, IDREF, PLAIN
+from xmlindex.inputs.xml._window import TextWindow
+from xmlindex.inputs.xml.declarations import AttributeLists, DeclaredAttribute, Replacement
 
 # The scanner holds external entities in memory. Past this size lxml, which streams, takes over.
 _MOST_EXTERNAL = 1 << 25
@@ -20,7 +20,6 @@ _DEEPEST_MODULE = 40
 # Before 2.7, expat follows a chain of entities by recursion, and a long one overflows the stack.
 _MOST_REFERRING = 5000
 _PADDING = bytes(32)
-_ROLES = {"ID": ID, "IDREF": IDREF, "IDREFS": IDREF}
 _REFERENCE = re.compile(r"%[^\s;%]++;|&(?!#|(?:lt|gt|amp|quot|apos);)")
 _PREDEFINED = {"lt", "gt", "amp", "quot", "apos"}
 _TEXT_DECLARATION = (
@@ -28,28 +27,7 @@ _TEXT_DECLARATION = (
 )
 
 
-class Declared(NamedTuple):
-    role: int
-    tokenized: bool
-    default: str | None
-
-    @classmethod
-    def of_type(cls, kind: str, default: str | None) -> "Declared":
-        return cls(_ROLES.get(kind, PLAIN), kind != "CDATA", default)
-
-
-AttributeLists = dict[str, dict[str, Declared]]
-
-
-class Replacement(NamedTuple):
-    """An entity's text. The scanner points into it, so its Dtd keeps it alive."""
-
-    padded: bytes
-    size: int
-    external: bool
-
-
-class Problem(NamedTuple):
+class DtdProblem(NamedTuple):
     """Why pyexpat declined a DTD. With no file, the line counts from that of the DOCTYPE."""
 
     cause: str
@@ -58,13 +36,13 @@ class Problem(NamedTuple):
 
 
 class Dtd:
-    def __init__(self, surroundings: Surroundings | None = None) -> None:
-        self.surroundings = surroundings
+    def __init__(self, resolver: FileResolver | None = None) -> None:
+        self.resolver = resolver
         self.texts: dict[str, str] = {}
-        self.files: dict[str, str | Unread] = {}
+        self.files: dict[str, str | UnreadFile] = {}
         self.attributes: AttributeLists = {}
-        self.unread: list[Unread] = []
-        self.problem: Problem | None = None
+        self.unread: list[UnreadFile] = []
+        self.problem: DtdProblem | None = None
         self.too_large = False
         self.rules = AttributeRules({})
         self._replacements: dict[str, Replacement] = {}
@@ -73,10 +51,10 @@ class Dtd:
         if name in self._replacements:
             return self._replacements[name]
         path = self.files.get(name)
-        if isinstance(path, Unread):
+        if isinstance(path, UnreadFile):
             raise refuse(path, f"the entity &{name};")
-        if path is not None and self.surroundings is not None:
-            text = external_text(self.surroundings, path)
+        if path is not None and self.resolver is not None:
+            text = external_text(self.resolver, path)
             declaration = re.match(_TEXT_DECLARATION, text)
             text = text[declaration.end() if declaration else 0 :]
         elif name in self.texts:
@@ -87,9 +65,9 @@ class Dtd:
         return self._replacements.setdefault(name, made)
 
 
-def external_text(surroundings: Surroundings, path: str) -> bytes:
+def external_text(resolver: FileResolver, path: str) -> bytes:
     """A DTD module or an external entity, in UTF-8 and with its characters checked."""
-    window = Window()
+    window = TextWindow()
 
     def refuse_bytes(held: bytes) -> bytes:
         line, column = window.place(window.offset + window.size)
@@ -98,15 +76,15 @@ def external_text(surroundings: Surroundings, path: str) -> bytes:
         raise InputError(message, line=line, column=column, hint=hint)
 
     try:
-        data = surroundings.read(path)
+        data = resolver.read(path)
         codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], None)
         if codec == decoding.UTF8 and data.decode(codec, "replace").encode() != data:
-            codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], surroundings.reading.encoding)
+            codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], resolver.reading.encoding)
         window.open(decoding.to_utf8(iter((data,)), codec, bom), refuse_bytes)
         while window.fill():
             pass
         text = window.peek(window.size)
-        if surroundings.reading.strict:
+        if resolver.reading.strict:
             return text
         # XML wants an encoding in such a file's declaration, and many have none.
         return re.sub(
@@ -151,7 +129,7 @@ class _Expat:
         self._parsers.clear()
 
     def _decline(self, cause: str, file: str | None, line: int) -> None:
-        self._dtd.problem = self._dtd.problem or Problem(cause, file, line)
+        self._dtd.problem = self._dtd.problem or DtdProblem(cause, file, line)
         raise _DeclinedError
 
     def _parse(self, text: bytes, file: str | None) -> None:
@@ -161,17 +139,17 @@ class _Expat:
         except self._error as error:
             self._decline(self._describe(error.code) or "", file, error.lineno)
 
-    def _locate(self, system_id: str, base: str) -> str | Unread:
-        if self._dtd.surroundings is None:
-            return Unread(system_id, "", "")
-        return self._dtd.surroundings.locate(system_id, self._folders[int(base)])
+    def _locate(self, system_id: str, base: str) -> str | UnreadFile:
+        if self._dtd.resolver is None:
+            return UnreadFile(system_id, "", "")
+        return self._dtd.resolver.locate(system_id, self._folders[int(base)])
 
     def _module(self, _context: Any, base: Any, system_id: Any, _public_id: Any) -> int:
         path = self._locate(system_id, base)
         if len(self._parsers) > _DEEPEST_MODULE:
             self._decline("its modules nest too deeply", None, 1)
         self._parsers.append(self._parsers[-1].ExternalEntityParserCreate(None, "utf-8"))
-        if isinstance(path, Unread) or self._dtd.surroundings is None:
+        if isinstance(path, UnreadFile) or self._dtd.resolver is None:
             self._dtd.unread.append(path)  # type: ignore[arg-type]
             # Read as empty: expat would ignore every declaration after a module that it missed.
             self._parse(b" ", system_id)
@@ -180,7 +158,7 @@ class _Expat:
             self._parsers[-1].SetBase(str(len(self._folders)))
             self._folders.append(os.path.dirname(path))
             try:
-                text = external_text(self._dtd.surroundings, path)
+                text = external_text(self._dtd.resolver, path)
             except InputError as error:
                 self._decline(error.message, path, error.line or 1)
             self._parse(text, path)
@@ -209,7 +187,7 @@ class _Expat:
 
     def _attribute(self, element: str, name: str, kind: Any, default: Any, _required: Any) -> None:
         attributes = self._dtd.attributes.setdefault(element, {})
-        attributes.setdefault(name, Declared.of_type(kind, default))
+        attributes.setdefault(name, DeclaredAttribute.of_type(kind, default))
 
     def _skipped(self, name: str, _is_parameter: bool) -> None:
         """After an undefined parameter entity, expat ignores all declarations."""
@@ -218,7 +196,7 @@ class _Expat:
 
     def _check_defaults(self) -> None:
         """If a module might define an entity, expat drops it from a default without a word."""
-        for text in self._texts if self._dtd.surroundings else ():
+        for text in self._texts if self._dtd.resolver else ():
             if b"&" not in text or b"<!ATTLIST" not in text:
                 continue
             for found in re.finditer(rb"(?s)<!--.*?-->|<!ATTLIST([^>&]*+&[^>]*+)", text):
@@ -227,13 +205,13 @@ class _Expat:
                         self._decline(f"the entity &{name}; is not defined", None, 1)
 
 
-def read_dtd(doctype: bytes, standalone: bool, folder: str, around: Surroundings | None) -> Dtd:
-    dtd = Dtd(around)
+def read_dtd(doctype: bytes, standalone: bool, folder: str, resolver: FileResolver | None) -> Dtd:
+    dtd = Dtd(resolver)
     _Expat(dtd, standalone).read(doctype, folder)
     dtd.rules = AttributeRules(dtd.attributes)
-    if around is not None:
+    if resolver is not None:
         paths = {path for path in dtd.files.values() if isinstance(path, str)}
-        dtd.too_large = sum(map(around.size_on_disk, paths)) > _MOST_EXTERNAL
+        dtd.too_large = sum(map(resolver.size_on_disk, paths)) > _MOST_EXTERNAL
     return dtd
 
 
@@ -250,18 +228,18 @@ class DtdLibrary:
         self._by_folder: dict[tuple[object, ...], Dtd] = {}
         self._by_file: dict[tuple[object, ...], Dtd] = {}
 
-    def get(self, doctype: bytes, standalone: bool, folder: str, around: Surroundings) -> Dtd:
+    def get(self, doctype: bytes, standalone: bool, folder: str, resolver: FileResolver) -> Dtd:
         from xmlindex.inputs.xml.doctype import system_id
 
-        key = (doctype, standalone, folder, around)
+        key = (doctype, standalone, folder, resolver)
         dtd = self._by_folder.get(key)
         if dtd is not None:
             return dtd
         with self._lock:
             external, names_more = system_id(doctype)
-            located = external and around.locate(external, folder)
-            same = (doctype, standalone, names_more and folder, around, located)
-            dtd = self._by_file.get(same) or read_dtd(doctype, standalone, folder, around)
+            located = external and resolver.locate(external, folder)
+            same = (doctype, standalone, names_more and folder, resolver, located)
+            dtd = self._by_file.get(same) or read_dtd(doctype, standalone, folder, resolver)
             for cache, entry in ((self._by_folder, key), (self._by_file, same)):
                 if len(cache) >= _MOST_CACHED:
                     cache.clear()

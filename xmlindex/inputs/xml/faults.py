@@ -1,10 +1,10 @@
-"""Every way in which a text can be malformed: what to tell the user, and whether it is mended."""
+"""Every way in which a text can be malformed: what to tell the user, and whether it is repaired."""
 
 from typing import NamedTuple
 
 MULTI_DOCUMENT = "add --multi-document to read a file of several documents or records"
 HTML = "add --parser html to read a web page"
-REPAIR = "add --repair to mend this"
+REPAIR = "add --repair to repair this"
 CUT_OFF = "the file was cut off; fetch or write it again"
 _DROP = "add --repair to drop such characters"
 
@@ -12,7 +12,7 @@ _DROP = "add --repair to drop such characters"
 class Fault(NamedTuple):
     message: str  # a format string for the details
     hint: str | None = None
-    repair: str | None = None  # what --repair calls it, if it mends it
+    repair: str | None = None  # what --repair calls it, if it repairs it
 
 
 FAULTS = {

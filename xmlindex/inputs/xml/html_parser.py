@@ -1,20 +1,17 @@
 """Web pages, read by lxml's HTML parser. What XML cannot hold is respelled, and reported."""
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 from lxml import etree
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources.notes import Repair
-from xmlindex.inputs.xml.faults import FAULTS
+from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.inputs.xml.repair import FORBIDDEN, namespace_for
-from xmlindex.inputs.xml.target import Feed, Target, remaining
+from xmlindex.inputs.xml.target import BuilderTarget, Feed, remaining
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, PLAIN, XML_NAMESPACE, Label
-
-if TYPE_CHECKING:
-    from xmlindex.inputs.xml.reader import Reader
+from xmlindex.store.segment._builder import SegmentBuilder
 
 _FORBIDDEN = re.compile(FORBIDDEN)
 _RESERVED = (XML_NAMESPACE, "http://www.w3.org/2000/xmlns/")
@@ -28,23 +25,18 @@ def _is_name(name: str) -> bool:
         return False
 
 
-def _respelled(name: str) -> str:
+def _as_xml_name(name: str) -> str:
     name = "".join(one if _is_name("_" + one) else "_" for one in name)
     return name if _is_name(name) else "_" + name
 
 
-class _HtmlTarget(Target):
-    def __init__(self, reader: "Reader") -> None:
-        super().__init__(reader.builder)
-        self._reader = reader
+class _HtmlTarget(BuilderTarget):
+    def __init__(self, builder: SegmentBuilder, count_repair: Callable[[str, int], None]) -> None:
+        super().__init__(builder)
+        self._count = count_repair
         self._root_is_closed = False
         self._after_root = ""
         self.started = False
-
-    def _count(self, kind: str, times: int = 1) -> None:
-        """lxml does not tell a target where it is, so these repairs have no line."""
-        title = FAULTS[kind].repair or kind
-        self._reader.notes.add_repair(Repair(title, times, self._reader.text.name, None, None))
 
     def _cleaned(self, text: str) -> str:
         text, dropped = _FORBIDDEN.subn("", text)
@@ -56,8 +48,8 @@ class _HtmlTarget(Target):
         prefix, _, local = name.rpartition(":")
         if _is_name(name) or (_is_name(prefix) and _is_name(local) and prefix != "xmlns"):
             return prefix, local
-        self._count("html")
-        return "", _respelled(name)
+        self._count("html", 1)
+        return "", _as_xml_name(name)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if self.started and len(self.scopes) == 1 and self._root_is_closed:
@@ -105,18 +97,23 @@ class _HtmlTarget(Target):
             super().data(self._cleaned(text))
 
     def comment(self, text: str) -> None:
-        spelled, changes = re.subn(r"-(?=-|\Z)", "- ", self._cleaned(text))
+        allowed, changes = re.subn(r"-(?=-|\Z)", "- ", self._cleaned(text))
         if changes:
-            self._count("html")
-        super().comment(spelled)
+            self._count("html", 1)
+        super().comment(allowed)
 
 
-def parse_html(reader: "Reader") -> None:
-    """Read all of the window's text into the open document."""
-    target = _HtmlTarget(reader)
+def parse_html(
+    window: TextWindow, builder: SegmentBuilder, count_repair: Callable[[str, int], None]
+) -> None:
+    """Read all of the window's text into the builder's open document.
+
+    `count_repair` is called with a key of `faults.FAULTS`, and how many times it was repaired.
+    """
+    target = _HtmlTarget(builder, count_repair)
     parser = etree.HTMLParser(target=target, encoding="utf-8", huge_tree=True, no_network=True)  # type: ignore[arg-type]
     try:
-        with Feed(remaining(reader.window)) as feed:
+        with Feed(remaining(window)) as feed:
             etree.parse(feed, parser)  # type: ignore[arg-type]
     except etree.XMLSyntaxError as error:
         if target.started:
@@ -126,4 +123,4 @@ def parse_html(reader: "Reader") -> None:
             raise InputError(entry.message.strip(), line=entry.line, column=entry.column)
     if not target.started:
         raise InputError("the page is empty")
-    Target.end(target, "html")
+    BuilderTarget.end(target, "html")

@@ -1,28 +1,27 @@
 """A root element read by lxml: on request, or when the scanner cannot be given its DTD.
 
 lxml gets the DOCTYPE and then the window's text from the root's start tag on. It opens no file
-itself: all that it asks for comes from the document's surroundings.
+itself: all that it asks for comes from the document's resolver.
 """
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from lxml import etree
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources.surroundings import Unread, refuse
+from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile, refuse
 from xmlindex.inputs.xml import doctype, faults
-from xmlindex.inputs.xml._window import Window
-from xmlindex.inputs.xml.dtd import AttributeLists, Declared, external_text
-from xmlindex.inputs.xml.target import PIECE, Feed, Target, remaining
+from xmlindex.inputs.xml._window import TextWindow
+from xmlindex.inputs.xml.declarations import AttributeLists, DeclaredAttribute
+from xmlindex.inputs.xml.dtd import Dtd, external_text
+from xmlindex.inputs.xml.target import PIECE, BuilderTarget, Feed, remaining
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, PLAIN, Label
-
-if TYPE_CHECKING:
-    from xmlindex.inputs.xml.reader import Reader
+from xmlindex.store.segment._builder import SegmentBuilder
 
 _TOKEN = re.compile(
     rb"""(?s)[^<]++|<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>"""
@@ -40,10 +39,25 @@ _HINTS = {
 _UNDEFINED_ENTITY = ("ERR_UNDECLARED_ENTITY", "WAR_UNDECLARED_ENTITY")
 
 
-class _XmlTarget(Target):
-    def __init__(self, reader: "Reader") -> None:
-        super().__init__(reader.builder)
-        self.attributes = reader.dtd.attributes
+class Prolog(NamedTuple):
+    """What lxml must know of a document before its root element."""
+
+    doctype: bytes  # empty if it has none
+    line: int  # on which the DOCTYPE starts
+    standalone: bool
+    dtd: Dtd
+    folder: str  # where relative references start
+    files: FileResolver
+
+
+Warn = Callable[[UnreadFile], None]
+ImproveHint = Callable[[str | None], str | None]
+
+
+class _XmlTarget(BuilderTarget):
+    def __init__(self, builder: SegmentBuilder, attributes: AttributeLists) -> None:
+        super().__init__(builder)
+        self.attributes = attributes
         self.started = False
         self.bad_name: str | None = None
         self._declared: list[tuple[str, str]] = []
@@ -85,32 +99,32 @@ class _XmlTarget(Target):
             super().pi(target, text)
 
 
-class _Resolver(etree.Resolver):
-    def __init__(self, reader: "Reader") -> None:
-        self._reader = reader
-        self._folder = os.path.abspath(reader.text.folder)
-        self.unread: list[Unread] = []
+class _LxmlResolver(etree.Resolver):
+    def __init__(self, prolog: Prolog, warn: Warn) -> None:
+        self._prolog, self._warn = prolog, warn
+        self._folder = os.path.abspath(prolog.folder)
+        self.unread: list[UnreadFile] = []
         self.target: _XmlTarget | None = None
         self.base = _url(os.path.join(self._folder, "-"))
 
     def resolve(self, url: str, _public_id: str, context: Any) -> Any:  # type: ignore[override]
-        surroundings = self._reader.text.surroundings
+        files = self._prolog.files
         if url.startswith("/"):
             url = quote(os.path.relpath(unquote(url), self._folder), errors="surrogateescape")
-        path = surroundings.locate(url, self._folder)
-        if isinstance(path, Unread):
+        path = files.locate(url, self._folder)
+        if isinstance(path, UnreadFile):
             if self.target and self.target.started:
                 raise refuse(path, "an entity")
             self.unread.append(path)
-            if not self._reader.dtd.unread:
-                self._reader.warn_unread(path)
+            if not self._prolog.dtd.unread:
+                self._warn(path)
             return self.resolve_string(" ", context, base_url=None)
-        if surroundings.size_on_disk(path) > 1 << 20:
+        if files.size_on_disk(path) > 1 << 20:
             return self.resolve_filename(path, context)  # type: ignore[attr-defined]
         text = re.sub(
             rb"""\A(<\?xml\s[^>]*encoding\s*=\s*["'])[A-Za-z][\w.-]*""",
             rb"\1UTF-8",
-            external_text(surroundings, path),
+            external_text(files, path),
         )
         return self.resolve_string(text, context, base_url=_url(path))
 
@@ -119,7 +133,7 @@ def _url(path: str) -> str:
     return quote(path, errors="surrogateescape")
 
 
-def _parser(resolver: _Resolver, target: _XmlTarget | None) -> Any:
+def _parser(resolver: _LxmlResolver, target: _XmlTarget | None) -> Any:
     # With `recover`, lxml lets a document pass that is well-formed but not valid.
     parser = etree.XMLParser(
         target=target,  # type: ignore[arg-type]
@@ -133,24 +147,31 @@ def _parser(resolver: _Resolver, target: _XmlTarget | None) -> Any:
     return parser
 
 
-class _Parse:
+class _LxmlRun:
     """One run of lxml."""
 
-    def __init__(self, reader: "Reader") -> None:
-        self._reader = reader
-        window = reader.window
+    def __init__(
+        self,
+        window: TextWindow,
+        builder: SegmentBuilder,
+        prolog: Prolog,
+        warn: Warn,
+        improve_hint: ImproveHint,
+    ) -> None:
+        self._window, self._prolog = window, prolog
+        self._warn, self._improve_hint = warn, improve_hint
         self._line, self._column = window.place(window.offset)
-        standalone = b' standalone="yes"' if reader.standalone else b""
-        self._prolog = b'<?xml version="1.0"%b?>%b\n' % (standalone, _located(reader))
-        content = _one_element(window) if reader.reading.multi_document else remaining(window)
-        self._pieces = chain((self._prolog,), content)
-        self._resolver = _Resolver(reader)
-        self._target = self._resolver.target = _XmlTarget(reader)
+        standalone = b' standalone="yes"' if prolog.standalone else b""
+        self._head = b'<?xml version="1.0"%b?>%b\n' % (standalone, _located(prolog, warn))
+        content = _one_element(window) if prolog.files.reading.multi_document else remaining(window)
+        self._pieces = chain((self._head,), content)
+        self._resolver = _LxmlResolver(prolog, warn)
+        self._target = self._resolver.target = _XmlTarget(builder, prolog.dtd.attributes)
         self._parser = _parser(self._resolver, self._target)
         self._exhausted = self._ends_open = False
 
     def run(self) -> None:
-        if self._reader.dtd.problem:
+        if self._prolog.dtd.problem:
             self._target.attributes = self._attribute_lists()
         try:
             with Feed(self._checked_pieces()) as feed:
@@ -170,10 +191,10 @@ class _Parse:
 
     def _attribute_lists(self) -> AttributeLists:
         """For a DTD that pyexpat declined. lxml shows only those of declared elements."""
-        resolver = _Resolver(self._reader)
+        resolver = _LxmlResolver(self._prolog, self._warn)
         try:
             root = etree.fromstring(
-                self._prolog + b"<_/>", _parser(resolver, None), base_url=resolver.base
+                self._head + b"<_/>", _parser(resolver, None), base_url=resolver.base
             )
         except etree.XMLSyntaxError:
             return {}
@@ -183,7 +204,9 @@ class _Parse:
             for element in dtd.iterelements():
                 rules = lists.setdefault(_qualified(element), {})
                 for one in element.iterattributes():
-                    rules.setdefault(_qualified(one), Declared.of_type(one.type.upper(), None))
+                    rules.setdefault(
+                        _qualified(one), DeclaredAttribute.of_type(one.type.upper(), None)
+                    )
         return lists
 
     def _check(self) -> None:
@@ -196,16 +219,16 @@ class _Parse:
                 raise self._error(entry)
         if self._target.bad_name:
             message = f"the DTD is malformed: {self._target.bad_name} is not a valid name"
-            raise InputError(message, line=self._reader.doctype_line, hint=faults.REPAIR)
+            raise InputError(message, line=self._prolog.line, hint=faults.REPAIR)
 
     def _error(self, entry: Any) -> InputError:
-        reader, kind = self._reader, entry.type_name
+        prolog, kind = self._prolog, entry.type_name
         message, hint = " ".join(entry.message.split()), _HINTS.get(kind)
         line, column = entry.line, entry.column
-        if "amplification" in message and reader.reading.parser != "lxml":
+        if "amplification" in message and prolog.files.reading.parser != "lxml":
             hint = faults.FAULTS["blow-up"].hint
         if kind in _UNDEFINED_ENTITY:
-            unread = next(iter(reader.dtd.unread or self._resolver.unread), None)
+            unread = next(iter(prolog.dtd.unread or self._resolver.unread), None)
             message += f": the DTD {unread}" if unread else " by any DTD"
             hint = unread.hint if unread else faults.REPAIR
         if (
@@ -216,36 +239,36 @@ class _Parse:
             file = unquote(entry.filename)
             hint = hint or (None if self._target.started else "add --repair to leave this DTD out")
             return InputError(message, file=file, line=line, column=column, hint=hint)
-        before = self._prolog.count(b"\n")
+        before = self._head.count(b"\n")
         if line <= before:
-            line, column = reader.doctype_line + max(line, 1) - 1, None
+            line, column = prolog.line + max(line, 1) - 1, None
             message, hint = f"the DTD is malformed: {message}", hint or faults.REPAIR
         else:
             column += (self._column - 1) * (line == before + 1)
             line += self._line - before - 1
-            window = reader.window
+            window = self._window
             at_end = (line, column + len("<![CDATA[")) >= window.place(window.offset)
             if self._exhausted and at_end and (self._ends_open or kind.endswith("NOT_FINISHED")):
                 message, hint = f"truncated: {message}", faults.CUT_OFF
-        return InputError(message, line=line, column=column, hint=reader.better_hint(hint))
+        return InputError(message, line=line, column=column, hint=self._improve_hint(hint))
 
 
-def _located(reader: "Reader") -> bytes:
+def _located(prolog: Prolog, warn: Warn) -> bytes:
     """The DOCTYPE, naming its DTD by path: libxml2 skips one whose name is no valid URI."""
-    named, _ = doctype.system_id(reader.doctype)
-    path = named and reader.text.surroundings.locate(named, os.path.abspath(reader.text.folder))
-    if isinstance(path, Unread):
-        reader.warn_unread(path)
+    named, _ = doctype.system_id(prolog.doctype)
+    path = named and prolog.files.locate(named, os.path.abspath(prolog.folder))
+    if isinstance(path, UnreadFile):
+        warn(path)
     elif path:
-        return doctype.with_external(reader.doctype, path)
-    return reader.doctype
+        return doctype.with_external(prolog.doctype, path)
+    return prolog.doctype
 
 
 def _qualified(declaration: Any) -> str:
     return ":".join(filter(None, (declaration.prefix, declaration.name)))
 
 
-def _one_element(window: Window) -> Iterator[bytes]:
+def _one_element(window: TextWindow) -> Iterator[bytes]:
     """The text up to the root's end. Where it is malformed, lxml gets enough to say so."""
     depth, piece = 0, bytearray()
     while token := window.match(_TOKEN):
@@ -263,6 +286,15 @@ def _one_element(window: Window) -> Iterator[bytes]:
     yield from remaining(window)
 
 
-def parse_root(reader: "Reader") -> None:
-    """Read the root element at the window's cursor; in a file of one document, its epilog too."""
-    _Parse(reader).run()
+def parse_root(
+    window: TextWindow,
+    builder: SegmentBuilder,
+    prolog: Prolog,
+    warn: Warn,
+    improve_hint: ImproveHint,
+) -> None:
+    """Read the root element at the window's cursor; in a file of one document, what follows too.
+
+    `warn` is told of each DTD that is not read. `improve_hint` may add to a syntax error's hint.
+    """
+    _LxmlRun(window, builder, prolog, warn, improve_hint).run()

@@ -17,19 +17,19 @@ _USUAL_NAMESPACES = {
 }
 
 
-def mend_bytes(held: bytes, codec: str) -> tuple[str, str, int, bytes]:
-    """Mend the fault that `held` starts with, and all others of its kind.
+def repair_bytes(held: bytes, codec: str) -> tuple[str, str, int, bytes]:
+    """Repair the fault that `held` starts with, and all others of its kind.
 
-    Returns the kind, the first culprit, how many there were, and the mended bytes.
+    Returns the kind, the first culprit, how many there were, and the repaired bytes.
     """
     pair = re.search(_RAW_PAIR, held) if codec == UTF8 else None
     if pair and pair.start():
         # The blank keeps a stray byte from looking like the start of a character.
-        kind, culprit, count, mended = mend_bytes(held[: pair.start()] + b" ", codec)
-        return kind, culprit, count, mended[:-1] + held[pair.start() :]
+        kind, culprit, count, repaired = repair_bytes(held[: pair.start()] + b" ", codec)
+        return kind, culprit, count, repaired[:-1] + held[pair.start() :]
     if pair:
-        mended, count = re.subn(_RAW_PAIR, _joined, held)
-        return "surrogates", "this UTF-8", count, mended
+        repaired, count = re.subn(_RAW_PAIR, _joined, held)
+        return "surrogates", "this UTF-8", count, repaired
     errors = "surrogateescape" if codec == UTF8 else "surrogatepass"
     text, used = codecs.utf_8_decode(held, errors, False)
     if not text:

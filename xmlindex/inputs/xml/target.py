@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from xmlindex.inputs.xml._window import Window
+from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.store.labels import COMMENT, INSTRUCTION, XML_NAMESPACE, Label
 from xmlindex.store.segment._builder import SegmentBuilder
 
@@ -10,7 +10,7 @@ PIECE = 1 << 15
 _COMMENT = Label(COMMENT).encode()
 
 
-def remaining(window: Window) -> Iterator[bytes]:
+def remaining(window: TextWindow) -> Iterator[bytes]:
     while window.size or window.fill():
         piece = window.peek(PIECE)
         window.skip(len(piece))
@@ -42,7 +42,7 @@ class Feed:
             return b""
 
 
-class Target:
+class BuilderTarget:
     """What XML and HTML share. A subclass has `start`, which calls `open_scope`."""
 
     def __init__(self, builder: SegmentBuilder) -> None:

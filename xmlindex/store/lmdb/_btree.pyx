@@ -19,25 +19,25 @@ cdef enum:
     DEEPEST = 16
 
 
-cdef packed struct Page:
+cdef packed struct PageHeader:
     uint64_t number
     uint16_t pad, flags, lower, upper  # the nodes' offsets end at lower; they start at upper
 
 
-cdef packed struct Node:
+cdef packed struct TreeNode:
     uint16_t low, high, flags, key_size
 
 
-cdef packed struct Key:
+cdef packed struct RecordKey:
     uint32_t blob[2]
     uint32_t record
 
 
-cdef packed struct Pointer:
+cdef packed struct OverflowPointer:
     uint64_t page
 
 
-cdef struct Walk:
+cdef struct TreeWalk:
     int descriptor
     size_t page_size, fewest_children
     uint64_t last_page, budget
@@ -55,7 +55,9 @@ def walk_tree(int descriptor, size_t page_size, uint64_t root, uint64_t last_pag
 
     It is the tree of records, or else that of free pages, where a branch may have one child.
     """
-    cdef Walk walk = Walk(descriptor, page_size, 1 + of_records, last_page, last_page, [NULL, 0, 0])
+    cdef TreeWalk walk = TreeWalk(
+        descriptor, page_size, 1 + of_records, last_page, last_page, [NULL, 0, 0]
+    )
     cdef uint8_t* buffers = <uint8_t*>allocate(DEEPEST * page_size)
     cdef bint sound
     try:
@@ -67,44 +69,44 @@ def walk_tree(int descriptor, size_t page_size, uint64_t root, uint64_t last_pag
         free(walk.keys.items)
 
 
-cdef int check_page(Walk* walk, uint64_t number, uint8_t* data, size_t levels) except -1 nogil:
+cdef int check_page(TreeWalk* walk, uint64_t number, uint8_t* data, size_t levels) except -1 nogil:
     cdef size_t size = walk.page_size, i, end
     if not levels or not walk.budget or number > walk.last_page:
         return False
     walk.budget -= 1  # a cycle must not take for ever
     if pread(walk.descriptor, data, size, number * size) != <Py_ssize_t>size:
         return False
-    cdef Page* page = <Page*>data
+    cdef PageHeader* page = <PageHeader*>data
     cdef uint16_t kind = page.flags & PAGE_TYPES
     cdef size_t fewest = walk.fewest_children if kind == BRANCH else 1
     if page.number != number or kind not in (BRANCH, LEAF):
         return False
-    if not sizeof(Page) + 2 * fewest <= page.lower <= page.upper <= size:
+    if not sizeof(PageHeader) + 2 * fewest <= page.lower <= page.upper <= size:
         return False
     cdef const uint16_t* offsets = <uint16_t*>(page + 1)
-    cdef Node* node
-    cdef Key* key
+    cdef TreeNode* node
+    cdef RecordKey* key
     cdef uint64_t length, first
-    for i in range((page.lower - sizeof(Page)) // 2):
-        if not page.upper <= offsets[i] <= size - sizeof(Node):
+    for i in range((page.lower - sizeof(PageHeader)) // 2):
+        if not page.upper <= offsets[i] <= size - sizeof(TreeNode):
             return False
-        node = <Node*>(data + offsets[i])
-        end = offsets[i] + sizeof(Node) + node.key_size
+        node = <TreeNode*>(data + offsets[i])
+        end = offsets[i] + sizeof(TreeNode) + node.key_size
         length = node.low | <uint64_t>node.high << 16
         if kind == BRANCH:
             first = length | <uint64_t>node.flags << 32
             if end > size or not check_page(walk, first, data + size, levels - 1):
                 return False
         elif node.flags & OVERFLOWS:
-            if end + sizeof(Pointer) > size:
+            if end + sizeof(OverflowPointer) > size:
                 return False
-            first = (<Pointer*>(data + end)).page
-            if max(first, first + (sizeof(Page) + length - 1) // size) > walk.last_page:
+            first = (<OverflowPointer*>(data + end)).page
+            if max(first, first + (sizeof(PageHeader) + length - 1) // size) > walk.last_page:
                 return False
         elif end + length > size:
             return False
-        key = <Key*>(node + 1)
-        if kind == LEAF and node.key_size == sizeof(Key) and not key.record:
+        key = <RecordKey*>(node + 1)
+        if kind == LEAF and node.key_size == sizeof(RecordKey) and not key.record:
             push(&walk.keys, key.blob[0])
             push(&walk.keys, key.blob[1])
             push(&walk.keys, 0)

@@ -7,7 +7,7 @@ import lmdb
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import locks, records
 from xmlindex.store.lmdb.environment import Environment
-from xmlindex.store.lmdb.records import Root
+from xmlindex.store.lmdb.records import RootRecord
 from xmlindex.store.manifest import Manifest
 
 # Each transaction waits for the disk, so blobs are held back until there are this many bytes.
@@ -15,12 +15,46 @@ BATCH_BYTES = 4 << 20
 _RECORDS_WORTH_A_TRANSACTION = 8
 
 
+def pin_latest(shared: Environment) -> tuple[locks.Pin, Manifest]:
+    """The current manifest, and a pin that keeps writers from deleting its blobs."""
+
+    def read_if_current(transaction: lmdb.Transaction, blob: int) -> Manifest | None:
+        # A pin protects a manifest only if it was set before the next commit.
+        is_current = records.read_root(transaction, shared.shown).manifest == blob
+        return records.read_manifest(transaction, blob) if is_current else None
+
+    while True:
+        blob = shared.read(records.read_root, shared.shown).manifest
+        pin = shared.pin(blob)
+        if manifest := shared.read(read_if_current, blob):
+            return pin, manifest
+
+
+def read_blob(shared: Environment, blob: int, start: int, size: int) -> bytes:
+    return shared.read(records.read_range, blob, start, size)
+
+
+def find_page_damage(shared: Environment) -> str | None:
+    """Check LMDB's own tree and its list of free pages, which the next writer will rely on."""
+    from lmdb.verify import verify
+
+    before = shared.read(lmdb.Transaction.id), shared.file
+    try:
+        problems: list[str] = verify(before[1], subdir=False)  # type: ignore[no-untyped-call]
+    except Exception as error:  # some damage makes the checker itself fail
+        problems = [str(error)]
+    # A commit during the check moves pages, and so makes the result meaningless.
+    is_unchanged = before == (shared.read(lmdb.Transaction.id), shared.file)
+    return problems[0] if problems and is_unchanged else None
+
+
 class BlobWriter:
     """`root` and `live` describe the last commit. The caller holds the writer's lock."""
 
-    def __init__(self, shared: Environment, root: Root, live: set[int]) -> None:
+    def __init__(self, shared: Environment, root: RootRecord, live: set[int]) -> None:
         self.unwritten: dict[int, bytes] = {}
-        self._environment = shared
+        self.environment = shared
+        self.committed = False
         self._is_draft = not root.manifest
         self._manifest, self._next = root
         self._live = live
@@ -30,7 +64,7 @@ class BlobWriter:
         if self._held_bytes >= BATCH_BYTES:
             self._write(self._manifest)
             if self._is_draft:
-                self._environment.sync()  # while the workers read on, rather than all at the end
+                self.environment.sync()  # while the workers read on, rather than all at the end
         self.unwritten[self._next] = data
         self._held_bytes += len(data)
         self._next += 1
@@ -47,12 +81,13 @@ class BlobWriter:
         # this manifest, so a flipped bit in them cannot bring back the one before.
         if self._is_draft:
             self._free(self._garbage())
-            self._environment.sync()
-            return
-        try:
-            self._free(self._garbage())
-        except StoreError:  # the commit stands, and the next writer sweeps
-            self._environment.sync()
+            self.environment.sync()
+        else:
+            try:
+                self._free(self._garbage())
+            except StoreError:  # the commit stands, and the next writer sweeps
+                self.environment.sync()
+        self.committed = True
 
     def sweep(self) -> None:
         """Drop all that was put since the last commit, and what earlier writers left."""
@@ -61,15 +96,15 @@ class BlobWriter:
             self._free(garbage)
 
     def _garbage(self) -> set[int]:
-        return self._environment.read(self._find_garbage)
+        return self.environment.read(self._find_garbage)
 
     def _find_garbage(self, transaction: lmdb.Transaction) -> set[int]:
         # An interrupt may have come between a commit and our note of it.
-        if records.read_root(transaction, self._environment.shown).manifest != self._manifest:
+        if records.read_root(transaction, self.environment.shown).manifest != self._manifest:
             return set()
-        keys = records.KEY.iter_unpack(self._environment.first_keys(transaction))
+        keys = records.KEY.iter_unpack(self.environment.first_keys(transaction))
         garbage = {blob for blob, _ in keys} - self._live - {self._manifest}
-        pinned = locks.pinned(self._environment.descriptor) if garbage else set()
+        pinned = locks.pinned(self.environment.descriptor) if garbage else set()
         if pinned is None:
             return set()
         for blob in pinned & garbage:
@@ -90,11 +125,11 @@ class BlobWriter:
         def action(transaction: lmdb.Transaction) -> None:
             nonlocal freed
             freed = sum(records.delete_blob(transaction, blob) for blob in garbage or ())
-            records.write_root(transaction, Root(manifest, self._next))
+            records.write_root(transaction, RootRecord(manifest, self._next))
             for blob, data in self.unwritten.items():
                 records.write_blob(transaction, blob, data)
 
-        self._environment.write(action, self._held_bytes + 4096 * len(self.unwritten))
+        self.environment.write(action, self._held_bytes + 4096 * len(self.unwritten))
         self.unwritten.clear()
         self._held_bytes = 0
         return freed

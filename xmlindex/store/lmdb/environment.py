@@ -180,7 +180,7 @@ class Environment:
     def _last_transaction(self) -> int:
         """By the header pages, which a writer changes before it tells the lock file."""
         places = (0, self._page_size)
-        return max(headers.Header.at(self.descriptor, place).transaction for place in places)
+        return max(headers.MetaPage.at(self.descriptor, place).transaction for place in places)
 
     def _bytes_in_use(self) -> int:
         return int((self._handle.info()["last_pgno"] + 1) * self._page_size)

@@ -12,7 +12,7 @@ _PAGE_SIZES = frozenset(1 << bits for bits in range(12, 17))
 _LAYOUT = struct.Struct("<16xI20xI36xQ40xQQQ")
 
 
-class Header(NamedTuple):
+class MetaPage(NamedTuple):
     """One of LMDB's first two pages, which describe its last two transactions."""
 
     magic: int
@@ -23,7 +23,7 @@ class Header(NamedTuple):
     transaction: int
 
     @classmethod
-    def at(cls, descriptor: int, offset: int) -> "Header":
+    def at(cls, descriptor: int, offset: int) -> "MetaPage":
         data = os.pread(descriptor, _LAYOUT.size, offset)
         return cls._make(_LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0")))
 
@@ -36,10 +36,10 @@ def is_foreign(descriptor: int, folder: str) -> bool:
 
 def require_headers(descriptor: int) -> None:
     """LMDB would take an empty file for a new one, and divide by a page size of zero."""
-    first = Header.at(descriptor, 0)
+    first = MetaPage.at(descriptor, 0)
     is_plausible = first.magic == _MAGIC and first.page_size in _PAGE_SIZES
     require_bytes(descriptor, 2 * first.page_size if is_plausible else _LAYOUT.size)
-    second = Header.at(descriptor, first.page_size)
+    second = MetaPage.at(descriptor, first.page_size)
     if not is_plausible or (second.magic, second.page_size) != (_MAGIC, first.page_size):
         raise damaged(f"the header of {folders.DATA} is wrong")
     require_bytes(descriptor, (max(first.last_page, second.last_page) + 1) * first.page_size)
@@ -54,7 +54,7 @@ def require_bytes(descriptor: int, needed: int) -> None:
 
 def require_tree(descriptor: int, page_size: int, transaction: int, free: bool = False) -> bytes:
     """Check the tree of records, or of free pages. Returns the keys of the blobs' first records."""
-    both = Header.at(descriptor, 0), Header.at(descriptor, page_size)
+    both = MetaPage.at(descriptor, 0), MetaPage.at(descriptor, page_size)
     current = [header for header in both if header.transaction == transaction]
     keys = None
     if len(current) == 1 or not transaction:

@@ -23,11 +23,11 @@ RECORD_BYTES = (32 << 10) - 16 - KEY.size
 # Sorts before every blob's key.
 ROOT_KEY = b"\0"
 _MAGIC = b"xmlindex"
-_ROOT = struct.Struct("<8sIQQQ")  # magic, format version, transaction, and the fields of Root
+_ROOT = struct.Struct("<8sIQQQ")  # magic, format version, transaction, and the fields of RootRecord
 _SIZES = struct.Struct("<QQ")  # of the frame that follows in a manifest's blob: stored, decoded
 
 
-class Root(NamedTuple):
+class RootRecord(NamedTuple):
     manifest: int  # its blob; 0 in a draft that is not yet committed
     next_blob: int
 
@@ -75,13 +75,13 @@ def read_manifest(transaction: lmdb.Transaction, blob: int) -> Manifest:
     return Manifest.decode(frames.decompress(frame, size))
 
 
-def write_root(transaction: lmdb.Transaction, root: Root) -> None:
+def write_root(transaction: lmdb.Transaction, root: RootRecord) -> None:
     """Every transaction that writes must do this."""
     data = _ROOT.pack(_MAGIC, FORMAT_VERSION, transaction.id(), *root)
     transaction.put(ROOT_KEY, data + _checksum(data))
 
 
-def read_root(transaction: lmdb.Transaction, shown: str) -> Root:
+def read_root(transaction: lmdb.Transaction, shown: str) -> RootRecord:
     record = bytes(transaction.get(ROOT_KEY, b""))
     if not record.startswith(_MAGIC):
         cursor = transaction.cursor()
@@ -100,7 +100,7 @@ def read_root(transaction: lmdb.Transaction, shown: str) -> Root:
     # A copy that LMDB has compacted starts again at transaction 1.
     if transaction.id() not in (number, 1):
         raise damaged("its root record is out of date")
-    return Root(*fields)
+    return RootRecord(*fields)
 
 
 def _checksum(data: bytes) -> bytes:

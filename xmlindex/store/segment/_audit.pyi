@@ -1,6 +1,6 @@
 from array import array
 
-from xmlindex.store.manifest import PathTable
+from xmlindex.store.path_table import PathTable
 from xmlindex.store.segment._segment import Segment
 
 def audit(

@@ -1,4 +1,4 @@
-# The segment builder for compiled callers: inline events on a `Draft`, which need no GIL.
+# The segment builder for compiled callers: inline events on a `SegmentDraft`, which need no GIL.
 #
 #   element:    end_text, consider_cut, enter(child_path(...)), its attributes, ..., end_text, leave
 #   attribute:  append to `values`, end_value(child_path(...))
@@ -19,7 +19,7 @@ cdef enum:
     PATH_WEIGHT = 96
     LONGEST_VALUE = 1 << 30
 
-cdef struct Draft:
+cdef struct SegmentDraft:
     ByteVector nodes
     ByteVector values
     ByteVector lengths
@@ -40,7 +40,7 @@ cdef struct Draft:
 
 
 cdef class SegmentBuilder:
-    cdef Draft draft
+    cdef SegmentDraft draft
     cdef object emit
     cdef Py_ssize_t limit
     cdef uint32_t ghosts
@@ -58,11 +58,13 @@ cdef class SegmentBuilder:
     cpdef int end(self) except -1
 
 
-cdef inline Py_ssize_t weight(const Draft* draft) noexcept nogil:
+cdef inline Py_ssize_t weight(const SegmentDraft* draft) noexcept nogil:
     return draft.nodes.size * (NODE_WEIGHT // 4) + draft.values.size + draft.extra_weight
 
 
-cdef inline Py_ssize_t child_path(Draft* draft, const void* label, size_t size) except -1 nogil:
+cdef inline Py_ssize_t child_path(
+    SegmentDraft* draft, const void* label, size_t size
+) except -1 nogil:
     """The path below the open node with this encoded label. The caller must give it a node."""
     cdef uint32_t known = draft.labels.count
     cdef uint32_t number = intern(&draft.labels, 0, label, size)
@@ -78,19 +80,19 @@ cdef inline Py_ssize_t child_path(Draft* draft, const void* label, size_t size) 
     return path
 
 
-cdef inline int enter(Draft* draft, uint32_t path) except -1 nogil:
+cdef inline int enter(SegmentDraft* draft, uint32_t path) except -1 nogil:
     append(&draft.nodes, &path, 4)
     draft.current = path
     draft.depth += 1
     return 0
 
 
-cdef inline void leave(Draft* draft) noexcept nogil:
+cdef inline void leave(SegmentDraft* draft) noexcept nogil:
     draft.current = draft.path_parents.items[draft.current]
     draft.depth -= 1
 
 
-cdef inline int end_value(Draft* draft, uint32_t path) except -1 nogil:
+cdef inline int end_value(SegmentDraft* draft, uint32_t path) except -1 nogil:
     """Add a node whose value is all that was appended to `values` since the last one."""
     cdef uint32_t length = draft.values.size - draft.value_start
     append(&draft.nodes, &path, 4)
@@ -100,7 +102,7 @@ cdef inline int end_value(Draft* draft, uint32_t path) except -1 nogil:
     return 0
 
 
-cdef inline int end_text(Draft* draft) except -1 nogil:
+cdef inline int end_text(SegmentDraft* draft) except -1 nogil:
     if draft.values.size == draft.value_start:
         return 0
     cdef const char* label = "30\0\0"
@@ -111,11 +113,11 @@ cdef inline int end_text(Draft* draft) except -1 nogil:
     return end_value(draft, path)
 
 
-cdef inline int advance_search(Draft* draft) except -1 with gil:
+cdef inline int advance_search(SegmentDraft* draft) except -1 with gil:
     return (<SegmentBuilder>draft.builder).advance_search()
 
 
-cdef inline int consider_cut(Draft* draft) except -1 nogil:
+cdef inline int consider_cut(SegmentDraft* draft) except -1 nogil:
     """Offer the place before the next node for a cut, and return 1 if it was taken."""
     if rarely(weight(draft) >= draft.next_stage or draft.depth <= draft.cut_depth):
         return advance_search(draft)

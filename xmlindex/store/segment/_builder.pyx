@@ -25,7 +25,7 @@ cdef enum:
     WATCHING_STAGE = 12
 
 
-cdef class Column:
+cdef class LentBuffer:
     """Memory on loan to a raw segment. Once no view of it is left, the builder uses it again."""
 
     cdef ByteVector vector
@@ -125,7 +125,7 @@ cdef class SegmentBuilder:
         return end_value(&self.draft, child_path(&self.draft, <char*>label, len(label)))
 
     cdef int advance_search(self) except -1:
-        cdef Draft* draft = &self.draft
+        cdef SegmentDraft* draft = &self.draft
         cdef Py_ssize_t stage = weight(draft) * STAGES // self.limit
         if weight(draft) >= draft.next_stage:
             if stage > WATCHING_STAGE:
@@ -138,7 +138,7 @@ cdef class SegmentBuilder:
         return 1
 
     cdef int cut(self) except -1:
-        cdef Draft* draft = &self.draft
+        cdef SegmentDraft* draft = &self.draft
         cdef uint32_t number, path = draft.current
         if draft.values.size >> 31:
             raise InputError("one element has more than 2 GB of attributes")
@@ -169,13 +169,13 @@ cdef class SegmentBuilder:
 
     cdef object lend(self, ByteVector* vector, int column):
         """A view of the vector's content. The vector goes on with other memory, empty."""
-        cdef Column spare
+        cdef LentBuffer spare
         cdef list lent = self.lent[column]
         for spare in lent:
             if not spare.views:
                 break
         else:
-            spare = Column()
+            spare = LentBuffer()
             lent.append(spare)
         spare.vector, vector[0] = vector[0], spare.vector
         vector.size = 0
@@ -185,7 +185,7 @@ cdef class SegmentBuilder:
         return memoryview(spare)
 
     cdef int begin_segment(self, list open_labels) except -1:
-        cdef Draft* draft = &self.draft
+        cdef SegmentDraft* draft = &self.draft
         cdef bytes label
         cdef bint in_document = draft.depth > 0
         clear_table(&draft.labels)

@@ -11,7 +11,7 @@ cdef enum:
     MOST_KEYS = 64
 
 
-cdef struct Path:
+cdef struct DraftPath:
     uint32_t parent, start, count, depth, flags
     uint32_t first_column  # its columns are numbered from here, unless it is split
     uint32_t key  # the attribute path that may split it
@@ -19,13 +19,13 @@ cdef struct Path:
     uint32_t children
 
 
-cdef struct Column:
+cdef struct DraftColumn:
     uint32_t path, parent, start, count, flags
     uint32_t is_key  # so all its values are the same
 
 
 cdef inline void mark_open(
-    Path* paths, const uint32_t* nodes, size_t node_count, uint32_t ghosts, uint32_t left_open
+    DraftPath* paths, const uint32_t* nodes, size_t node_count, uint32_t ghosts, uint32_t left_open
 ) noexcept nogil:
     cdef size_t i
     for i in range(ghosts):
@@ -63,7 +63,7 @@ cdef inline void deal(
 
 
 cdef inline uint32_t relation(
-    const uint32_t* offsets, Column* column, Column* parent
+    const uint32_t* offsets, DraftColumn* column, DraftColumn* parent
 ) noexcept nogil:
     """The flags that say how a column's nodes are spread over their parents."""
     cdef const uint32_t* own = offsets + column.start

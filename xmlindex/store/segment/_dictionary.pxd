@@ -13,12 +13,12 @@ cdef enum:
     MOST_PROBES = 64  # so that values chosen to collide only cost the dictionary
     SHORT = 16  # a value that fits, with its terminator, is its own key
 
-cdef struct Values:
+cdef struct RawValues:
     const uint8_t* data
     const uint8_t* end
     uint32_t* starts  # of each node's value, in document order
 
-cdef struct Dictionary:
+cdef struct ValueDictionary:
     Vector entries  # for each code, a node that has the value
     Vector codes  # uint16, for each node of the column
     Vector slots
@@ -28,7 +28,7 @@ cdef struct ValueKey:
     uint64_t low, high
 
 
-cdef inline void release_dictionary(Dictionary* dictionary) noexcept nogil:
+cdef inline void release_dictionary(ValueDictionary* dictionary) noexcept nogil:
     release(&dictionary.entries)
     release(&dictionary.codes)
     release(&dictionary.slots)
@@ -65,7 +65,7 @@ cdef inline ValueKey key_of(const uint8_t* value, size_t size, const uint8_t* en
 
 
 cdef inline bint is_constant(
-    const Values* values, const uint32_t* offsets, size_t count
+    const RawValues* values, const uint32_t* offsets, size_t count
 ) noexcept nogil:
     """Are the values all one short one? Indentation often is, and this test is far quicker."""
     cdef const uint32_t* starts = values.starts
@@ -89,7 +89,8 @@ cdef inline bint is_constant(
 
 
 cdef inline int find_dictionary(
-    Dictionary* dictionary, const Values* values, const uint32_t* offsets, size_t count, size_t most
+    ValueDictionary* dictionary, const RawValues* values, const uint32_t* offsets,
+    size_t count, size_t most
 ) except -1 nogil:
     """Fill `entries` and `codes`, unless the values are too many or seldom repeat."""
     cdef size_t bits = 4, i, slot, size, probes, total = 0, found = 0, checkpoint = 1024

@@ -17,10 +17,10 @@ from xmlindex.base._vector cimport (
     ByteVector, Vector, allocate, append, push, release, reserve, vector_bytes
 )
 from xmlindex.store.segment._columns cimport (
-    MOST_KEYS, Column, Path, deal, mark_open, narrow, relation
+    MOST_KEYS, DraftColumn, DraftPath, deal, mark_open, narrow, relation
 )
 from xmlindex.store.segment._dictionary cimport (
-    DICTIONARY_BYTES, Dictionary, Values, find_dictionary, is_constant, look_ahead,
+    DICTIONARY_BYTES, RawValues, ValueDictionary, find_dictionary, is_constant, look_ahead,
     release_dictionary
 )
 from xmlindex.store.segment._format cimport (
@@ -46,10 +46,10 @@ cdef class Packer:
     cdef object compress
     cdef uint32_t split_from
     cdef list frames
-    cdef Values values
+    cdef RawValues values
     cdef uint32_t* offsets  # of each node, in column order
     cdef Vector node_starts, node_offsets, scratch, bloom
-    cdef Dictionary dictionary
+    cdef ValueDictionary dictionary
     cdef Vector columns, column_rows, chunk_rows, page_rows, ranges
     cdef ByteVector shared[3]  # the unfinished shared page of each group
     cdef uint32_t shared_page[3]
@@ -86,9 +86,9 @@ cdef class Packer:
         self.columns.size = self.column_rows.size = self.chunk_rows.size = 0
         self.page_rows.size = self.ranges.size = 0
         self.shared[EXTENTS].size = self.shared[VALUES].size = self.shared[FILTERS].size = 0
-        cdef Path* paths = <Path*>allocate(path_count * sizeof(Path))
+        cdef DraftPath* paths = <DraftPath*>allocate(path_count * sizeof(DraftPath))
         try:
-            memset(paths, 0, path_count * sizeof(Path))
+            memset(paths, 0, path_count * sizeof(DraftPath))
             for p in range(path_count):
                 paths[p].parent = parents[p]
                 paths[p].flags = <uint8_t>label_kinds[labels[p]]
@@ -113,11 +113,11 @@ cdef class Packer:
             free(paths)
         return self.frames, self.directory(), self.column_paths(), bytes(counts), kept
 
-    cdef inline Column* column(self, size_t number) noexcept nogil:
-        return <Column*>self.columns.items + number
+    cdef inline DraftColumn* column(self, size_t number) noexcept nogil:
+        return <DraftColumn*>self.columns.items + number
 
     cdef inline size_t column_count(self) noexcept nogil:
-        return self.columns.size * 4 // sizeof(Column)
+        return self.columns.size * 4 // sizeof(DraftColumn)
 
     cdef int add_column(
         self, uint32_t path, uint32_t parent, uint32_t start, uint32_t count, uint32_t flags
@@ -130,7 +130,7 @@ cdef class Packer:
         return push(&self.columns, False)
 
     cdef int sort(
-        self, Path* paths, size_t path_count, const uint32_t* nodes, size_t node_count,
+        self, DraftPath* paths, size_t path_count, const uint32_t* nodes, size_t node_count,
         const uint32_t* lengths, const uint32_t* lengths_end, uint32_t ghosts,
     ) except -1 nogil:
         """A counting sort of the nodes by path."""
@@ -173,15 +173,15 @@ cdef class Packer:
             cursors[path] += 1
         return 0
 
-    cdef int make_columns(self, Path* paths, size_t path_count) except -1 nogil:
+    cdef int make_columns(self, DraftPath* paths, size_t path_count) except -1 nogil:
         """Give each path a column, or one for each value of its key attribute.
 
         In `<field name="...">` data one path holds unlike values. Apart, they compress better,
         and a query for one field reads no other.
         """
         cdef size_t p, child
-        cdef Path* path
-        cdef Path* owner
+        cdef DraftPath* path
+        cdef DraftPath* owner
         for p in range(path_count - 1, 0, -1):
             path, owner = paths + p, paths + paths[p].parent
             if path.flags == ATTRIBUTE and path.count == owner.count:
@@ -205,7 +205,7 @@ cdef class Packer:
             self.split(paths, p, child)
         return 0
 
-    cdef int is_keyed(self, Path* paths, Path* path) except -1 nogil:
+    cdef int is_keyed(self, DraftPath* paths, DraftPath* path) except -1 nogil:
         """Whether `path` holds many leaves that a first attribute tells from their neighbours."""
         if (
             path.flags != ELEMENT or not path.key or path.has_elements or path.children < 2
@@ -221,7 +221,7 @@ cdef class Packer:
             repeats += keys[i] == keys[i - 1]
         return repeats * 8 < path.count
 
-    cdef int split(self, Path* paths, size_t p, size_t last_child) except -1 nogil:
+    cdef int split(self, DraftPath* paths, size_t p, size_t last_child) except -1 nogil:
         """Deal path `p` and its children into columns, by the codes of its key."""
         cdef const uint16_t* keys = <uint16_t*>self.dictionary.codes.items
         cdef uint32_t key_count = self.dictionary.entries.size, first = self.column_count()
@@ -264,7 +264,7 @@ cdef class Packer:
 
     cdef int encode_columns(self) except -1 nogil:
         cdef size_t number
-        cdef Column* column
+        cdef DraftColumn* column
         for number in range(self.column_count()):
             column = self.column(number)
             if number:
@@ -281,7 +281,7 @@ cdef class Packer:
             self.close_shared(number)
         return 0
 
-    cdef int encode_extent(self, Column* column) except -1 nogil:
+    cdef int encode_extent(self, DraftColumn* column) except -1 nogil:
         cdef const uint32_t* offsets = self.offsets + column.start
         if column.flags & IMPLIED:
             push(&self.column_rows, offsets[0] - self.offsets[self.column(column.parent).start])

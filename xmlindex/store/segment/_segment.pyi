@@ -1,7 +1,12 @@
 from collections.abc import Callable
+from typing import Protocol, type_check_only
 
 from xmlindex.base.arrays import Ints
-from xmlindex.store.snapshot import Usage
+
+@type_check_only
+class _UsageCounters(Protocol):
+    paths: set[int]
+    growth: int
 
 class Segment:
     column_count: int
@@ -18,7 +23,7 @@ class Segment:
         head: bytes,
         path_kinds: bytes,
         read: Callable[[int, int, int], bytes],
-        usage: Usage,
+        usage: _UsageCounters,
     ) -> None: ...
     def add_namespaces(self, first_paths: Ints, counts: Ints, path_count: int) -> None: ...
     def check(self) -> None: ...

@@ -1,4 +1,4 @@
-from xmlindex.store.manifest import PathTable
+from xmlindex.store.path_table import PathTable
 from xmlindex.store.segment._segment import Segment
 from xmlindex.store.segment.raw import RawSegment
 

@@ -17,7 +17,7 @@ from xmlindex.errors import damaged
 from xmlindex.store.segment.raw import RawSegment
 
 
-cdef struct Cursor:
+cdef struct ColumnCursor:
     uint32_t path  # the column's path in the raw segment, plus one; 0 until it has a node
     uint32_t has_values
     Chunk* chunk  # the first that may hold the column's next node
@@ -70,7 +70,9 @@ cdef class Unpacker:
         cdef const uint32_t* starts = segment.offsets(0)
         reserve_more(&self.nodes, segment.size)
         reserve_more(&self.lengths, segment.size)
-        cdef Cursor* cursors = <Cursor*>allocate_zeros(segment.column_count * sizeof(Cursor))
+        cdef ColumnCursor* cursors = <ColumnCursor*>allocate_zeros(
+            segment.column_count * sizeof(ColumnCursor)
+        )
         try:
             for document in range(count):
                 if kept[document]:
@@ -100,12 +102,14 @@ cdef class Unpacker:
             sources=self.sources,
         )
 
-    cdef int copy(self, Segment segment, Cursor* cursors, uint32_t start, uint32_t stop) except -1:
+    cdef int copy(
+        self, Segment segment, ColumnCursor* cursors, uint32_t start, uint32_t stop
+    ) except -1:
         cdef uint32_t offset, number, slot, entry, size, ghosts = segment.ghosts
         cdef uint32_t* nodes = self.nodes.items + self.nodes.size
         cdef uint32_t* lengths = self.lengths.items + self.lengths.size
         cdef size_t filled = self.values.size
-        cdef Cursor* cursor
+        cdef ColumnCursor* cursor
         cdef Chunk* chunk
         cdef const uint8_t* value
         cdef uint8_t* out
@@ -144,9 +148,9 @@ cdef class Unpacker:
         self.values.size = filled
         return 0
 
-    cdef int begin_column(self, Segment segment, Cursor* cursors, uint32_t number) except -1:
+    cdef int begin_column(self, Segment segment, ColumnCursor* cursors, uint32_t number) except -1:
         cdef Column* column = segment.columns + number
-        cdef Cursor* cursor = cursors + number
+        cdef ColumnCursor* cursor = cursors + number
         cursor.has_values = column.kind != ELEMENT
         cursor.chunk = segment.chunks + column.first_chunk
         path = self.path_numbers.get(column.path)

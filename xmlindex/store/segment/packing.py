@@ -4,6 +4,7 @@ import threading
 from typing import NamedTuple
 
 from xmlindex.store import frames
+from xmlindex.store.labels import kinds_of
 from xmlindex.store.segment._pack import Packer
 from xmlindex.store.segment.raw import RawSegment
 
@@ -38,7 +39,7 @@ _packers = _Packers()
 
 def pack(raw: RawSegment) -> PackedSegment:
     """Safe on many threads at once. The result shares no memory with `raw`."""
-    kinds = bytes([label[0] - 48 for label in raw.labels])
+    kinds = kinds_of(raw.labels)
     pages, directory, column_paths, counts, kept = _packers.packer.pack(raw, kinds, SPLIT_FROM)
     return PackedSegment(
         pages=b"".join(pages),

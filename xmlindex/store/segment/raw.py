@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-Bytes = bytes | bytearray | memoryview
-
-# Ends every stored value. It never occurs in UTF-8.
-TERMINATOR = b"\xff"
+from xmlindex.store.frames import Bytes
 
 
 class RawSegment(NamedTuple):
@@ -23,10 +20,10 @@ class RawSegment(NamedTuple):
     path_parents: Bytes
     path_labels: Bytes
     nodes: Bytes  # each node's path in document order; attributes follow their element
-    # One value, with its terminator, for each node that is neither an element nor a ghost.
+    # One value, followed by the byte FF, for each node that is neither an element nor a ghost.
     # A document's value is its name, encoded with "surrogatepass".
     values: Bytes
-    lengths: Bytes  # of each value, without its terminator
+    lengths: Bytes  # of each value, without that byte
     open_at_start: int
     open_at_end: int  # the next segment's `open_at_start`; 0 where a document has ended
     sources: list[bytes]  # where each document that starts here came from; opaque to the store

@@ -11,17 +11,17 @@ from xmlindex.base._interning cimport find
 from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport ByteVector, reserve_more
 from xmlindex.inputs.xml._characters cimport (
-    Text, copy_text, copy_value, ends_name, is_space, name_size, starts_with
+    Chars, copy_text, copy_value, ends_name, is_space, name_size, starts_with
 )
-from xmlindex.inputs.xml._state cimport Scan, Step, attributes_of, elements_of
+from xmlindex.inputs.xml._state cimport PathStep, ScanState, attributes_of, elements_of
 from xmlindex.inputs.xml._values cimport REFERENCE_COST, allowance, collapse_blanks
-from xmlindex.store.segment._builder cimport NODE_WEIGHT, Draft
+from xmlindex.store.segment._builder cimport NODE_WEIGHT, SegmentDraft
 
 cdef enum:
     ROOM = 256  # bytes at the end of each column, for one token between two checks
 
 
-cdef inline int make_room(Draft* draft) except -1 nogil:
+cdef inline int make_room(SegmentDraft* draft) except -1 nogil:
     reserve_more(&draft.nodes, 4 * ROOM)
     reserve_more(&draft.lengths, 4 * ROOM)
     return reserve_more(&draft.values, 4 * ROOM)
@@ -31,19 +31,21 @@ cdef inline size_t free_bytes(const ByteVector* column) noexcept nogil:
     return column.capacity - column.size - ROOM
 
 
-cdef inline Step* look_up(Scan* s, Text name, uint32_t owner, uint32_t* guess) noexcept nogil:
+cdef inline PathStep* look_up(
+    ScanState* s, Chars name, uint32_t owner, uint32_t* guess
+) noexcept nogil:
     cdef Py_ssize_t number = find(&s.step_names, owner, name, name_size(name))
     if number <= 0:
         return NULL
     guess[0] = number
-    return <Step*>s.steps.items + number
+    return <PathStep*>s.steps.items + number
 
 
-cdef inline Text familiar_content(Scan* s, Text p, uint32_t floor) noexcept nogil:
+cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogil:
     """Scan as far as possible, after `make_room`. No end tag leaves under `floor` nodes open."""
-    cdef Draft* draft = s.draft
-    cdef Step* steps = <Step*>s.steps.items
-    cdef Text names = s.step_names.text.items
+    cdef SegmentDraft* draft = s.draft
+    cdef PathStep* steps = <PathStep*>s.steps.items
+    cdef Chars names = s.step_names.text.items
     cdef uint32_t* node = <uint32_t*>(draft.nodes.items + draft.nodes.size)
     cdef uint32_t* length = <uint32_t*>(draft.lengths.items + draft.lengths.size)
     cdef uint8_t* out = draft.values.items + draft.values.size
@@ -55,13 +57,13 @@ cdef inline Text familiar_content(Scan* s, Text p, uint32_t floor) noexcept nogi
         <uint64_t><size_t>draft.nodes.items * (NODE_WEIGHT // 4) + <size_t>draft.values.items
         + draft.next_stage - draft.extra_weight
     )
-    cdef Step* current = steps + s.current
+    cdef PathStep* current = steps + s.current
     cdef uint32_t* guess = s.guess
     cdef uint32_t depth = draft.depth, path, number
     cdef Py_ssize_t size, expanded
-    cdef Step* element
-    cdef Step* step
-    cdef Text q = p
+    cdef PathStep* element
+    cdef PathStep* step
+    cdef Chars q = p
     cdef uint8_t quote
     cdef uint64_t tag = s.tag
     # Where the start tag being read began, to go back to if it proves unfamiliar.

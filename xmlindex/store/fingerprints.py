@@ -32,7 +32,7 @@ def fingerprints(sources: list[bytes]) -> bytes:
     return array("I", map(crc32, chain.from_iterable(map(name_and_path, sources)))).tobytes()
 
 
-class Origins:
+class Fingerprints:
     def __init__(self, contents: Contents) -> None:
         self._segments: list[SegmentEntry] = contents.manifest.segments
         self.data = bytearray(contents.attachment(FINGERPRINTS) if self._segments else b"")

@@ -17,7 +17,7 @@ DTD_SUFFIXES = (".dtd", ".ent", ".mod")
 _MOST_SEARCHED = 20_000
 
 
-class Unread(NamedTuple):
+class UnreadFile(NamedTuple):
     """A file that a document names, and that is missing or out of bounds."""
 
     system_id: str
@@ -36,17 +36,17 @@ class Archive(NamedTuple):
     read: Callable[[str], bytes]
 
 
-class Surroundings:
+class FileResolver:
     def __init__(self, root: str | None, reading: Reading, archive: Archive | None = None) -> None:
         self.root = root
         self.reading = reading
         self._archive = archive
         self._by_name: dict[str, list[str]] | None = None
 
-    def within(self, archive: Archive) -> "Surroundings":
-        return Surroundings(self.root, self.reading, archive)
+    def within(self, archive: Archive) -> "FileResolver":
+        return FileResolver(self.root, self.reading, archive)
 
-    def locate(self, system_id: str, folder: str) -> str | Unread:
+    def locate(self, system_id: str, folder: str) -> str | UnreadFile:
         """The path of what a file in `folder` calls `system_id`."""
         refused = None
         for path in self._candidates(system_id, folder):
@@ -60,7 +60,7 @@ class Surroundings:
                 refused = refused or os.path.dirname(os.path.realpath(path))
         if refused:
             reason = "it is no DTD file (.dtd, .ent, .mod) in the input's folder"
-            return Unread(system_id, reason, f"add --allow-files {refused} to read it")
+            return UnreadFile(system_id, reason, f"add --allow-files {refused} to read it")
         name = _file_name(system_id)
         if _is_address(system_id) and (paths := self._search().get(name)):
             # Of several, the one whose folders agree with the address; then the shallowest.
@@ -70,7 +70,7 @@ class Surroundings:
             "nothing is fetched from the network" if _is_address(system_id) else "it is missing"
         )
         hint = f"put {name} beside the input, or say where it is with --dtd or --allow-files"
-        return Unread(system_id, reason, hint)
+        return UnreadFile(system_id, reason, hint)
 
     def read(self, path: str) -> bytes:
         """The content of a file that `locate` gave."""
@@ -142,7 +142,7 @@ class Surroundings:
         return self._by_name
 
 
-def refuse(unread: Unread, entity: str) -> InputError:
+def refuse(unread: UnreadFile, entity: str) -> InputError:
     return InputError(f"{entity} is another file: {unread}", hint=unread.hint)
 
 

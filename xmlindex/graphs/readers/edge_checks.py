@@ -6,14 +6,14 @@ import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints
 from xmlindex.base.strings import Strings
-from xmlindex.graphs.building.draft import Draft
+from xmlindex.graphs.building.draft import GraphDraft
 from xmlindex.graphs.columns import BATCH
 
 _NULLS = Strings.of(["NULL", "null", "\\N", "NA", "N/A", "n/a", "NaN", "nan", "None", "<NA>"])
 
 
-class Doubts:
-    def __init__(self, draft: Draft) -> None:
+class EdgeListChecks:
+    def __init__(self, draft: GraphDraft) -> None:
         self._draft = draft
         self._first_row = NO_INTS
         self._first_row_uses = 0
