@@ -21,7 +21,7 @@ from xmlindex.graphs.stored import StoredGraph
 from xmlindex.query.steps import NodeTest
 
 
-class Traversal(NamedTuple):
+class AxisTraversal(NamedTuple):
     """An axis as a walk on the edges: to children or parents, for one step or transitively."""
 
     down: bool
@@ -29,17 +29,17 @@ class Traversal(NamedTuple):
     or_self: bool = False
 
     @property
-    def back(self) -> "Traversal":
+    def back(self) -> "AxisTraversal":
         return self._replace(down=not self.down)
 
 
 TRAVERSALS = {
-    "child": Traversal(down=True),
-    "descendant": Traversal(down=True, deep=True),
-    "descendant-or-self": Traversal(down=True, deep=True, or_self=True),
-    "parent": Traversal(down=False),
-    "ancestor": Traversal(down=False, deep=True),
-    "ancestor-or-self": Traversal(down=False, deep=True, or_self=True),
+    "child": AxisTraversal(down=True),
+    "descendant": AxisTraversal(down=True, deep=True),
+    "descendant-or-self": AxisTraversal(down=True, deep=True, or_self=True),
+    "parent": AxisTraversal(down=False),
+    "ancestor": AxisTraversal(down=False, deep=True),
+    "ancestor-or-self": AxisTraversal(down=False, deep=True, or_self=True),
 }
 AXES = (*TRAVERSALS, "self", "attribute")
 
@@ -135,7 +135,7 @@ class GraphAxes:
             return Attributes(self.graph, names)
         return HandleSet(np.sort(self.graph.attributes(nodes.handles, names)[1]))
 
-    def _follow(self, nodes: GraphSet, traversal: Traversal) -> GraphSet:
+    def _follow(self, nodes: GraphSet, traversal: AxisTraversal) -> GraphSet:
         if not nodes.count:
             return NOTHING
         found = self._on_summary(nodes, traversal) if isinstance(nodes, Blocks) else None
@@ -144,7 +144,7 @@ class GraphAxes:
             found = HandleSet(reached)
         return union(found, nodes) if traversal.or_self else found
 
-    def _on_summary(self, nodes: Blocks, traversal: Traversal) -> GraphSet | None:
+    def _on_summary(self, nodes: Blocks, traversal: AxisTraversal) -> GraphSet | None:
         """The step as whole blocks, or None if no summary is both exact and cheap for it."""
         down, deep = traversal.down, traversal.deep
         if down and nodes.chosen[0] and (deep or nodes.chosen.all()):

@@ -9,7 +9,7 @@ import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined, offsets_of
 from xmlindex.graphs.columns import LOW, unique
-from xmlindex.graphs.navigating.axes import TRAVERSALS, Traversal
+from xmlindex.graphs.navigating.axes import TRAVERSALS, AxisTraversal
 from xmlindex.graphs.stored import StoredGraph
 from xmlindex.query.groups import MOST_PAIRS, PAIRS_AT_ONCE, Groups
 
@@ -55,7 +55,7 @@ def attribute_families(graph: StoredGraph, handles: Ints, names: Mask, keep: Kee
 
 
 def _parts(
-    graph: StoredGraph, handles: Ints, traversal: Traversal, keep: Keep
+    graph: StoredGraph, handles: Ints, traversal: AxisTraversal, keep: Keep
 ) -> Iterator[tuple[Ints, Ints]]:
     """The families in order, a few at a time, as their sizes and their concatenated members."""
     cut = int(handles.searchsorted(graph.size))
@@ -81,7 +81,7 @@ def _parts(
 
 
 def _kept(
-    graph: StoredGraph, nodes: Ints, traversal: Traversal, keep: Keep
+    graph: StoredGraph, nodes: Ints, traversal: AxisTraversal, keep: Keep
 ) -> Iterator[tuple[Ints, Ints]]:
     """`_parts` for nodes that are not attributes."""
     for count, rows, members in _neighbours(graph, nodes, traversal):
@@ -99,7 +99,7 @@ def _add_attributes(
 
 
 def _neighbours(
-    graph: StoredGraph, nodes: Ints, traversal: Traversal
+    graph: StoredGraph, nodes: Ints, traversal: AxisTraversal
 ) -> Iterator[tuple[int, Ints, Ints]]:
     """For a few of `nodes` at a time: their number, and sorted (row, node reached) pairs."""
     if not traversal.deep:
