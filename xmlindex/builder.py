@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class BuildReport(NamedTuple):
+    """What a build read and wrote, for the command line's final report."""
+
     documents: int
     nodes: int
     paths: int  # of elements and attributes
@@ -99,7 +101,7 @@ def write_index(
         if not manifest.segments:
             raise _nothing_to_index(inputs, notes)
         record_inputs(writer, inputs, reading)
-        # Before the commit, so that a caller who turns warnings into errors is left with no index.
+        # Warn before the commit: if warnings are set to raise, no index must be left.
         notes.emit_warnings(work["quiet"])
         if kinds:
             from xmlindex.indexes.structural.deriving import derive_into

@@ -1,11 +1,11 @@
-"""The exception classes. Each says what is wrong, where, and what to do about it."""
+"""The package's exceptions and warnings. An error says what is wrong, where, and what to do."""
 
 import sys
 import warnings
 
 
 class XMLIndexError(Exception):
-    """The base of every error that xmlindex raises."""
+    """The base class of every error that xmlindex raises. `hint` suggests what to do about it."""
 
     def __init__(self, message: str, *, hint: str | None = None) -> None:
         super().__init__(message)

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 
 class GraphReport(NamedTuple):
+    """What a graph build read and wrote. As a string, it is the command line's final report."""
+
     format: str
     nodes: int
     edges: int
@@ -34,7 +36,7 @@ class GraphReport(NamedTuple):
     roots: int
     cycle: Cycle | None
     summaries: dict[str, Report]
-    notes: list[str]  # what the file holds and the index does not
+    notes: list[str]  # on data in the file that the index leaves out
 
     def __str__(self) -> str:
         counts = {"node": self.nodes, "edge": self.edges, "label": self.labels}
@@ -42,8 +44,8 @@ class GraphReport(NamedTuple):
         lines[0] += ", with cycles" if self.cycle else ", no cycles"
         if self.cycle and not self.roots:
             lines[0] += " and no root"
-            way_out = self.cycle.way_out(self.format)
-            lines.append(f"{self.cycle}; start queries with //, not /, or {way_out}")
+            remedy = self.cycle.remedy(self.format)
+            lines.append(f"{self.cycle}; start queries with //, not /, or {remedy}")
         elif self.cycle:
             lines.append(str(self.cycle))
         for kind, report in self.summaries.items():
@@ -112,7 +114,7 @@ def write_graph(
         notes, messages, repairs = draft.left_out, draft.warnings, draft.repairs
         del draft
         messages += [f"{about['source']}: left out {note}" for note in notes if warn_of_notes]
-        # Before the commit, so that a caller who turns warnings into errors is left with no index.
+        # Warn before the commit: if warnings are set to raise, no index must be left.
         for message in repairs if flags["quiet"] else messages + repairs:
             warn(message)
         cycle = find_cycle(writer)
@@ -120,7 +122,7 @@ def write_graph(
             raise InputError(
                 f"the external method cannot take a graph with cycles: {cycle}",
                 file=about["source"],
-                hint=f"use the method auto or memory, or {cycle.way_out(about['format'])}",
+                hint=f"use the method auto or memory, or {cycle.remedy(about['format'])}",
             )
         reports = add_summaries(
             writer, kinds, method=method, memory=memory, tmp=tmp, progress=progress
@@ -146,7 +148,7 @@ def _reader_options(input: GraphFile, flags: GraphFlags) -> ReaderOptions:
 
 
 def _check_choices(format: str | None, method: str, kinds: list[str]) -> None:
-    """Before any reading, which may take long."""
+    """Refuse bad flags before reading the graph, which may take long."""
     if format is not None and format not in FORMATS:
         raise InputError(f"{format!r} is not a format", hint=f"choose from {', '.join(FORMATS)}")
     if method not in METHODS:

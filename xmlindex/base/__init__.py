@@ -1,1 +1,1 @@
-"""Small parts that every layer shares. They know nothing of XML or of indexes."""
+"""General-purpose parts that every layer shares: arrays, strings, threads and scratch space."""

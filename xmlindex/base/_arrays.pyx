@@ -35,7 +35,7 @@ def places_in(sorted_values, wanted):
 
 
 def spread(sizes):
-    """For every member of groups of these sizes: its group, and its rank there."""
+    """Expand groups of these sizes: for each member, its group and its position in the group."""
     sizes = np.ascontiguousarray(sizes, np.int64)
     cdef Py_ssize_t count, group, used = 0
     cdef const int64_t* given = <int64_t*>address(sizes, 8, &count)
@@ -53,7 +53,7 @@ def spread(sizes):
 
 
 def rises(values, bint strictly=False):
-    """Whether the values are sorted, and if `strictly`, distinct too."""
+    """Whether the values are in ascending order; if `strictly`, with no repeats."""
     values = np.ascontiguousarray(values, np.int64)
     cdef Py_ssize_t count, i
     cdef const int64_t* given = <int64_t*>address(values, 8, &count)

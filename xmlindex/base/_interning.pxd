@@ -88,7 +88,7 @@ cdef inline Py_ssize_t find(
 cdef inline Py_ssize_t intern(
     InternTable* table, uint32_t scope, const void* text, size_t size
 ) except -1 nogil:
-    """The key's number, which is the old `count` if the key is new."""
+    """The key's number. A new key is added, and gets the number that `count` had before."""
     cdef Py_ssize_t number = find(table, scope, text, size)
     if number >= 0:
         return number

@@ -8,7 +8,7 @@ from xmlindex.base._arrays import places_in as places_in
 from xmlindex.base._arrays import rises as rises
 from xmlindex.base._arrays import spread as spread
 
-# Spelled out, since importing numpy.typing adds to every command's start.
+# Written in full, because importing numpy.typing slows the start of every command.
 Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.int64]]
 Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float64]]
 Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
@@ -18,21 +18,21 @@ NO_INTS: Ints = np.empty(0, np.int64)
 
 
 def offsets_of(sizes: Array) -> Ints:
-    """Where each of some consecutive groups starts, and where the last one ends."""
+    """Prefix sums: where each group of these sizes starts, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 
 
 def firsts(values: Array) -> Mask:
-    """Which values differ from the one before."""
+    """A mask of the values that differ from the one before, and of the first."""
     result = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=result[1:])
     return result
 
 
 def distinct(values: Ints) -> tuple[Ints, Ints]:
-    """The sorted distinct values, and where each value went. Quick on sorted input."""
+    """The sorted distinct values, and each value's index among them. Quick on sorted input."""
     if rises(values, strictly=True):
         return values, np.arange(len(values))
     order = values.argsort(kind="stable")
@@ -44,4 +44,5 @@ def distinct(values: Ints) -> tuple[Ints, Ints]:
 
 
 def joined(parts: list[Ints]) -> Ints:
+    """The arrays concatenated. A single one is not copied, and none give an empty array."""
     return parts[0] if len(parts) == 1 else np.concatenate([NO_INTS, *parts])

@@ -1,4 +1,4 @@
-"""The --memory, --jobs and --tmp settings, read the same way by every command."""
+"""The limits on a command's resources: its memory budget and its number of threads."""
 
 from xmlindex.base.platform import usable_cores
 from xmlindex.errors import InputError
@@ -8,7 +8,7 @@ _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 
 
 def memory_bytes(memory: int | str) -> int:
-    """Bytes in a size such as 512M, 1.5GB or 1000000."""
+    """The number of bytes in a size such as 512M, 1.5GB or 1000000."""
     text = str(memory).strip().upper().removesuffix("B").removesuffix("I")
     unit = text[-1:] if text[-1:] in _UNITS else ""
     try:

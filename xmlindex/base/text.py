@@ -1,8 +1,8 @@
-"""Small pieces of wording for people. Light enough for any command to import."""
+"""Formatting counts, sizes, durations and users' text for a terminal. It imports almost nothing."""
 
 
 def printable(text: str) -> str:
-    """With each character that a screen would obey, or hide, spelled as in Python."""
+    """The text with each control or invisible character replaced by its Python escape."""
     if text.isprintable():
         return text
     from unicodedata import category
@@ -43,7 +43,7 @@ def columns_of(text: str) -> int:
 
 
 def shortened(text: str, columns: int) -> str:
-    """Printable, and cut to fit."""
+    """The text made printable, and cut with an ellipsis to fit in `columns`."""
     text = printable(text[: 2 * columns + 1])
     if columns_of(text) <= columns:
         return text

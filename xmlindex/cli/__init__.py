@@ -19,16 +19,16 @@ _SIGNALLED = 128
 
 
 class _Stopped(BaseException):
-    """A signal asked us to end. Raising lets every writer clear up, as it does on Ctrl-C."""
+    """Raised on SIGTERM or SIGHUP, so that writers clean up as they do on Ctrl-C."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the process's command line, or just `arguments`, and return the exit status."""
     if arguments is not None:
         return _run(list(arguments))
-    # Starting the threads of a library that we never call would double numpy's import time.
+    # We never call OpenBLAS, and starting its threads would double numpy's import time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and little garbage.
+    # Collect garbage less often: imports make many objects, and free few.
     gc.set_threshold(100_000)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:

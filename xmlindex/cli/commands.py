@@ -1,4 +1,4 @@
-"""Every command and flag, as data. Parsing, help, completion and a test of the docs all read it."""
+"""The table of commands and flags, from which parsing, `--help` and shell completion are made."""
 
 from collections.abc import Callable
 from typing import Any
@@ -36,7 +36,7 @@ class Argument:
 
 
 class Command:
-    """It is run by the function `name` in the module `module` of this package."""
+    """A subcommand. The function `name` in the module `module` of this package runs it."""
 
     def __init__(
         self, name: str, module: str, summary: str, examples: list[str], *arguments: Argument
@@ -81,7 +81,7 @@ _INPUTS = Argument(
 _OUTPUT = Argument("-o --output", "the folder of the new index", "INDEX", required=True)
 _WITH = Argument(
     "--with",
-    "summaries to build: 1, forward, fb, a0, a1, ...",
+    "structural summaries to build: 1, forward, fb, a0, a1, ...",
     "KIND,...",
     keyword="summaries",
     offers=KINDS,
@@ -89,32 +89,41 @@ _WITH = Argument(
     action="extend",
 )
 _READING = (
-    Argument("--parser", "html takes web pages (default: auto)", choices=("auto", "lxml", "html")),
-    Argument("--strict", "take well-formed XML only"),
-    Argument("--repair", "repair common faults, and report them"),
-    Argument("--multi-document", "take glued documents and logs with no root"),
+    Argument(
+        "--parser", "use html for web pages (default: auto)", choices=("auto", "lxml", "html")
+    ),
+    Argument("--strict", "accept only XML that is well-formed in every detail"),
+    Argument("--repair", "repair common errors, such as a bare &, and report them"),
+    Argument("--multi-document", "accept several documents in one file, or a log with no root"),
     Argument("--encoding", "use this encoding, whatever a file declares", "NAME"),
-    Argument("--dtd", "read this in place of each document's external DTD", "FILE"),
-    Argument("--allow-files", "let DTDs and entities be read from here", "DIR", action="append"),
-    Argument("--include", "which files to take in folders and archives", "GLOB", action="append"),
+    Argument("--dtd", "use this DTD in place of each document's external one", "FILE"),
+    Argument(
+        "--allow-files", "also read DTDs and entities from this folder", "DIR", action="append"
+    ),
+    Argument(
+        "--include",
+        "in folders and archives, read only the files that match",
+        "GLOB",
+        action="append",
+    ),
 )
-_QUIET = Argument("-q --quiet", "print no progress and no closing line")
+_QUIET = Argument("-q --quiet", "print no progress and no final report")
 
 
 def _work(force: str) -> tuple[Argument, ...]:
     return (
-        Argument("--memory", "for all workers together (default: 512M)", "SIZE", type=_memory),
-        Argument("--jobs", "how many workers (default: one for each core)", "N", type=_at_least(1)),
-        Argument("--tmp", "where temporary files go", "DIR"),
+        Argument("--memory", "memory budget of all threads (default: 512M)", "SIZE", type=_memory),
+        Argument("--jobs", "number of threads (default: one per core)", "N", type=_at_least(1)),
+        Argument("--tmp", "the folder for temporary files", "DIR"),
         Argument("--force", force),
         _QUIET,
     )
 
 
-_ASKING = (
+_QUERYING = (
     Argument(
         "-N --namespace",
-        "bind a prefix, overriding the documents",
+        "bind a namespace prefix (default: as the documents do)",
         "PREFIX=URI",
         keyword="namespaces",
         type=_pair,
@@ -128,9 +137,9 @@ _ASKING = (
         type=_pair,
         action="append",
     ),
-    Argument("--document", "ask only the documents whose names match", "GLOB"),
-    Argument("--limit", "stop after so many results", "N", type=_at_least(0)),
-    Argument("--strict", "XPath 1.0 to the letter"),
+    Argument("--document", "query only the documents whose names match", "GLOB"),
+    Argument("--limit", "stop after N results", "N", type=_at_least(0)),
+    Argument("--strict", "follow XPath 1.0 exactly, with no extensions"),
 )
 
 _ALL = (
@@ -152,7 +161,7 @@ _ALL = (
         "show the paths in an index, with counts and sample values",
         ["dblp.xidx --depth 3", "dblp.xidx --format html > dblp.html"],
         _INDEX,
-        Argument("--depth", "show only so many levels", "N", type=_at_least(1)),
+        Argument("--depth", "show only the first N levels", "N", type=_at_least(1)),
         Argument("--format", "what to print (default: tree)", choices=("tree", "json", "html")),
     ),
     Command(
@@ -165,9 +174,9 @@ _ALL = (
         Argument(
             "--format", "what to print (default: xml)", choices=("xml", "text", "json", "count")
         ),
-        Argument("--using", "run on this summary", "KIND", offers=KINDS),
+        Argument("--using", "use this summary, and not the cheapest one", "KIND", offers=KINDS),
         Argument("--explain", "print the plan and its cost on standard error"),
-        *_ASKING,
+        *_QUERYING,
     ),
     Command(
         "table",
@@ -188,14 +197,14 @@ _ALL = (
         Argument("-o --output", "write here and not to standard output", "FILE"),
         Argument(
             "--format",
-            "what to write (default: by FILE's suffix, or csv)",
+            "what to write (default: from FILE's suffix, or else csv)",
             choices=("csv", "tsv", "jsonl", "parquet"),
         ),
-        Argument("--separator", "what joins several matches in a cell (default: |)", "TEXT"),
-        Argument("--raw", "put no ' before text that a spreadsheet would run"),
+        Argument("--separator", "goes between several matches in one cell (default: |)", "TEXT"),
+        Argument("--raw", "do not put ' before text that a spreadsheet would run as a formula"),
         Argument("--force", "replace an existing FILE"),
         _QUIET,
-        *_ASKING,
+        *_QUERYING,
     ),
     Command(
         "info",
@@ -213,7 +222,7 @@ _ALL = (
         _INDEX,
         _INPUTS,
         *_READING,
-        *_work("replace a document of the same name from another place"),
+        *_work("replace a document of the same name that came from another file"),
     ),
     Command(
         "remove",
@@ -227,11 +236,11 @@ _ALL = (
     Command(
         "update",
         "writing",
-        "catch up with new, changed and deleted source files",
+        "update an index from its new, changed and deleted source files",
         ["cldr.xidx --check", "cldr.xidx"],
         _INDEX,
         Argument("--check", "list the changes and write nothing"),
-        *_work("go on even if a whole input is missing"),
+        *_work("if a whole input is missing, remove its documents"),
     ),
     Command(
         "verify",
@@ -244,11 +253,17 @@ _ALL = (
     Command(
         "derive",
         "writing",
-        "add summaries to an index, without its source files",
+        "add structural summaries to an index, without its source files",
         ["dblp.xidx fb a2"],
         _INDEX,
-        Argument("KIND", "1, forward, fb, a0, a1, ...", keyword="kinds", offers=KINDS, nargs="+"),
-        *_work("build a summary again if it is there"),
+        Argument(
+            "KIND",
+            "a summary: 1, forward, fb, a0, a1, ...",
+            keyword="kinds",
+            offers=KINDS,
+            nargs="+",
+        ),
+        *_work("rebuild a summary that the index already has"),
     ),
     Command(
         "blocks",
@@ -270,22 +285,28 @@ _ALL = (
         _OUTPUT,
         _WITH,
         Argument(
-            "--method", "where to partition (default: auto)", choices=("auto", "memory", "external")
+            "--method",
+            "compute summaries in memory, or on disk (default: auto)",
+            choices=("auto", "memory", "external"),
         ),
         Argument(
             "--format",
-            "what INPUT holds (default: told from it)",
+            "the format of INPUT (default: detected)",
             choices=("edges", "obo", "graphml", "rdf", "xml"),
         ),
-        Argument("--labels", "rows of id, label and further attributes", "FILE"),
-        Argument("--label-by", "the property that labels a node", "PROPERTY"),
+        Argument("--labels", "a table of nodes: id, label and any further attributes", "FILE"),
+        Argument("--label-by", "use this property of each node as its label", "PROPERTY"),
         Argument(
             "--relations",
-            "the relations that are edges (default: all, but is_a in OBO)",
+            "which relations become edges (default: all; in OBO, is_a)",
             "NAME,...|all",
         ),
-        Argument("--columns", "an edge list's columns, from 1", "parent=2,child=1,label=3"),
-        Argument("--delimiter", "what parts an edge list's columns", "TEXT"),
+        Argument(
+            "--columns",
+            "which column of an edge list holds what, by number or heading",
+            "parent=2,child=1,label=3",
+        ),
+        Argument("--delimiter", "an edge list's field separator (default: detected)", "TEXT"),
         *_READING,
         *_work("replace an existing index"),
     ),

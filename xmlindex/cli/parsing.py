@@ -36,11 +36,11 @@ class UsageError(XMLIndexError):
 
 
 class Answered(Exception):
-    """The command line asks only for this text."""
+    """The command line asks only for help or the version. The message is the text to print."""
 
 
 def parse(arguments: list[str]) -> tuple[Command, dict[str, Any]]:
-    """A flag that is not given is left out, so that the Python interface's default holds."""
+    """The command and its keywords. Flags that are not given are left out, so defaults apply."""
     if not arguments:
         raise UsageError("name a command", usage=f"{_overview()}\n")
     name, *rest = arguments

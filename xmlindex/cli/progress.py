@@ -1,4 +1,4 @@
-"""The progress bar. It shows only on a screen, and only once a command has taken a moment."""
+"""The progress bar. It shows only on a terminal, and only once a command has taken a moment."""
 
 import os
 import sys
@@ -12,9 +12,9 @@ _BAR_WIDTH = 24
 
 
 class ProgressBar:
-    """A `progress=` callback, and the stopwatch for a closing line.
+    """A `progress=` callback that draws a bar. It also times the command, for its final report.
 
-    `unit` names what is counted; with None only the share shows.
+    `unit` names what is counted. With None, only the percentage shows.
     """
 
     def __init__(self, verb: str, unit: str | None = None, quiet: bool = False) -> None:
@@ -39,7 +39,7 @@ class ProgressBar:
             terminal.set_status(self.line(done, total, now - self._stage_started))
 
     def stage(self, name: str, done: int, total: int | None) -> None:
-        """The callback of work in stages."""
+        """The callback for functions that report (stage, done, total)."""
         if name != self._verb:
             self._verb, self._stage_started = name, time.monotonic()
         self(done, total)
@@ -59,7 +59,7 @@ class ProgressBar:
         return "  ".join(parts)
 
     def close(self, summary: str, *notes: str) -> None:
-        """Print the closing line."""
+        """Print the final report."""
         if not self._quiet:
             taken = text.duration(time.monotonic() - self._started)
             terminal.say("\n".join([f"{summary}, in {taken}", *notes]))

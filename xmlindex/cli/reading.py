@@ -22,7 +22,7 @@ Pairs = Iterable[tuple[str, str]]
 
 def _print(pieces: Iterable[bytes], format: str) -> bool:
     """Whether there was anything."""
-    return terminal.write(pieces, _SPELLINGS.get(format, terminal.PLAIN_SPELLING))
+    return terminal.write(pieces, _SPELLINGS.get(format, terminal.PLAIN_ESCAPE))
 
 
 def _bindings(namespaces: Pairs, variables: Pairs, strict: bool) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Standard output and standard error. No control character from a user's data reaches a screen."""
+"""Writing to standard output and standard error. On a terminal, control characters are escaped."""
 
 import os
 import re
@@ -10,13 +10,13 @@ from xmlindex.errors import InputError
 
 # In UTF-8: C0 but for tab and line feed, DEL, C1, and the bytes of a surrogate.
 _CONTROLS = rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xed[\xa0-\xbf][\x80-\xbf]"
-PLAIN_SPELLING = "\\x{:02x}"
+PLAIN_ESCAPE = "\\x{:02x}"
 _ERASE_LINE = "\r\x1b[K"
 _status_shown = False
 
 
 class OutputClosed(Exception):
-    """Whoever read the results has had enough. Any other broken pipe is a failure."""
+    """The reader of standard output has closed it, as `head` does. This is not a failure."""
 
 
 def is_screen(stream: object) -> bool:
@@ -30,22 +30,22 @@ def width(descriptor: int) -> int:
         return 80
 
 
-def write(pieces: Iterable[bytes], spelling: str = PLAIN_SPELLING) -> bool:
-    """Send UTF-8 to standard output, and say whether there was any.
+def write(pieces: Iterable[bytes], escape: str = PLAIN_ESCAPE) -> bool:
+    """Write pieces of UTF-8 to standard output. Returns whether there were any bytes.
 
-    On a screen, a control character shows as `spelling`.
+    On a terminal, each control character is replaced by `escape.format(its code point)`.
     """
     if sys.stdout is None:
         raise OutputClosed
 
-    def spell(match: re.Match[bytes]) -> bytes:
-        return spelling.format(ord(match[0].decode(errors="surrogatepass"))).encode()
+    def escaped(match: re.Match[bytes]) -> bytes:
+        return escape.format(ord(match[0].decode(errors="surrogatepass"))).encode()
 
     on_screen = is_screen(sys.stdout)
     stream, written = sys.stdout.buffer, False
     for piece in pieces:
         written = written or bool(piece)
-        view = memoryview(re.sub(_CONTROLS, spell, piece) if on_screen else piece)
+        view = memoryview(re.sub(_CONTROLS, escaped, piece) if on_screen else piece)
         try:
             while view:  # Under `python -u` the stream is raw, and may take only a part.
                 view = view[stream.write(view) or 0 :]
@@ -63,7 +63,7 @@ def show(text: str) -> None:
 
 
 def abandon_output() -> None:
-    """Drop what could not be written, or Python would try again at exit and complain."""
+    """Discard output that cannot be written, or Python would try again at exit and complain."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
@@ -78,7 +78,7 @@ def say(message: str) -> None:
 
 
 def set_status(line: str) -> None:
-    """Replace the progress line, which only a screen has."""
+    """Replace the progress line on the terminal. An empty line erases it."""
     global _status_shown
     if line or _status_shown:
         _status_shown = bool(line)
@@ -91,4 +91,4 @@ def _to_standard_error(text: str) -> None:
             sys.stderr.write(text)
             sys.stderr.flush()
     except OSError:
-        pass  # Nobody is listening, which is no reason to give up the work.
+        pass  # A closed standard error is no reason to stop the work.

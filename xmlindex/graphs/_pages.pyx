@@ -1,4 +1,4 @@
-"""The pages of a column: their encoding, and access that decodes them on demand.
+"""The pages of a graph's columns: encoding them, and decoding them on demand.
 
 A page of integers is one header byte and then byte planes, lowest first. The header's low four
 bits count the planes. With DELTA set, the planes hold zigzag differences from the value before.
@@ -68,7 +68,11 @@ cdef void* decode(const uint8_t* page, size_t size, size_t count, uint64_t limit
 
 
 cdef class ColumnPages:
-    """`length` integers below `limit`, or plain bytes if that is None; `1 << shift` to a page."""
+    """Random access to a column of `length` items, with `1 << shift` on each page.
+
+    The items are integers below `limit`, or bytes if that is None. `read(number)` supplies a page
+    when it is first needed, and it stays decoded until `drop(number)`.
+    """
 
     def __cinit__(self, uint64_t length, int shift, limit, read):
         self.length, self.shift, self.read = length, shift, read
@@ -130,7 +134,7 @@ cdef class ColumnPages:
         return result
 
     def ranges(self, starts, stops):
-        """The items in each range, end to end, as bytes."""
+        """The items from each start to its stop, concatenated, as bytes."""
         cdef Py_ssize_t count, i
         cdef const uint64_t* start = <uint64_t*>address(starts, 8, &count)
         cdef const uint64_t* stop = <uint64_t*>checked_address(stops, 8, count)
@@ -147,7 +151,7 @@ cdef class ColumnPages:
         return result
 
     def search(self, keys, pages):
-        """How many values are less than each key, given the page on which they end."""
+        """For each key, how many values are less. `pages` says which page to search for it."""
         cdef Py_ssize_t count, i
         cdef const int64_t* key = <int64_t*>address(keys, 8, &count)
         cdef const uint64_t* page = <uint64_t*>checked_address(pages, 8, count)
@@ -167,7 +171,7 @@ cdef class ColumnPages:
 
 
 def hashes(strings):
-    """The 30 bits by which an identifier is found. They are part of the format."""
+    """Each identifier's 30-bit hash, by which it is looked up. It is part of the storage format."""
     cdef Texts texts = texts_of(strings)
     result = np.empty(texts.count, np.int64)
     cdef int64_t* out = <int64_t*>checked_address(result, 8, texts.count)

@@ -1,7 +1,7 @@
-"""What can be reached along stored lists, in any number of steps.
+"""Reachability: the descendants or ancestors of nodes in a stored graph.
 
-Parents are numbered before their children, cycles aside. Visiting the waiting nodes in the order
-of their numbers, as a lift serves floors, therefore reads each page once, however small the cache.
+Parents are numbered before their children, except on cycles. So visiting the waiting nodes in order
+of their numbers, in one sweep after another, reads each page once, however small the cache.
 """
 
 import numpy as np
@@ -20,13 +20,16 @@ cdef enum:
 
 
 cdef class Traversal:
-    """One search at a time. Inside, nodes are mirrored if the lists lead to lower numbers."""
+    """Searches along adjacency lists, one search at a time.
+
+    Set `mirrored` if the lists lead to lower numbers, as those of parents do. It then sweeps down.
+    """
 
     cdef ColumnPages starts, items
     cdef uint64_t size
     cdef bint mirrored
     cdef uint64_t* seen
-    # A bit on one level says that the word below it is not zero.
+    # The nodes to visit, as a tree of bitmaps: a bit says that its word one level down is not zero.
     cdef uint64_t* waiting[LEVELS]
     cdef Vector found
     cdef size_t work
@@ -71,7 +74,7 @@ cdef class Traversal:
         return 0
 
     cdef int64_t pop(self, uint64_t place) noexcept:
-        """Take the first waiting place from this one on, or return -1."""
+        """Remove and return the first waiting node from `place` on, or -1 if there is none."""
         cdef int level = 0
         cdef uint64_t word = self.waiting[0][place >> 6] >> (place & 63)
         while not word:
@@ -120,7 +123,7 @@ cdef class Traversal:
         return self.taken()
 
     def from_each(self, sources, size_t enough):
-        """`from_all` for one source after another until `enough` is found: sizes, and nodes."""
+        """`from_all` for each source in turn, until `enough` nodes are found: counts, and nodes."""
         cdef Py_ssize_t count, row = 0
         cdef const int64_t* nodes = <int64_t*>address(sources, 8, &count)
         cdef size_t before

@@ -37,7 +37,7 @@ def _require(holds: object, what: str, fault: str) -> None:
 
 
 def _digest(pairs: Pairs) -> int:
-    """Equal for equal sets of pairs, in any order; for others, only by a rare chance."""
+    """A hash of a set of pairs that does not depend on their order."""
     total = 0
     for high, low in pairs:
         words = (high << 32 | low).astype(np.uint64)
@@ -116,7 +116,7 @@ def _check_properties(graph: StoredGraph) -> None:
 
 
 def _check_partition(partition: Partition, what: str) -> Array:
-    """Returns each node's block."""
+    """Check that blocks and extents agree. Returns each node's block."""
     blocks = np.empty(len(partition.blocks), np.uint32)
     for start, part in partition.blocks.batches():
         blocks[start : start + len(part)] = part

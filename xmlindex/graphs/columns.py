@@ -21,7 +21,7 @@ BATCH = 1 << 16
 # A key is two numbers, `high << 32 | low`, each under MOST.
 MOST = 1 << 31
 LOW = (1 << 32) - 1
-# A page of bytes has this many more bits of index than a page of integers.
+# A page of bytes holds 2 ** BYTES_SHIFT times as many items as a page of integers.
 BYTES_SHIFT = 2
 PAGE_SIZES = struct.Struct("<II")  # stored, and decoded
 
@@ -31,7 +31,7 @@ def bundle_name(column: str, number: int) -> str:
 
 
 def whole_number(record: Any, key: str, most: int) -> int:
-    """An entry of the settings."""
+    """`record[key]` from the manifest's settings, checked to be an integer from 0 to `most`."""
     value = record.get(key) if isinstance(record, dict) else None
     if type(value) is not int or not 0 <= value <= most:
         raise damaged(f"the graph's settings have no valid entry for {key}")
@@ -49,6 +49,8 @@ class _CachedPage:
 
 
 class GraphColumns:
+    """Opens the columns of the graph in a snapshot, by name."""
+
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.settings = snapshot.manifest.settings["graph"]
@@ -95,7 +97,7 @@ class GraphColumns:
 
 
 class IntColumn:
-    """Integers from 0 up to, but not including, `limit`."""
+    """A column of integers from 0 up to, but not including, `limit`."""
 
     def __init__(
         self, columns: GraphColumns, name: str, limit: int, length: int | None = None
@@ -125,13 +127,13 @@ class IntColumn:
         return self.between(0, len(self))
 
     def batches(self) -> Iterator[tuple[int, Ints]]:
-        """Everything, with the index at which each batch starts."""
+        """The whole column in batches, each with the index at which it starts."""
         for start in range(0, len(self), BATCH):
             yield start, self.between(start, min(start + BATCH, len(self)))
 
 
 class KeyColumn(IntColumn):
-    """Ascending keys. The first of each page is kept apart, so a search reads one page."""
+    """A sorted column. Each page's first key is also stored apart, so a search reads one page."""
 
     def __init__(self, columns: GraphColumns, name: str) -> None:
         super().__init__(columns, name, MOST << 32)
@@ -147,7 +149,7 @@ class KeyColumn(IntColumn):
         return places
 
     def within(self, lows: Ints, width: int) -> tuple[Ints, Ints]:
-        """Each row of `lows` paired with the index of every key with `low <= key < low + width`."""
+        """For each stored key with `low <= key < low + width`: the row of `lows`, and its index."""
         starts = self.search(lows)
         rows, ranks = spread(np.maximum(self.search(lows + width) - starts, 0))
         return rows, starts[rows] + ranks
@@ -158,7 +160,7 @@ class KeyColumn(IntColumn):
 
 
 class TextColumn:
-    """Strings: their UTF-8 end to end, and where each starts."""
+    """A column of strings, stored as their concatenated UTF-8 and the offset of each."""
 
     def __init__(self, columns: GraphColumns, name: str, count: int) -> None:
         self.data = columns.pages(f"{name}.text", None)
@@ -180,7 +182,7 @@ class TextColumn:
 
 
 class ListColumn:
-    """An ascending list of numbers below `limit` for each of `count` owners."""
+    """A column of `count` ascending lists of numbers below `limit`, such as adjacency lists."""
 
     def __init__(self, columns: GraphColumns, name: str, count: int, limit: int) -> None:
         self.items = IntColumn(columns, f"{name}.items", limit)
@@ -194,7 +196,7 @@ class ListColumn:
         return starts, stops
 
     def pairs(self, owners: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """The items of `owners` in bounded batches, each beside its owner's row."""
+        """The items in the lists `owners`, in bounded batches of (row of `owners`, item)."""
         starts, stops = self.bounds(owners)
         offsets = offsets_of(stops - starts)
         for first in range(0, int(offsets[-1]), BATCH):
@@ -223,7 +225,7 @@ class ListColumn:
 
 
 class Links:
-    """The edges of a graph, from both ends."""
+    """The edges of a graph, as each node's list of children and its list of parents."""
 
     def __init__(self, columns: GraphColumns, prefix: str, count: int) -> None:
         self.children = ListColumn(columns, f"{prefix}children", count, count)
@@ -236,9 +238,10 @@ class Links:
         return Traversal(self.lists(down).starts.pages, self.lists(down).items.pages, not down)
 
     def follow(self, sources: Ints, down: bool, deep: bool) -> Ints:
-        """The ascending nodes one step from the ascending `sources`, or if `deep`, one or more.
+        """The children or parents of the sorted `sources`; if `deep`, descendants or ancestors.
 
-        Node 0 stands above every other, though only those with no parent are listed under it.
+        The result is sorted. Node 0 counts as an ancestor of every other, even of one on a cycle
+        that no root leads to.
         """
         if not deep or not len(sources):
             return self.lists(down).union(sources)

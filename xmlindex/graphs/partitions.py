@@ -12,7 +12,10 @@ from xmlindex.indexes.structural.kinds import meaning
 
 
 class Partition:
-    """Block 0 holds the document node alone. This class is the partition by label."""
+    """A partition of the nodes into blocks. Block 0 holds only the document node.
+
+    Used directly, it is the partition by label: block n holds the nodes with label n.
+    """
 
     def __init__(self, columns: GraphColumns, prefix: str, size: int, count: int) -> None:
         self.count = count
@@ -28,7 +31,7 @@ class Partition:
         return np.diff(self.extents.starts.whole())
 
     def members(self, chosen: Mask, size: int) -> Iterator[Ints]:
-        """The `size` nodes of the chosen blocks, ascending."""
+        """The nodes of the chosen blocks, ascending and in batches. `size` is their number."""
         total = len(self.blocks)
         if chosen[1:].all():
             for start in range(1 - int(chosen[0]), total, BATCH):
@@ -44,7 +47,7 @@ class Partition:
 
 
 class GraphSummary(Partition):
-    """A summary: a partition, and the graph of its blocks."""
+    """A structural summary: a partition of the nodes, and the edges between its blocks."""
 
     def __init__(self, columns: GraphColumns, name: str, size: int, label_count: int) -> None:
         self.kind = name
@@ -61,10 +64,11 @@ class GraphSummary(Partition):
         return self.label_column.whole()
 
     def decides(self, down: bool, deep: bool, steps: int) -> bool:
-        """Whether a step from whole blocks, which `steps` steps have reached, finds whole blocks.
+        """Whether the summary alone answers a step, after it has answered `steps` earlier ones.
 
-        Nodes of a block are alike in their parents (backward), or in their children (forward).
-        So a step down finds all or none of a backward block, and a step up of a forward one.
+        Nodes of a block are alike in their parents (backward), or in their children (forward). So a
+        step down finds all or none of a backward block, and a step up all or none of a forward one.
+        In A(k) that holds for k single steps.
         """
         if self.direction not in ("both", "backward" if down else "forward"):
             return False

@@ -1,8 +1,8 @@
-"""A stored graph: its nodes, their attributes and the handles that name them.
+"""A stored graph: its nodes and their attributes.
 
-With `size` nodes, of which node 0 is the document node, a handle is a node's number, or `size`
-plus that for its `@id`, or twice `size` plus the index of a property. Properties are sorted by
-name and then by node, so the attributes of one name are a range of handles.
+Queries refer to both by integer *handles*. With `size` nodes, of which node 0 is the document node,
+node v has the handle v, its `@id` has `size + v`, and property i has `2 * size + i`. Properties are
+sorted by name and then by node, so the attributes of one name are a range of handles.
 """
 
 import numpy as np
@@ -30,7 +30,7 @@ from xmlindex.store.snapshot import Snapshot
 
 
 class _Iri(Label):
-    """In RDF a name is a whole IRI, of which the local name is the last part."""
+    """A label in an RDF graph, whose name is its whole IRI."""
 
     @property
     def name(self) -> str:
@@ -68,7 +68,7 @@ class StoredGraph:
         self.names = (_Iris if self.settings.get("format") == "rdf" else Labels)(names)
 
     def passing(self, test: NodeTest) -> Mask:
-        """The labels that pass; those of attributes follow the `label_count` of nodes."""
+        """A mask of the labels that pass a node test: first those of nodes, then of attributes."""
         kinds = np.frombuffer(self.names.kinds, np.uint8)
         if test.local is None and test.uris is None and test.prefix is None:
             return np.ones(len(kinds), bool) if test.kind is None else kinds == test.kind
@@ -113,7 +113,7 @@ class StoredGraph:
         return unique(nodes[self.ids.take(nodes).equals(identifiers[rows])])
 
     def attributes(self, nodes: Ints, names: Mask) -> tuple[Ints, Ints]:
-        """Rows of the ascending `nodes`, each beside one of its attributes, in no order."""
+        """The sorted `nodes`' attributes with the chosen names, as (rows, handles) in no order."""
         rows = np.flatnonzero(nodes) if names[0] else NO_INTS
         parts = [(rows, nodes[rows] + self.size)]
         wanted = np.flatnonzero(names[1:]) << 32
@@ -125,7 +125,8 @@ class StoredGraph:
     def _properties(self, nodes: Ints, names: Ints) -> tuple[Ints, Ints]:
         starts = self.properties.search(names | nodes[0])
         sizes = np.maximum(self.properties.search(names + nodes[-1] + 1) - starts, 0)
-        # Of a name that is common between these nodes, probe for each; of any other, read all.
+        # Where a name has far more properties in this range than there are nodes, search for each
+        # node. Otherwise read the whole range.
         probed = sizes > 8 * len(nodes)
         probes, probed_places = self.properties.within((names[probed, None] | nodes).ravel(), 1)
         groups, ranks = spread(np.where(probed, 0, sizes))

@@ -15,7 +15,7 @@ ATTACHMENT = "sources/inputs"
 
 
 class InputGroup(NamedTuple):
-    """Paths as they were given, in one folder and with the same flags. A folder's ends in `/`."""
+    """Paths as the user gave them, with their working directory and flags. Folders end in `/`."""
 
     cwd: str
     reading: Reading
@@ -23,11 +23,12 @@ class InputGroup(NamedTuple):
 
 
 class RecordedInputs:
-    """Of two inputs that reach one file, the later counts."""
+    """The inputs of every `build` and `add`, in order. If two cover a file, the later wins."""
 
     def __init__(self, contents: Contents) -> None:
         self.groups: list[InputGroup] = []
-        # By path, the size and date of files that have no documents here, and are not new either.
+        # Files that `update` must not take for new, although the index has no document from them.
+        # Each path maps to the file's size and modification time.
         self.passed: dict[str, list[int | None]] = {}
         if ATTACHMENT in contents.manifest.attachments:
             try:
@@ -54,12 +55,12 @@ class RecordedInputs:
             self.groups[-1].paths.extend(paths)
 
     def folders(self) -> list[str]:
-        """Those among the inputs: absolute, and ending in `/`."""
+        """The inputs that are folders, as absolute paths that end in `/`."""
         given = ((cwd, path) for cwd, _, paths in self.groups for path in paths)
         return [located(cwd, path) for cwd, path in given if path.endswith(os.sep)]
 
     def forget(self, folder: str) -> bool:
-        """Strike the inputs at and below an absolute path that ends in `/`. Says if any was."""
+        """Remove the inputs in and below an absolute folder. Returns whether there were any."""
         before = sum(len(group.paths) for group in self.groups)
         for cwd, _, paths in self.groups:
             paths[:] = [path for path in paths if not located(cwd, path).startswith(folder)]
@@ -69,7 +70,7 @@ class RecordedInputs:
         self.passed |= {one.path: [one.size, one.mtime_ns] for one in sources if one.path}
 
     def rooted(self, sources: list[InputFile]) -> list[InputFile]:
-        """A file in a recorded folder may read the DTDs that it could when that was built."""
+        """The sources, with each that lies in a recorded folder allowed to read its DTDs."""
         for folder in self.folders():
             sources = [
                 one._replace(root=os.path.normpath(folder))
@@ -89,7 +90,7 @@ def _choice(reading: Reading) -> tuple[object, ...]:
 
 
 def located(cwd: str, path: str) -> str:
-    """An input's absolute path, spelled as in its sources. A folder's keeps its `/`."""
+    """An input's absolute path, in the same form as its files' paths. A folder's keeps its `/`."""
     place = absolute(os.path.join(cwd, path))
     return os.path.join(place, "") if path.endswith(os.sep) else place
 

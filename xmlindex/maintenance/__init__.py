@@ -1,4 +1,4 @@
-"""Keep an index current and whole. Every change is one commit: all of it shows, or none."""
+"""Changing and checking an existing index. Each change is one commit: readers see all or none."""
 
 from xmlindex.maintenance.adding import add
 from xmlindex.maintenance.changes import Changes

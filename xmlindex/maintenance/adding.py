@@ -50,7 +50,7 @@ def add(
 
 
 def _with_free_names(change: Change, sources: list[InputFile]) -> list[InputFile]:
-    """Streams with no name of their own, such as `<stdin>`, are numbered as in a build."""
+    """Number each unnamed stream, such as `<stdin>`, whose name the index already has."""
     nameless = [source.path is None and source.name.startswith("<") for source in sources]
     if not any(nameless):
         return sources

@@ -1,4 +1,4 @@
-"""What `add`, `remove` and `update` share: finding stored sources, and making one change."""
+"""What `add`, `remove` and `update` share: finding stored documents, and committing a change."""
 
 import struct
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
-from xmlindex.store.editing import dropping, join_small_segments
+from xmlindex.store.editing import dropping, merge_small_segments
 from xmlindex.store.fingerprints import Fingerprints
 from xmlindex.store.writer import Writer
 
@@ -25,7 +25,7 @@ _REWRITING_BYTES_PER_NODE = 96
 
 
 class Changes(NamedTuple):
-    """The names of the sources that came, were read again, or went. False if there are none."""
+    """What `add`, `remove` or `update` did, by the files' names. It is false if nothing changed."""
 
     new: list[str]
     changed: list[str]
@@ -39,10 +39,10 @@ class Changes(NamedTuple):
 
 
 class StoredDocument(NamedTuple):
-    """A document of the index."""
+    """A document in the index, with the file that it came from."""
 
     position: int  # of the segment in which it starts
-    rank: int  # among those that start there
+    rank: int  # its index among the documents that start there
     source: InputFile
 
     @classmethod
@@ -51,7 +51,7 @@ class StoredDocument(NamedTuple):
 
 
 class Change:
-    """Fill in `to_remove` and `to_add`, and commit."""
+    """One change to an index's documents. Fill in `to_remove` and `to_add`, and then `commit`."""
 
     def __init__(self, contents: Contents, fingerprints: Fingerprints) -> None:
         if contents.manifest.settings.get("graph"):
@@ -81,7 +81,7 @@ class Change:
                 yield StoredDocument.of(position, rank, record)
 
     def remove_replaced(self, force: bool) -> set[str]:
-        """Doom the documents that the to_add replace. Returns those to_add' names."""
+        """Put the documents that `to_add` replaces in `to_remove`. Returns the replacing names."""
         arriving = [source for _, sources in self.to_add for source in sources]
         names: dict[str, InputFile] = {}
         for source in arriving:
@@ -119,10 +119,10 @@ class Change:
             ranks.setdefault(position, set()).add(rank)
         affordable = memory_bytes(work["memory"]) // _REWRITING_BYTES_PER_NODE
         full = Sizes().segment_nodes
-        # Reading the to_add may take the other half of the memory.
+        # Reading the new files may take the other half of the memory.
         with dropping(writer, ranks, max(1, min(job_count(work["jobs"]), affordable // 2 // full))):
             self._append(writer, work, progress)
-        join_small_segments(writer, old_blobs, min(full, affordable))
+        merge_small_segments(writer, old_blobs, min(full, affordable))
         self.recorded.store(writer)
         self.notes.emit_warnings(work["quiet"])
         refresh(writer, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
@@ -156,7 +156,11 @@ class Change:
         self._check_added(range(first, len(writer.manifest.segments)), work["force"])
 
     def _check_added(self, positions: range, force: bool) -> None:
-        """An archive may hold no XML. It must not seem new to every update, nor cost documents."""
+        """Deal with added files that gave no document, such as an archive with no XML.
+
+        They are recorded, so that `update` does not take them for new each time. They may replace
+        old documents only with `force`.
+        """
         records = {record for at in positions for record in self.contents.sources(at)}
         replaced = {
             key for one in self.to_remove for key in (one.source.name, one.source.path) if key

@@ -53,14 +53,14 @@ def _find(writer: Writer, change: Change, names: list[str]) -> set[StoredDocumen
 
 
 def _stems(name: str, start: int = 0) -> list[str]:
-    """A document's name is its source's, and perhaps `!member` or `#number`, once or more."""
+    """Each start of a name that may name a file or archive: the text before a `!` or a `#`."""
     return [name[: mark.start()] for mark in re.compile("[!#]").finditer(name, start)]
 
 
 def _in_folder(change: Change, name: str, folder: str) -> list[StoredDocument]:
-    """If the folder was an input, `update` stops looking at it."""
+    """The documents from a folder. If the folder was an input, `update` stops looking at it."""
     found = [one for one in change.all_documents() if (one.source.path or "").startswith(folder)]
-    # A folder above the inputs, such as the `/` of an unset shell variable, stands for nothing.
+    # Refuse a folder above the inputs, such as the `/` that an unset shell variable leaves.
     is_covered = bool(name) and folder.startswith(tuple(change.recorded.folders()))
     if not is_covered or not (change.recorded.forget(folder) or found):
         raise InputError(

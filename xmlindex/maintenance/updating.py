@@ -1,4 +1,4 @@
-"""Catch up with the files that an index was built from."""
+"""Update an index from the files that it was built from."""
 
 import os
 from contextlib import closing
@@ -59,6 +59,7 @@ def update(
 
 
 def _plan(change: Change, force: bool) -> _ChangedNames:
+    """Fill in `change` with the differences between the index and its files, and name them."""
     present, missing = _look_again(change)
     doubtful, unmatched = _compare(change, [source for _, source in present.values()])
     stored = {one.source.path: one.source for one in doubtful if one.source.path}
@@ -85,9 +86,9 @@ def _plan(change: Change, force: bool) -> _ChangedNames:
 
 
 def _compare(change: Change, files: list[InputFile]) -> tuple[list[StoredDocument], list[str]]:
-    """The documents whose record no file has now, and the files whose record no document has.
+    """The documents that match no file's name, size and time, and the files that match none.
 
-    Few are, as a rule, and only those are worth decoding.
+    It compares encoded source records, and decodes only those that differ, which are usually few.
     """
     paths = {file.record(): file.path or "" for file in files}
     stored: set[bytes] = set()
@@ -104,9 +105,9 @@ def _compare(change: Change, files: list[InputFile]) -> tuple[list[StoredDocumen
 
 
 def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, InputFile]], list[str]]:
-    """The files that the inputs reach now, by path, and the inputs that reach none.
+    """The files that the recorded inputs hold now, by path, and the inputs that hold none.
 
-    A file that no longer exists is struck from the record.
+    An input file that no longer exists is removed from the record.
     """
     present: dict[str, tuple[Reading, InputFile]] = {}
     missing, folders = [], []
@@ -133,13 +134,13 @@ def _sources_at(cwd: str, path: str, reading: Reading, notes: Notes) -> list[Inp
         return []
     if os.path.exists(os.path.join(cwd, path)):
         return find_sources([path], reading, notes, cwd)
-    # The way there led through a folder that has gone, as `../data` does.
+    # The input exists, but a relative path like `../data` led through a folder that has gone.
     found = find_sources([place], reading, notes)
     return [source._replace(name=path + source.name.removeprefix(place)) for source in found]
 
 
 def _refuse_loss(missing: list[str], gone: dict[str, InputFile]) -> None:
-    """A disk that is not mounted, or a dump that was deleted, must not empty the index."""
+    """Raise if a whole input has gone. An unmounted disk must not empty the index."""
     for place in missing:
         is_folder = place.endswith(os.sep)
         if place in gone or (is_folder and any(path.startswith(place) for path in gone)):

@@ -16,6 +16,8 @@ _HINT = "restore a copy, or build it again with --force"
 
 
 class Verified(NamedTuple):
+    """What `verify` checked. `bytes` is the size of the index."""
+
     segments: int
     documents: int
     nodes: int
@@ -53,7 +55,7 @@ def verify(index: Path, *, quiet: bool = False, progress: Progress | None = None
 
         findings = check_store(snapshot, advance)
         graph = manifest.settings.get("graph")
-        # These checks rely on the parts that they are worked out from.
+        # These checks read the store, so they would only repeat any damage found there.
         if not findings:
             with findings.about("the graph" if graph else "the summaries"):
                 _check_derived(snapshot)

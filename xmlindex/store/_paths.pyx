@@ -1,4 +1,4 @@
-"""Loops over the path table, whose every path comes after its parent."""
+"""Compiled loops over the path table. They rely on every path coming after its parent."""
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
@@ -6,7 +6,11 @@ from xmlindex.base._buffers cimport address, checked_address
 
 
 def merge_paths(table, dict known, packed, list label_numbers, uint32_t position):
-    """Count a segment's paths into `table`, adding new ones. Returns each column's path there."""
+    """Add a packed segment's paths and node counts to the index's path table.
+
+    `known` is the result of `path_numbers`, and `label_numbers` maps the segment's labels to the
+    index's. Returns each column's path number in `table`, as uint32.
+    """
     cdef Py_ssize_t count, columns, p
     cdef const uint32_t* parents = <uint32_t*>address(packed.path_parents, 4, &count)
     cdef const uint32_t* labels = <uint32_t*>checked_address(packed.path_labels, 4, count)
@@ -43,7 +47,7 @@ def merge_paths(table, dict known, packed, list label_numbers, uint32_t position
 
 
 def path_numbers(table):
-    """The `known` argument of `merge_paths`, for a table that was read back."""
+    """A dict from `parent << 32 | label` to the number of that path."""
     cdef Py_ssize_t count, p
     cdef const uint32_t* parents = <uint32_t*>address(table.parents, 4, &count)
     cdef const uint32_t* labels = <uint32_t*>checked_address(table.labels, 4, count)
@@ -73,7 +77,7 @@ def fill_depths(path_parents, result):
 
 
 def inherit(path_parents, values):
-    """Replace each zero by the nearest ancestor's value."""
+    """Replace each path's zero in `values` by the value of its nearest ancestor that has one."""
     cdef Py_ssize_t count, p
     cdef const int64_t* parents = <int64_t*>address(path_parents, 8, &count)
     cdef int64_t* own = <int64_t*>checked_address(values, 8, count)

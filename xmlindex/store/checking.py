@@ -1,4 +1,7 @@
-"""All that can be checked without knowing what attachments mean. Their owners read appendices."""
+"""The part of `verify` that checks the store: LMDB's pages, the path table and every segment.
+
+Of an attachment it checks only the first frame. The code that wrote it checks what it means.
+"""
 
 from array import array
 from collections.abc import Callable, Iterator
@@ -15,10 +18,11 @@ _NAMES_SHOWN = 3
 
 
 class Findings(list[str]):
-    """What is damaged, a line for each part."""
+    """The damage found so far, as one line for each damaged part."""
 
     @contextmanager
     def about(self, part: Callable[[], str] | str) -> Iterator[None]:
+        """Record a StoreError raised in the block as damage to `part`, and carry on."""
         try:
             yield
         except StoreError as error:
@@ -27,7 +31,7 @@ class Findings(list[str]):
 
 
 def check_store(snapshot: Snapshot, advance: Callable[[int], object]) -> Findings:
-    """`advance` is called with the stored size of each part that has been checked."""
+    """Check the whole store. `advance` is called with the stored size of each part that is done."""
     findings = Findings()
     if problem := find_page_damage(snapshot.environment):
         findings.append(f"LMDB's pages: {problem}")
@@ -86,7 +90,7 @@ def _check_segments(
 
 
 def _described(snapshot: Snapshot, position: int) -> str:
-    """A segment with the sources that it holds: they are what a user would add again."""
+    """A segment's name in a report, with its source files, which a user would have to add again."""
     segments, sources = snapshot.manifest.segments, []
     try:
         if segments[position].open_at_start:

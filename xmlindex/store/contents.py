@@ -1,4 +1,4 @@
-"""What one manifest names, read from its blobs. This needs no numpy, so writers can use it."""
+"""Reading the segments and attachments of one manifest. Writers use it too: it needs no numpy."""
 
 import os
 from functools import partial
@@ -15,7 +15,7 @@ from xmlindex.store.segment.packing import split_sources
 
 
 class Usage:
-    """What queries have cost, for a plan to report."""
+    """Counters of what queries have read, for `explain` and for the cache."""
 
     def __init__(self) -> None:
         self.pages_read = 0
@@ -25,7 +25,11 @@ class Usage:
 
 
 class Contents:
-    """It takes over one use of `shared`. `unwritten` has the blobs that a writer holds back."""
+    """Reads the blobs of one manifest: by default, the latest of the index at the path `source`.
+
+    A writer passes its own environment and manifest instead, and in `unwritten` the blobs that it
+    has not yet stored. This object owns one reference to the environment, and releases it on close.
+    """
 
     closed = True
 
@@ -52,7 +56,7 @@ class Contents:
             raise
 
     def close(self) -> None:
-        # Taking the attribute away is atomic, so two threads cannot both release.
+        # The pop is atomic, so only one of two threads releases. It uncovers the class's `closed`.
         if vars(self).pop("closed", True) is False:
             self._pin = None
             self.environment.release()
@@ -70,7 +74,7 @@ class Contents:
         return os.fstat(self.environment.descriptor).st_size
 
     def sources(self, position: int) -> list[bytes]:
-        """Where each document that starts in a segment came from."""
+        """The source record of each document that starts in the segment at `position`."""
         entry = self.manifest.segments[position]
         start = entry.head_at + entry.head_stored
         sources = split_sources(
@@ -81,13 +85,14 @@ class Contents:
         return sources
 
     def attachment(self, name: str) -> bytes:
+        """The decoded first frame of an attachment."""
         if name not in self.manifest.attachments:
             raise damaged(f"{name} is missing")
         blob, stored, size, _ = self.manifest.attachments[name]
         return self._read(blob, 0, stored, size)
 
     def appendix(self, name: str, start: int, stored: int, size: int) -> bytes:
-        """The frame that lies `start` bytes into an attachment's appendix."""
+        """The decoded frame that starts `start` bytes into an attachment's appendix."""
         attachment = self.manifest.attachments[name]
         return self._read(attachment.blob, attachment.stored + start, stored, size)
 
@@ -96,6 +101,7 @@ class Contents:
         return self._read(entry.blob, entry.head_at, entry.head_stored, entry.head_size)
 
     def open_segment(self, position: int, path_kinds: bytes) -> Segment:
+        """The segment at `position`, uncached. `path_kinds` has each path's node kind."""
         entry = self.manifest.segments[position]
         read = partial(self._page, entry.blob)
         segment = Segment(self.head(position), path_kinds, read, self.usage)

@@ -1,4 +1,4 @@
-"""Taking documents out of segments, and joining small segments. Both write new ones."""
+"""Removing documents from segments, and merging small segments. Both write new segments."""
 
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
@@ -10,19 +10,20 @@ from xmlindex.store.segment._unpack import Unpacker
 from xmlindex.store.segment.packing import PackedSegment, pack
 from xmlindex.store.writer import Writer
 
-# Segments are joined up to this share of a full one, so that no small change costs much.
-_JOINED_SHARE = 4
-# Below this weight, joining costs less than opening one more segment.
+# A merged segment is at most this fraction of a full one, so that a small change stays cheap.
+_MERGED_SHARE = 4
+# Below this weight, merging always costs less than having one more segment to open.
 _TINY = 1 << 12
 
 
 @contextmanager
 def dropping(writer: Writer, to_remove: Mapping[int, Set[int]], workers: int) -> Iterator[None]:
-    """Drop documents by the end of the block, which may append segments meanwhile.
+    """Remove documents when the block ends. Their segments are rewritten on threads meanwhile.
 
-    `to_remove` has, by segment, the ranks among the documents that start there.
+    `to_remove` maps a segment's position to the ranks of documents that start in it. The block may
+    append segments.
     """
-    # From the last to the first, so that no position changes before its turn.
+    # From last to first, so that deleting a segment does not shift those still to be replaced.
     plans = list(reversed(_kept_documents(writer.manifest.segments, to_remove).items()))
     # The threads get their own objects, so they touch nothing that the writer changes.
     parts = (
@@ -65,13 +66,14 @@ def _kept_documents(
     return plans
 
 
-def join_small_segments(writer: Writer, old_blobs: Set[int], segment_nodes: int) -> None:
-    """Join each new segment with the small ones around it.
+def merge_small_segments(writer: Writer, old_blobs: Set[int], segment_nodes: int) -> None:
+    """Merge each new segment with the small ones next to it.
 
-    A segment takes in its followers only once they weigh half as much as itself. So as documents
-    come one by one, each is rewritten a few times, and few small segments are left at the end.
+    As in a log-structured merge tree, a segment is merged with those after it only once they weigh
+    half as much as it does. So when documents are added one by one, each is rewritten only a few
+    times, and few small segments remain.
     """
-    segments, most = writer.manifest.segments, segment_nodes // _JOINED_SHARE
+    segments, most = writer.manifest.segments, segment_nodes // _MERGED_SHARE
     stop = len(segments)
     first_new = next((at for at, entry in enumerate(segments) if entry.blob not in old_blobs), stop)
     while stop > max(1, first_new):
@@ -85,16 +87,16 @@ def join_small_segments(writer: Writer, old_blobs: Set[int], segment_nodes: int)
                 break
             start, weight = start - 1, total
         if stop - start > 1:
-            _join(writer, start, stop, segment_nodes)
+            _merge(writer, start, stop, segment_nodes)
         stop = start
 
 
 def _weight(entry: SegmentEntry) -> int:
-    """A guess at the builder's measure, in which 16 bytes of values count as a node."""
+    """An estimate of the segment's size in nodes, where 16 bytes of values count as one node."""
     return entry.nodes + entry.head_at // 4
 
 
-def _join(writer: Writer, start: int, stop: int, segment_nodes: int) -> None:
+def _merge(writer: Writer, start: int, stop: int, segment_nodes: int) -> None:
     unpacker = _unpacker(writer)
     end = start
     # Values that compress very well can make segments far heavier than they seemed.

@@ -1,7 +1,7 @@
-"""Finding the documents of a source file without reading every segment's sources.
+"""An index from source files to their documents, so that a change need not read every segment.
 
-One attachment holds two fingerprints for each document, in order: those of its source's name and
-of its absolute path. A match is only a candidate.
+One attachment holds two fingerprints for each document, in order: the CRC-32 of its source's name,
+and of its absolute path. Fingerprints can collide, so a match is only a candidate.
 """
 
 from array import array
@@ -17,7 +17,7 @@ from xmlindex.store.manifest import SegmentEntry
 
 FINGERPRINTS = "sources/fingerprints"
 _DOCUMENT_BYTES = 8
-_NAME_AT = 20  # in a source's record, after its size, its date and the length of its name
+_NAME_AT = 20  # in a source's record, after the file's size, its time and the length of its name
 # With more keys than this, one pass over all fingerprints beats a search for each.
 _FEW_KEYS = 32
 _documents: Callable[[SegmentEntry], int] = attrgetter("documents")
@@ -40,7 +40,7 @@ class Fingerprints:
             raise damaged("the fingerprints of its sources do not match its documents")
 
     def splice(self, start: int, stop: int, sources: list[bytes]) -> None:
-        """Call this before the segments from `start` to `stop` are replaced."""
+        """Replace the documents of segments `start` to `stop`, before the manifest changes."""
         at_end = start == len(self._segments)
         place = slice(len(self.data), None) if at_end else slice(*map(self._offset, (start, stop)))
         self.data[place] = fingerprints(sources)

@@ -1,4 +1,4 @@
-"""Frames: compressed and checksummed bytes. LMDB checks nothing, so all that it holds is one."""
+"""Frames: zstd-compressed bytes with a checksum. LMDB has none, so all data is kept in frames."""
 
 import threading
 
@@ -8,7 +8,7 @@ from xmlindex.errors import damaged
 
 Bytes = bytes | bytearray | memoryview
 
-# No byte of a zstd frame stands for more than this.
+# zstd cannot compress by more than this factor, so a larger claimed size is damage.
 _MOST_EXPANSION = 1 << 15
 
 

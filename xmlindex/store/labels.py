@@ -1,7 +1,7 @@
-"""Labels: all that a storage path knows about its last step.
+"""Labels: the kind and name that all nodes of a path share. Only this module decodes them.
 
-An element's label includes the namespace declarations written on it. So the namespaces in scope
-are a function of the path, and declarations are not nodes and take no ids.
+An element's label includes the namespace declarations written on it. So the path determines the
+namespaces in scope, and declarations are not stored as nodes.
 """
 
 import re
@@ -21,7 +21,7 @@ KIND_NAMES = (
     "namespace",
 )
 
-# An attribute's declared type. `xml:id` is always an ID; IDREFS counts as IDREF.
+# An attribute's role, from its declared type. `xml:id` is always an ID; IDREFS counts as IDREF.
 PLAIN, ID, IDREF = range(3)
 
 XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
@@ -41,16 +41,16 @@ class Label(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The name as written."""
+        """The name as written, with its prefix."""
         return f"{self.prefix}:{self.local}" if self.prefix else self.local
 
     @property
     def tag(self) -> str:
-        """The name as lxml spells it."""
+        """The name in lxml's form, `{uri}local`."""
         return f"{{{self.uri}}}{self.local}" if self.uri else self.local
 
     def encode(self) -> bytes:
-        """Kind and role as one digit each, then the other fields in UTF-8, parted by NUL."""
+        """The stored form: a digit each for kind and role, then the other fields, joined by NUL."""
         declared = (part for declaration in self.declarations for part in declaration)
         fields = (self.local, self.uri, self.prefix, *declared)
         return (f"{self.kind}{self.role}" + "\0".join(fields)).encode()
@@ -91,7 +91,7 @@ def split_labels(stored: bytes) -> list[bytes]:
 
 
 class Labels:
-    """Labels by number, decoded on demand: an index may have hundreds of thousands."""
+    """An index's labels by number. Each is decoded on demand, as there may be very many."""
 
     def __init__(self, encoded: list[bytes]) -> None:
         self.encoded = encoded
@@ -108,7 +108,7 @@ class Labels:
         return label
 
     def named(self, local: str) -> list[int]:
-        """The labels with this local name."""
+        """The numbers of the labels with this local name."""
         return self._by_local.get(local.encode(errors="surrogatepass"), [])
 
     def with_role(self, role: int) -> list[int]:
@@ -117,7 +117,7 @@ class Labels:
         return [number for number, label in enumerate(self.encoded) if label.startswith(start)]
 
     def declaring(self) -> list[int]:
-        """The labels that declare a namespace."""
+        """The numbers of the labels that declare a namespace."""
         return [number for number, label in enumerate(self.encoded) if label.count(0) > 2]
 
     @cached_property

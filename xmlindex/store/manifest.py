@@ -1,4 +1,4 @@
-"""The manifest: the live segments, the path table and the attachments of one snapshot."""
+"""The manifest: one commit's list of segments, its path table and its attachments."""
 
 import json
 import struct
@@ -13,7 +13,7 @@ from xmlindex.store.path_table import PathTable
 
 
 class SegmentEntry(NamedTuple):
-    """A segment's blob holds its pages, then its head, then its sources."""
+    """A segment's entry in the manifest. docs/format.md explains the fields."""
 
     blob: int
     head_at: int
@@ -32,12 +32,12 @@ class SegmentEntry(NamedTuple):
 
 
 class Attachment(NamedTuple):
-    """A blob that starts with a frame: part of a summary, or of a graph."""
+    """The manifest's entry for an attachment: a named blob, such as part of a summary."""
 
     blob: int
-    stored: int
-    size: int
-    appendix: int = 0  # bytes of further frames, which the first one describes
+    stored: int  # the size of the blob's first frame
+    size: int  # the same, decoded
+    appendix: int = 0  # the size of any further frames, which the first one describes
 
 
 _PATH_TYPES = "IIqqq"
@@ -98,7 +98,7 @@ class Manifest:
 
 
 def _fit_together(segments: list[SegmentEntry]) -> bool:
-    """Whether each ghost has a home in an earlier segment, and no count is absurd."""
+    """Whether every entry's counts are in range, and the first segment starts a document."""
     return not (segments and segments[0].open_at_start) and all(
         0 <= kept <= ghosts < _MOST_NODES and 0 <= documents <= nodes < _MOST_NODES and blob > 0
         for blob, _, _, _, _, _, nodes, documents, ghosts, kept in segments

@@ -1,4 +1,4 @@
-"""The path table as arrays, for matching queries against it. Sets of paths are boolean masks."""
+"""The path table as numpy arrays, for matching queries against it."""
 
 import numpy as np
 
@@ -13,6 +13,8 @@ _MOST_NAMESPACE_PATHS = 1 << 21
 
 
 class Paths:
+    """Every label path in an index, as arrays by path number. A set of paths is a boolean mask."""
+
     def __init__(
         self,
         names: Labels,
@@ -47,13 +49,13 @@ class Paths:
         return depths
 
     def below(self, paths: Mask, deep: bool = False) -> Mask:
-        """The children of `paths`, or all their descendants; attributes count."""
+        """The children of `paths`, or if `deep` their descendants. Attributes count as children."""
         result = np.zeros(len(self), bool)
         _paths.mark_below(self.parents, paths, deep, result)
         return result
 
     def above(self, paths: Mask, deep: bool = False) -> Mask:
-        """The parents of `paths`, or all their ancestors."""
+        """The parents of `paths`, or if `deep` their ancestors."""
         result = np.zeros(len(self), bool)
         _paths.mark_above(self.parents, paths, deep, result)
         return result
@@ -74,7 +76,7 @@ class Paths:
         return chain[::-1]
 
     def scope(self, path: int) -> dict[str, str]:
-        """The namespaces in scope on a path, by prefix; "" is the default one. Without `xml`."""
+        """The namespaces in scope on a path, by prefix, except `xml`. The default one has ""."""
         nearest = path = int(self._declarers[path])
         chain: list[int] = []
         outer = None
@@ -85,7 +87,7 @@ class Paths:
         for declarer in reversed(chain):
             scope.update(self.label(declarer).declarations)
         scope = {prefix: uri for prefix, uri in scope.items() if uri and prefix != "xml"}
-        # Only some are kept: under deep nesting, all scopes together are quadratic in size.
+        # Cache only a few: under deep nesting, all scopes together are quadratic in size.
         if len(self._scopes) > _MOST_SCOPES:
             self._scopes.clear()
         self._scopes[nearest] = scope
@@ -102,7 +104,10 @@ class Paths:
 
     @cached_property
     def with_namespaces(self) -> tuple["Paths", Ints, Ints]:
-        """This table with paths for namespace nodes; each path's first such child; how many."""
+        """The table extended with paths for namespace nodes, which only the namespace axis needs.
+
+        Also returns, for each stored path, its first namespace path and how many it has.
+        """
         declarers, numbers = distinct(self._declarers)
         users = np.bincount(numbers[self.kinds == ELEMENT], minlength=len(declarers))
         bindings, total = [], 0
@@ -114,7 +119,7 @@ class Paths:
         sizes = np.array([len(scope) for scope in bindings])
         counts = np.where(self.kinds == ELEMENT, sizes[numbers], 0)
         owners, ranks = spread(counts)
-        # A namespace node has no URI in its name, so its value rides among the declarations.
+        # A namespace node's name has no URI, so its label keeps the value as a declaration.
         added = [
             Label(NAMESPACE, binding[0], declarations=(binding,)).encode()
             for scope in bindings

@@ -1,4 +1,4 @@
-"""Reading an index: one manifest, its paths as arrays, and a bounded cache of segments."""
+"""A reader's view of an index, which later commits do not change."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -20,7 +20,10 @@ CACHE_BYTES = 192 << 20
 
 
 class Snapshot(Contents):
-    """The latest commit of the index at a path. Only a writer gives the other arguments."""
+    """One commit of an index: its contents, its path table, and a bounded cache of decoded pages.
+
+    The arguments are those of `Contents`.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class Snapshot(Contents):
         self._cache.clear()
 
     def forget(self) -> None:
-        """Empty the cache and start `usage` afresh."""
+        """Empty the cache and reset `usage`."""
         self._cache.clear()
         self.usage = Usage()
 

@@ -1,4 +1,4 @@
-"""Writing an index: blobs first, and then the manifest, which is the commit."""
+"""Writing an index. Blobs are stored first; storing the manifest that names them is the commit."""
 
 import os
 from collections.abc import Iterator
@@ -43,7 +43,10 @@ class Writer:
         self.replace(end, end, packed)
 
     def replace(self, start: int, stop: int, packed: PackedSegment | None) -> None:
-        """Put one segment, or none, in place of some. The caller sees that its neighbours fit."""
+        """Replace the segments from `start` to `stop` by `packed`, or delete them if it is None.
+
+        The caller ensures that each segment's ghosts still match the end of the one before.
+        """
         manifest = self.manifest
         self.fingerprints.splice(start, stop, split_sources(packed.sources) if packed else [])
         self._has_new_sources = True
@@ -62,9 +65,9 @@ class Writer:
         return self.contents.open_segment(position, self._path_kinds)
 
     def attach(self, name: str, data: Bytes, appendix: bytes = b"") -> None:
-        """Store `data` for `Snapshot.attachment`, which reads it whole: keep it to megabytes.
+        """Store `data` as the attachment `name`. It is read whole, so keep it to a few megabytes.
 
-        `appendix` holds frames for `Snapshot.appendix`, which reads one at a time.
+        `appendix` holds further frames, which `Contents.appendix` reads one at a time.
         """
         frame = frames.compress(data)
         size = memoryview(data).nbytes
@@ -72,7 +75,7 @@ class Writer:
         self.manifest.attachments[name] = Attachment(blob, len(frame), size, len(appendix))
 
     def snapshot(self) -> "Snapshot":
-        """What has been written so far. The caller closes it before the commit."""
+        """A snapshot of what has been written so far. The caller closes it before the commit."""
         from xmlindex.store.snapshot import Snapshot
 
         manifest = Manifest.decode(self.manifest.encode())

@@ -120,7 +120,7 @@ def test_a_damaged_archive_is_refused():
     error = refusal(zipped(files, zipfile.ZIP_STORED).replace(b"two", b"owt"))
     assert (error.file, "damaged" in error.message) == ("<stream>!b.xml", True)
     assert "damaged" in str(refusal(tarred(files).replace(b"b.xml", b"c.xml")))
-    assert "glued" in str(refusal(tarred(files) * 2))
+    assert "concatenated" in str(refusal(tarred(files) * 2))
 
 
 def test_trees_and_elements():
@@ -169,7 +169,7 @@ def test_what_is_no_input_is_explained(given, mention):
 
 
 def test_glued_zips_are_refused():
-    assert "glued" in str(refusal(zipped({"a.xml": b"<a/>"}) + zipped({"b.xml": b"<b/>"})))
+    assert "concatenated" in str(refusal(zipped({"a.xml": b"<a/>"}) + zipped({"b.xml": b"<b/>"})))
 
 
 def test_an_archive_skips_hidden_folders_and_ignores_a_leading_dot():

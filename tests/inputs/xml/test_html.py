@@ -31,7 +31,7 @@ def test_encodings(page):
     assert texts(page, parser="html")[-1] == "é€"
 
 
-def test_what_xml_cannot_hold_is_respelled_and_reported():
+def test_what_xml_cannot_hold_is_rewritten_and_reported():
     page = b"<p @click=a _click=b 1=c xlink:href=d><!--a--b-->&#1;x<o:p>y</o:p>"
     notes = Notes()
     events = read_events(page, parser="html", notes=notes)

@@ -1,1 +1,1 @@
-"""From nodes and edges as they are read to a stored graph."""
+"""Turning the nodes and edges that a reader finds into a stored graph with summaries."""

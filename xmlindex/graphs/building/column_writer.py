@@ -1,4 +1,4 @@
-"""Writing the columns that `columns` reads, a page at a time."""
+"""Writing a graph's columns, a page at a time. `graphs.columns` reads them."""
 
 from collections.abc import Iterable
 
@@ -16,6 +16,8 @@ BUNDLE_BITS = 4
 
 
 class BytesWriter:
+    """Writes a column of `width`-byte items, in pages and bundles."""
+
     def __init__(self, writer: Writer, name: str, width: int = 1) -> None:
         self.length = 0
         self._writer, self._name, self._width = writer, name, width
@@ -57,7 +59,7 @@ class BytesWriter:
 
 
 class ColumnWriter(BytesWriter):
-    """`delta` suits values that lie near the one before."""
+    """Writes a column of integers. Set `delta` if each tends to be near the one before."""
 
     def __init__(self, writer: Writer, name: str, delta: bool = True) -> None:
         super().__init__(writer, name, 8)
@@ -105,7 +107,7 @@ def write_keys(writer: Writer, name: str, batches: Iterable[Ints]) -> None:
 
 
 def write_lists(writer: Writer, name: str, count: int, batches: Iterable[Ints]) -> int:
-    """The lists of `count` owners, from ascending keys of (owner, item). Returns their total."""
+    """Write `count` lists from ascending keys `owner << 32 | item`. Returns the number of items."""
     starts, items = ColumnWriter(writer, f"{name}.starts"), ColumnWriter(writer, f"{name}.items")
 
     def start_lists(owners: Ints, stop: int) -> None:

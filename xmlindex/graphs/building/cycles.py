@@ -1,4 +1,4 @@
-"""An edge on a cycle, so that a message can say where to look."""
+"""Finding an edge on a cycle, so that a message can tell the user where to look."""
 
 from contextlib import closing
 from typing import NamedTuple
@@ -18,14 +18,14 @@ class Cycle(NamedTuple):
             return f"{self.child!r} is its own parent"
         return f"the edge from {self.parent!r} to {self.child!r} is on a cycle"
 
-    def way_out(self, format: str) -> str:
+    def remedy(self, format: str) -> str:
         if self.parent == self.child and format == "edges":
             return "leave the parent empty in that row if it marks a root"
         return "remove an edge of each cycle"
 
 
 def find_cycle(writer: Writer) -> Cycle | None:
-    """The topmost. Parents are stored first, cycles aside, so an edge that leads back is on one."""
+    """The first edge whose parent is not numbered before its child. Such an edge is on a cycle."""
     if not writer.manifest.settings["graph"]["cyclic"]:
         return None
     with closing(writer.snapshot()) as snapshot:

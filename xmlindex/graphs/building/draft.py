@@ -1,4 +1,4 @@
-"""A graph while it is read. Identifiers and labels are in memory; edges and properties on disk.
+"""A graph while it is being read. Ids and labels are in memory; edges and properties are on disk.
 
 Node 0 is the document node, whose identifier is empty. Other nodes are numbered as they appear.
 """
@@ -26,7 +26,10 @@ _BYTES_FOR_A_NODE = 50
 
 
 class GraphDraft:
-    """`relations` names those to keep, and None keeps the format's usual ones."""
+    """Collects nodes, edges, labels and properties from a reader, a batch at a time.
+
+    `label_by` and `relations` are the flags of those names, or None for the format's defaults.
+    """
 
     def __init__(
         self,
@@ -39,7 +42,7 @@ class GraphDraft:
         self.relations = relations
         self.source = ""  # the file being read, for warnings
         self.warnings: list[str] = []
-        self.repairs: list[str] = []  # warnings that nothing holds back
+        self.repairs: list[str] = []  # warnings that are given even with --quiet
         self.left_out: list[str] = []
         self.prefixes: dict[str, list[str]] = {}
         self.edges = Spool(scratch, on_disk=True)  # parent, child, parent, child, ...
@@ -69,7 +72,7 @@ class GraphDraft:
         self.warnings.append(f"{self.source}: {message}")
 
     def numbers(self, ids: Strings) -> Ints:
-        """-1 for an id that no node has."""
+        """Each id's node, or -1 if there is none."""
         return self._ids.numbers(ids)
 
     def knows(self, ids: Strings) -> Mask:
@@ -79,7 +82,7 @@ class GraphDraft:
         return Strings(*self._ids.contents())
 
     def nodes(self, ids: Strings) -> Ints:
-        """The numbers of these nodes, which need not be new."""
+        """Each id's node, which is added if it is new."""
         if len(self) + len(ids) >= MOST >> 1:
             raise InputError(f"a graph can have at most {MOST >> 1:,} nodes")
         nodes = self._ids.add(ids)
@@ -91,7 +94,7 @@ class GraphDraft:
         return nodes
 
     def declare(self, ids: Strings) -> Ints:
-        """`nodes`, in a format where a link to any other node is worth a warning."""
+        """`nodes`, for formats that declare their nodes. Links to others then give a warning."""
         nodes = self.nodes(ids)
         self._declared[nodes] = self.expects_declarations = True
         return nodes
@@ -103,7 +106,7 @@ class GraphDraft:
         self.edges.append(np.column_stack([parents, children]))
 
     def keeps(self, relations: Strings, usual: str | None = None) -> Mask:
-        """Which links of these relations count; `usual` always does. The rest are reported."""
+        """Which links become edges, by their relations; `usual` always does. It counts the rest."""
         if usual is None and self.relations in (None, ["all"]):
             return np.ones(len(relations), bool)
         distinct, places = relations.distinct()
@@ -115,12 +118,12 @@ class GraphDraft:
         return np.array(kept, bool)[places]
 
     def plain_labels(self, texts: Strings) -> Ints:
-        """The numbers of labels in no namespace. An empty text is no label."""
+        """Each text's label number, as a name in no namespace. An empty text gets 0, for none."""
         distinct, places = texts.distinct()
         return (self.labels.add(_plain(ELEMENT, distinct)) * (distinct.sizes > 0))[places]
 
     def label(self, nodes: Ints, labels: Ints) -> Mask:
-        """Label the nodes that have no label yet. Returns the rows that differ from the first."""
+        """Label the nodes that have no label yet. Returns a mask of the conflicting rows."""
         new = np.flatnonzero((self._labels[nodes] == 0) & (labels > 0))
         fresh, firsts = np.unique(nodes[new], return_index=True)
         self._labels[fresh] = labels[new[firsts]]
@@ -128,19 +131,19 @@ class GraphDraft:
         return differing
 
     def overrule_labels(self) -> None:
-        """From now on, the labels given so far are a fallback."""
+        """Keep the labels given so far only for the nodes that get no later one."""
         self._overruled, self._labels = self._labels, np.zeros_like(self._labels)
 
     def describe(self, nodes: Ints, names: Strings, values: Strings) -> None:
-        """Give the nodes properties. One name may stand for all."""
+        """Give each node a property. A single name applies to every row."""
         distinct, places = names.broadcast(len(nodes)).distinct()
         self.describe_as(nodes, _plain(ATTRIBUTE, distinct), places, values)
 
     def describe_as(self, nodes: Ints, names: Strings, places: Ints, values: Strings) -> None:
-        """The same, with encoded labels for names; `places` says which is each row's."""
+        """`describe` with encoded labels as names. Row i has the name `names[places[i]]`."""
         if self.label_by is not None and len(nodes):
-            spellings = [Label.decode(name.encode()) for name in names.tolist()]
-            chosen = np.array([self.label_by in (name.name, name.tag) for name in spellings])
+            decoded = [Label.decode(name.encode()) for name in names.tolist()]
+            chosen = np.array([self.label_by in (name.name, name.tag) for name in decoded])
             if len(rows := np.flatnonzero(chosen[places])):
                 self.label_by_found = True
                 self.label(nodes[rows], self.plain_labels(values[rows]))
@@ -153,7 +156,7 @@ class GraphDraft:
         """Each node's identifier and label. Nothing can be added afterwards."""
         self._check_options()
         ids, count = self.identifiers(), len(self)
-        self._check_spellings(ids)
+        self._check_normalisation(ids)
         self._ids = Dictionary()
         if (needed := 2 * len(ids.data) + _BYTES_FOR_A_NODE * count) > max(self._memory, 1 << 24):
             self.warn(f"its nodes took about {needed >> 20:,} MiB, which --memory cannot limit")
@@ -167,8 +170,8 @@ class GraphDraft:
         np.maximum(labels[1:], 1, out=labels[1:])
         return ids, labels
 
-    def _check_spellings(self, ids: Strings) -> None:
-        """Ids are compared exactly, so two that only look the same deserve a word."""
+    def _check_normalisation(self, ids: Strings) -> None:
+        """Warn if two ids differ only in Unicode normalisation, and so look the same."""
         for start in range(0, 0 if ids.data.isascii() else len(ids), BATCH):
             part = ids[start : start + BATCH]
             if not unicodedata.is_normalized("NFC", Strings.concatenated([part]).data.decode()):

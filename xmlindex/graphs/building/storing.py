@@ -1,4 +1,4 @@
-"""From a draft to the columns of an index. Nodes are renumbered so that parents come first."""
+"""Storing a draft as the columns of an index. Nodes are renumbered so that parents come first."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -27,7 +27,7 @@ from xmlindex.store.writer import Writer
 def write_draft(
     writer: Writer, draft: GraphDraft, scratch: Scratch, about: dict[str, Any], progress: Progress
 ) -> None:
-    """`about` is what the settings say of the source."""
+    """Store all of the graph but its summaries. `about` has the source's name and format."""
     settings = writer.manifest.settings["graph"] = about | {
         "page_bits": column_writer.PAGE_BITS,
         "bundle_bits": column_writer.BUNDLE_BITS,
@@ -74,7 +74,7 @@ def write_draft(
 
 
 def numbered(values: Array) -> Iterator[tuple[int, Ints]]:
-    """Batches, each with the index at which it starts."""
+    """The values in batches, each with the index at which it starts."""
     for start in range(0, len(values), BATCH):
         yield start, values[start : start + BATCH].astype(np.int64)
 
@@ -86,7 +86,7 @@ def write_links(
     edges: Callable[[], Iterable[tuple[Ints, Ints]]],
     scratch: Scratch,
 ) -> int:
-    """Store (parents, children) from both ends. Returns the number of distinct edges."""
+    """Store each node's children and parents. Returns the number of distinct edges."""
     down = (parents << 32 | children for parents, children in edges())
     write_lists(writer, f"{prefix}children", count, sort_distinct(down, scratch))
     up = (children << 32 | parents for parents, children in edges())

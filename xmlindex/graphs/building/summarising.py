@@ -27,7 +27,7 @@ def add_summaries(
     tmp: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Report]:
-    """Attach those of `kinds` that the graph lacks. The caller commits."""
+    """Compute and store those of `kinds` that the graph lacks. The caller commits."""
     built = writer.manifest.settings["graph"]["summaries"]
     missing = [kind for kind in parse_kinds(kinds) if kind not in built]
     reports: dict[str, Report] = {}
@@ -70,7 +70,7 @@ def _arrays(writer: Writer, scratch: Scratch) -> tuple[Array, Array]:
 def _write_summary(
     writer: Writer, kind: str, blocks: Array, labels: Array, pairs: Array, scratch: Scratch
 ) -> int:
-    """Returns the number of edges between blocks, without the document node's."""
+    """Store a summary. Returns its number of edges, not counting the document node's."""
     prefix, count = f"summary.{kind}.", int(blocks.max()) + 1
     write_partition(writer, prefix, blocks, scratch)
     block_labels, has_root = np.empty(count, np.uint32), np.zeros(count, bool)

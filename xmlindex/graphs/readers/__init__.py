@@ -1,1 +1,1 @@
-"""A reader for each graph format. Each fills a `Draft`."""
+"""A reader for each graph format. `formats` picks one, and it fills a `GraphDraft`."""

@@ -1,4 +1,4 @@
-"""Cut delimited text and OBO into fields. Input is whole lines, each ending in a line feed."""
+"""Splitting delimited text and OBO into rows of fields."""
 
 import numpy as np
 
@@ -37,7 +37,12 @@ cdef inline Place skip_blanks(Place p) noexcept:
 
 
 cdef class FieldSplitter:
-    """The fields of each row, unescaped and end to end. Empty fields at a row's end are dropped."""
+    """Splits `data`, which must be whole lines that each end in a line feed.
+
+    Fields are unescaped, and empty ones at a row's end are dropped. After splitting, `used` and
+    `line` count the bytes and lines consumed, and `fault` describes the error that stopped it, if
+    any.
+    """
 
     cdef bytes data, text
     cdef Place start, end
@@ -66,7 +71,7 @@ cdef class FieldSplitter:
         free(self.hidden.items)
 
     def result(self):
-        """The text; each field's start; each row's first field and line; comments like rows."""
+        """The fields' text and offsets, each row's first field and line, and row-like comments."""
         arrays = [
             vector_bytes(&self.offsets), vector_bytes(&self.firsts),
             vector_bytes(&self.lines), vector_bytes(&self.hidden),
@@ -88,7 +93,7 @@ cdef class FieldSplitter:
         return 0
 
     cdef inline void add(self, Place start, Place stop) noexcept:
-        """Copy text, less the blanks at its end."""
+        """Copy a field's text, without its trailing blanks."""
         while stop > start and follows_blank(stop):
             stop -= 1
         memcpy(self.out + self.size, start, stop - start)
@@ -116,7 +121,7 @@ cdef class FieldSplitter:
         return p
 
     def split_table(self, bytes delimiter, bint quoting):
-        """An empty delimiter means blanks. Stops at a row with an open quote, or with a fault."""
+        """Split at `delimiter`, or at blanks if it is empty. Stops at an open quote or an error."""
         self.delimiter, self.delimiter_size = <Place><char*>delimiter, len(delimiter)
         self.closer_size, self.quoting = len(delimiter.rstrip()), quoting
         while self.start + self.used < self.end and self.table_row(self.start + self.used):
@@ -141,7 +146,7 @@ cdef class FieldSplitter:
                     self.fault = "text follows a closing quote"
                     return False
             elif self.delimiter_size == 0 and column >= 2 and (p[0] == c"{" or p[0] == c"#"):
-                # What networkx writes after an edge is one field; a remark is none.
+                # The {...} that networkx writes after an edge is one field. A comment is dropped.
                 p = <Place>memchr(p, NEWLINE, self.end - p)
                 self.add(first, p if first[0] == c"{" else first)
             else:
@@ -156,11 +161,11 @@ cdef class FieldSplitter:
             column += 1
 
     cdef int comment(self, Place p) except -1:
-        cdef bint tight = p[0] == c"#" and p[1] > c" " and p[1] != c"#", parted = False
+        cdef bint tight = p[0] == c"#" and p[1] > c" " and p[1] != c"#", has_delimiter = False
         while p[0] != NEWLINE:
-            parted |= self.delimiter_at(p) != 0
+            has_delimiter |= self.delimiter_at(p) != 0
             p += 1
-        if tight and parted:
+        if tight and has_delimiter:
             push(&self.hidden, self.line)
         self.end_row(p + 1, 1)
         return True
@@ -178,7 +183,7 @@ cdef class FieldSplitter:
         return NULL
 
     def split_obo(self):
-        """A row is a stanza's heading, or a tag and its value. Stops at any other line."""
+        """Split OBO into rows: a stanza's heading, or a tag and its value. Stops at an error."""
         cdef Place p, stop, colon
         while self.start + self.used < self.end:
             p = skip_blanks(self.start + self.used)
@@ -201,7 +206,7 @@ cdef class FieldSplitter:
             self.end_row(stop + 1, 1)
 
     cdef void obo_value(self, ValueKind kind, Place p, Place stop) noexcept:
-        """The quoted text where the tag takes one; otherwise all before modifiers and comment."""
+        """Copy a tag's value: its quoted text, or else all before any modifiers and comment."""
         cdef Place last = NULL
         if kind == QUOTED and p[0] == QUOTE:
             last = obo_closing_quote(p + 1, stop)
@@ -240,7 +245,7 @@ cdef Place obo_closing_quote(Place p, Place stop) noexcept:
 
 
 cdef Place obo_value_end(Place start, Place stop, bint tight) noexcept:
-    """Unless `tight`, modifiers and comments need a blank before them: text has such signs too."""
+    """Where a value's modifiers or comment start. Unless `tight`, they must follow a blank."""
     cdef Place p = start, brace = NULL, closing
     cdef bint quotes = True
     while p < stop:

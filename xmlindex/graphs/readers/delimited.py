@@ -1,4 +1,4 @@
-"""Delimited text as people save it: its delimiter and header are found from the first rows."""
+"""Reading CSV and similar text, whose delimiter and header are detected from the first rows."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -33,7 +33,11 @@ def word(cell: str) -> str:
 
 
 class Delimited:
-    """`is_header` is given a row, and some of the rows after it. `first_rows` follow the header."""
+    """A delimited file. Iterating over it gives its rows in batches.
+
+    `is_header` is called with a row and some of the rows after it. `first_rows` is a sample of the
+    rows after the header.
+    """
 
     def __init__(
         self,
@@ -83,7 +87,7 @@ class Delimited:
         return []
 
     def __iter__(self) -> Iterator[TextRows]:
-        """The rows below the header, less any that repeat it."""
+        """The rows below the header, except any that repeat it."""
         line, rest, hidden, first_hidden = 1, b"", 0, 0
         for block in self._blocks:
             data = rest + block
@@ -120,7 +124,7 @@ class Delimited:
         return self.delimiter == _BLANKS
 
     def refuse_wide(self, table: TextRows, least: int) -> None:
-        """Where the width is certain, a wider row has a delimiter inside a field."""
+        """Raise for a row with too many fields, if the width is known: a field needs quotes."""
         if self.header or self.by_blanks or self.width <= least:
             table.refuse(
                 table.widths > max(self.width, least),
@@ -141,12 +145,12 @@ def _sample(text: bytes, delimiter: bytes) -> TextRows:
 
 
 def _likely_delimiter(text: bytes) -> bytes:
-    """The one that parts the most rows. Blanks occur inside ids, so they are the last resort."""
+    """The delimiter that splits the most rows. Blanks occur inside ids, so they come last."""
     text = re.sub(rb" \{'.*\}\n", b"\n", text)
     rows = max(len(_sample(text, delimiter)) for delimiter in (*_DELIMITERS, _BLANKS))
     scores = [np.count_nonzero(_sample(text, each).widths > 1) for each in _DELIMITERS]
     best, words = _DELIMITERS[int(np.argmax(scores))], _sample(text, _BLANKS).widths
-    # It parts every row up to a bad quote, which is then an error and no reason to try blanks.
+    # If it splits every row up to a bad quote, keep it, so that the quote is reported.
     if 0 < max(scores) == len(_sample(text, best)):
         return best
     if 2 * max(scores) < rows <= 2 * np.count_nonzero(words > 1):

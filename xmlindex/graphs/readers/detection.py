@@ -1,4 +1,4 @@
-"""Which format a file is in, told from its name and from `head`, the start of its text."""
+"""Detecting a graph file's format from its name and from `head`, the start of its text."""
 
 import os
 import re
@@ -46,7 +46,7 @@ def format_of(name: str, head: str) -> str:
 
 
 def rdf_syntax(name: str, head: str) -> str:
-    """As pyoxigraph calls it."""
+    """The name of an RDF file's syntax in pyoxigraph's `RdfFormat`."""
     return "RDF_XML" if re.match(_RDF_XML, head, re.S) else _SYNTAXES.get(_suffix(name), "TURTLE")
 
 

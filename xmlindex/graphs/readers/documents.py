@@ -64,7 +64,7 @@ def _indexed(
 
 
 class _ElementReader:
-    """Elements come in document order, and the nth of them is node n."""
+    """Adds elements to the draft. They come in document order, and the nth is node n."""
 
     def __init__(self, tree: Tree, draft: GraphDraft, scratch: Scratch) -> None:
         self._tree, self._draft = tree, draft
@@ -75,7 +75,7 @@ class _ElementReader:
         self._called_id = np.array([label.tag == "id" for label in labels])
         named = set(draft.relations or ()) - {"all"}
         self._is_link = np.array([label.role == IDREF or label.name in named for label in labels])
-        # Of every element so far, after one that stands for the documents.
+        # Each graph node's id in the scratch index. Node 0, the document node, has none.
         self._tree_ids = np.full(1 + int(tree.table.counts[tree.table.kinds == ELEMENT].sum()), -1)
         self._links = RowSpool(scratch)  # keyed by attribute label and node
         self._repeated = 0

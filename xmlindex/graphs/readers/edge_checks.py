@@ -1,4 +1,4 @@
-"""Signs that an edge list was not meant as it was read. Any text is an id, so they only warn."""
+"""Warnings that an edge list may have been misread. Any text is a valid id, so none is an error."""
 
 import re
 
@@ -21,7 +21,7 @@ class EdgeListChecks:
         self._is_child = np.zeros(len(_NULLS), bool)
 
     def watch(self, ends: Ints) -> None:
-        """`ends` has each row's parent and child in turn."""
+        """Take note of a batch of rows. `ends` has each row's parent and child in turn."""
         self._first_row = self._first_row if len(self._first_row) else ends[:2]
         self._first_row_uses += sum(int((ends == node).sum()) for node in self._first_row.tolist())
         self._rows += len(ends) // 2
@@ -30,6 +30,7 @@ class EdgeListChecks:
             self._is_child[row] = nulls[row] in ends[1::2]
 
     def check_ids(self) -> None:
+        """Warn of ids like `NULL` that may mean no parent, and of pairs like `1` and `1.0`."""
         draft = self._draft
         if nulls := _NULLS[draft.knows(_NULLS) & ~self._is_child].tolist():
             draft.warn(
@@ -48,7 +49,7 @@ class EdgeListChecks:
                 return
 
     def check_first_row(self) -> None:
-        """In a file that seems to have no header."""
+        """Warn if the first row, which was read as an edge, looks like a header."""
         if self._first_row_uses == 2 and len(self._draft) <= 2 * self._rows:
             parent, child = self._draft.identifiers()[self._first_row].tolist()
             if parent and not re.search(r"\d", parent + child):
@@ -59,7 +60,7 @@ class EdgeListChecks:
                 )
 
     def check_columns(self, rows: list[list[str]], roles: dict[str, int]) -> None:
-        """Triples and `id, name, manager` hold the other end further on than the second column."""
+        """Warn if another column looks more like the edges' other end, as in `id,name,manager`."""
         left, right = sorted([roles["parent"], roles["child"]])
 
         def values(column: int) -> set[str]:

@@ -1,4 +1,4 @@
-"""Edge lists."""
+"""Reading edge lists: delimited text with a parent and a child in each row."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -136,7 +136,7 @@ def _required(element: Any, name: str) -> str:
 
 
 def _text(element: Any) -> str:
-    """Of markup, such as a drawing, only the words count."""
+    """An element's text. If it holds markup, such as a drawing, only the words are kept."""
     return " ".join("".join(element.itertext()).split()) if len(element) else element.text or ""
 
 

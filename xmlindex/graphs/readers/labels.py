@@ -14,7 +14,7 @@ from xmlindex.graphs.readers.text import TextRows
 
 
 def read_labels(blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes | None) -> None:
-    """These labels overrule the graph's own."""
+    """Add a labels file to the draft. Its labels take precedence over the graph file's."""
 
     def is_header(row: list[str], below: list[list[str]]) -> bool:
         if row[0] and draft.knows(Strings.of(row[:1]))[0]:
@@ -68,7 +68,7 @@ def label_from(table: TextRows, column: int, nodes: Ints, draft: GraphDraft) -> 
 
 
 def _columns(header: list[str]) -> tuple[int, int, int]:
-    """That of the id, that of the label, and the first that holds more than row numbers."""
+    """The column of the id, the column of the label, and the first that is not row numbers."""
     words = list(map(word, header))
     first = int("id" in words and not header[0])
     id_column = words.index("id") if "id" in words else int(words[:1] == ["label"])

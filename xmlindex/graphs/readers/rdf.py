@@ -22,7 +22,7 @@ _USUAL_PREFIXES = {
 
 
 def read_rdf(stream: IO[bytes], draft: GraphDraft, syntax: str, base: str, head: str) -> None:
-    """`head` is the start of the text, where RDF/XML has the prefixes that its parser withholds."""
+    """Read RDF into the draft. RDF/XML's prefixes are taken from `head`, the text's start."""
     try:
         import pyoxigraph
     except ImportError:
@@ -88,7 +88,7 @@ class _TripleReader:
         draft.link(np.append(ends[::2], middles), np.append(middles, ends[1::2]))
 
     def _identifier(self, term: Any) -> str:
-        """An IRI is bare; anything else is spelled as in N-Triples."""
+        """A term's node id: an IRI without brackets, and anything else as in N-Triples."""
         if type(term) is self._library.NamedNode:
             return str(term.value)
         if type(term) is self._library.BlankNode and self._blanks is not None:
@@ -139,6 +139,6 @@ class _TripleReader:
 
 
 def label_of(iri: str) -> Label:
-    """An IRI as a namespace and a last part."""
+    """An IRI as a label: its last part is the local name, and the rest the namespace."""
     cut = max(map(iri.rstrip("/#:").rfind, "/#:")) + 1
     return Label(ELEMENT, iri[cut:], iri[:cut])

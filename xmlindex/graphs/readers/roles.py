@@ -58,7 +58,7 @@ def is_header(given: Roles, row: list[str], below: list[list[str]]) -> bool:
 
 
 def find_roles(given: Roles, header: list[str]) -> dict[str, int]:
-    """What was not given is found from the header, or else takes the first free column."""
+    """Each role's column: as given, or else by its heading, or else the first that is free."""
     roles = _named(given, header)
     # pandas and R put row numbers under an empty heading.
     first = int(len(header) > 2 and not header[0])
@@ -69,7 +69,7 @@ def find_roles(given: Roles, header: list[str]) -> dict[str, int]:
 
 
 def names_both_ends(given: Roles, header: list[str]) -> bool:
-    """Otherwise the parent or the child is only taken by its position."""
+    """Whether the flags or the headings say which columns hold both parent and child."""
     return {"parent", "child"} <= set(_named(given, header))
 
 
@@ -104,7 +104,7 @@ def _has_opposites(row: list[str]) -> bool:
 
 
 def _heads_row_numbers(row: list[str], below: list[list[str]]) -> bool:
-    """Otherwise a row that starts empty declares a root, which is then a parent further down."""
+    """Whether the row's empty first field heads row numbers, and does not declare a root."""
     firsts = [cells[0] for cells in below]
     counting = any(firsts == list(map(str, range(n, n + len(firsts)))) for n in (0, 1))
     if row[0] or len(row) < 3 or not firsts or not counting:

@@ -25,13 +25,13 @@ _MARKS = (
 
 
 def codec_of(head: bytes, encoding: str | None) -> str:
-    """A byte order mark overrules `encoding`, which may be meant for another file of the build."""
+    """The text's codec. A byte order mark wins over `encoding`, which may be for another file."""
     marked = (codec for mark, codec in _MARKS if head.startswith(mark))
     return next(marked, codec_name(encoding or "utf-8"))
 
 
 def line_blocks(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
-    """Every kind of line end becomes a line feed. Byte order marks that start a line go."""
+    """Blocks of whole lines in UTF-8, with line feeds as line ends, and no byte order marks."""
     data = stream.read(max(BLOCK, 4))
     codec = codec_of(data, encoding)
     if codec in ("utf-16", "utf-32") and codec != codec_of(data, None):
@@ -80,9 +80,9 @@ class TextRows:
 
     @classmethod
     def of(cls, splitter: FieldSplitter, line: int) -> tuple["TextRows", Ints]:
-        """What a splitter found from `line` on, and the lines of comments that look like rows."""
+        """A splitter's rows, numbered from `line`, and the lines of row-like comments."""
         text, offsets, firsts, lines, hidden = splitter.result()
-        # One more field, which is empty, stands for all that a row lacks.
+        # An extra, empty field at the end stands in for the fields that a short row lacks.
         fields = Strings(text, offsets, np.append(offsets[1:], offsets[-1]))
         return cls(fields, firsts[:-1], np.diff(firsts), lines + line), hidden + line
 

@@ -1,1 +1,1 @@
-"""Reads many sources in parallel, on threads or on a cluster."""
+"""Reading many files in parallel, on threads or on a cluster. It starts in `running`."""

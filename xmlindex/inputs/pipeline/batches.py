@@ -1,6 +1,6 @@
-"""A batch is the unit of parallel work: sources that one worker reads, and that share segments.
+"""Batches, the unit of parallel work: consecutive files that one worker reads into segments.
 
-Batches depend on the sources alone, so the index is the same for any number of workers.
+Batches depend on the files alone, so the index is the same for any number of workers.
 """
 
 import io
@@ -34,7 +34,7 @@ _ASSUMED_SIZE = 1 << 30  # of a stream
 
 
 class Sizes(NamedTuple):
-    """Tests make these tiny, so that cuts fall everywhere."""
+    """The sizes of segments, batches and reads. Tests make them tiny, to put cuts everywhere."""
 
     segment_nodes: int = SEGMENT_NODES
     # Changing one file rewrites its batch's segment. Queries pay a little for each segment.
@@ -47,7 +47,7 @@ class CancelledError(Exception):
 
 
 def make_batches(sources: list[InputFile], limit: int) -> list[Batch]:
-    """Runs of small files. A file over the limit is a batch by itself."""
+    """Group consecutive files into batches of at most `limit` bytes. A larger file is alone."""
     batches: list[Batch] = []
     room = 0
     for source in sources:
@@ -61,7 +61,7 @@ def make_batches(sources: list[InputFile], limit: int) -> list[Batch]:
 
 
 class WorkerContext:
-    """What the workers of one process have in common."""
+    """The settings and caches that the workers of one process share."""
 
     def __init__(self, reading: Reading, sizes: Sizes, spare_threads: bool = False) -> None:
         self.reading = reading
@@ -79,7 +79,7 @@ class WorkerContext:
 
 
 class BatchReader:
-    """Turns one batch after another into raw segments. After an error it is of no more use."""
+    """Reads batches, and calls `emit` with each raw segment. It cannot be used after an error."""
 
     def __init__(self, shared: WorkerContext, emit: Callable[[RawSegment], object]) -> None:
         self._shared = shared
@@ -101,7 +101,7 @@ class BatchReader:
         self._builder.flush()
 
     def _read_small(self, source: InputFile) -> bool:
-        """A short cut for plain XML that one read takes in. It halves the cost of such a file."""
+        """A fast path, twice as quick, for small uncompressed XML. Returns whether it applied."""
         name, path, size, _, root, _, _ = source
         if path is None or size is None or size >= self._size:
             return False
@@ -157,6 +157,7 @@ class BatchReader:
                 ahead.close()
 
     def _counted(self, file: IO[bytes]) -> Chunks:
+        """The file's chunks, counted for the progress bar."""
         notes = self._notes
         chunks = streams.read_chunks(file, self._size)
         # A caller's files may share a descriptor, as the members of one tarfile do.
@@ -228,7 +229,7 @@ class BatchReader:
             self._reader.read(member)
 
     def _following(self, chunks: Chunks, file: IO[bytes], start: int) -> Chunks:
-        """zipfile reads the file by itself, so progress is how far it has come."""
+        """A zip member's chunks. zipfile does the reading, so progress is the file's position."""
         notes = self._notes
         for chunk in chunks:
             if self._shared.cancelled:

@@ -1,6 +1,6 @@
-"""Runs batches on a Dask cluster, and gives their packed segments back in order.
+"""Reading batches on a Dask cluster, and returning their packed segments in order.
 
-A batch's segments stay on its worker until their turn, and then come to the client a few at a
+A batch's segments stay on its worker until the writer needs them, and are then fetched a few at a
 time. Reading is deterministic, so Dask can repeat the work of a worker that it has lost.
 """
 
@@ -34,7 +34,7 @@ class _BatchResult(NamedTuple):
 
 @lru_cache(1)
 def _shared(_build: str, reading: Reading, sizes: Sizes) -> WorkerContext:
-    """A worker keeps its DTDs for the length of one build."""
+    """A worker's context, cached so that it keeps its parsed DTDs for the whole of one build."""
     return WorkerContext(reading, sizes)
 
 
@@ -109,7 +109,7 @@ class _ClusterBuild:
             advance(notes.bytes_read)
 
     def _submit(self, number: int, batch: Batch) -> tuple[Any, Any]:
-        """Futures for a batch and for its first part. A stream can only be read here."""
+        """Futures for a batch's result and for its first few segments. A stream gets none."""
         if any(source.path is None for source in batch):
             return None, None
         # In a closure, Dask does not search the batch for futures.
@@ -161,6 +161,6 @@ def segments_from_cluster(
     notes: Notes,
     advance: Callable[[int], None],
 ) -> Iterator[PackedSegment]:
-    """`scheduler` is an address, or a `distributed` client or cluster, which is left open."""
+    """The batches' segments. `scheduler` is an address, or a client or cluster to leave open."""
     with _connected(scheduler) as client:
         yield from _ClusterBuild(client, reading, sizes).segments(batches, notes, advance)

@@ -1,8 +1,9 @@
-"""Runs batches on threads, and gives their packed segments back in order.
+"""Reading batches on this machine's threads, and returning their packed segments in order.
 
-A worker packs a waiting segment if there is one, and otherwise reads the next batch. A reader
-leaves its segments to workers that have no batch, and packs them itself when those are behind.
-So one large file and many small ones both keep every core busy.
+There are two kinds of task: reading a batch into raw segments, and packing a raw segment. A free
+worker packs a waiting segment if there is one, and otherwise reads the next batch. A worker that is
+reading leaves its segments to the free workers, but packs them itself if those fall behind. So one
+large file and many small ones both keep every core busy.
 """
 
 import threading
@@ -19,7 +20,7 @@ _TICK = 0.1  # seconds between two reports of progress
 
 
 class _Slot:
-    """A segment's place in the order."""
+    """A segment's place in the output, which is filled once the segment is packed."""
 
     packed: PackedSegment | None = None
 
@@ -34,7 +35,7 @@ class _StartedBatch:
 
 
 class LocalBuild:
-    """`budget` is the bytes of packed segments that may wait for their turn."""
+    """Schedules one build's tasks. Up to `budget` bytes of packed segments wait for the writer."""
 
     def __init__(
         self, batches: list[Batch], shared: WorkerContext, workers: int, budget: int
@@ -50,7 +51,7 @@ class LocalBuild:
         self._held = 0
 
     def segments(self, notes: Notes, advance: Callable[[int], None]) -> Iterator[PackedSegment]:
-        """`advance` is called on this thread, with the bytes read so far."""
+        """All segments in order. `advance` is called on this thread with the bytes read so far."""
         # A worker may be stuck on a pipe for ever, so the pool does not wait long for them.
         with ThreadPool(self._workers, "read", patience=_TICK) as pool:
             try:
@@ -98,7 +99,7 @@ class LocalBuild:
                     reader.read(job.batch, job.notes)
             except BaseException as error:
                 job.error = job.error or error
-            del task, raw  # the builder can use a raw segment's memory again once it is let go
+            del task, raw  # the builder can use a raw segment's memory again only once it is freed
             with self._change:
                 if job.error:
                     self._unstarted.clear()
@@ -123,7 +124,7 @@ class LocalBuild:
     def _emit(self, job: _StartedBatch, raw: RawSegment) -> None:
         slot = _Slot()
         with self._change:
-            # The first job waits only for its own segments to be taken, so it always goes on.
+            # The writer needs the first batch next, so that waits only for its own segments.
             while self._held >= self._budget and (job is not self._jobs[0] or job.slots):
                 if self._shared.cancelled:
                     break

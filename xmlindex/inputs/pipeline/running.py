@@ -1,4 +1,4 @@
-"""From sources to packed segments in order, within a memory budget."""
+"""Turning input files into packed segments, in order and within a memory budget."""
 
 from collections.abc import Callable, Generator
 from typing import Any
@@ -13,7 +13,7 @@ from xmlindex.store.segment.packing import PackedSegment
 
 Progress = Callable[[int, int | None], object]
 
-# What a worker holds for each node of a segment: the draft, one that waits, and the packer's room.
+# A worker's memory for each node of a segment: it builds one, has one waiting, and packs one.
 _WORKER_BYTES_PER_NODE = 48
 _SMALLEST_SEGMENT = 1 << 12
 
@@ -29,9 +29,9 @@ def read_sources(
     progress: Progress | None = None,
     sizes: Sizes | None = None,
 ) -> Generator[PackedSegment, None, None]:
-    """The segments of all sources. Close the generator to stop the workers.
+    """The packed segments of all sources, in order. Close the generator to stop the workers.
 
-    Half of `memory` is for the workers, and an eighth for segments that wait for their turn.
+    Half of `memory` is for the workers, and an eighth for segments that wait for the writer.
     """
     budget = memory_bytes(memory)
     if sizes is None:

@@ -1,1 +1,1 @@
-"""Files, folders, archives and streams, as decompressed and decoded text."""
+"""Finding input files, and turning each into decompressed UTF-8 text."""

@@ -14,10 +14,10 @@ from xmlindex.errors import InputError
 from xmlindex.inputs.sources.resolving import DTD_SUFFIXES, Archive
 from xmlindex.inputs.sources.streams import ChunkFile, Chunks, truncated, unreadable
 
-# A zip's directory is at its end, so one that cannot be read backwards is held in memory.
+# A zip's directory is at its end, so a zip that cannot seek is read into memory.
 _LARGEST_PIPED_ZIP = 1 << 27
 _LARGEST_MODULE = 1 << 25
-_GLUED = "if archives were glued together, give them one by one"
+_GLUED = "if archives were concatenated, give them one by one"
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, LZMAError, EOFError, OSError, ValueError)
 
 
@@ -37,7 +37,7 @@ def _is_module(name: str, size: int) -> bool:
 def open_zip(
     path: str, chunks: Chunks, file: IO[bytes] | None, size: int
 ) -> tuple[Archive, Iterator[Member]]:
-    """`file` holds the same bytes as `chunks`, and can seek."""
+    """A zip's DTD files and members. `file`, if given, is a seekable file of the same bytes."""
     try:
         archive = zipfile.ZipFile(file or _in_memory(chunks))
     except (*_ZIP_DAMAGE, NotImplementedError):
@@ -83,7 +83,7 @@ def _in_memory(chunks: Chunks) -> IO[bytes]:
 def open_tar(
     path: str, chunks: Chunks, again: Callable[[], Chunks] | None, size: int
 ) -> tuple[Archive, Iterator[Member]]:
-    """A DTD may come after its documents. To find it the archive is read `again`, if it can be."""
+    """A tar's DTD files and members. `again` rereads it, to find a DTD that comes later."""
     modules: dict[str, bytes] = {}
 
     @cache

@@ -1,7 +1,7 @@
 """Finding a text's encoding, and turning the text into UTF-8.
 
-A byte that its encoding does not allow becomes a lone surrogate, which the window stops at. So it
-is reported with its line and column, like any other fault.
+A byte that its encoding does not allow becomes a lone surrogate, which the parser's window
+rejects. So it is reported with its line and column, like any other error.
 """
 
 import codecs
@@ -44,13 +44,13 @@ _ALIASES = {
     "windows-874": "cp874",
     "windows-949": "cp949",
 }
-_REUSING_ASCII = ("iso2022", "hz", "johab", "utf-7")  # inside other characters
+_REUSING_ASCII = ("iso2022", "hz", "johab", "utf-7")  # ASCII bytes occur inside their characters
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>]+)["']""")
 _META = (
     rb"""(?is)<!--.*?-->|<meta(?:(?:\s++[\w-]++\s*+=\s*+(?>"[^"]*+"|'[^']*+'|[^\s>]++))*?\s++"""
     rb"""|\s[^>]*?text/html\s*;\s*)charset\s*=\s*["']?\s*([\w.:-]+)"""
 )
-# What files that name one encoding are often written in.
+# Files that declare one of these encodings are often written in its superset.
 SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
 _IN_BROWSERS = SUPERSETS | {
     "ascii": "cp1252",
@@ -93,7 +93,7 @@ def declared_codec(head: bytes) -> str | None:
 
 
 def _evident_codec(head: bytes) -> tuple[str | None, int]:
-    """The encoding that the first bytes themselves show, and the size of the BOM."""
+    """The encoding shown by a byte order mark or by zero bytes, if any, and the mark's size."""
     if head[0:1] == b"<" and head[1:2] != b"\0":
         return None, 0
     for bom, name in _BOMS:
@@ -103,7 +103,7 @@ def _evident_codec(head: bytes) -> tuple[str | None, int]:
 
 
 def detect(head: bytes, given: str | None, strict: bool = False) -> tuple[str, int]:
-    """The codec of an XML text that starts with `head`, and the size of its BOM."""
+    """The codec of XML that starts with `head`, and the size of its BOM. `given` is --encoding."""
     evident, bom = _evident_codec(head)
     if given is not None:
         name = codec_name(given)
@@ -127,7 +127,7 @@ def detect(head: bytes, given: str | None, strict: bool = False) -> tuple[str, i
 
 
 def detect_html(head: bytes, given: str | None) -> tuple[str, int]:
-    """The same for a web page, which may name its encoding in a meta element."""
+    """`detect` for a web page, which may name its encoding in a meta element."""
     label = next(filter(None, re.findall(_META, head[: 8 * HEAD_SIZE])), None)
     if given is None and label and _evident_codec(head)[0] is None:
         try:
@@ -147,7 +147,7 @@ def _false_declaration(declared: str) -> InputError:
 
 
 def head_of(chunks: Chunks, size: int = HEAD_SIZE) -> tuple[bytes, Chunks]:
-    """Enough of the first bytes to hold a declaration, however much white space comes first."""
+    """Enough first bytes to hold a declaration after any white space, and all the chunks again."""
     head, chunks = peek(chunks, size)
     while len(head) >= size and head[0] <= 32 and head[: size // 2].isspace() and size < 1 << 24:
         size *= 4
@@ -163,6 +163,8 @@ def to_utf8(chunks: Chunks, codec: str, bom: int = 0) -> Chunks:
 
 
 class Transcoder(Iterator[bytes]):
+    """Converts chunks of text from `codec` to UTF-8."""
+
     def __init__(self, chunks: Chunks, codec: str) -> None:
         self._chunks = chunks
         self._codec = codec
@@ -183,10 +185,10 @@ class Transcoder(Iterator[bytes]):
         return text.encode(UTF8, "surrogatepass")
 
     def undo(self, ahead: bytes) -> tuple[bytes, Chunks]:
-        """The original bytes of `ahead`, and the chunks after it.
+        """Take back `ahead`, the latest output. Returns its original bytes, and the later chunks.
 
-        `ahead` is the end of what was transcoded so far, from just after a ">". Counting those
-        finds its start. Encoding it again would not do where a character has two spellings.
+        `ahead` starts just after a ">", so counting those finds its start in the input. Encoding it
+        again is only the fallback, because some characters can be encoded in two ways.
         """
         recent, brackets = b"".join(self._recent), ahead.count(b">") + 1
         if recent.count(b">") >= brackets and not self._codec.startswith(_REUSING_ASCII):

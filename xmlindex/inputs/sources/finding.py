@@ -1,4 +1,4 @@
-"""From the inputs that a user names to the list of files and streams to read."""
+"""Expanding the inputs that a user names into the list of files and streams to read."""
 
 import io
 import os
@@ -28,18 +28,18 @@ _RECORD = struct.Struct("<qqI")
 
 
 class InputFile(NamedTuple):
-    """A file, or a stream. It may hold many documents."""
+    """A file or stream to read, called a *source* for short. It may hold many documents."""
 
-    name: str  # as the build reached it
+    name: str  # as the user gave it, plus its path below an input folder
     path: str | None = None  # absolute; None for what cannot be read again
     size: int | None = None
     mtime_ns: int | None = None
     root: str | None = None  # the input folder, or the input file's folder
     stream: IO[bytes] | None = None
-    parser: str | None = None  # for a tree, whatever the flag says
+    parser: str | None = None  # overrides --parser, for an lxml tree
 
     def record(self) -> bytes:
-        """What the index keeps for each document: all up to `mtime_ns`. It is storage format."""
+        """The source record that the index stores for each of its documents (docs/format.md)."""
         name = self.name.encode("utf-8", "surrogatepass")
         if self.path is None:
             return _RECORD.pack(0, 0, len(name)) + name
@@ -59,14 +59,14 @@ class InputFile(NamedTuple):
 
 
 class FileFilter:
-    """Tells XML from clutter among the files of a folder or an archive."""
+    """Decides which files in a folder or an archive are read: by suffix, or by --include."""
 
     def __init__(self, reading: Reading) -> None:
         self._suffixes = HTML_SUFFIXES if reading.parser == "html" else XML_SUFFIXES
         self._globs = [glob.lower() for glob in reading.include]
 
     def takes(self, relative: str, also_usual: bool = False) -> bool:
-        """`also_usual` adds the usual suffixes to what --include names."""
+        """Whether to read the file. `also_usual` adds the usual suffixes to --include's."""
         relative = relative.lower()
         name = relative.rpartition("/")[2]
         has_dot_part = "/." in relative or relative[:1] == "."
@@ -79,8 +79,8 @@ class FileFilter:
         if self._globs:
             from fnmatch import fnmatchcase
 
-            spellings = (name, unpacked, relative)
-            if any(fnmatchcase(one, glob) for glob in self._globs for one in spellings):
+            forms = (name, unpacked, relative)
+            if any(fnmatchcase(one, glob) for glob in self._globs for one in forms):
                 return True
             if not also_usual:
                 return False
@@ -110,7 +110,7 @@ def find_sources(
 
 
 def describe_inputs(inputs: Any) -> list[dict[str, str]]:
-    """The files and folders among the inputs, as `find_sources` needs them to look again."""
+    """The path and working directory of each input that can be read again: files and folders."""
     paths = [os.fsdecode(given) for given in listed(inputs) if is_path(given)]
     return [
         {"path": path, "cwd": os.sep if os.path.isabs(path) else os.getcwd()}
@@ -166,7 +166,7 @@ def _not_found(name: str, error: OSError | ValueError) -> InputError:
 
 
 def absolute(path: str) -> str:
-    """`link/..` is not where it seems to be, so only the system can shorten such a path."""
+    """`os.path.abspath`, except that `..` after a symbolic link is resolved as the system does."""
     if ".." not in path.split(os.sep):
         return os.path.abspath(path)
     folder, name = os.path.split(path)
@@ -204,7 +204,7 @@ def _reversed_entries(folder: str) -> list[os.DirEntry[str]]:
 
 
 class _Pipe:
-    """A named pipe or a device. Opening one can block, so that waits until its turn."""
+    """A named pipe or a device. Opening one can block, so it is opened at the first read."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -219,7 +219,7 @@ class _Pipe:
 
 
 def _tree_source(given: Any) -> InputFile:
-    """Written out and scanned, a tree is read many times faster than by walking it in Python."""
+    """An lxml tree as a stream. Serialising and scanning it beats walking it in Python."""
     from lxml import etree
 
     tree = given if hasattr(given, "docinfo") else given.getroottree()
@@ -232,7 +232,7 @@ def _tree_source(given: Any) -> InputFile:
         try:
             etree.fromstring(data, etree.XMLParser(huge_tree=True))
         except etree.XMLSyntaxError:
-            parser = "html"  # it has names that only that parser can respell
+            parser = "html"  # it has names that are not XML, which only that parser repairs
     name = tree.docinfo.URL if tree is given else None
     root = os.path.dirname(absolute(name)) if name and os.path.isfile(name) else None
     stream = io.BytesIO(b"\xef\xbb\xbf" + data)

@@ -1,4 +1,4 @@
-"""What reading has to tell the user, apart from errors."""
+"""What reading reports besides errors: counts, warnings and repairs."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ _MOST_WARNINGS = 10
 
 
 class Repair(NamedTuple):
-    """One kind of fault that was repaired, and the first place of it."""
+    """One kind of error that was repaired: how many times, and where first."""
 
     kind: str
     times: int

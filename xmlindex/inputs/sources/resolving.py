@@ -1,7 +1,7 @@
-"""Which files a document may refer to. Nothing here opens a network connection.
+"""Finding the DTDs and entity files that a document names. Nothing is fetched from the network.
 
-A DTD or a module of one is read from the input's folder and below, or from its archive. Any other
-file must lie in a folder that the user allowed. Links are resolved before that is judged.
+A DTD, or a module of one, is read from the input's folder and below, or from its archive. Any other
+file must lie in a folder that the user allowed. Symbolic links are resolved before that is checked.
 """
 
 import os
@@ -18,7 +18,7 @@ _MOST_SEARCHED = 20_000
 
 
 class UnreadFile(NamedTuple):
-    """A file that a document names, and that is missing or out of bounds."""
+    """A file that a document names, but that is missing or not allowed."""
 
     system_id: str
     reason: str
@@ -37,6 +37,8 @@ class Archive(NamedTuple):
 
 
 class FileResolver:
+    """Finds and reads the files that documents below the folder `root`, or in `archive`, name."""
+
     def __init__(self, root: str | None, reading: Reading, archive: Archive | None = None) -> None:
         self.root = root
         self.reading = reading
@@ -47,7 +49,7 @@ class FileResolver:
         return FileResolver(self.root, self.reading, archive)
 
     def locate(self, system_id: str, folder: str) -> str | UnreadFile:
-        """The path of what a file in `folder` calls `system_id`."""
+        """The path of what a document in `folder` calls `system_id`, or why it is not read."""
         refused = None
         for path in self._candidates(system_id, folder):
             member = self._member(path)
@@ -63,7 +65,7 @@ class FileResolver:
             return UnreadFile(system_id, reason, f"add --allow-files {refused} to read it")
         name = _file_name(system_id)
         if _is_address(system_id) and (paths := self._search().get(name)):
-            # Of several, the one whose folders agree with the address; then the shallowest.
+            # Of several, take the one whose folders match the URL best, and then the shallowest.
             backwards = system_id.replace("\\", "/").split("/")[::-1]
             return max(paths, key=lambda path: _shared_start(path.split("/")[::-1], backwards))
         reason = (
@@ -101,10 +103,8 @@ class FileResolver:
         if self._archive and self._member(folder + "/") is not None:
             folders.append(os.path.dirname(self._archive.path))
         # Dumps often name their DTD by a path on their author's machine.
-        spellings = [relative.replace("\\", "/"), *([name] if _is_module(name) else [])]
-        paths = [
-            os.path.normpath(os.path.join(start, one)) for one in spellings for start in folders
-        ]
+        forms = [relative.replace("\\", "/"), *([name] if _is_module(name) else [])]
+        paths = [os.path.normpath(os.path.join(start, one)) for one in forms for start in folders]
         return paths + [os.path.join(allowed, name) for allowed in self.reading.allow_files]
 
     def _module_folders(self) -> list[str]:

@@ -12,7 +12,7 @@ from xmlindex.errors import InputError
 
 Chunks = Iterator[bytes]
 
-# Small enough to stay in the cache from the read to the scan.
+# Small enough to stay in the processor's cache from the read to the scan.
 CHUNK_SIZE = 1 << 18
 _MAGIC_SIZE = 10
 _FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
@@ -38,7 +38,7 @@ def unreadable(error: OSError, name: str | None = None) -> InputError:
 
 
 def standard_input() -> IO[bytes]:
-    """Unbuffered, since a thread that waits on the buffer would hold its lock at exit."""
+    """Standard input, unbuffered: a thread that waits on the buffer would hold its lock at exit."""
     if sys.stdin is None:
         raise InputError("standard input is closed")
     stream: IO[bytes] = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
@@ -78,7 +78,7 @@ def peek(chunks: Chunks, size: int) -> tuple[bytes, Chunks]:
 
 
 class PushBack(Iterator[bytes]):
-    """Chunks to which bytes can be given back any number of times, without nesting."""
+    """An iterator of chunks onto which bytes can be pushed back, any number of times."""
 
     def __init__(self, chunks: Chunks) -> None:
         self._chunks = chunks
@@ -107,7 +107,7 @@ def compression(head: bytes) -> str | None:
 
 
 def decompressed(chunks: Chunks, size: int = CHUNK_SIZE) -> tuple[Chunks, bool]:
-    """The content, whatever it was compressed with, and whether it was."""
+    """The chunks, decompressed if their first bytes show a known format, and whether they did."""
     for layer in range(_MOST_LAYERS):
         head, chunks = peek(chunks, _MAGIC_SIZE)
         name = compression(head)
@@ -146,7 +146,7 @@ def _inflate(chunks: Chunks, name: str, size: int) -> Chunks:
 
 
 def _decompressors(name: str) -> tuple[Callable[[], _Decompressor], type[Exception]]:
-    """What makes a decompressor for one member, and the error that it raises."""
+    """A function that makes a decompressor for one member, and the error that that raises."""
     if name == "gzip":
         from isal import igzip_lib
 
@@ -167,9 +167,12 @@ def _decompressors(name: str) -> tuple[Callable[[], _Decompressor], type[Excepti
 
 
 class _ZstdFrame:
-    """zstandard cannot limit its output, so it gets its input in sips: one yields 16 MB at most."""
+    """A zstd decompressor with the interface of the others.
 
-    _SIP = 512
+    zstandard cannot limit its output, so it gets 512 bytes at a time, which yield 16 MB at most.
+    """
+
+    _PIECE = 512
 
     def __init__(self, frame: Any) -> None:
         self._frame = frame
@@ -183,11 +186,11 @@ class _ZstdFrame:
             self._input = io.BytesIO(data)
         parts = []
         while max_length > 0 and not self.eof:
-            sip = self._input.read(self._SIP)
-            self.needs_input = not sip
-            if not sip:
+            piece = self._input.read(self._PIECE)
+            self.needs_input = not piece
+            if not piece:
                 break
-            parts.append(self._frame.decompress(sip))
+            parts.append(self._frame.decompress(piece))
             max_length -= len(parts[-1])
             self.eof = self._frame.eof
         if self.eof:
@@ -196,7 +199,7 @@ class _ZstdFrame:
 
 
 class ChunkFile(io.RawIOBase):
-    """Chunks, for libraries that want a file."""
+    """A binary file that reads from an iterator of chunks."""
 
     def __init__(self, chunks: Chunks) -> None:
         self._chunks = chunks
@@ -219,7 +222,7 @@ def stream_name(stream: object) -> str:
 
 @contextmanager
 def open_binary(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[io.BufferedReader]:
-    """A path, '-' or a binary file object, decompressed. An InputError from within names it."""
+    """Open a path, '-' or a binary file, decompressed. An InputError in the block gets its name."""
     opened = None
     if not isinstance(source, str | os.PathLike):
         name, stream = stream_name(source), source

@@ -24,7 +24,7 @@ cdef inline Chars literal(const char* text) noexcept nogil:
 
 
 cdef inline bint is_space(uint8_t byte) noexcept nogil:
-    """Of the bytes up to a blank, only white space and the closing NUL reach the scanner."""
+    """Whether it is white space. No other control character but NUL gets past the window."""
     return 0 < byte <= 32
 
 
@@ -35,7 +35,7 @@ cdef inline Chars skip_space(Chars p) noexcept nogil:
 
 
 cdef inline bint in_name(uint8_t byte) noexcept nogil:
-    """All that is not ASCII passes here: `is_name` looks closer, once for each new name."""
+    """Whether a name may hold this byte. All non-ASCII passes: `is_name` checks each new name."""
     return (
         <uint8_t>((byte | 32) - c'a') < 26
         or byte >= 0x80

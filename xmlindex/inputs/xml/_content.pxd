@@ -1,4 +1,4 @@
-# All that may lie inside the root element, a token at a time.
+# Scanning the content of the root element: every token that the fast path does not handle.
 
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport strncmp, strstr
@@ -19,7 +19,7 @@ from xmlindex.store.segment._builder cimport child_path, consider_cut, end_text,
 
 
 cdef inline int restart_steps(ScanState* s) except -1 nogil:
-    """Forget all steps but the open ones, which a cut has made paths 0, 1, 2, ..."""
+    """Reset the steps after a cut. Only the open ones remain, as paths 0, 1, 2, ..."""
     cdef uint32_t number = s.current, declarations, size
     cdef PathStep* step
     s.key.size = s.written.size = 0
@@ -82,7 +82,7 @@ cdef inline Chars end_tag(ScanState* s, Chars start) except NULL nogil:
 
 
 cdef inline int opens_with(Chars p, const char* word) noexcept nogil:
-    """1 or 0; or -1 if the text runs out before that is clear."""
+    """1 if the text at `p` starts with `word`, 0 if not, or -1 if it ends too soon to tell."""
     while word[0]:
         if p[0] != <uint8_t>word[0]:
             return -(p[0] == 0)

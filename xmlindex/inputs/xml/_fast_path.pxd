@@ -1,8 +1,8 @@
-# The scanner's fast lane: plain text, and tags whose names have been met in the same place before.
+# The scanner's fast path: plain text, and tags whose names it has seen under the same parent path.
 #
 # This is where nearly all of a build's scanning time goes. So it keeps its state in locals, never
-# allocates and never reports: at any other token it stops, and `_content.pxd` reads that one.
-# It writes to the draft directly, just what the events of `_builder.pxd` would.
+# allocates and never reports an error: it stops at any other token, which `_content.pxd` reads.
+# It writes to the draft directly, exactly what the functions of `_builder.pxd` would.
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -18,7 +18,7 @@ from xmlindex.inputs.xml._values cimport REFERENCE_COST, allowance, collapse_bla
 from xmlindex.store.segment._builder cimport NODE_WEIGHT, SegmentDraft
 
 cdef enum:
-    ROOM = 256  # bytes at the end of each column, for one token between two checks
+    ROOM = 256  # spare bytes at the end of each of the draft's arrays, for one token
 
 
 cdef inline int make_room(SegmentDraft* draft) except -1 nogil:
@@ -42,7 +42,7 @@ cdef inline PathStep* look_up(
 
 
 cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogil:
-    """Scan as far as possible, after `make_room`. No end tag leaves under `floor` nodes open."""
+    """Scan as far as possible, but leave at least `floor` nodes open. Call `make_room` first."""
     cdef SegmentDraft* draft = s.draft
     cdef PathStep* steps = <PathStep*>s.steps.items
     cdef Chars names = s.step_names.text.items
@@ -66,7 +66,7 @@ cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogi
     cdef Chars q = p
     cdef uint8_t quote
     cdef uint64_t tag = s.tag
-    # Where the start tag being read began, to go back to if it proves unfamiliar.
+    # Where the start tag being read began, to go back to if it needs the slow path.
     cdef uint32_t* tag_node = node
     cdef uint8_t* tag_out = out
 
@@ -123,7 +123,7 @@ cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogi
         node += 1
         tag += 1
 
-        # Attributes. Anything unfamiliar ends this loop with `q` elsewhere than at the tag's end.
+        # Attributes. On anything unusual, this loop ends with `q` short of the tag's end.
         guess = &element.first_attribute
         while is_space(q[0]):
             while rarely(is_space(q[1])):

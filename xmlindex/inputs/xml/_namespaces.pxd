@@ -8,13 +8,13 @@ from xmlindex.base._vector cimport append, append_zeros, push, push_byte
 from xmlindex.inputs.xml._characters cimport Chars, literal
 from xmlindex.inputs.xml._state cimport ScanState, fault, offset_of
 
-# Its text is a NUL, the prefix, a NUL and the URI: the way a label spells a declaration.
+# Its text is a NUL, the prefix, a NUL and the URI: the form that a declaration has in a label.
 cdef struct PrefixBinding:
     size_t start
     size_t prefix_size
     size_t uri_size
     uint32_t prefix
-    uint32_t hidden  # the outer binding of the same prefix, plus one
+    uint32_t hidden  # the number of the outer binding that this one hides, plus one
 
 
 cdef inline bint equals(Chars text, size_t size, const char* word) noexcept nogil:

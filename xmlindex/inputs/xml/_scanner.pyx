@@ -1,8 +1,8 @@
 """The scanner: a parser for UTF-8 text that checks well-formedness and feeds a segment builder.
 
-It never reads a DTD. It stops at an XML declaration and at a DOCTYPE, for its host to deal with,
-and asks the host for entities. This file holds the grammar outside the root element;
-`_content.pxd` holds the rest.
+It never reads a DTD. At an XML declaration or a DOCTYPE it returns to its host, a `DocumentReader`,
+which also supplies entities and handles errors. This file holds the grammar outside the root
+element, and `_content.pxd` the rest.
 """
 
 from libc.stdint cimport uint32_t
@@ -74,7 +74,7 @@ cdef class AttributeRules:
 
 
 cdef class Scanner:
-    """Reads one text after another from its window. After an error it is of no more use."""
+    """Parses one text after another from its window. It cannot be used after an error."""
 
     cdef ScanState s
     cdef TextWindow window
@@ -124,13 +124,13 @@ cdef class Scanner:
         self.name = name
         self.source = source
         self.documents = self.s.expanded = 0
-        if self.s.has_external:  # each text may read them once for free
+        if self.s.has_external:  # so that each text's first use of one is not counted
             self.s.has_external = False
             self.stepped_rules = None
         self.start_document()
 
     def use(self, AttributeRules rules not None):
-        """Take these rules from the next root on. Other rules mean other entities too."""
+        """Apply a DTD's attribute rules from the next root element on, and forget its entities."""
         self.rules = rules
 
     def pass_root(self):
@@ -184,7 +184,7 @@ cdef class Scanner:
         return self.start_document()
 
     cdef int prepare_steps(self) except -1:
-        """Steps outlive a document, unless the DTD has changed or the builder has cut."""
+        """Reset the steps if the DTD has changed or the builder has cut. Otherwise reuse them."""
         if self.rules is not self.stepped_rules:
             clear_table(&self.s.entity_names)
             self.s.entities.size = 0

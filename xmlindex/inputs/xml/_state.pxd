@@ -1,4 +1,4 @@
-# What the scanner knows between two tokens, and how it reports a fault.
+# The scanner's state between two tokens, and how it reports an error.
 #
 # A function that reads a token returns the place after it. If the text runs out first, it returns
 # the place where it started, having changed nothing, and is called again when there is more.
@@ -18,14 +18,14 @@ cdef struct AttributeRule:
     size_t default_size
     uint32_t next_default  # the next rule that has a default, or 0
 
-# A name as written, below a parent step. Namespace declarations belong to a path, so one name
-# below one step always leads to the same path, and the scanner resolves it only once.
+# A step caches the path that a name, as written, leads to from a parent step. Namespace
+# declarations belong to paths, so that is always the same path, and each name is resolved once.
 cdef struct PathStep:
     size_t name  # its place in the text of the table of steps
     uint32_t size
     uint32_t path
     uint32_t parent
-    # Guesses from last time: an element's first child and attribute, and what followed this step.
+    # Predictions, from the last occurrence: its first child, first attribute and next sibling.
     uint32_t first_child
     uint32_t first_attribute
     uint32_t following
@@ -75,7 +75,7 @@ cdef struct ScanState:
     ByteVector key
 
 
-# The owners of keys in the table of steps.
+# The scopes in `step_names` of a step's child elements, and of its attributes.
 cdef inline uint32_t elements_of(uint32_t step) noexcept nogil:
     return step * 2
 
@@ -99,7 +99,7 @@ cdef inline Py_ssize_t offset_of(const ScanState* s, Chars p) noexcept nogil:
 cdef inline int fault(
     ScanState* s, Chars p, const char* kind, Chars detail=NULL, size_t size=0
 ) except -1 with gil:
-    """Report one of the kinds in `faults.py`. This returns only if the caller is to repair it."""
+    """Report an error from `faults.py`. It raises, unless the caller is to repair the error."""
     text = "" if detail == NULL else detail[:min(size, <size_t>200)].decode("utf-8", "ignore")
     (<object>s.host).fault(kind.decode("ascii"), offset_of(s, p), text)
     return 0

@@ -1,5 +1,5 @@
-# A start tag in full generality: it is read whole, and then its names are resolved to steps.
-# Only the tags that `_fast_path.pxd` leaves come here.
+# The slow path for start tags, which handles every case. It reads the whole tag, and then resolves
+# its names to steps. Only the tags that `_fast_path.pxd` gives up on come here.
 
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memchr, memcmp
@@ -34,7 +34,7 @@ cdef struct WrittenAttribute:
 cdef inline Py_ssize_t intern_step(
     ScanState* s, uint32_t owner, Chars key, size_t key_size, size_t name_size
 ) except -1 nogil:
-    """The step for a key that starts with its name. A new step has path 0."""
+    """Find or add the step with this key, which starts with its name. A new step has path 0."""
     cdef Py_ssize_t number = intern(&s.step_names, owner, key, key_size)
     cdef PathStep* step
     if number * sizeof(PathStep) == s.steps.size:
@@ -179,7 +179,7 @@ cdef inline int bind_prefixes(ScanState* s, Chars p, const QualifiedName* elemen
 cdef inline int encode_label(
     ScanState* s, uint8_t kind, uint8_t role, const QualifiedName* name
 ) except -1 nogil:
-    """Write a label into `key`, as `Label.encode` does, short of any declarations."""
+    """Write a label into `key` as `Label.encode` does, but without namespace declarations."""
     cdef const PrefixBinding* binding
     s.key.size = 0
     push_byte(&s.key, kind)
@@ -236,7 +236,7 @@ cdef inline int add_attribute(ScanState* s, const WrittenAttribute* written) exc
 
 
 cdef inline void chain_defaults(ScanState* s, uint32_t element) noexcept nogil:
-    """Link the steps of the open element's defaults, for the next tag like it."""
+    """Link the steps of the open element's default attributes, for the fast path to apply."""
     cdef uint32_t rule = s.rules[element].next_default, last = s.current
     cdef Py_ssize_t number
     while rule:

@@ -1,4 +1,4 @@
-# References and attribute values.
+# Scanning character references, entity references and attribute values.
 
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport strpbrk
@@ -13,10 +13,11 @@ from xmlindex.inputs.xml._state cimport Entity, ScanState, fault, offset_of
 from xmlindex.store.segment._builder cimport LONGEST_VALUE
 
 cdef enum:
-    # Entities and defaults may add this much to a file, and so many times its own bytes on top.
+    # Against entity bombs: entities and defaults may add FREE_EXPANSION bytes to a file, plus
+    # EXPANSION_FACTOR times the bytes read so far.
     FREE_EXPANSION = 1 << 23
     EXPANSION_FACTOR = 100
-    MOST_SAVED = 1 << 26  # of that allowance, so that a bomb late in a large file is caught as fast
+    MOST_SAVED = 1 << 26  # of unused allowance, so that a bomb late in a file is caught soon too
     REFERENCE_COST = 16  # even an empty entity takes time
     LONGEST_EXPANSION = 1 << 27  # of a value in which an entity is still being expanded
     DEEPEST_ENTITY = 100
@@ -39,7 +40,7 @@ cdef inline int charge(ScanState* s, Chars p, size_t size) except -1 nogil:
 
 
 cdef inline Chars read_number(Chars p, uint32_t* code) noexcept nogil:
-    """CharRef, from its '&#'. Returns where the digits stop; too large a code stays too large."""
+    """Parse a character reference's number, from its '&#'. Returns where the digits stop."""
     cdef uint32_t base = 16 if p[2] == c'x' else 10, digit
     p += 3 if base == 16 else 2
     code[0] = 0
@@ -148,7 +149,7 @@ cdef inline Chars reference(
         if number < 0:
             return stop + 1
     cdef Entity* entity = entity_at(s, number)
-    charge(s, p, 0 if is_new and entity.external else entity.size)  # one reading is no blow-up
+    charge(s, p, 0 if is_new and entity.external else entity.size)  # a file's first use is free
     if rarely(out.size - value_start > LONGEST_EXPANSION):
         fault(s, p, "blow-up")
     if entity.plain and not entity.external:

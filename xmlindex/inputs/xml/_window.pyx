@@ -1,8 +1,8 @@
-"""The stretch of a text that a parser is looking at.
+"""The parser's input buffer: a window that slides over a text, and checks its characters.
 
-Invariant: from the cursor to the end lie whole UTF-8 characters that XML allows, with each line
-end turned into a line feed, and then a NUL. The scanner relies on it and checks none of this.
-Offsets count the bytes of that cleaned text.
+Invariant: from the cursor to the end lie whole UTF-8 characters that XML allows, with each line end
+turned into a line feed, and then a NUL. The scanner relies on it and checks none of this. Offsets
+count the bytes of that cleaned text.
 """
 
 from libc.stdint cimport uint8_t
@@ -27,14 +27,14 @@ cdef class TextWindow:
         release(&self.buffer)
 
     def close(self):
-        """Let go of the text, and of the caller whom `repair` refers to."""
+        """Drop the references to the text and to the `repair` callback."""
         self.open(iter(()), None)
 
     def open(self, chunks, repair):
-        """Start on another text.
+        """Start on another text, given as chunks of UTF-8.
 
-        `repair` is given the bytes read ahead when they start with a bad one. It raises, or returns
-        them repaired. All the text before that byte is in the window by then.
+        At a bad byte, once all the text before it is in the window, `repair` is called with the
+        bytes from there on. It raises, or returns them repaired.
         """
         if self.buffer.capacity > LARGE_BUFFER:
             release(&self.buffer)
@@ -51,7 +51,7 @@ cdef class TextWindow:
 
     @property
     def offset(self):
-        """Of the cursor."""
+        """The cursor's offset in the text."""
         return self.origin + (self.cursor - self.buffer.items)
 
     @property
@@ -81,7 +81,7 @@ cdef class TextWindow:
         self.cursor += max(0, min(size, self.end - self.cursor))
 
     def switch(self, recode):
-        """Go on with the chunks that `recode` makes of the bytes past the cursor."""
+        """Change the encoding: go on with `recode(the bytes past the cursor, the other chunks)`."""
         ahead = self.cursor[:self.end - self.cursor]
         self.line_feeds -= ahead.count(b"\n")
         if self.after_return and ahead:
@@ -147,7 +147,7 @@ cdef class TextWindow:
         return column
 
     cdef int admit(self, bytes chunk, bint last) except -1:
-        """Add the held bytes and the chunk, up to a bad or unfinished character."""
+        """Append the held bytes and the chunk. Hold back all from a bad or unfinished character."""
         cdef size_t consumed = self.cursor - self.buffer.items, had = self.buffer.size
         reserve_more(&self.buffer, len(self.held) + len(chunk) + 1)
         append(&self.buffer, <char*>self.held, len(self.held))

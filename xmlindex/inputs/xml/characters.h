@@ -5,7 +5,7 @@
 
 #include "base/platform.h"
 
-/* Copy 16 bytes, and return how many of them are plain text. */
+/* Copy 16 bytes, and return how many of the first ones are text that needs no more work. */
 static inline size_t xi_copy_text(uint8_t *out, const uint8_t *text) {
     xi_block block = xi_load_block(text);
     memcpy(out, &block, 16);
@@ -43,11 +43,11 @@ static inline size_t xi_name_size(const uint8_t *text) {
     }
 }
 
-/* A condition as a vector comparison gives it, and a saturating subtraction. */
+/* 0xFF if a condition holds, as in a vector comparison; and a saturating subtraction. */
 #define XI_ALL(condition) ((uint8_t) - (condition))
 #define XI_ABOVE(byte, limit) ((uint8_t)(((byte) > (limit) ? (byte) : (limit)) - (limit)))
 
-/* Not 0 if this byte, after the three before it, is no part of the UTF-8 of an XML character. */
+/* Non-zero if this byte, given the three before it, is bad UTF-8 or a character that XML bans. */
 static XI_ALWAYS_INLINE uint8_t xi_is_bad(const uint8_t *at) {
     uint8_t byte = at[0], one = at[-1], two = at[-2], three = at[-3];
     uint8_t awaited = XI_ABOVE(one, 0xBF) | XI_ABOVE(two, 0xDF) | XI_ABOVE(three, 0xEF);
@@ -68,7 +68,8 @@ typedef struct {
     int has_return;
 } xi_survey;
 
-/* Written plainly, with a tally for each of 64 lanes, so that the compiler vectorises it. */
+/* Count a text's line feeds, and look for bad bytes and carriage returns. It is plain C with a
+   tally for each of 64 lanes, so that the compiler vectorises it. */
 static XI_ALWAYS_INLINE xi_survey xi_survey_lanes(const uint8_t *text, size_t size) {
     enum { LANES = 64 };
     xi_survey survey = {0, 0, 0};

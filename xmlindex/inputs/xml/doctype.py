@@ -1,4 +1,4 @@
-"""The text of a DOCTYPE: where it ends, what it names, and what can be saved of a broken one."""
+"""Working on a DOCTYPE's text: finding its end and its external DTD, and repairing a broken one."""
 
 import re
 from collections.abc import Callable
@@ -12,13 +12,13 @@ WHOLE = re.compile(
 _HEADER = re.compile(
     rb"<!DOCTYPE\s+([^\s\[>]+)(?:\s+(?:SYSTEM|PUBLIC\s+(?:%b))\s+(%b))?" % (_QUOTED, _QUOTED)
 )
-# With a quote left open, only the look of the end tells where it is.
+# If a quote is left open, the DOCTYPE ends at the first `]>` that a start tag follows.
 BROKEN = rb"(?s)<!DOCTYPE[^\[<>]*+(?:>|\[.*?(?<!\])\]\s*>(?=\s*<[^/]))"
 _PIECE = rb"""(?s)<!--.*?-->|<!ENTITY(?:[^<>"']++|%b)*+>|<[^<>]*>?|%%[^\s<;]+;|[^\s<]+""" % _QUOTED
 
 
 def system_id(doctype: bytes) -> tuple[str | None, bool]:
-    """What names the external subset, and whether the internal one may name files too."""
+    """The external subset's system id, and whether the internal subset may name files too."""
     header = _HEADER.match(doctype)
     rest = doctype[header.end() if header else 0 :]
     named = header[2][1:-1].decode() if header and header[2] else None

@@ -1,4 +1,4 @@
-"""What a DTD means to the scanner: entities and attribute lists. pyexpat does the reading."""
+"""Reading a DTD's entities and attribute lists for the scanner, with pyexpat."""
 
 import os
 import re
@@ -28,7 +28,7 @@ _TEXT_DECLARATION = (
 
 
 class DtdProblem(NamedTuple):
-    """Why pyexpat declined a DTD. With no file, the line counts from that of the DOCTYPE."""
+    """Why pyexpat could not read a DTD. With no file, the line counts from the DOCTYPE's."""
 
     cause: str
     file: str | None
@@ -36,6 +36,8 @@ class DtdProblem(NamedTuple):
 
 
 class Dtd:
+    """A parsed DTD: internal entities in `texts`, external ones in `files`, and `attributes`."""
+
     def __init__(self, resolver: FileResolver | None = None) -> None:
         self.resolver = resolver
         self.texts: dict[str, str] = {}
@@ -100,7 +102,7 @@ class _DeclinedError(Exception):
 
 
 class _Expat:
-    """One reading of a DOCTYPE and all that it names."""
+    """Fills a Dtd by running pyexpat over a DOCTYPE and the files that it names."""
 
     def __init__(self, dtd: Dtd, standalone: bool) -> None:
         import pyexpat
@@ -195,7 +197,7 @@ class _Expat:
             self._decline(f"%{name}; is not defined", None, 1)
 
     def _check_defaults(self) -> None:
-        """If a module might define an entity, expat drops it from a default without a word."""
+        """Refuse an undefined entity in an attribute default, which expat may drop silently."""
         for text in self._texts if self._dtd.resolver else ():
             if b"&" not in text or b"<!ATTLIST" not in text:
                 continue
@@ -216,12 +218,12 @@ def read_dtd(doctype: bytes, standalone: bool, folder: str, resolver: FileResolv
 
 
 def is_sound(doctype: bytes) -> bool:
-    """Is it well-formed, whatever the files that it names hold?"""
+    """Whether the DOCTYPE itself is well-formed. The files that it names are not read."""
     return read_dtd(doctype, False, "", None).problem is None
 
 
 class DtdLibrary:
-    """Reads each distinct DTD once, for all threads."""
+    """A cache of parsed DTDs, shared by all threads, so that each distinct one is read once."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

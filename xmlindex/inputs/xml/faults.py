@@ -1,4 +1,4 @@
-"""Every way in which a text can be malformed: what to tell the user, and whether it is repaired."""
+"""Every kind of malformed XML: its message, its hint, and whether --repair repairs it."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _DROP = "add --repair to drop such characters"
 class Fault(NamedTuple):
     message: str  # a format string for the details
     hint: str | None = None
-    repair: str | None = None  # what --repair calls it, if it repairs it
+    repair: str | None = None  # its name in the report of repairs, if it can be repaired
 
 
 FAULTS = {
@@ -64,7 +64,7 @@ FAULTS = {
     ),
     "external-in-attribute": Fault("an attribute cannot refer to the external entity {}"),
     "glued": Fault("more follows after the end of the document", MULTI_DOCUMENT),
-    "html": Fault("{}", None, "names and comments that XML cannot hold (respelled)"),
+    "html": Fault("{}", None, "names and comments that XML cannot hold (rewritten)"),
     "instruction": Fault("a processing instruction needs a name with no colon, then a space"),
     "less-than": Fault("a < starts no tag", "write it as &lt;"),
     "markup": Fault("this <! starts no comment, CDATA section or DOCTYPE that may stand here"),

@@ -1,4 +1,4 @@
-"""Web pages, read by lxml's HTML parser. What XML cannot hold is respelled, and reported."""
+"""Parsing web pages with lxml. Names and comments that XML forbids are rewritten, and reported."""
 
 import re
 from collections.abc import Callable

@@ -1,7 +1,7 @@
-"""A root element read by lxml: on request, or when the scanner cannot be given its DTD.
+"""Parsing a root element with lxml: on request, or when the scanner cannot use its DTD.
 
-lxml gets the DOCTYPE and then the window's text from the root's start tag on. It opens no file
-itself: all that it asks for comes from the document's resolver.
+lxml gets the DOCTYPE, and then the window's text from the root's start tag on. It may open no file
+itself: every file that it asks for goes through the document's `FileResolver`.
 """
 
 import os
@@ -78,7 +78,7 @@ class _XmlTarget(BuilderTarget):
             self.builder.attribute(label._replace(role=role).encode(), value.encode())
 
     def _parts(self, tag: str, is_element: bool) -> tuple[str, str, str]:
-        """Local name, URI and prefix. lxml tells no prefix, so this takes the innermost."""
+        """Local name, URI and prefix. lxml reports no prefix, so take the innermost that fits."""
         uri, _, local = tag.removeprefix("{").rpartition("}")
         if ":" in local:  # libxml2 does not check the names of attribute defaults
             self.bad_name = self.bad_name or local
@@ -190,7 +190,7 @@ class _LxmlRun:
         self._exhausted = True
 
     def _attribute_lists(self) -> AttributeLists:
-        """For a DTD that pyexpat declined. lxml shows only those of declared elements."""
+        """The attribute lists, from lxml, if pyexpat failed. It omits undeclared elements."""
         resolver = _LxmlResolver(self._prolog, self._warn)
         try:
             root = etree.fromstring(

@@ -1,7 +1,8 @@
-"""Reads the documents of one text after another into a segment builder.
+"""Reading the documents in a text into a segment builder.
 
-The scanner does the work. This is its host: it deals with declarations and DOCTYPEs, looks up
-entities, words the errors, counts the repairs, and hands a document to lxml where that is needed.
+The scanner parses most of the text, and this module is its host. It reads XML declarations and
+DOCTYPEs, looks up entities, writes the error messages, counts the repairs, and hands a document to
+lxml where that is needed.
 """
 
 import re
@@ -27,7 +28,7 @@ _DECLARATION = re.compile(
 )
 _UP_TO_BRACKET = re.compile(rb"[^>]*+>")
 _WEB_PAGE = rb"(?is)[^<]*+(?><!--.*?-->\s*|<\?.*?>\s*)*+<(!doctype\s+)?html\b"
-# Patent files list each document's own images so. Without them, all share one DTD.
+# Patent files declare each document's images so. With those removed, all share one cached DTD.
 _UNPARSED_ENTITY = rb"""<!ENTITY\s+[\w.-]+\s+SYSTEM\s+"[^"]*"\s+NDATA\s+\w+\s*>\s*"""
 _NO_DOCTYPE = b"<!DOCTYPE none>"
 _NO_DTD = Dtd()
@@ -44,7 +45,7 @@ class InputText(NamedTuple):
 
 
 class DocumentReader:
-    """One for each thread. After an error it is of no more use."""
+    """Reads one text after another. Each thread has one. It cannot be used after an error."""
 
     _text: InputText
 
@@ -82,7 +83,7 @@ class DocumentReader:
         self.notes.bytes_parsed += self.window.offset
 
     def _skips_empty(self) -> bool:
-        """A log that was just rotated, or a page with no body, holds no document."""
+        """Whether the text is empty, like a newly rotated log. If so, warn that it is skipped."""
         head, chunks = peek(self._text.chunks, 1)
         self._text = self._text._replace(chunks=chunks)
         if not head:
@@ -156,7 +157,7 @@ class DocumentReader:
         self._standalone = standalone and self._reading.strict
 
     def _follow_encoding(self, declaration: bytes) -> None:
-        """Each of several glued documents has an encoding of its own."""
+        """Switch to the encoding that a later document in the same file declares."""
         if self._reading.encoding or b"<?xml".decode(self._codec, "replace") != "<?xml":
             return
         try:
@@ -200,7 +201,7 @@ class DocumentReader:
             self._warn_unread(unread)
 
     def _repair_doctype(self, whole: bytes | None) -> bytes:
-        """Use what is sound of the DOCTYPE at the cursor, and return all of its text."""
+        """Use the well-formed parts of the DOCTYPE at the cursor, and return its whole text."""
         from xmlindex.inputs.xml import doctype
 
         start = self.window.offset
@@ -238,7 +239,7 @@ class DocumentReader:
         return f"{hint}; or {faults.HTML}" if hint else faults.HTML
 
     def fault(self, kind: str, offset: int, *details: str) -> None:
-        """Raise the error, or count the fault if it is to be repaired."""
+        """Handle an error from `faults.FAULTS`: raise it, or with --repair, count it and return."""
         fault = faults.FAULTS[kind]
         if not (fault.repair and self._reading.repair):
             if offset < 4 and self._codec == decoding.UTF8 and b"\0" in self._head[:64]:

@@ -18,9 +18,9 @@ _USUAL_NAMESPACES = {
 
 
 def repair_bytes(held: bytes, codec: str) -> tuple[str, str, int, bytes]:
-    """Repair the fault that `held` starts with, and all others of its kind.
+    """Repair the bad character that `held` starts with, and all others of its kind.
 
-    Returns the kind, the first culprit, how many there were, and the repaired bytes.
+    Returns the kind, a description of the first, how many there were, and the repaired bytes.
     """
     pair = re.search(_RAW_PAIR, held) if codec == UTF8 else None
     if pair and pair.start():

@@ -1,4 +1,4 @@
-"""The two ends of an lxml parser: the file that it reads, and the target of its events."""
+"""What the XML and HTML uses of lxml share: the file that it reads, and its event target."""
 
 from collections.abc import Iterator
 
@@ -43,7 +43,7 @@ class Feed:
 
 
 class BuilderTarget:
-    """What XML and HTML share. A subclass has `start`, which calls `open_scope`."""
+    """Passes lxml's events to a builder. A subclass adds `start`, which calls `open_scope`."""
 
     def __init__(self, builder: SegmentBuilder) -> None:
         self.builder = builder
@@ -73,4 +73,4 @@ class BuilderTarget:
         self.builder.leaf(Label(INSTRUCTION, target).encode(), (text or "").encode())
 
     def close(self) -> None:
-        """lxml insists on it."""
+        """Nothing to do, but lxml requires this method."""

@@ -1,1 +1,1 @@
-"""Blobs in LMDB, and the files and locks around them: the only code that knows LMDB."""
+"""Keeping blobs in an LMDB file, with its locks and drafts. No other code knows LMDB."""

@@ -1,7 +1,7 @@
-"""Check LMDB's tree of keys before LMDB walks it.
+"""A bounds check of LMDB's B-tree, made before LMDB reads it.
 
 LMDB trusts the offsets and sizes on its pages, so one flipped bit can lead it past the end of the
-file, which kills the process. The tree has about one page for each 5 MB of records.
+file, which kills the process. The check is quick: the tree has one page for about 5 MB of records.
 """
 
 from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint32_t, uint64_t
@@ -45,15 +45,15 @@ cdef struct TreeWalk:
 
 
 def file_size(int descriptor):
-    """It is asked before every read, so it keeps the GIL, which is slow to get back."""
+    """The file's size. This runs before every read, so unlike `os.fstat` it keeps the GIL."""
     return lseek(descriptor, 0, SEEK_END)
 
 
 def walk_tree(int descriptor, size_t page_size, uint64_t root, uint64_t last_page, bint of_records):
-    """The keys of the blobs' first records, end to end. None if anything in the tree at `root`
-    points outside its page, or past `last_page`.
+    """Check the tree at `root`, and return the key of each blob's first record, concatenated.
 
-    It is the tree of records, or else that of free pages, where a branch may have one child.
+    Returns None if anything in it points outside its page, or past `last_page`. Unless
+    `of_records`, it is the tree of free pages, in which a branch may have a single child.
     """
     cdef TreeWalk walk = TreeWalk(
         descriptor, page_size, 1 + of_records, last_page, last_page, [NULL, 0, 0]

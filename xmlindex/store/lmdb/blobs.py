@@ -1,4 +1,4 @@
-"""Storing blobs, switching the manifest, and freeing the blobs that nobody can read any more."""
+"""Reading and storing blobs, committing a manifest, and deleting blobs that nobody needs."""
 
 from contextlib import suppress
 
@@ -10,7 +10,7 @@ from xmlindex.store.lmdb.environment import Environment
 from xmlindex.store.lmdb.records import RootRecord
 from xmlindex.store.manifest import Manifest
 
-# Each transaction waits for the disk, so blobs are held back until there are this many bytes.
+# Each transaction waits for the disk, so blobs are buffered until there are this many bytes.
 BATCH_BYTES = 4 << 20
 _RECORDS_WORTH_A_TRANSACTION = 8
 
@@ -49,7 +49,10 @@ def find_page_damage(shared: Environment) -> str | None:
 
 
 class BlobWriter:
-    """`root` and `live` describe the last commit. The caller holds the writer's lock."""
+    """Stores the blobs of one write session. The caller holds the writer's lock.
+
+    `root` is the last commit's root record, and `live` has the blobs that its manifest names.
+    """
 
     def __init__(self, shared: Environment, root: RootRecord, live: set[int]) -> None:
         self.unwritten: dict[int, bytes] = {}
@@ -61,10 +64,11 @@ class BlobWriter:
         self._held_bytes = 0
 
     def put(self, data: bytes) -> int:
+        """Add a blob, and return its number."""
         if self._held_bytes >= BATCH_BYTES:
             self._write(self._manifest)
             if self._is_draft:
-                self.environment.sync()  # while the workers read on, rather than all at the end
+                self.environment.sync()  # now, while the workers read, and not all at the end
         self.unwritten[self._next] = data
         self._held_bytes += len(data)
         self._next += 1
@@ -90,7 +94,7 @@ class BlobWriter:
         self.committed = True
 
     def sweep(self) -> None:
-        """Drop all that was put since the last commit, and what earlier writers left."""
+        """Delete all uncommitted blobs, and any garbage that earlier writers left."""
         self.unwritten.clear()
         if garbage := self._garbage():
             self._free(garbage)
@@ -99,7 +103,7 @@ class BlobWriter:
         return self.environment.read(self._find_garbage)
 
     def _find_garbage(self, transaction: lmdb.Transaction) -> set[int]:
-        # An interrupt may have come between a commit and our note of it.
+        # An interrupt just after a commit may have left `_manifest` and `_live` out of date.
         if records.read_root(transaction, self.environment.shown).manifest != self._manifest:
             return set()
         keys = records.KEY.iter_unpack(self.environment.first_keys(transaction))
@@ -108,18 +112,21 @@ class BlobWriter:
         if pinned is None:
             return set()
         for blob in pinned & garbage:
-            with suppress(StoreError):  # a pin on anything but a manifest is not ours
+            with suppress(StoreError):  # another program's lock may look like a pin
                 garbage -= records.read_manifest(transaction, blob).blobs() | {blob}
         return garbage
 
     def _free(self, garbage: set[int]) -> None:
         freed = self._write(self._manifest, garbage)
-        # LMDB reuses a page two transactions after freeing it, and the next writer should.
+        # LMDB reuses a freed page only two transactions later, so add one for the next writer.
         if freed >= _RECORDS_WORTH_A_TRANSACTION:
             self._write(self._manifest)
 
     def _write(self, manifest: int, garbage: set[int] | None = None) -> int:
-        """One transaction. Returns the number of records that it deleted."""
+        """In one transaction, store the buffered blobs and the root record, and delete `garbage`.
+
+        Returns the number of records deleted.
+        """
         freed = 0
 
         def action(transaction: lmdb.Transaction) -> None:

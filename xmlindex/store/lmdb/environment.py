@@ -1,8 +1,10 @@
-"""LMDB environments. A process may open each only once, so its users share one.
+"""Open LMDB files, which LMDB calls environments.
 
-No transaction outlives a call: blobs never change, and a pin keeps a reader's blobs in place.
-So the handle can be closed and opened again at any time, which is how it follows a growing file
-with no more address space than that needs, and how it survives a fork.
+A process may open each file only once, so all its users share one reference-counted `Environment`.
+
+No transaction outlives a call. None needs to: blobs never change, and a pin keeps a reader's blobs
+from being deleted. So LMDB's handle can be closed and reopened at any time. That is how it follows
+a growing file without reserving address space, and how it survives a fork.
 """
 
 import errno
@@ -34,14 +36,16 @@ _released: deque["Environment"] = deque()
 
 
 class Environment:
+    """One open data file. Get it from `acquire`. `shown` is the index's path in messages."""
+
     def __init__(self, folder: str, name: str, shown: str, descriptor: int) -> None:
         self.folder, self._name, self.shown = folder, name, shown
-        self.descriptor = descriptor  # of the data file, which it still is once that is replaced
+        self.descriptor = descriptor  # stays on this data file even if a build replaces it
         self.users = 0
         self._handle: Any = None
         self._is_inherited = False
         self._is_writable = False
-        self._checked = -1  # the transaction for which the next two hold
+        self._checked = -1  # the last transaction checked; the next two fields are its
         self._used = 0  # bytes of the file
         self._first_keys: bytes | None = None
         self._page_size = 0
@@ -50,13 +54,13 @@ class Environment:
         self._write_lock = threading.RLock()
 
     def share(self) -> "Environment":
-        """One more use, to be released."""
+        """Add a reference, which the caller must release."""
         with _registry_lock:
             self.users += 1
         return self
 
     def release(self) -> None:
-        """Safe in a finaliser, which may run while this thread holds the registry's lock."""
+        """Drop a reference. It never blocks, as a finaliser may call it while the lock is held."""
         _released.append(self)
         if _registry_lock.acquire(blocking=False):
             try:
@@ -79,7 +83,7 @@ class Environment:
         return platform.descriptor_path(self.descriptor)
 
     def read(self, action: Callable[..., T], *arguments: Any) -> T:
-        """Call `action(transaction, *arguments)`, perhaps more than once."""
+        """Return `action(transaction, *arguments)` in a read transaction, retrying if need be."""
         with self._lock:
             for _ in range(_ATTEMPTS):
                 number = None
@@ -98,14 +102,14 @@ class Environment:
                     self._handle.reader_check()
                     time.sleep(0.01)
                 except (lmdb.Error, StoreError) as error:
-                    # A writer may have overtaken us: it reuses the header pages at once, and
-                    # any others if we have no place in the lock file.
+                    # After a new commit the error may be no damage, so retry: a writer reuses
+                    # the header pages at once, and any page if we are not in the lock file.
                     if number in (None, self._last_transaction()):
-                        raise self._worded(error) from None
+                        raise self._as_store_error(error) from None
         raise StoreError(f"{self.shown} is too busy to read", hint="try again")
 
     def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
-        """Commit what `action` does, which adds about `size` bytes. Needs the writer's lock."""
+        """Commit `action`, which adds about `size` bytes. The caller holds the writer's lock."""
         with self._write_lock:
             self.prepare_to_write()
             self.read(self._check_free_pages)
@@ -115,17 +119,17 @@ class Environment:
                     room *= 2
             except lmdb.Error as error:
                 with self._lock:
-                    self._close_handle()  # some failures leave it unfit for readers too
+                    self._close_handle()  # some failures leave it unusable for reading too
                 raise unwritable(self.shown, error) from None
 
     def first_keys(self, transaction: lmdb.Transaction) -> bytes:
-        """Of all blobs, end to end. A cursor would find them too, but touches their pages."""
+        """The key of each blob's first record, concatenated. A cursor would touch their pages."""
         if self._first_keys is None:
             self._check(transaction.id())
         return self._first_keys or b""
 
     def prepare_to_write(self, room: int = 0) -> None:
-        """Make the handle one that can write, with `room` bytes to spare in its map."""
+        """Reopen the handle, if need be, so that it can write and has `room` spare bytes mapped."""
         with self._lock:
             if room or not self._is_writable or self._is_inherited:
                 self._reopen(room, to_write=True)
@@ -138,7 +142,7 @@ class Environment:
             raise unwritable(self.shown, error) from None
 
     def retire(self) -> None:
-        """Let go of a draft that is about to become an index, even if it has users left."""
+        """Close a draft's handle before the rename. Remaining users reopen it as the index."""
         with self._lock:
             self._close_handle()
             self._name = folders.DATA
@@ -150,7 +154,7 @@ class Environment:
             self.descriptor = -1
 
     def _room(self) -> int:
-        """Enough to copy the whole tree of keys, and to list every page as free."""
+        """The bytes that a transaction needs to copy the whole B-tree, and to free every page."""
         tree = self._handle.stat()
         pages = tree["branch_pages"] + tree["leaf_pages"] + 32
         return int(pages * tree["psize"] + self._used // 256)
@@ -178,7 +182,7 @@ class Environment:
         return True
 
     def _last_transaction(self) -> int:
-        """By the header pages, which a writer changes before it tells the lock file."""
+        """The latest transaction's id, from the header pages: a writer updates those first."""
         places = (0, self._page_size)
         return max(headers.MetaPage.at(self.descriptor, place).transaction for place in places)
 
@@ -186,7 +190,7 @@ class Environment:
         return int((self._handle.info()["last_pgno"] + 1) * self._page_size)
 
     def _check(self, number: int) -> None:
-        """Before the first use of the pages of somebody else's transaction."""
+        """Check the B-tree of a transaction that another process wrote, before LMDB reads it."""
         used = self._bytes_in_use()
         headers.require_bytes(self.descriptor, used)
         self._first_keys = headers.require_tree(self.descriptor, self._page_size, number)
@@ -234,7 +238,7 @@ class Environment:
         if self._name == folders.DRAFT:
             _reserve(f"{self.folder}/{folders.DRAFT_READERS}")
             self._handle = _handle_for(self.file, map_size, subdir=False, sync=False)
-        elif not os.access(self.file, os.W_OK):  # or the lock file might become ours alone
+        elif not os.access(self.file, os.W_OK):  # a lock file of ours could shut out its owner
             raise PermissionError(errno.EACCES, "it is read-only")
         else:
             if self._owns_lock_file():
@@ -252,11 +256,11 @@ class Environment:
                 self._handle = _handle_for(file, map_size, subdir=False, readonly=True, lock=False)
             except lmdb.Error as error:
                 if file == self.file:
-                    raise self._worded(error) from None
+                    raise self._as_store_error(error) from None
             if file != self.file:
                 self._close_handle()
 
-    def _worded(self, error: Exception) -> StoreError:
+    def _as_store_error(self, error: Exception) -> StoreError:
         if isinstance(error, StoreError):
             return error
         if isinstance(error, lmdb.MemoryError):
@@ -267,7 +271,7 @@ class Environment:
 
 
 def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Environment:
-    """The environment of the index, or of the draft, in the folder `path`. Release it once."""
+    """A reference to the environment of the index, or draft, in the folder `path`. Release it."""
     folder, name = os.path.realpath(path), folders.DRAFT if draft else folders.DATA
     try:
         descriptor = os.open(f"{folder}/{name}", os.O_RDONLY | os.O_NONBLOCK)
@@ -291,6 +295,7 @@ def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Envi
 
 
 def unwritable(shown: str, error: Exception) -> StoreError:
+    """The error to show for a failed write, from an OSError or an LMDB error."""
     code = getattr(error, "errno", None) or getattr(error, "code", 0)
     if code == errno.ENOMEM:
         return _no_address_space(shown)
@@ -322,7 +327,7 @@ def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:
 
 
 def _reserve(lock_file: str) -> None:
-    """LMDB maps a sparse lock file, and touching that on a full disk would kill the process."""
+    """Allocate LMDB's lock file. Touching a sparse one's map on a full disk kills the process."""
     if not (os.path.exists(lock_file) and os.path.getsize(lock_file)):
         platform.preallocate(lock_file, _LOCK_FILE_BYTES)
 
@@ -338,7 +343,7 @@ def _close_unused() -> None:
 
 
 def _before_fork() -> None:
-    """A fork waits for transactions on other threads, which the child could never end."""
+    """Make a fork wait for other threads' transactions, which the child could never end."""
     _registry_lock.acquire()
     for environment in _open.values():
         environment._write_lock.acquire()

@@ -1,8 +1,9 @@
-"""The files of an index, and how a finished draft takes their place.
+"""The files in an index's folder, and how a finished draft replaces them.
 
-Renaming the draft to `data.mdb` is the commit. LMDB's lock file describes one data file, so the
-draft's own follows it. Between the two renames, or after a crash there, the folder is *half
-replaced*: readers then leave the lock file alone, and the next writer finishes the job.
+A build writes a draft data file, and commits by renaming it to `data.mdb`. LMDB's lock file belongs
+to one data file, so the draft's lock file is renamed next. Between the two renames, or after a
+crash there, the folder is *half replaced*: readers then avoid the lock file, and the next writer
+does the second rename.
 """
 
 import os
@@ -21,7 +22,7 @@ DRAFT_SUFFIX = ".xmlindex-draft"
 
 
 class NotAnIndexError(StoreError):
-    """What is at a path is missing, or somebody else's."""
+    """A path does not exist, or holds something other than an index."""
 
 
 def not_an_index(path: str) -> NotAnIndexError:
@@ -30,7 +31,7 @@ def not_an_index(path: str) -> NotAnIndexError:
 
 
 def is_vacant(folder: str) -> bool:
-    """Whether it is a folder with nothing in it but what an unfinished build leaves."""
+    """Whether this is a folder that is empty, apart from what an unfinished build leaves."""
     return os.path.isdir(folder) and set(os.listdir(folder)) <= {DRAFT, DRAFT_READERS, WRITER}
 
 
@@ -39,7 +40,7 @@ def is_half_replaced(folder: str) -> bool:
 
 
 def start_draft(folder: str) -> None:
-    """The draft must exist before its lock file does, or the folder would seem half replaced."""
+    """Create an empty draft. It must precede its lock file, or the folder seems half replaced."""
     os.close(os.open(f"{folder}/{DRAFT}", os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666))
     with suppress(FileNotFoundError):
         os.chmod(f"{folder}/{DRAFT}", os.stat(f"{folder}/{DATA}").st_mode & 0o777 | 0o600)
@@ -53,7 +54,7 @@ def install_draft(folder: str) -> None:
 
 
 def clear_up(folder: str) -> None:
-    """Undo or finish what a writer left. The caller holds the writer's lock."""
+    """Finish or undo an interrupted build. The caller holds the writer's lock."""
     if is_half_replaced(folder):
         os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
     remove(folder, DRAFT_READERS, DRAFT)

@@ -1,4 +1,4 @@
-"""What must hold of a data file before LMDB, which trusts it, is let near it."""
+"""Checks of a data file's header pages and size. LMDB trusts them, and can crash on damage."""
 
 import os
 import struct
@@ -29,13 +29,13 @@ class MetaPage(NamedTuple):
 
 
 def is_foreign(descriptor: int, folder: str) -> bool:
-    """Whether the file is some other program's, or of another layout, rather than damaged."""
+    """Whether the file seems to be another program's or LMDB version's, rather than damaged."""
     place = os.pread(descriptor, 64, 0).find(_MAGIC.to_bytes(4, "little"))
     return place != 16 and (place >= 0 or not os.path.exists(f"{folder}/{folders.READERS}"))
 
 
 def require_headers(descriptor: int) -> None:
-    """LMDB would take an empty file for a new one, and divide by a page size of zero."""
+    """Check both header pages. LMDB takes an empty file for a new one, and can divide by zero."""
     first = MetaPage.at(descriptor, 0)
     is_plausible = first.magic == _MAGIC and first.page_size in _PAGE_SIZES
     require_bytes(descriptor, 2 * first.page_size if is_plausible else _LAYOUT.size)
@@ -46,7 +46,7 @@ def require_headers(descriptor: int) -> None:
 
 
 def require_bytes(descriptor: int, needed: int) -> None:
-    """Touching a mapped page past the end of the file would kill the process."""
+    """Check that the file is not cut off. Touching a mapped page past its end kills the process."""
     size = _btree.file_size(descriptor)
     if size < needed:
         raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")

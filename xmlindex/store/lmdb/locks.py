@@ -24,9 +24,10 @@ _held: set["WriterLock"] = set()
 
 
 class WriterLock:
-    """The file `writer.lock`, which names its holder and exists only while there is one.
+    """The exclusive right to write an index: a lock on the file `writer.lock` in its folder.
 
-    Raises FileNotFoundError if the folder goes away meanwhile.
+    The file names its holder, and exists only while there is one. Taking the lock raises
+    FileNotFoundError if the folder disappears meanwhile.
     """
 
     def __init__(self, folder: str, shown: str) -> None:
@@ -47,7 +48,7 @@ class WriterLock:
             self._file.write(holder.encode(errors="replace"))
 
     def _try(self) -> str | None:
-        """Take the lock, or say who has it."""
+        """Take the lock and return None, or return a description of its holder."""
         path = f"{self.folder}/{folders.WRITER}"
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115
@@ -71,7 +72,7 @@ class WriterLock:
 
 
 def _leave_to_parent() -> None:
-    """A child that kept the file open would keep the lock after its parent was killed."""
+    """Close inherited lock files after a fork, or the child would keep a dead parent's lock."""
     while _held:
         _held.pop()._file.close()
 
@@ -80,10 +81,11 @@ os.register_at_fork(after_in_child=_leave_to_parent)
 
 
 class Pin:
-    """While it lives, here or in a fork, no writer frees a blob that the manifest names.
+    """A reader's claim on a manifest. While it exists, no writer deletes that manifest's blobs.
 
-    It is a shared lock on the byte of the data file that has the manifest's blob number, or on
-    the whole file where there are no such locks. It needs no write permission.
+    It is a shared lock on the byte of the data file whose offset is the manifest's blob number, or
+    on the whole file where bytes cannot be locked. It needs no write permission, and a fork
+    inherits it.
     """
 
     _descriptor = -1
@@ -104,7 +106,7 @@ class Pin:
 
 
 def pinned(descriptor: int) -> set[int] | None:
-    """The manifests that are pinned in the open data file. None means that any may be."""
+    """The blob numbers of the manifests that are pinned in a data file, or None if unknown."""
     found = set()
     try:
         if not HAS_BYTE_LOCKS:

@@ -1,7 +1,9 @@
-"""How blobs lie in LMDB: cut into equal records, so that any freed space fits any new record.
+"""The LMDB records of an index: the root record, and the records into which blobs are split.
 
-LMDB has no checksums, so a flipped bit can lead it to a stale page with sound content. Hence a
-record repeats its key, no blob number is used twice, and the root names its own transaction.
+Those have one size, so that any freed space fits any new record.
+
+LMDB has no checksums, so a flipped bit can lead it to a stale page whose content looks valid. To
+catch that, a record repeats its key, no blob number is reused, and the root names its transaction.
 """
 
 import struct
@@ -17,7 +19,7 @@ from xmlindex.store.manifest import Manifest
 
 FORMAT_VERSION = 1
 KEY = struct.Struct(">QI")  # blob, record
-# With the key and LMDB's 16-byte header, a whole number of pages.
+# With the key and LMDB's 16-byte header, a record fills a whole number of pages.
 RECORD_BYTES = (32 << 10) - 16 - KEY.size
 
 # Sorts before every blob's key.
@@ -28,7 +30,7 @@ _SIZES = struct.Struct("<QQ")  # of the frame that follows in a manifest's blob:
 
 
 class RootRecord(NamedTuple):
-    manifest: int  # its blob; 0 in a draft that is not yet committed
+    manifest: int  # its blob number; 0 in a draft that is not yet committed
     next_blob: int
 
 
@@ -41,7 +43,7 @@ def write_blob(transaction: lmdb.Transaction, blob: int, data: bytes) -> None:
 
 
 def delete_blob(transaction: lmdb.Transaction, blob: int) -> int:
-    """Returns the number of its records."""
+    """Delete a blob, and return how many records it had."""
     record = 0
     while transaction.delete(KEY.pack(blob, record)):
         record += 1
@@ -76,7 +78,7 @@ def read_manifest(transaction: lmdb.Transaction, blob: int) -> Manifest:
 
 
 def write_root(transaction: lmdb.Transaction, root: RootRecord) -> None:
-    """Every transaction that writes must do this."""
+    """Store the root record. Every write transaction must, or readers take the record for stale."""
     data = _ROOT.pack(_MAGIC, FORMAT_VERSION, transaction.id(), *root)
     transaction.put(ROOT_KEY, data + _checksum(data))
 

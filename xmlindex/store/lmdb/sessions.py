@@ -79,13 +79,13 @@ def _require_replaceable(path: str, force: bool) -> None:
     except folders.NotAnIndexError:
         raise StoreError(f"{path} exists and is not an index", hint="choose another name") from None
     except StoreError:
-        pass  # building again is the cure for damage
+        pass  # a damaged index may be replaced
     if not force:
         raise StoreError(f"{path} exists", hint="add --force to replace it")
 
 
 def _lock_for_draft(path: str, target: str, force: bool) -> WriterLock:
-    """Lock the target if it is a folder, and otherwise a folder beside it."""
+    """Lock the folder for a draft: the target if it exists, or else a new folder beside it."""
     while True:
         _require_replaceable(path, force)
         folder = target if os.path.isdir(target) else target + folders.DRAFT_SUFFIX

@@ -1,4 +1,4 @@
-"""Check all that a segment's directory promises, and that queries take on trust."""
+"""The checks of a segment that only `verify` makes: of all that queries assume without looking."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
@@ -13,13 +13,13 @@ from xmlindex.errors import damaged
 
 
 def audit(Segment segment, table, int64_t position, totals):
-    """Add the segment's nodes to `totals`, by path, or raise StoreError.
+    """Check a segment, and add its node counts to `totals`, by path. Damage is a StoreError.
 
-    Returns the path of the innermost ghost, that of the innermost node left open (-1 for none),
-    and how many ghosts stay open throughout.
+    Returns the path of the innermost ghost, that of the innermost node left open at the end (each
+    -1 if there is none), and how many ghosts stay open throughout.
     """
     segment.check()
-    check_families(segment)
+    check_parents(segment)
     cdef uint32_t number, real, kept = min(segment.ghosts, segment.tails)
     for number in range(segment.chunk_count):
         check_values(segment, segment.chunks + number)
@@ -47,7 +47,7 @@ def audit(Segment segment, table, int64_t position, totals):
     return ghost, tail, kept
 
 
-cdef int check_families(Segment segment) except -1:
+cdef int check_parents(Segment segment) except -1:
     """Walk the tree, and compare each node's parent with what its column says."""
     cdef size_t columns = segment.column_count
     cdef uint32_t* open_slots = <uint32_t*>allocate_zeros(8 * columns)

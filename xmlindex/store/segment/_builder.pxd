@@ -1,11 +1,13 @@
-# The segment builder for compiled callers: inline events on a `SegmentDraft`, which need no GIL.
+# The segment builder's interface for the scanner: inline functions on a `SegmentDraft`, which
+# need no GIL. The calls for each kind of node are:
 #
 #   element:    end_text, consider_cut, enter(child_path(...)), its attributes, ..., end_text, leave
 #   attribute:  append to `values`, end_value(child_path(...))
 #   text:       append to `values`, as often as you like
 #   comment or instruction:  end_text, consider_cut, append to `values`, end_value(child_path(...))
 #
-# A cut renumbers the paths: the open nodes become paths 0, 1, 2, ... and the others are forgotten.
+# A cut ends one segment and starts the next. It renumbers the paths: the open nodes become paths
+# 0, 1, 2, ... and the others are forgotten.
 
 from libc.stdint cimport uint32_t
 
@@ -14,11 +16,12 @@ from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport ByteVector, Vector, append, push, push_byte
 
 cdef enum:
-    # A segment's size is counted in value bytes. These are the weights of all else.
+    # A segment's weight is the bytes of its values, plus so much for each node and each path.
     NODE_WEIGHT = 16
     PATH_WEIGHT = 96
     LONGEST_VALUE = 1 << 30
 
+# The segment being built. `RawSegment` explains its arrays.
 cdef struct SegmentDraft:
     ByteVector nodes
     ByteVector values
@@ -33,8 +36,8 @@ cdef struct SegmentDraft:
     uint32_t depth  # the open nodes, counting the document node
     Py_ssize_t extra_weight  # of the paths and labels, less that of the ghosts
     Py_ssize_t next_stage  # the weight at which the search for a cut moves on
-    uint32_t shallowest  # of the places passed in this stage
-    Py_ssize_t cut_depth  # a place this shallow is taken; -1 before the search
+    uint32_t shallowest  # the least depth seen in this stage
+    Py_ssize_t cut_depth  # cut at the next node of at most this depth; -1 before the search
     size_t cuts
     void* builder
 
@@ -65,7 +68,7 @@ cdef inline Py_ssize_t weight(const SegmentDraft* draft) noexcept nogil:
 cdef inline Py_ssize_t child_path(
     SegmentDraft* draft, const void* label, size_t size
 ) except -1 nogil:
-    """The path below the open node with this encoded label. The caller must give it a node."""
+    """Find or add the open node's child path with this label. The caller must give it a node."""
     cdef uint32_t known = draft.labels.count
     cdef uint32_t number = intern(&draft.labels, 0, label, size)
     if number == known:
@@ -118,7 +121,7 @@ cdef inline int advance_search(SegmentDraft* draft) except -1 with gil:
 
 
 cdef inline int consider_cut(SegmentDraft* draft) except -1 nogil:
-    """Offer the place before the next node for a cut, and return 1 if it was taken."""
+    """Cut the segment before the next node if this is a good place. Returns 1 if it did."""
     if rarely(weight(draft) >= draft.next_stage or draft.depth <= draft.cut_depth):
         return advance_search(draft)
     draft.shallowest = min(draft.shallowest, draft.depth)

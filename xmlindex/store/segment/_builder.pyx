@@ -1,9 +1,10 @@
-"""Turns SAX-style events into raw segments.
+"""The segment builder, which turns SAX-style events into raw segments.
 
-Where a segment ends depends on the events alone, so every parser gives the same index. The last
-quarter of a segment is searched in stages: the first only watches, and each later one cuts at the
-first place that is as shallow as the shallowest of the stage before. In data made of records that
-is the end of a record. A full segment is cut at any depth.
+Where a segment is cut depends on the events alone, so every parser gives the same index. A cut is
+best made at a shallow depth, such as between two records. So the last quarter of a segment is
+divided into stages. The first stage only notes the least depth that it sees. Each later one cuts at
+the first node that is as shallow as the least depth of the stage before. A full segment is cut at
+any depth.
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
@@ -26,7 +27,7 @@ cdef enum:
 
 
 cdef class LentBuffer:
-    """Memory on loan to a raw segment. Once no view of it is left, the builder uses it again."""
+    """Memory that a raw segment borrows. The builder reuses it once no view of it is left."""
 
     cdef ByteVector vector
     cdef Py_ssize_t views
@@ -43,7 +44,7 @@ cdef class LentBuffer:
 
 
 cdef class SegmentBuilder:
-    """Calls `emit` with each finished RawSegment. Labels are as `Label.encode` writes them.
+    """Collects nodes, and calls `emit` with each finished RawSegment. It takes encoded labels.
 
     A segment holds at most about `segment_nodes` nodes, with 16 bytes of values counting as one.
     """
@@ -69,7 +70,7 @@ cdef class SegmentBuilder:
 
     @property
     def depth(self):
-        """The open nodes, counting the document node."""
+        """The number of open nodes, counting the document node."""
         return self.draft.depth
 
     cpdef int start_document(self, bytes name, bytes source) except -1:
@@ -168,7 +169,7 @@ cdef class SegmentBuilder:
         return 0
 
     cdef object lend(self, ByteVector* vector, int column):
-        """A view of the vector's content. The vector goes on with other memory, empty."""
+        """Hand over the vector's content as a memoryview. The vector gets other, empty memory."""
         cdef LentBuffer spare
         cdef list lent = self.lent[column]
         for spare in lent:

@@ -1,4 +1,4 @@
-# The paths and columns of a segment that is being packed, and the loops over their offsets.
+# The paths and columns of a segment that is being packed, and the loops that work on them.
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -8,20 +8,20 @@ from xmlindex.store.segment._format cimport (
 )
 
 cdef enum:
-    MOST_KEYS = 64
+    MOST_KEYS = 64  # distinct values of a key attribute, and so columns of one path
 
 
 cdef struct DraftPath:
     uint32_t parent, start, count, depth, flags
     uint32_t first_column  # its columns are numbered from here, unless it is split
-    uint32_t key  # the attribute path that may split it
+    uint32_t key  # the path of the attribute by whose value it may be split into columns
     bint has_elements
     uint32_t children
 
 
 cdef struct DraftColumn:
     uint32_t path, parent, start, count, flags
-    uint32_t is_key  # so all its values are the same
+    uint32_t is_key  # whether it holds a key attribute, so that all its values are equal
 
 
 cdef inline void mark_open(
@@ -45,10 +45,10 @@ cdef inline void narrow(const uint16_t* codes, uint8_t* out, size_t count) noexc
         out[i] = <uint8_t>codes[i]
 
 
-cdef inline void deal(
+cdef inline void sort_by_key(
     uint32_t* offsets, const uint16_t* keys, size_t count, uint32_t* spare, uint32_t* cursors
 ) noexcept nogil:
-    """Sort `offsets` stably by key, leaving where each key's share ends in `cursors`."""
+    """A stable counting sort of `offsets` by key. `cursors` gets the end of each key's group."""
     cdef size_t i
     cdef uint32_t total = 0
     memset(cursors, 0, 4 * MOST_KEYS)
@@ -62,10 +62,10 @@ cdef inline void deal(
     memcpy(offsets, spare, 4 * count)
 
 
-cdef inline uint32_t relation(
+cdef inline uint32_t parent_flags(
     const uint32_t* offsets, DraftColumn* column, DraftColumn* parent
 ) noexcept nogil:
-    """The flags that say how a column's nodes are spread over their parents."""
+    """Which of the flags COVERING, PAIRED and IMPLIED hold between a column and its parent."""
     cdef const uint32_t* own = offsets + column.start
     cdef const uint32_t* above = offsets + parent.start
     cdef size_t i, child = 0

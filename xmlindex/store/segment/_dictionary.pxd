@@ -1,4 +1,4 @@
-# The distinct values of a column, and each value's code.
+# Finding a column's dictionary: its distinct values, and a code for each of its values.
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
@@ -10,7 +10,7 @@ from xmlindex.base._vector cimport Vector, release, reserve
 cdef enum:
     AHEAD = 16
     DICTIONARY_BYTES = 1 << 20
-    MOST_PROBES = 64  # so that values chosen to collide only cost the dictionary
+    MOST_PROBES = 64  # then give up, so that values chosen to collide cannot slow a build
     SHORT = 16  # a value that fits, with its terminator, is its own key
 
 cdef struct RawValues:
@@ -38,14 +38,14 @@ cdef inline void release_dictionary(ValueDictionary* dictionary) noexcept nogil:
 cdef inline void look_ahead(
     const uint8_t* data, const uint32_t* starts, const uint32_t* offsets, size_t left
 ) noexcept nogil:
-    """A column's values lie far apart, and each would be waited for."""
+    """Prefetch coming values. A column's values lie far apart, so each would miss the cache."""
     if left > 2 * AHEAD:
         prefetch(starts + offsets[2 * AHEAD])
         prefetch(data + starts[offsets[AHEAD]])
 
 
 cdef inline ValueKey key_of(const uint8_t* value, size_t size, const uint8_t* end) noexcept nogil:
-    """Equal values have equal keys; short values with equal keys are equal."""
+    """A value's 16-byte hash table key. Short values with equal keys are equal; others may be."""
     cdef const char* masks = (
         b"\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff"
         b"\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"
@@ -67,7 +67,7 @@ cdef inline ValueKey key_of(const uint8_t* value, size_t size, const uint8_t* en
 cdef inline bint is_constant(
     const RawValues* values, const uint32_t* offsets, size_t count
 ) noexcept nogil:
-    """Are the values all one short one? Indentation often is, and this test is far quicker."""
+    """Whether all values equal one short one, as indentation often does. This is a quick test."""
     cdef const uint32_t* starts = values.starts
     cdef const uint8_t* data = values.data
     cdef size_t size = starts[offsets[0] + 1] - starts[offsets[0]], i
@@ -92,7 +92,7 @@ cdef inline int find_dictionary(
     ValueDictionary* dictionary, const RawValues* values, const uint32_t* offsets,
     size_t count, size_t most
 ) except -1 nogil:
-    """Fill `entries` and `codes`, unless the values are too many or seldom repeat."""
+    """Fill `entries` and `codes`. Returns False if too many values are distinct for it to pay."""
     cdef size_t bits = 4, i, slot, size, probes, total = 0, found = 0, checkpoint = 1024
     while <size_t>1 << bits < 4 * most and bits < 17:
         bits += 1

@@ -1,6 +1,6 @@
 # The constants of a segment's directory, which docs/format.md lays out.
 
-cdef enum:  # as in labels.py
+cdef enum:  # the kinds of node, as in labels.py
     DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION, NAMESPACE
 
 cdef enum:  # a column's flags; its kind is in the low bits
@@ -8,7 +8,7 @@ cdef enum:  # a column's flags; its kind is in the low bits
     GHOST = 8  # its first node is open at the segment's start
     TAIL = 16  # its last node is open at the segment's end
     COVERING = 32  # every node of the parent column has a child in it
-    PAIRED = 64  # exactly one child, so that ranks correspond
+    PAIRED = 64  # each has exactly one child in it, so parent and child have the same rank
     IMPLIED = 128  # paired and at a fixed distance, so that no extent page is needed
 
 cdef enum:
@@ -23,5 +23,5 @@ cdef enum:
 
 
 cdef inline unsigned int code_width(unsigned int entries) noexcept nogil:
-    """Bytes for each value's code in a chunk with so many dictionary entries."""
+    """The bytes that each value's code takes in a chunk with this many dictionary entries."""
     return (entries > 1) + (entries > 256)

@@ -1,6 +1,6 @@
-"""Sort a raw segment into columns, and encode them as pages.
+"""The packer, which sorts a raw segment's nodes into columns and encodes those as pages.
 
-A column holds the nodes of one path, or those of them whose key attribute has one value.
+A path usually gets one column. One with a key attribute gets a column for each value of the key.
 """
 
 from cpython.buffer cimport PyBUF_READ
@@ -17,7 +17,7 @@ from xmlindex.base._vector cimport (
     ByteVector, Vector, allocate, append, push, release, reserve, vector_bytes
 )
 from xmlindex.store.segment._columns cimport (
-    MOST_KEYS, DraftColumn, DraftPath, deal, mark_open, narrow, relation
+    MOST_KEYS, DraftColumn, DraftPath, sort_by_key, mark_open, narrow, parent_flags
 )
 from xmlindex.store.segment._dictionary cimport (
     DICTIONARY_BYTES, RawValues, ValueDictionary, find_dictionary, is_constant, look_ahead,
@@ -33,10 +33,10 @@ cdef enum:
     SMALL_PIECE = 8 << 10  # smaller pieces share a page
     SHARED_PAGE = 32 << 10
     MOST_ENTRIES = 1 << 16
-    FILTER_FROM = 64  # values; fewer are read as fast as their filter
-    FILTER_BITS = 10
+    FILTER_FROM = 64  # values; a smaller chunk is as quick to read as a filter would be
+    FILTER_BITS = 10  # for each value
 
-cdef enum:  # what shares a page
+cdef enum:  # the groups of pieces; small pieces of one group share a page
     EXTENTS, VALUES, FILTERS
 
 
@@ -72,7 +72,7 @@ cdef class Packer:
             release(&self.shared[group])
 
     def pack(self, raw, bytes label_kinds, uint32_t split_from):
-        """The frames, the directory, each column's path, each path's count, the ghosts kept."""
+        """Returns the pages, the directory, each column's path, path counts, and `kept_open`."""
         cdef Py_ssize_t node_count, path_count, value_count, value_bytes, p
         cdef const uint32_t* nodes = <uint32_t*>address(raw.nodes, 4, &node_count)
         cdef const uint32_t* parents = <uint32_t*>address(raw.path_parents, 4, &path_count)
@@ -176,8 +176,8 @@ cdef class Packer:
     cdef int make_columns(self, DraftPath* paths, size_t path_count) except -1 nogil:
         """Give each path a column, or one for each value of its key attribute.
 
-        In `<field name="...">` data one path holds unlike values. Apart, they compress better,
-        and a query for one field reads no other.
+        In data like `<field name="...">`, one path holds values of many kinds. In separate columns
+        they compress better, and a query for one field reads no other.
         """
         cdef size_t p, child
         cdef DraftPath* path
@@ -206,7 +206,7 @@ cdef class Packer:
         return 0
 
     cdef int is_keyed(self, DraftPath* paths, DraftPath* path) except -1 nogil:
-        """Whether `path` holds many leaves that a first attribute tells from their neighbours."""
+        """Whether to split `path`: it has many leaf elements, and neighbours' keys differ."""
         if (
             path.flags != ELEMENT or not path.key or path.has_elements or path.children < 2
             or path.count < max(self.split_from, 2 * paths[path.parent].count)
@@ -222,7 +222,7 @@ cdef class Packer:
         return repeats * 8 < path.count
 
     cdef int split(self, DraftPath* paths, size_t p, size_t last_child) except -1 nogil:
-        """Deal path `p` and its children into columns, by the codes of its key."""
+        """Sort the nodes of path `p`, and their children, into columns by their key's code."""
         cdef const uint16_t* keys = <uint16_t*>self.dictionary.codes.items
         cdef uint32_t key_count = self.dictionary.entries.size, first = self.column_count()
         cdef uint32_t* owners = self.offsets + paths[p].start
@@ -247,7 +247,7 @@ cdef class Packer:
                     while owner + 1 < owner_count and owners[owner + 1] < offsets[i]:
                         owner += 1
                     own_keys[i] = keys[owner]
-            deal(offsets, own_keys, count, self.scratch.items, cursors)
+            sort_by_key(offsets, own_keys, count, self.scratch.items, cursors)
             count = 0
             for i in range(key_count):
                 if child == p:
@@ -268,7 +268,7 @@ cdef class Packer:
         for number in range(self.column_count()):
             column = self.column(number)
             if number:
-                column.flags |= relation(self.offsets, column, self.column(column.parent))
+                column.flags |= parent_flags(self.offsets, column, self.column(column.parent))
             push(&self.column_rows, column.parent)
             push(&self.column_rows, column.count)
             push(&self.column_rows, column.flags)
@@ -334,7 +334,10 @@ cdef class Packer:
     cdef int encode_chunk(
         self, const uint32_t* offsets, uint32_t count, uint32_t coded, size_t code_bytes
     ) except -1 nogil:
-        """Write values after the codes in the scratch space, then their range and filter."""
+        """Store a chunk, with its range and filter: `count` values, or dictionary entries.
+
+        With a dictionary, `scratch` already holds `code_bytes` of codes for `coded` values.
+        """
         cdef size_t i, size, words = 0
         if count > 1 and max(count, coded) >= FILTER_FROM:
             words = <size_t>count * FILTER_BITS // 64 + 1
@@ -377,7 +380,7 @@ cdef class Packer:
         return self.place(FILTERS, 8 * words, &self.chunk_rows)
 
     cdef int place(self, int group, size_t size, Vector* row) except -1 nogil:
-        """Put the scratch space's first bytes on a page, and note the page and size in `row`."""
+        """Put the first `size` bytes of `scratch` on a page, and add the page and size to `row`."""
         cdef ByteVector* shared = &self.shared[group]
         cdef uint32_t page = 0
         if size >= SMALL_PIECE:
@@ -435,7 +438,7 @@ cdef class Packer:
 
 
 cdef bytes transposed(Vector* rows, size_t fields):
-    """Field by field, since like numbers compress well together."""
+    """A table's rows reordered field by field, because similar numbers compress well together."""
     cdef size_t count = rows.size // fields, row, field
     result = bytearray(4 * rows.size)
     cdef uint32_t* out = <uint32_t*><char*>result

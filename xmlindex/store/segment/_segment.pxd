@@ -3,25 +3,25 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from xmlindex.store.segment._format cimport GHOST
 
 
-cdef struct Piece:
+cdef struct Piece:  # where an extent, a chunk or a filter lies
     uint32_t page, offset, size
 
 
-cdef struct Column:
+cdef struct Column:  # nodes of one path
     uint32_t parent, path, depth, kind, flags
     uint32_t start, count  # its slots
     uint32_t first_chunk, chunk_count
     uint32_t text  # the column of its text children, or 0
     bint mixed  # whether it has children other than text and attributes
     Piece extent
-    uint32_t anchor, distance  # an implied extent is that column's, moved on so far
+    uint32_t anchor, distance  # an IMPLIED extent is the anchor column's, plus the distance
     uint32_t* offsets
     uint32_t* parents
 
 
-cdef struct Chunk:
+cdef struct Chunk:  # consecutive values of one column
     uint32_t start, count  # its slots
-    uint32_t entries  # in its dictionary; 0 if the values are written out
+    uint32_t entries  # in its dictionary; 0 if it has none
     Piece values, filter
     double low, high  # of the values that are numbers
     const uint8_t* codes
@@ -61,7 +61,7 @@ cdef class Segment:
     cdef int load_ends(self) except -1
 
     cdef inline const uint32_t* offsets(self, uint32_t column) except NULL:
-        """The column's extent: where each of its nodes stands in document order."""
+        """The column's extent: each node's offset, which is its position in document order."""
         if self.columns[column].offsets != NULL:
             return self.columns[column].offsets
         return self.load_offsets(column)
@@ -85,7 +85,7 @@ cdef class Segment:
     cdef inline const uint8_t* value(
         self, uint32_t column, uint32_t slot, uint32_t* size
     ) except NULL:
-        """What is stored for a node that is neither an element, a ghost nor a namespace."""
+        """A node's stored value. Elements, ghosts and namespace nodes have none."""
         cdef Chunk* chunk = self.chunks + self.columns[column].first_chunk
         cdef uint32_t left = self.columns[column].chunk_count, half
         while left > 1:
@@ -108,5 +108,5 @@ cdef inline uint32_t entry_of(const Chunk* chunk, uint32_t rank) noexcept nogil:
 
 
 cdef inline uint32_t first_real(const Column* column) noexcept nogil:
-    """The column's first slot that is no ghost."""
+    """The column's first slot that is not a ghost."""
     return column.start + ((column.flags & GHOST) != 0)

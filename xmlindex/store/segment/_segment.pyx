@@ -1,11 +1,12 @@
-"""A stored segment, decoded piece by piece as it is asked for.
+"""Reading a stored segment. Its pieces are decoded as they are needed.
 
-A node has two numbers here. Its offset is its place in document order, ghosts first. Its slot
-is its place when the columns are laid end to end; its rank is its place in its column. Nodes of
-one column never nest, so a node's parent is the last node before it in the parent column.
+A node has three numbers here. Its *offset* is its position in document order, ghosts first. Its
+*rank* is its position in its column. Its *slot* is its position when all columns are laid end to
+end. Nodes of one column never nest, so a node's parent is the last node before it in the parent
+column.
 
-Nothing read from disk is trusted: whatever a kernel uses as an index is checked on decoding.
-What has been decoded stays put for the life of the object, so threads can share it.
+Nothing read from disk is trusted: whatever a kernel uses as an index is checked as it is decoded.
+Decoded data never moves while the segment exists, so threads can share it.
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
@@ -112,7 +113,7 @@ cdef class Segment:
         return 0
 
     cdef int anchor(self, Column* column, const Column* parent, uint64_t distance) except -1:
-        """Tie an implied extent to the nearest one that is stored."""
+        """Express an IMPLIED extent as a distance from the nearest ancestor's stored extent."""
         column.anchor = column.parent
         if parent.flags & IMPLIED:
             column.anchor, distance = parent.anchor, distance + parent.distance
@@ -151,7 +152,7 @@ cdef class Segment:
         return 0
 
     cdef int locate(self, Piece* piece, uint32_t page, uint32_t size, uint32_t* filled) except -1:
-        """Pieces lie on a page in the order in which the directory names them."""
+        """Place a piece after the earlier ones on its page. They lie in the directory's order."""
         if size:
             if page >= self.page_count or size > self.page_sizes[page] - filled[page]:
                 raise damaged("a piece lies outside its page")
@@ -160,10 +161,10 @@ cdef class Segment:
         return 0
 
     def add_namespaces(self, first_paths, counts, uint32_t path_count):
-        """Give each element a namespace node on each of `counts[path]` paths, numbered from
-        `first_paths[path]`. Only for a segment that nobody uses yet.
+        """Add columns of namespace nodes. Call this only before the segment is shared.
 
-        They share their element's offset, and leave the other nodes' slots as they are.
+        An element on `path` gets one node on each of `counts[path]` paths, which are numbered from
+        `first_paths[path]`. They have their element's offset. Other nodes keep their slots.
         """
         cdef const int64_t* first = <int64_t*>checked_address(first_paths, 8, self.path_count)
         cdef const int64_t* number = <int64_t*>checked_address(counts, 8, self.path_count)
@@ -202,6 +203,7 @@ cdef class Segment:
                 self.piece(&self.chunks[i].filter)
 
     cdef void* keep(self, size_t size) except NULL:
+        """Allocate memory that lives as long as the segment, and counts towards its weight."""
         memory = PyBytes_FromStringAndSize(NULL, size + 8)
         self.kept.append(memory)
         self.weight += size + 64
@@ -236,10 +238,10 @@ cdef class Segment:
             self.usage.paths.add(column.path)
             gaps = self.piece(&column.extent)
             if count < 4096:
-                sound = add_gaps(gaps, column.extent.size, offsets, count, self.size)
+                sound = decode_extent(gaps, column.extent.size, offsets, count, self.size)
             else:
                 with nogil:
-                    sound = add_gaps(gaps, column.extent.size, offsets, count, self.size)
+                    sound = decode_extent(gaps, column.extent.size, offsets, count, self.size)
         if not sound:
             raise damaged("an extent is out of order")
         column.offsets = offsets
@@ -298,7 +300,7 @@ cdef class Segment:
         return 0
 
     cdef int load_order(self) except -1:
-        """Fill `slot_at` and `column_at`, which give the whole tree by offset."""
+        """Fill `slot_at` and `column_at`, which give each offset's slot and column."""
         if self.slot_at != NULL:
             return 0
         cdef uint32_t* slots = <uint32_t*>self.keep(4 * <size_t>self.size)
@@ -309,7 +311,7 @@ cdef class Segment:
                 self.offsets(c)
         cdef uint32_t* open_columns = <uint32_t*>allocate(4 * <size_t>self.column_count)
         with nogil:
-            sound = spread(self, slots, columns, open_columns)
+            sound = invert_extents(self, slots, columns, open_columns)
         free(open_columns)
         if not sound:
             raise damaged("a segment's extents do not form a tree")
@@ -317,7 +319,7 @@ cdef class Segment:
         return 0
 
     cdef int load_ends(self) except -1:
-        """Fill `end_at`: by offset, the offset that follows the node's subtree, or `size`."""
+        """Fill `end_at`, which gives the offset after each offset's subtree, or at most `size`."""
         if self.end_at != NULL:
             return 0
         self.load_order()
@@ -339,9 +341,10 @@ cdef class Segment:
         return 0
 
 
-cdef bint add_gaps(
+cdef bint decode_extent(
     const uint8_t* gaps, size_t size, uint32_t* offsets, size_t count, uint32_t limit
 ) noexcept nogil:
+    """Decode an extent into `offsets`. Returns whether they ascend and stay below `limit`."""
     cdef const uint8_t* end = gaps + size
     cdef uint64_t offset = 0
     cdef uint32_t gap
@@ -365,9 +368,10 @@ cdef bint add_gaps(
 cdef void match_parents(
     const uint32_t* own, size_t count, const uint32_t* above, size_t above_count, uint32_t* ranks
 ) noexcept nogil:
-    """A merge without branches, which real data would make unpredictable.
+    """Find the rank of each node's parent, by merging the offsets `own` with those `above`.
 
-    Each of its steps waits for the last, so several stretches are merged side by side.
+    The merge has no branches, which real data would make unpredictable. Each step then depends on
+    the one before, so several parts of the column are merged side by side.
     """
     cdef size_t child[LANES]
     cdef size_t parent[LANES]
@@ -394,7 +398,7 @@ cdef void match_parents(
             ranks[i] = rank
 
 
-cdef bint spread(
+cdef bint invert_extents(
     Segment segment, uint32_t* slots, uint32_t* columns, uint32_t* open_columns
 ) noexcept nogil:
     """Invert the extents, and check that every node follows a parent of the right column."""

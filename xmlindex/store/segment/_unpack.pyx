@@ -1,4 +1,4 @@
-"""The reverse of packing: stored segments back into a raw one, less some of their documents."""
+"""The reverse of packing: turning stored segments back into a raw one, to change its documents."""
 
 from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
@@ -24,7 +24,10 @@ cdef struct ColumnCursor:
 
 
 cdef class Unpacker:
-    """Gathers one raw segment. Only its first part may bring ghosts, and only its last tails."""
+    """Collects chosen documents from consecutive segments into one raw segment.
+
+    Only the first segment may start inside a document, and only the last may end inside one.
+    """
 
     cdef object table
     cdef list all_labels, labels, sources
@@ -52,14 +55,14 @@ cdef class Unpacker:
 
     @property
     def weight(self):
-        """The nodes so far, with 16 bytes of values counting as one."""
+        """The number of nodes so far, with 16 bytes of values counting as one."""
         return self.nodes.size + self.values.size // 16
 
     def take(self, Segment segment, bytes kept, list sources):
-        """Add the documents for which `kept` has a 1.
+        """Add those documents of `segment` for which `kept` has a 1.
 
-        It has a byte for the document that the ghosts belong to, if any, and then one for each
-        that starts here. `sources` are those of the latter.
+        `kept` has a byte for the document that the segment starts inside, if any, and then one for
+        each document that starts in it. `sources` has the source records of those that start in it.
         """
         cdef uint32_t document, count = segment.columns[0].count, ghost = segment.ghosts > 0
         if len(kept) != count or len(sources) != count - ghost:
@@ -89,7 +92,7 @@ cdef class Unpacker:
         self.tails = segment.tails if kept[count - 1] else 0
 
     def raw(self):
-        """It borrows this object's memory: keep that, and take no more, until it is packed."""
+        """The result. It borrows this object's memory, which must not change until it is packed."""
         return RawSegment(
             labels=self.labels,
             path_parents=vector_bytes(&self.path_parents),
@@ -175,7 +178,7 @@ cdef object borrowed(void* memory, size_t size):
 
 
 def document_names(Segment segment):
-    """Of the documents that start in the segment."""
+    """The names of the documents that start in the segment."""
     cdef uint32_t slot, size
     cdef const uint8_t* name
     names = []
@@ -201,7 +204,7 @@ def uncount(Segment segment, table):
 
 
 def shift_positions(table, int64_t start, int64_t stop, int64_t added):
-    """Adjust each path's range of segments for `added` ones in place of `start` to `stop`."""
+    """Update each path's range of segments, as `added` segments replace `start` to `stop`."""
     cdef Py_ssize_t count, p
     cdef const int64_t* counts = <int64_t*>address(table.counts, 8, &count)
     cdef int64_t* first = <int64_t*>checked_address(table.first_segments, 8, count)

@@ -1,4 +1,4 @@
-"""Turn a raw segment into compressed pages. This needs no index, so any worker can do it."""
+"""Packing a raw segment into compressed pages. This needs no index, so any worker can do it."""
 
 import threading
 from typing import NamedTuple
@@ -13,7 +13,10 @@ SPLIT_FROM = 4096
 
 
 class PackedSegment(NamedTuple):
-    """A segment that still has its own path numbers. Arrays hold uint32."""
+    """A compressed segment that is ready for the writer. Its label and path numbers are its own.
+
+    The fields for paths and columns are arrays of uint32.
+    """
 
     pages: bytes
     directory: bytes
@@ -24,9 +27,9 @@ class PackedSegment(NamedTuple):
     path_counts: bytes
     column_paths: bytes
     nodes: int  # without ghosts
-    documents: int  # that start here
-    open_at_start: int
-    kept_open: int  # how many of those are still open at the end
+    documents: int  # that start in it
+    open_at_start: int  # its ghosts
+    kept_open: int  # how many ghosts are still open at the end
 
 
 class _Packers(threading.local):
@@ -38,7 +41,7 @@ _packers = _Packers()
 
 
 def pack(raw: RawSegment) -> PackedSegment:
-    """Safe on many threads at once. The result shares no memory with `raw`."""
+    """Pack a segment. Many threads may do so at once. The result shares no memory with `raw`."""
     kinds = kinds_of(raw.labels)
     pages, directory, column_paths, counts, kept = _packers.packer.pack(raw, kinds, SPLIT_FROM)
     return PackedSegment(

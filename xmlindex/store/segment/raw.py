@@ -6,11 +6,11 @@ from xmlindex.store.frames import Bytes
 
 
 class RawSegment(NamedTuple):
-    """A stretch of the node stream that reads as a forest by itself.
+    """A run of consecutive nodes in document order, with its own labels and paths.
 
-    It starts with `open_at_start` ghosts: stand-ins for the document node and the elements that
-    earlier segments left open, outermost first. A cut never parts an element from its attributes,
-    nor splits a text node. No text node is empty, and no two are adjacent siblings.
+    It starts with `open_at_start` ghosts: placeholders for the document node and the elements that
+    earlier segments left open, outermost first. An element is in the same segment as its
+    attributes. No text node is split or empty, and no two are adjacent siblings.
 
     Arrays hold native uint32. Path 0 is the document node, with label 0, and is its own parent.
     Every other path comes after its parent, and has at least one node or ghost.
@@ -26,4 +26,4 @@ class RawSegment(NamedTuple):
     lengths: Bytes  # of each value, without that byte
     open_at_start: int
     open_at_end: int  # the next segment's `open_at_start`; 0 where a document has ended
-    sources: list[bytes]  # where each document that starts here came from; opaque to the store
+    sources: list[bytes]  # the source record of each document that starts in it
