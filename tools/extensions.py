@@ -6,6 +6,8 @@ from pathlib import Path
 from setuptools import Extension
 from setuptools.command.build_ext import build_ext
 
+# XMLINDEX_CFLAGS comes after these and can override them, which CFLAGS cannot.
+FLAGS = ["-O3", "-g0", "-Wno-sign-compare", "-Wno-maybe-uninitialized"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -24,7 +26,7 @@ class BuildExtensions(build_ext):
                 [source.as_posix()],
                 include_dirs=["xmlindex"],
                 depends=["tools/extensions.py"],
-                extra_compile_args=["-O3", "-g0", "-Wno-sign-compare", "-Wno-maybe-uninitialized"],
+                extra_compile_args=FLAGS + os.environ.get("XMLINDEX_CFLAGS", "").split(),
             )
             for source in sorted(Path("xmlindex").rglob("*.pyx"))
         ]

@@ -1,45 +1,13 @@
-"""Build a sanitised copy of the package, and run the checks on it until the time is up."""
+"""The command line of `tools/fuzz`: runs the checks under the sanitisers until the time is up."""
 
 import argparse
-import os
-import shutil
-import subprocess
 import sys
 import time
 import traceback
-from pathlib import Path
 
-CHECKOUT = Path(__file__).resolve().parents[2]
-COPY = CHECKOUT / "build" / "sanitised"
-# Python compiles with -fwrapv, which would hide signed overflow from UBSan.
-FLAGS = "-fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv"
+from sanitising import CHECKOUT, run_sanitised
+
 MOST_FAILURES = 10
-
-
-def build_copy() -> None:
-    """Only reading and the store are compiled. Files keep their dates, so a rerun is quick."""
-    for folder in ("xmlindex", "tools"):
-        skipped = shutil.ignore_patterns("*.so", "__pycache__", "*.pyx")
-        shutil.copytree(CHECKOUT / folder, COPY / folder, ignore=skipped, dirs_exist_ok=True)
-    for part in ("inputs", "store"):
-        for source in (CHECKOUT / "xmlindex" / part).rglob("*.pyx"):
-            shutil.copy2(source, COPY / source.relative_to(CHECKOUT))
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy2(CHECKOUT / name, COPY)
-    setup = [sys.executable, "-W", "ignore", "-c", "import setuptools; setuptools.setup()"]
-    environment = os.environ | {"CFLAGS": FLAGS, "LDFLAGS": FLAGS, "PYTHONPATH": str(COPY)}
-    subprocess.run([*setup, "-q", "build_ext", "--inplace"], cwd=COPY, env=environment, check=True)
-
-
-def sanitised_environment() -> dict[str, str]:
-    compiler = os.environ.get("CC", "gcc")
-    runtime = subprocess.check_output([compiler, "-print-file-name=libasan.so"], text=True)
-    return os.environ | {
-        "LD_PRELOAD": runtime.strip(),
-        "ASAN_OPTIONS": "detect_leaks=0",  # Python itself frees little at exit
-        "PYTHONMALLOC": "malloc",
-        "PYTHONPATH": str(COPY),
-    }
 
 
 def run_checks(first_seed: int, minutes: float) -> int:
@@ -74,6 +42,5 @@ def main() -> None:
     options = parser.parse_args()
     if options.plain:
         sys.exit(bool(run_checks(options.seed, options.minutes)))
-    build_copy()
     again = [sys.executable, str(CHECKOUT / "tools" / "fuzz"), *sys.argv[1:], "--plain"]
-    os.execve(sys.executable, again, sanitised_environment())
+    sys.exit(run_sanitised(again))
