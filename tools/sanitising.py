@@ -1,4 +1,4 @@
-"""A copy of the package that is compiled with AddressSanitizer and UBSan, and commands run on it."""
+"""Compiles a copy of the package with AddressSanitizer and UBSan, and runs commands on it."""
 
 import os
 import shutil
