@@ -1,6 +1,9 @@
+from typing import final
+
 from xmlindex.base.strings import ValueTest
 from xmlindex.store.segment._segment import Segment
 
+@final
 class Matcher:
     skips: bool
     def __init__(self, test: ValueTest) -> None: ...
