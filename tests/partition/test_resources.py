@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from generators import dags
+from support import measures_resident_memory
 from xmlindex import StoreError
 from xmlindex.partition import bisimulation, partition_graph
 
@@ -125,6 +126,7 @@ print(peak() - before)
 
 
 @needs_proc
+@measures_resident_memory
 def test_resident_memory_stays_within_the_budget_with_larger_mapped_files(tmp_path):
     labels, edges = twin_chains(2_500_000)
     np.save(tmp_path / "labels.npy", labels.astype(np.int64))

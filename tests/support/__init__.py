@@ -7,6 +7,9 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("XMLINDEX_SHARED", ROOT.parent / "shared"))
+measures_resident_memory = pytest.mark.skipif(
+    "XMLINDEX_SANITISED" in os.environ, reason="AddressSanitizer takes memory of its own"
+)
 
 
 def shared(relative):

@@ -82,8 +82,8 @@ def chromium(profile):
     program = next(filter(None, map(shutil.which, names)), None)
     if program is None:
         pytest.skip("Chromium is not installed, so the outline's page cannot be tried")
-    # Chromium reads commands on descriptor 3, and answers on 4.
-    shell = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
+    # Chromium reads commands on descriptor 3, and answers on 4. A preloaded sanitiser hangs it.
+    shell = ["sh", "-c", 'unset LD_PRELOAD; exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
     command = [*shell, program, *FLAGS, f"--user-data-dir={profile}"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         try:
