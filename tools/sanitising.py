@@ -40,9 +40,10 @@ def run_sanitised(command: list[str]) -> int:
         subprocess.check_output([*compiler, f"-print-file-name={name}"], text=True).strip()
         for name in ("libasan.so", "libstdc++.so.6")
     ]
-    # Reports go to files, since tests capture the output of their child processes.
+    # Reports go to files, since tests capture the output of their child processes. GCC's
+    # UBSan prints to stderr regardless, so it aborts, and AddressSanitizer files a report of that.
     with tempfile.TemporaryDirectory(prefix="xmlindex-reports-") as folder:
-        options = f"log_path={folder}/report:print_stacktrace=1"
+        options = f"log_path={folder}/report:print_stacktrace=1:abort_on_error=1:handle_abort=1"
         environment = os.environ | {
             "LD_PRELOAD": " ".join(libraries),
             # Python frees little at exit, and a forged length may ask for any amount of memory.
@@ -54,6 +55,6 @@ def run_sanitised(command: list[str]) -> int:
         }
         status = subprocess.call(command, env=environment)
         texts = (path.read_text(errors="replace") for path in Path(folder).iterdir())
-        reports = [text for text in texts if "ERROR:" in text or "runtime error:" in text]
+        reports = [text for text in texts if "ERROR:" in text]
     print(*reports[:_REPORTS_SHOWN], f"{len(reports)} reports from the sanitisers", sep="\n")
     return int(bool(status or reports))
