@@ -11,6 +11,8 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 COPY = CHECKOUT / "build" / "sanitised"
 # Python compiles with -fwrapv, which would hide signed overflow from UBSan.
 FLAGS = "-fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv -O1 -g1"
+# Beside AddressSanitizer, GCC's shared UBSan ignores `log_path`. A private copy obeys it.
+LINK_FLAGS = f"{FLAGS} -static-libubsan -Wl,--exclude-libs,ALL"
 _REPORTS_SHOWN = 5
 
 
@@ -27,7 +29,8 @@ def build_copy() -> None:
         shutil.copy2(CHECKOUT / name, COPY)
     print(f"compiling into {COPY}", flush=True)
     setup = [sys.executable, "-W", "ignore", "-c", "import setuptools; setuptools.setup()"]
-    environment = os.environ | {"XMLINDEX_CFLAGS": FLAGS, "LDFLAGS": FLAGS, "PYTHONPATH": str(COPY)}
+    flags = {"XMLINDEX_CFLAGS": FLAGS, "LDFLAGS": LINK_FLAGS}
+    environment = os.environ | flags | {"PYTHONPATH": str(COPY)}
     subprocess.run([*setup, "-q", "build_ext", "--inplace"], cwd=COPY, env=environment, check=True)
 
 
@@ -40,10 +43,9 @@ def run_sanitised(command: list[str]) -> int:
         subprocess.check_output([*compiler, f"-print-file-name={name}"], text=True).strip()
         for name in ("libasan.so", "libstdc++.so.6")
     ]
-    # Reports go to files, since tests capture the output of their child processes. GCC's
-    # UBSan prints to stderr regardless, so it aborts, and AddressSanitizer files a report of that.
+    # Reports go to files, since tests capture the output of their child processes.
     with tempfile.TemporaryDirectory(prefix="xmlindex-reports-") as folder:
-        options = f"log_path={folder}/report:print_stacktrace=1:abort_on_error=1:handle_abort=1"
+        options = f"log_path={folder}/report:print_stacktrace=1:abort_on_error=1"
         environment = os.environ | {
             "LD_PRELOAD": " ".join(libraries),
             # Python frees little at exit, and a forged length may ask for any amount of memory.
@@ -55,6 +57,6 @@ def run_sanitised(command: list[str]) -> int:
         }
         status = subprocess.call(command, env=environment)
         texts = (path.read_text(errors="replace") for path in Path(folder).iterdir())
-        reports = [text for text in texts if "ERROR:" in text]
+        reports = [text for text in texts if "ERROR:" in text or "runtime error:" in text]
     print(*reports[:_REPORTS_SHOWN], f"{len(reports)} reports from the sanitisers", sep="\n")
     return int(bool(status or reports))
