@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from xmlindex.base._buffers cimport address, checked_address
 
@@ -61,3 +63,19 @@ def rises(values, bint strictly=False):
         if given[i] < given[i - 1] or (strictly and given[i] == given[i - 1]):
             return False
     return True
+
+
+def joined_slices(data, starts, ends):
+    """The bytes of `data` from each start to its end, concatenated."""
+    cdef Py_ssize_t count, i, total = 0
+    cdef const char* source = <char*>address(data, 1)
+    cdef const int64_t* start = <int64_t*>address(starts, 8, &count)
+    cdef const int64_t* end = <int64_t*>checked_address(ends, 8, count)
+    for i in range(count):
+        total += end[i] - start[i]
+    result = PyBytes_FromStringAndSize(NULL, total)
+    cdef char* out = PyBytes_AS_STRING(result)
+    for i in range(count):
+        memcpy(out, source + start[i], end[i] - start[i])
+        out += end[i] - start[i]
+    return result

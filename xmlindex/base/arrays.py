@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from xmlindex.base._arrays import joined_slices as joined_slices
 from xmlindex.base._arrays import places_in as places_in
 from xmlindex.base._arrays import rises as rises
 from xmlindex.base._arrays import spread as spread

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, firsts
+from xmlindex.base.arrays import Array, firsts, joined_slices, offsets_of
 from xmlindex.base.scratch import Scratch, Spool, slices
 from xmlindex.base.strings import Strings
 
@@ -49,10 +49,14 @@ class RowBatch:
     def compacted(self) -> "RowBatch":
         """The same rows, with their strings copied out of any larger buffer."""
         columns: list[Any] = [
-            Strings.concatenated([column]) if isinstance(column, Strings) else column
-            for column in self.columns
+            _compacted(column) if isinstance(column, Strings) else column for column in self.columns
         ]
         return RowBatch(*columns)
+
+
+def _compacted(texts: Strings) -> Strings:
+    offsets = offsets_of(texts.sizes)
+    return Strings(joined_slices(texts.data, texts.starts, texts.ends), offsets[:-1], offsets[1:])
 
 
 class RowSpool:

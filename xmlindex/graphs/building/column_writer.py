@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints
+from xmlindex.base.arrays import Array, Ints, joined_slices
 from xmlindex.base.strings import Strings
 from xmlindex.graphs import _pages
 from xmlindex.graphs.columns import BATCH, BYTES_SHIFT, LOW, PAGE_SIZES, bundle_name
@@ -84,7 +84,7 @@ class TextsWriter:
 
     def add(self, texts: Strings) -> None:
         self._starts.add(texts.sizes.cumsum() + self._text.length)
-        self._text.write(Strings.concatenated([texts]).data)
+        self._text.write(joined_slices(texts.data, texts.starts, texts.ends))
 
     def close(self) -> None:
         self._text.close()

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints, Mask
+from xmlindex.base.arrays import Array, Ints, Mask, joined_slices
 from xmlindex.base.scratch import Scratch, Spool
 from xmlindex.base.sorting import RowBatch, RowSpool
 from xmlindex.base.strings import Dictionary, Strings
@@ -174,7 +174,9 @@ class GraphDraft:
         """Warn if two ids differ only in Unicode normalisation, and so look the same."""
         for start in range(0, 0 if ids.data.isascii() else len(ids), BATCH):
             part = ids[start : start + BATCH]
-            if not unicodedata.is_normalized("NFC", Strings.concatenated([part]).data.decode()):
+            if not unicodedata.is_normalized(
+                "NFC", joined_slices(ids.data, part.starts, part.ends).decode()
+            ):
                 composed = Strings.of(unicodedata.normalize("NFC", id) for id in part.tolist())
                 if twins := composed[~composed.equals(part) & self.knows(composed)].tolist():
                     self.warn(
