@@ -8,7 +8,7 @@ from typing import NamedTuple, Unpack
 from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.base.flags import WorkFlags, takes_flags
 from xmlindex.errors import InputError, StoreError, damaged
-from xmlindex.indexes.structural.deriving import refresh
+from xmlindex.indexes.structural.deriving import derive_into
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import RecordedInputs
@@ -125,7 +125,7 @@ class Change:
         merge_small_segments(writer, old_blobs, min(full, affordable))
         self.recorded.store(writer)
         self.notes.emit_warnings(work["quiet"])
-        refresh(writer, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
+        derive_into(writer, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
         writer.commit()
 
     def report(self, new: list[str], changed: list[str], deleted: list[str]) -> Changes:

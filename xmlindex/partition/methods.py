@@ -113,14 +113,15 @@ def partition_graph(
     out = arrays.checked_output(out, len(labels))
     up = down.reversed()
     relations = {"forward": [down], "backward": [up], "both": [down, up]}[direction]
-    request = _Request(
-        labels, relations, k and int(k), memory_bytes(memory), out, progress or _ignore
-    )
+    k = None if k is None else int(k)
+    request = _Request(labels, relations, k, memory_bytes(memory), out, progress or _ignore)
 
-    needed = in_memory.candidates(relations, request.k)[0].bytes_needed(relations)
+    needed = in_memory.candidates(relations, k)[0].bytes_needed(relations)
     # What the external method cannot take. A cycle, or a node with two parents, shows by trying.
     if k is not None:
-        limit = _K_OUTSIDE_FORESTS if direction == "backward" else "k, except backward"
+        limit = (
+            _K_OUTSIDE_FORESTS if direction == "backward" else "k, except in the backward direction"
+        )
     else:
         limit = "both directions" if direction == "both" else _CYCLES
     report = None
@@ -128,7 +129,8 @@ def partition_graph(
         if limit in (_CYCLES, _K_OUTSIDE_FORESTS):
             reason = _ASKED if method == "external" else _exceeds(needed, request.memory)
             by_levels &= direction == "backward"
-            report = _from_disk(request, reason, tmp, hash_bits, by_levels)
+            with Scratch(memory, tmp) as scratch:
+                report = _from_disk(request, reason, scratch, hash_bits, by_levels)
         if report is None and method == "external":
             raise _refusal(limit, down)
     if report is None:
@@ -149,35 +151,30 @@ def _refusal(limit: str, edges: Edges) -> InputError:
 
 
 def _from_disk(
-    request: _Request,
-    reason: str,
-    tmp: str | os.PathLike[str] | None,
-    hash_bits: int,
-    by_levels: bool,
+    request: _Request, reason: str, scratch: Scratch, hash_bits: int, by_levels: bool
 ) -> Report | None:
-    """None if the external method cannot take the graph."""
-    # Imported here because it loads a dozen compiled modules, which most runs never need.
-    from xmlindex.partition.external.running import partition_from_disk
+    """Runs the external algorithm that suits the graph. None if there is none."""
+    # Imported here because they load a dozen compiled modules, which most runs never need.
+    from xmlindex.partition.external import dags, forests, inputs
 
-    (edges,) = request.relations
-    outcome = partition_from_disk(
-        request.labels,
-        edges,
-        request.out,
-        k=request.k,
-        scratch=Scratch(request.memory, tmp),
-        hash_bits=hash_bits,
-        by_levels=by_levels,
-        progress=request.progress,
-    )
-    if outcome is None:
+    labels, (edges,), k, _, out, progress = request
+    graph = inputs.InputGraph(labels, edges, scratch, progress)
+    # No path has as many steps as there are nodes, so a larger k is no limit.
+    if k is not None and k < len(labels):
+        purpose, blocks = "A(k)", forests.ak_index(graph, k)
+    elif by_levels and (blocks := forests.one_index(graph)):
+        purpose = "forests"
+    else:
+        purpose, blocks = "DAGs", dags.partition(graph, hash_bits)
+    if blocks is None:
         return None
-    algorithm = f"the paper's algorithm for {outcome.algorithm_for}"
+    for start, stop in graph.windows():
+        progress("numbering blocks", start, len(out))
+        arrays.write(out, start, blocks.window(start, stop - start))
+    algorithm, disk = f"the paper's algorithm for {purpose}", graph.disk
     if not edges.children_first and not edges.parents_first:
-        algorithm += f", after ordering the nodes in {_size(16 * len(request.labels))} more"
-    return Report(
-        "external", algorithm, reason, outcome.blocks, outcome.bytes_read, outcome.bytes_written
-    )
+        algorithm += f", after ordering the nodes in {_size(16 * len(labels))} more"
+    return Report("external", algorithm, reason, blocks.count, disk.bytes_read, disk.bytes_written)
 
 
 def _in_memory(request: _Request, asked: bool, limit: str) -> Report:
@@ -191,9 +188,8 @@ def _in_memory(request: _Request, asked: bool, limit: str) -> Report:
         elif needed <= request.memory:
             reason = f"the graph takes about {_size(needed)} of the {_size(request.memory)} given"
         else:
-            reason = (
-                f"{_exceeds(needed, request.memory)}, but the external method cannot take {limit}"
-            )
+            reason = _exceeds(needed, request.memory)
+            reason += f", but the external method cannot take {limit}"
             if not warned:
                 warnings.warn(f"partitioning in memory: {reason}", XMLIndexWarning, stacklevel=4)
                 warned = True

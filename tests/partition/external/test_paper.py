@@ -12,8 +12,6 @@ from xmlindex.partition import partition_graph
 from xmlindex.partition.arrays import Edges
 from xmlindex.partition.external import dags, forests
 from xmlindex.partition.external._numbering import Numbering
-from xmlindex.partition.external.disk._files import Disk
-from xmlindex.partition.external.disk.plan import make_plan
 from xmlindex.partition.external.inputs import InputGraph
 
 # With the least memory, 300 nodes make 19 windows and every sort merges runs from disk.
@@ -27,9 +25,8 @@ NODES = 300
 def opened(labels, edges, memory, backward=False):
     edges = Edges(edges, len(labels))
     with Scratch(memory, None) as scratch:
-        disk = Disk(make_plan(len(labels), memory), scratch)
         edges = edges.reversed() if backward else edges
-        yield InputGraph(disk, np.array(labels), edges, lambda *stage: None)
+        yield InputGraph(np.array(labels), edges, scratch, lambda *stage: None)
 
 
 def records(reader, fields):

@@ -10,15 +10,14 @@ PREFIX = "summaries/"
 SUBTREE_KINDS = ("forward", "fb")
 
 
-class Catalog(TypedDict):
+class SummaryCatalog(TypedDict):
     kinds: list[str]  # the kinds that the user asked for
     rows: dict[str, int]  # the length of each stored column
     empty: dict[str, int]  # by kind, the blocks that removals have left without nodes
 
 
-def catalog_of(manifest: Manifest) -> Catalog:
-    catalog: Catalog = manifest.settings.get("summaries") or Catalog(kinds=[], rows={}, empty={})
-    return catalog
+def catalog_of(manifest: Manifest) -> SummaryCatalog:
+    return manifest.settings.get("summaries") or SummaryCatalog(kinds=[], rows={}, empty={})
 
 
 def built_kinds(manifest: Manifest) -> list[str]:

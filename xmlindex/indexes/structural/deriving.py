@@ -21,7 +21,7 @@ _NODES_PER_EMPTY_BLOCK = 32
 
 def derive_into(
     writer: "Writer",
-    kinds: str | Iterable[str],
+    new_kinds: str | Iterable[str] = (),
     *,
     memory: int | str = DEFAULT_MEMORY,
     jobs: int | None = None,
@@ -29,34 +29,18 @@ def derive_into(
     progress: Progress | None = None,
     afresh: bool = False,
 ) -> None:
-    """Adds `kinds` to the summaries in the writer's next commit."""
-    catalog = catalog_of(writer.manifest)
-    catalog["kinds"] += [
-        kind for kind in parse_kinds(kinds) if kind != "1" and kind not in catalog["kinds"]
-    ]
-    if catalog["kinds"]:
-        writer.manifest.settings["summaries"] = catalog
-    refresh(writer, memory=memory, jobs=jobs, tmp=tmp, progress=progress, afresh=afresh)
-
-
-def refresh(
-    writer: "Writer",
-    *,
-    memory: int | str = DEFAULT_MEMORY,
-    jobs: int | None = None,
-    tmp: str | os.PathLike[str] | None = None,
-    progress: Progress | None = None,
-    afresh: bool = False,
-) -> None:
-    """Brings the summaries up to date with the writer's segments and path table.
+    """Brings the summaries up to date for the writer's next commit, and adds those of `new_kinds`.
 
     A(k) is always computed again. Forward and F&B read only the segments that were added or
     removed, unless `afresh` asks to rebuild them.
     """
     manifest = writer.manifest
-    kinds = catalog_of(manifest)["kinds"]
+    catalog = catalog_of(manifest)
+    kinds = catalog["kinds"]
+    kinds += [kind for kind in parse_kinds(new_kinds) if kind != "1" and kind not in kinds]
     if not kinds:
         return
+    manifest.settings["summaries"] = catalog
     from xmlindex.base.scratch import Scratch
     from xmlindex.indexes.structural import subtrees, traces
 
@@ -70,7 +54,7 @@ def refresh(
             with Scratch(memory, tmp) as scratch:
                 subtrees.update(writer, snapshot, scratch, job_count(jobs), progress)
     if _is_mostly_empty(manifest):
-        refresh(writer, memory=memory, jobs=jobs, tmp=tmp, progress=progress, afresh=True)
+        derive_into(writer, memory=memory, jobs=jobs, tmp=tmp, progress=progress, afresh=True)
 
 
 def _drop(manifest: Manifest, prefixes: tuple[str, ...]) -> None:

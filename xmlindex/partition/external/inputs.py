@@ -6,13 +6,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from xmlindex.base.scratch import Scratch
 from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
 from xmlindex.partition.external._ordering import Ordering
 from xmlindex.partition.external._string_sort import name_triples
 from xmlindex.partition.external.disk._files import ArrayReader, Disk, RawFile, RecordReader
 from xmlindex.partition.external.disk._sorting import RecordSorter
-from xmlindex.partition.external.disk.plan import PAIR, QUAD
+from xmlindex.partition.external.disk.plan import PAIR, QUAD, make_plan
 
 Slices: TypeAlias = Callable[[int, int], Ids]
 
@@ -28,10 +29,13 @@ class TopologicalOrder(NamedTuple):
 class InputGraph:
     """The paper's files N and E, read from the caller's arrays a piece at a time."""
 
-    def __init__(self, disk: Disk, labels: Integers, edges: Edges, progress: Progress) -> None:
-        self.disk, self.edges, self.progress = disk, edges, progress
+    def __init__(
+        self, labels: Integers, edges: Edges, scratch: Scratch, progress: Progress
+    ) -> None:
+        self._labels, self.edges, self.progress = labels, edges, progress
         self.node_count = edges.node_count
-        self._labels = labels
+        self.disk = Disk(make_plan(edges.node_count, scratch.memory), scratch)
+        edges.survey(self.disk.plan.chunk)
         # Labels that lie within 2³² of each other stay distinct when they are cut to 32 bits.
         self.labels: Slices = lambda start, stop: arrays.read(labels, start, stop, np.uint32)
         if labels.itemsize > 4 and len(labels) and self._label_spread() >= 2**32:
