@@ -115,6 +115,14 @@ def test_graphml(tmp_path, sizes):
     assert (stored.edges, stored.labels["a"]) == ({("a", "b")}, "7")
 
 
+def test_graphml_reads_no_file_that_an_entity_names(tmp_path):
+    (tmp_path / "own.txt").write_text("private")
+    doctype = f'<!DOCTYPE graphml [<!ENTITY e SYSTEM "{tmp_path / "own.txt"}">]>'
+    graph = "<graphml><graph><node id='a'><data key='k'>&e;</data></node></graph></graphml>"
+    with pytest.raises(InputError):
+        contents(tmp_path, doctype + graph, format="graphml")
+
+
 def test_graphml_warns_of_nodes_that_share_an_id(tmp_path, sizes):
     graph = """<graph><node id="a"><data key="label">
         box </data></node><node id="b"/><edge source="a" target="b" directed="False"/></graph>"""

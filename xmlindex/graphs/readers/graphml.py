@@ -18,7 +18,9 @@ _RELATIONS = ("labelE", "label", "_label", "relation", "type")
 def read_graphml(stream: IO[bytes], draft: GraphDraft) -> None:
     reader = _GraphmlReader(draft)
     tags = [f"{{*}}{name}" for name in ("key", "node", "edge", "hyperedge")]
-    events: Any = etree.iterparse(stream, tag=tags, huge_tree=True, remove_comments=True)
+    # An external entity would copy any local file into the index.
+    closed: dict[str, Any] = {"resolve_entities": "internal", "load_dtd": False}
+    events: Any = etree.iterparse(stream, tag=tags, huge_tree=True, remove_comments=True, **closed)
     try:
         for _, element in events:
             reader.take(element)
