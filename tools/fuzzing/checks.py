@@ -17,7 +17,7 @@ from xmlindex.store.segment.packing import pack
 
 
 def _read(rng: Random, text: bytes, **flags: Any) -> Any:
-    """The events, or the error, with cuts and reads at random."""
+    """Parses `text` with random sizes of segments and reads. Returns the events, or the error."""
     sizes = {
         "segment_nodes": rng.choice((1, 30, 500, 1 << 20) if len(text) < 2000 else (500, 1 << 20)),
         "chunk_bytes": rng.choice((1, 5, 16, 100, 1 << 16) if len(text) < 2000 else (333, 1 << 16)),
@@ -32,7 +32,7 @@ def _read(rng: Random, text: bytes, **flags: Any) -> Any:
 
 
 def check_scanner(seed: int) -> None:
-    """The verdict and the events are lxml's, and a fault is placed alike however it is read."""
+    """The scanner agrees with lxml, and its errors do not depend on the size of its reads."""
     rng = Random(seed)
     text = b"".join(mutation.document(rng))
     ours = _read(rng, text, strict=True)
@@ -53,7 +53,7 @@ def check_scanner(seed: int) -> None:
 
 
 def _is_quirk(complaint: str) -> bool:
-    """What lxml refuses although it is well-formed."""
+    """Whether lxml is refusing a document that is well-formed."""
     quirks = ("not a valid URI", "amplification", "Excessive depth", "Name too long")
     return any(quirk in complaint for quirk in quirks)
 

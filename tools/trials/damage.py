@@ -14,7 +14,7 @@ _TREE_FLAGS = (b"\1\0", b"\2\0")  # of a branch and of a leaf
 
 
 def documents_index(folder: Path, seed: int, items: int) -> Path:
-    """One with a history, so that its free pages hold sound records of earlier commits."""
+    """An index that has been updated, so that its free pages hold valid but stale records."""
     index = folder / "documents"
     files = write_files(folder / "files", seed, 5, items)
     build(folder / "files", index, "fb,a1")

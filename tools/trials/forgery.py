@@ -1,4 +1,4 @@
-"""Change what a page decodes to, as if its checksum had been made to fit.
+"""Forge pages: change what a page decodes to, as if its checksum had been changed to match.
 
 Answers may then be wrong, but compiled code must not trust what it reads: no crash, and no hang.
 """
@@ -26,7 +26,7 @@ _QUERIES = (
 
 
 def mutated(data: bytes, rng: random.Random) -> bytes:
-    """Of the same length. Most fields are 32 bits wide, so those get the telling values."""
+    """`data` with a few bits flipped, or a few 32-bit fields set to boundary values."""
     changed = bytearray(data)
     for _ in range(rng.choice([1, 1, 1, 2, 8])):
         place = rng.randrange(len(data))
@@ -68,7 +68,7 @@ def _decode_with(change: Callable[[bytes, bytes], bytes]) -> None:
 
 
 def _frames_of(index: Path) -> str:
-    """The checksums of the frames that are not empty."""
+    """The checksums of the index's non-empty frames, which serve to pick one for forging."""
     found = set()
 
     def note(frame: bytes, data: bytes) -> bytes:

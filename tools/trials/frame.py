@@ -51,12 +51,12 @@ def write_files(folder: Path, seed: object, count: int, items: int) -> list[Path
 
 
 def build(inputs: Path, index: Path, summaries: str | None = None, force: bool = False) -> None:
-    """With small segments, so that some documents share one and others span several."""
+    """Builds with small segments, so that some documents share one and others span several."""
     write_index(inputs, index, Reading(), summaries=summaries, force=force, sizes=Sizes(4000))
 
 
 def digest(path: Path) -> str:
-    """Stands for all the content of an index and its summaries, and for some answers."""
+    """A hash of an index's content, its summaries, and its answers to a few queries."""
     with xmlindex.open(path) as index:
         return digest_of(index)
 

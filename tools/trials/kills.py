@@ -1,4 +1,4 @@
-"""Kill writers at random moments. The index must be the old one or the new, and take more."""
+"""Kill writers at random moments. The index must be the old or the new, and stay writable."""
 
 import os
 import random
@@ -17,7 +17,7 @@ from xmlindex.store.lmdb.records import read_root
 
 
 class Scene:
-    """An index that can be put back as it was, and each way of changing it."""
+    """An index that can be reset, and every command that changes it."""
 
     def __init__(self, folder: Path, seed: int, items: int) -> None:
         self.index = index = folder / "place" / "index"
@@ -54,7 +54,7 @@ class Scene:
             shutil.copytree(self._original, self.index)
 
     def judge(self, name: str) -> str:
-        """Which index a stopped command has left, if the next writer then clears up after it."""
+        """Whether a stopped command left the old index or the new. Also tries the next write."""
         state = self._states[name].get(self._state())
         if state is None:
             return f"{FAILED}: neither the old index nor the new"
