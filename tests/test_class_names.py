@@ -10,11 +10,9 @@ PACKAGE = Path(xmlindex.__file__).parent
 PUBLIC_CLASS = re.compile(r"^ *(?:cdef )?class ([A-Za-z]\w*) *[(:]", re.MULTILINE)
 
 
-def test_no_class_name_is_defined_twice_outside_the_query_engine():
+def test_no_class_name_is_defined_twice():
     places = defaultdict(list)
     for path in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyx")]):
-        if path.is_relative_to(PACKAGE / "query"):
-            continue
         for name in PUBLIC_CLASS.findall(path.read_text(encoding="utf-8")):
             places[name].append(path.relative_to(PACKAGE).as_posix())
     assert places["Index"] == ["index.py"] and places["Segment"] == ["store/segment/_segment.pyx"]

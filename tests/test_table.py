@@ -15,8 +15,8 @@ from lxml import etree
 import xmlindex
 from support.building import build
 from support.documents import random_document
-from xmlindex import table as table_module
 from xmlindex.base import escapes
+from xmlindex.output.tables import node_rows
 from xmlindex.query import groups
 
 XSI = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
@@ -68,7 +68,7 @@ def expected_row(element):
 @pytest.mark.parametrize("segment_nodes", [40, None])
 def test_every_format_has_the_rows_that_lxml_gives(segment_nodes, tmp_path, monkeypatch):
     parquet = pytest.importorskip("pyarrow.parquet")
-    monkeypatch.setattr(table_module, "ROWS_AT_ONCE", 40)
+    monkeypatch.setattr(node_rows, "ROWS_AT_ONCE", 40)
     monkeypatch.setattr(escapes, "BYTES_AT_ONCE", 2000)
     monkeypatch.setattr(groups, "MOST_PAIRS", 60)
     documents = [random_document(seed, namespaces=False) for seed in range(4)]
@@ -101,7 +101,7 @@ def test_null_empty_and_blank_differ(table_of):
 
 
 def test_several_matches_warn_once_for_each_column(table_of, monkeypatch):
-    monkeypatch.setattr(table_module, "ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(node_rows, "ROWS_AT_ONCE", 1)
     table = table_of(
         values("<c>1</c><c>2</c>", "<c>3;</c><c>4</c>"), ["c", "l:list=c"], separator=";"
     )
@@ -200,7 +200,7 @@ def test_joins_documents_and_variables(tmp_path):
 
 
 def test_a_failed_export_leaves_the_old_file_or_none(table_of, tmp_path, monkeypatch):
-    monkeypatch.setattr(table_module, "ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(node_rows, "ROWS_AT_ONCE", 1)
     bad, good = table_of(values(1, "x"), ["n:int=."]), table_of(values(1), ["n=."])
     folder = tmp_path / "out"
     folder.mkdir()
@@ -244,7 +244,7 @@ def test_a_graph(tmp_path):
 
 
 def test_position_and_last_count_the_rows(table_of, monkeypatch):
-    monkeypatch.setattr(table_module, "ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(node_rows, "ROWS_AT_ONCE", 2)
     columns = {"n:int": "position()", "left:int": "last() - position()", "end": "w[last()]"}
     table = table_of(values(*(f"<w/><w>{n}</w>" for n in range(5))), columns)
     assert list(table) == [{"n": n + 1, "left": 4 - n, "end": str(n)} for n in range(5)]
@@ -290,7 +290,7 @@ def test_a_bare_path_may_end_in_a_type(table_of):
 
 
 def test_long_computed_cells_make_short_batches(table_of, monkeypatch):
-    monkeypatch.setattr(table_module, "BYTES_READ_AT_ONCE", 300_000)
+    monkeypatch.setattr(node_rows, "BYTES_READ_AT_ONCE", 300_000)
     table, done = table_of(values(*"x" * 1000), {"long": "concat(., ..)"}), [0]
     text = table.to_csv(progress=lambda rows, _: done.append(rows))
     assert text == "long\n" + ("x" * 1001 + "\n") * 1000

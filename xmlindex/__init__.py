@@ -31,6 +31,7 @@ _HOMES = {
     "Index": "index",
     "Node": "nodes",
     "NodeSet": "nodes",
+    "Sequence": "sequence",
     "Summary": "summary",
     "bisimulation": "partition",
 }
@@ -41,6 +42,7 @@ __all__ = [
     "Node",
     "NodeSet",
     "QueryError",
+    "Sequence",
     "StoreError",
     "Summary",
     "XMLIndexError",
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from xmlindex.maintenance import add, remove, update, verify
     from xmlindex.nodes import Node, NodeSet
     from xmlindex.partition import bisimulation
+    from xmlindex.sequence import Sequence
     from xmlindex.summary import Summary
 else:
 

@@ -43,9 +43,14 @@ class InputError(XMLIndexError):
 
 
 class QueryError(XMLIndexError):
-    """A query is wrong. `position` counts characters of `query` from 0."""
+    """A query is wrong, or fails on the data.
+
+    `position` counts characters of `query` from 0; `line` and `column` count from 1. `code` is the
+    standard's code for the error, such as "XPTY0004", if it has one.
+    """
 
     _CONTEXT = 60
+    is_catchable = True  # by XQuery's `try`
 
     def __init__(
         self,
@@ -55,26 +60,42 @@ class QueryError(XMLIndexError):
         position: int | None = None,
         length: int = 1,
         hint: str | None = None,
+        code: str | None = None,
     ) -> None:
         super().__init__(message, hint=hint)
         self.query = query
         self.position = position
         self.length = length
+        self.code = code
+
+    @property
+    def line(self) -> int | None:
+        if self.query is None or self.position is None:
+            return None
+        return self.query.count("\n", 0, self.position) + 1
+
+    @property
+    def column(self) -> int | None:
+        if self.query is None or self.position is None:
+            return None
+        return self.position - self.query.rfind("\n", 0, self.position)
 
     def describe(self) -> str:
-        if self.query is None or self.position is None:
-            return self.message
+        if self.query is None or self.line is None or self.column is None:
+            return f"{self.message} [{self.code}]" if self.code else self.message
         from unicodedata import east_asian_width
 
         def width(text: str) -> int:
             return sum(1 + (east_asian_width(character) in "WF") for character in text)
 
-        line = "".join(c if c.isprintable() else " " for c in self.query)
-        start, stop = max(0, self.position - self._CONTEXT), self.position + self._CONTEXT
-        before = ("..." if start else "") + line[start : self.position]
-        after = line[self.position : stop] + ("..." if stop < len(line) else "")
+        line = "".join(c if c.isprintable() else " " for c in self.query.split("\n")[self.line - 1])
+        place = self.column - 1
+        start, stop = max(0, place - self._CONTEXT), place + self._CONTEXT
+        before = ("..." if start else "") + line[start:place]
+        after = line[place:stop] + ("..." if stop < len(line) else "")
         carets = "^" * max(1, width(after[: self.length]))
-        return f"{self.message}\n  {before}{after}\n  {' ' * width(before)}{carets}"
+        where = f"{self.code + ', ' if self.code else ''}line {self.line}, column {self.column}"
+        return f"{self.message} [{where}]\n  {before}{after}\n  {' ' * width(before)}{carets}"
 
 
 class StoreError(XMLIndexError):

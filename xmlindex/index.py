@@ -1,18 +1,19 @@
 """An open index: one snapshot, and the queries on it."""
 
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
 from xmlindex.nodes import NodeSet, run_query
 from xmlindex.output import display
-from xmlindex.query.catalog import Catalog
-from xmlindex.query.plan import Plan
-from xmlindex.query.session import Namespaces, Session, Variables
+from xmlindex.query.catalog import IndexCatalog
+from xmlindex.query.session import Folder, Limits, Namespaces, Session, Variables
 from xmlindex.store.lmdb.records import FORMAT_VERSION
 from xmlindex.store.snapshot import Snapshot
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from xmlindex.output.outline import Outline
+    from xmlindex.query.explanation import Plan
+    from xmlindex.sequence import Sequence
     from xmlindex.summary import Summary
 
 
@@ -34,7 +37,7 @@ class Index:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.path.abspath(path)
         self._snapshot = Snapshot(path)
-        self._catalog: Catalog[Any]
+        self._catalog: IndexCatalog[Any]
         if self._snapshot.manifest.settings.get("graph"):
             from xmlindex.graphs.navigating.catalog import GraphCatalog
 
@@ -77,8 +80,8 @@ class Index:
 
     @cached_property
     def _documents(self) -> list[str]:
-        model = self._catalog.source
-        names = (model.document_names(batch).tolist() for batch in model.batches(model.roots()))
+        source = self._catalog.source
+        names = (source.document_names(batch).tolist() for batch in source.batches(source.roots()))
         return [name for batch in names for name in batch]
 
     def info(self) -> dict[str, Any]:
@@ -114,9 +117,9 @@ class Index:
         given = np.asarray(ids).ravel()
         if given.size and given.dtype.kind not in "iu":
             raise QueryError("ids must be integers", hint="take them from NodeSet.ids")
-        model = self._catalog.source
+        source = self._catalog.source
         return NodeSet(
-            self._session, model, model.of(self._catalog.from_ids(given.astype(np.int64)))
+            self._session, source, source.of(self._catalog.from_ids(given.astype(np.int64)))
         )
 
     def lookup(self, path: str) -> NodeSet:
@@ -127,11 +130,11 @@ class Index:
         from xmlindex.query.syntax.label_paths import label_steps
 
         self._snapshot.require_open()
-        model = self._catalog.source
-        found = model.roots()
-        for step in label_steps(path):
-            found = model.step(found, step.axis, step.test)
-        return NodeSet(self._session, model, found)
+        source = self._catalog.source
+        found = source.roots()
+        for axis, test in label_steps(path):
+            found = source.step(found, axis, test)
+        return NodeSet(self._session, source, found)
 
     def xpath(
         self,
@@ -159,7 +162,51 @@ class Index:
             explain=explain,
         )
 
-    def explain(self, query: str, **options: Any) -> Plan:
+    def xquery(
+        self,
+        query: str,
+        *,
+        variables: Variables = None,
+        namespaces: Namespaces = None,
+        strict: bool = False,
+        using: str | None = None,
+        document: str | None = None,
+        limit: int | None = None,
+        allow_files: Folder | Iterable[Folder] | None = None,
+        memory: int | str = DEFAULT_MEMORY,
+        tmp: Folder | None = None,
+    ) -> "Sequence":
+        """Run XQuery 3.1. The result is worked out as it is read.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> query = "for $b in //book[year < $y] order by $b/title return string($b/title)"
+        >>> list(index.xquery(query, variables={"y": 1816}))
+        ['Emma', 'Pride and Prejudice']
+
+        The query may read files only inside `allow_files`. A sort, a grouping or a join that
+        outgrows its share of `memory` spills to files in `tmp`.
+        """
+        from xmlindex.base.flags import check_work
+        from xmlindex.sequence import Sequence
+
+        check_work({"memory": memory, "jobs": 1, "tmp": tmp})
+        prepared = self._session.prepare(
+            query, variables, namespaces, strict, is_xquery=True, allow_files=allow_files
+        )
+        return Sequence(self._session, prepared, using, document, limit, Limits(memory, tmp))
+
+    def plan(self, query: str, *, xquery: bool = False, **options: Any) -> str:
+        """The operators that would run a query, without running it.
+
+        It takes `variables`, `namespaces` and `strict`.
+        """
+        from xmlindex.query.compile.printing import plan_lines
+
+        return "\n".join(
+            plan_lines(self._session.prepare(query, **options, is_xquery=xquery).query)
+        )
+
+    def explain(self, query: str, **options: Any) -> "Plan":
         """Run a query with nothing cached, and say how. It takes the options of `xpath`."""
         plan: Plan = self.xpath(query, **options, explain=True)
         return plan
@@ -171,10 +218,13 @@ class Index:
         variables: Variables = None,
         namespaces: Namespaces = None,
         strict: bool = False,
+        xquery: bool = False,
+        allow_files: Folder | Iterable[Folder] | None = None,
     ) -> list[str]:
         """A sentence for each name in the query that the index does not hold, with near ones."""
         from xmlindex.query.hints import absent_names
 
-        return absent_names(
-            self._catalog, self._session.parse(query, variables, namespaces, strict)
+        prepared = self._session.prepare(
+            query, variables, namespaces, strict, is_xquery=xquery, allow_files=allow_files
         )
+        return absent_names(self._catalog, prepared.query)

@@ -2,22 +2,27 @@
 
 import operator
 from collections.abc import Iterator, Mapping
-from time import perf_counter
+from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, joined
+from xmlindex.base.arrays import NO_INTS, Ints, joined, rises
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings
 from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
 from xmlindex.output import display
-from xmlindex.query.plan import Plan
-from xmlindex.query.runtime.values import SharedNodes, StringLists
-from xmlindex.query.session import Held, Namespaces, Session, Variables
+from xmlindex.query.compile.binder import Query
+from xmlindex.query.items import kinds
+from xmlindex.query.session import Namespaces, Session, Variables, check_limit
 from xmlindex.query.source import LAST, Source, Window
 from xmlindex.query.steps import ANY_NODE, NodeTest
+from xmlindex.query.values.columns import Nodes
+from xmlindex.query.values.lazy import Selected
+from xmlindex.query.values.ordering import order_keys
+from xmlindex.query.values.rows import Value
+from xmlindex.query.variables import Held
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
 
 if TYPE_CHECKING:
@@ -33,18 +38,18 @@ _XML_SHOWN = 2000
 class NodeSet(Held):
     """Nodes in document order. Nothing is read until it is asked for."""
 
-    def __init__(self, session: Session, model: Source[Any], selection: Any) -> None:
-        self._session = session
-        self._model = model
+    def __init__(self, session: Session, source: Source[Any], selection: Any) -> None:
+        self._session: Session = session
+        self._source = source
         self._selection = selection
 
     def _batches(self) -> Iterator[Ints]:
-        return self._session.batches(self._model, self._selection)
+        return self._session.batches(self._source, self._selection)
 
     @cached_property
     def _size(self) -> int:
         with self._session.guard():
-            return self._model.count(self._selection)
+            return self._source.count(self._selection)
 
     def __len__(self) -> int:
         self._session.catalog.snapshot.require_open()
@@ -55,8 +60,7 @@ class NodeSet(Held):
 
     def __iter__(self) -> Iterator["Node"]:
         for batch in self._batches():
-            for start in range(0, len(batch), _NEIGHBOURS):
-                yield from _nodes(self._session, self._model, batch[start : start + _NEIGHBOURS])
+            yield from nodes_of(self._session, Nodes(self._source, batch))
 
     @overload
     def __getitem__(self, place: int) -> "Node": ...
@@ -83,22 +87,24 @@ class NodeSet(Held):
         for batch in self[start:stop]._batches():
             chosen.append(batch[-passed % step :: step].copy())
             passed += len(batch)
-        return NodeSet(self._session, self._model, self._model.of(joined(chosen)))
+        return NodeSet(self._session, self._source, self._source.of(joined(chosen)))
 
     def _window(self, window: Window) -> "NodeSet":
-        return NodeSet(self._session, self._model, self._model.by_position(self._selection, window))
+        return NodeSet(
+            self._session, self._source, self._source.by_position(self._selection, window)
+        )
 
     @property
     def ids(self) -> Ints:
         """The nodes' ids, which hold for this opening of the index."""
-        return joined([_ids(self._session, self._model, batch) for batch in self._batches()])
+        return joined([_ids(self._session, self._source, batch) for batch in self._batches()])
 
-    def _stored_handles(self) -> Ints:
-        return self._session.catalog.from_ids(self.ids)
+    def _as_value(self) -> Selected:
+        return Selected(self._source, self._selection)
 
     def strings(self) -> list[str]:
         """The nodes' string values."""
-        return [text for batch in self._batches() for text in self._model.strings(batch).tolist()]
+        return [text for batch in self._batches() for text in self._source.strings(batch).tolist()]
 
     def xpath(self, query: str, **options: Any) -> Any:
         """Run a query from these nodes. It takes the options of `Index.xpath`."""
@@ -108,7 +114,7 @@ class NodeSet(Held):
         """What `xmlindex query` prints as xml, text or json, in pieces of UTF-8."""
         from xmlindex.output.lines import node_lines
 
-        return node_lines(self._model, self._batches(), format)
+        return node_lines(self._source, self._batches(), format)
 
     def table(
         self,
@@ -124,20 +130,23 @@ class NodeSet(Held):
         With none, there is a column for each attribute and leaf path below the rows.
         """
         from xmlindex.output.tables.cells import read_columns
+        from xmlindex.output.tables.node_rows import NodeRows
         from xmlindex.table import Table
 
-        session, model = self._session, self._model
+        session, source = self._session, self._source
         chosen = read_columns(columns, {*session.catalog.prefixes(), *(namespaces or ())})
         if not chosen:
             from xmlindex.output.tables.default_columns import default_columns
 
             session.catalog.snapshot.require_open()
             with session.guard():
-                chosen = default_columns(session.catalog.leaf_paths(model, self._selection))
+                chosen = default_columns(session.catalog.leaf_paths(source, self._selection))
             namespaces, strict = None, False  # Their paths are spelled as the documents write them.
-        queries = [session.parse(column.xpath, variables, namespaces, strict) for column in chosen]
-        evaluators = [session.evaluator(query, base=model) for query in queries]
-        return Table(session, SharedNodes(model, self._selection), chosen, evaluators, separator)
+        queries = [
+            session.prepare(column.xpath, variables, namespaces, strict, for_rows=True)
+            for column in chosen
+        ]
+        return Table(session, NodeRows(session, self._as_value(), chosen, queries), separator)
 
     def __repr__(self) -> str:
         if self._session.catalog.snapshot.closed:
@@ -158,14 +167,14 @@ class NodeSet(Held):
 class _Neighbours:
     """Some nodes, whose facts are each fetched for all when one asks."""
 
-    def __init__(self, session: Session, model: Source[Any], handles: Ints) -> None:
+    def __init__(self, session: Session, source: Source[Any], handles: Ints) -> None:
         self.session = session
-        self.model = model
+        self.source = source
         self.handles = handles
 
     @cached_property
     def labels(self) -> list[Label]:
-        return [self.model.names[number] for number in self.model.labels(self.handles).tolist()]
+        return [self.source.names[number] for number in self.source.labels(self.handles).tolist()]
 
     @cached_property
     def ids(self) -> list[int]:
@@ -175,48 +184,46 @@ class _Neighbours:
     @cached_property
     def _values(self) -> tuple[Strings, list[int]]:
         """The values, with a gap for each wide node; and the places of those."""
-        wide = list(self.model.streamed_strings(self.handles)) if len(self.handles) > 1 else []
+        wide = list(self.source.streamed_strings(self.handles)) if len(self.handles) > 1 else []
         if not wide:
-            return self.model.strings(self.handles), wide
+            return self.source.strings(self.handles), wide
         rows = np.delete(np.arange(len(self.handles)), wide)
-        values = self.model.strings(self.handles[rows])
+        values = self.source.strings(self.handles[rows])
         return Strings.gathered(len(self.handles), [(rows, values)]), wide
 
     def value(self, place: int) -> str:
         (values, wide), own = self._values, slice(place, place + 1)
-        return (self.model.strings(self.handles[own]) if place in wide else values[own]).tolist()[0]
+        return (self.source.strings(self.handles[own]) if place in wide else values[own]).tolist()[
+            0
+        ]
 
     @cached_property
     def paths(self) -> Any:
-        return self.model.locations(self.handles)
+        return self.source.locations(self.handles)
 
     @cached_property
     def documents(self) -> list[str]:
-        return self.model.document_names(self.handles).tolist()
+        return self.source.document_names(self.handles).tolist()
 
     @cached_property
     def attributes(self) -> list[dict[str, str]]:
         found: list[dict[str, str]] = [{} for _ in self.handles]
-        for rows, _, members in self.model.related(
+        for rows, _, members in self.source.related(
             self.handles, "attribute", NodeTest(ATTRIBUTE)
         ).chunks():
             names, values = (
-                self.model.labels(members).tolist(),
-                self.model.strings(members).tolist(),
+                self.source.labels(members).tolist(),
+                self.source.strings(members).tolist(),
             )
             for row, name, value in zip(rows.tolist(), names, values, strict=True):
-                found[row].setdefault(self.model.names[name].tag, value)
+                found[row].setdefault(self.source.names[name].tag, value)
         return found
 
 
-def _nodes(session: Session, model: Source[Any], handles: Ints) -> list["Node"]:
-    neighbours = _Neighbours(session, model, handles)
-    return [Node(neighbours, place) for place in range(len(handles))]
-
-
-def _ids(session: Session, model: Source[Any], handles: Ints) -> Ints:
-    kinds = np.frombuffer(model.names.kinds, np.uint8)
-    if NAMESPACE in model.names.kinds and (kinds[model.labels(handles)] == NAMESPACE).any():
+def _ids(session: Session, source: Source[Any], handles: Ints) -> Ints:
+    if source.serial:
+        raise QueryError("constructed nodes have no ids", hint="only stored nodes have")
+    if NAMESPACE in source.names.kinds and (Nodes(source, handles).kinds() == NAMESPACE).any():
         raise QueryError("namespace nodes have no ids", hint="take their parents' with `..`")
     return session.catalog.ids(handles)
 
@@ -240,22 +247,26 @@ class Node(Held):
     def _handles(self) -> Ints:
         return self._neighbours.handles[self._place : self._place + 1]
 
-    def _stored_handles(self) -> Ints:
-        return self._as_set()._stored_handles()
+    def _as_value(self) -> Value:
+        return Nodes(self._facts.source, self._handles)
 
     def _as_set(self) -> NodeSet:
         facts = self._facts
-        return NodeSet(facts.session, facts.model, facts.model.of(self._handles))
+        return NodeSet(facts.session, facts.source, facts.source.of(self._handles))
 
     def _step(self, axis: str, test: NodeTest) -> NodeSet:
         facts = self._facts
-        found = facts.model.step(facts.model.of(self._handles), axis, test)
-        return NodeSet(facts.session, facts.model, found)
+        found = facts.source.step(facts.source.of(self._handles), axis, test)
+        return NodeSet(facts.session, facts.source, found)
 
     @property
     def id(self) -> int | None:
-        """None for a namespace node."""
-        return None if self.kind == "namespace" else self._facts.ids[self._place]
+        """Its number in document order; None for a namespace node, or one that a query made."""
+        return (
+            None
+            if self.kind == "namespace" or self._facts.source.serial
+            else self._facts.ids[self._place]
+        )
 
     @property
     def kind(self) -> str:
@@ -309,21 +320,21 @@ class Node(Held):
 
     def xml(self) -> str:
         """The node and all below it. An element declares every namespace in scope."""
-        return self._facts.model.markup_text(self._handles)
+        return self._facts.source.markup_text(self._handles)
 
     def to_lxml(self) -> Any:
         """A copy as lxml would give it: an element, a tree for a document, or else a str."""
         from xmlindex.output.xml.trees import to_lxml
 
-        return to_lxml(self._facts.model, self._handles)
+        return to_lxml(self._facts.source, self._handles)
 
     def _xml_start(self) -> str:
         """For a glance at a node that may be a whole dump."""
-        start = next(self._facts.model.markup(self._handles, ""), b"")
+        start = next(self._facts.source.markup(self._handles, ""), b"")
         return start[:_XML_SHOWN].decode(errors="ignore") + "…" * (len(start) > _XML_SHOWN)
 
-    def _key(self) -> tuple[int, int]:
-        return id(self._session), int(self._handles[0])
+    def _key(self) -> tuple[int, int, int]:
+        return id(self._session), self._neighbours.source.serial, int(self._handles[0])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Node) and self._key() == other._key()
@@ -342,6 +353,12 @@ class Node(Held):
         return display.html_listing(f"{self.path} in {self.document}", self._xml_start())
 
 
+def nodes_of(session: Session, nodes: Nodes) -> Iterator[Node]:
+    for start in range(0, len(nodes), _NEIGHBOURS):
+        neighbours = _Neighbours(session, nodes.source, nodes.handles[start : start + _NEIGHBOURS])
+        yield from (Node(neighbours, place) for place in range(len(neighbours.handles)))
+
+
 def run_query(
     session: Session,
     text: str,
@@ -356,25 +373,45 @@ def run_query(
     explain: bool = False,
 ) -> Any:
     """`Index.xpath` from `context`, or else from every document."""
-    if limit is not None and limit < 0:
-        raise QueryError(f"the limit cannot be {limit}", hint="give 0 or more")
-    query = session.parse(text, variables, namespaces, strict)
-    start = None if context is None else SharedNodes(context._model, context._selection)
-    notes: list[str] = []
-    if explain:
-        session.catalog.snapshot.forget()
-    started = perf_counter()
-    value = session.evaluate(query, start, using, document, notes if explain else None)
-    result: Any
-    if isinstance(value, SharedNodes):
-        result = NodeSet(session, value.model, value.nodes)
-        result = result if limit is None else result[:limit]
-    elif isinstance(value, StringLists):
-        result = value.strings[:limit].tolist()
-    else:
-        assert isinstance(value, Strings | np.ndarray)
-        result = value.tolist()[0]
+    check_limit(limit)
+    prepared = session.prepare(text, variables, namespaces, strict)
+    start = None if context is None else context._as_value()
+    run = session.start(prepared, using, None if start is None else start.source)
+
+    def answer() -> Any:
+        value = session.evaluate(prepared.query, run, start, document)
+        with session.guard():
+            return _result(session, prepared.query, value, limit)
+
     if not explain:
-        return result
-    size = len(result) if isinstance(result, NodeSet | list) else 1
-    return Plan.of(session.catalog, notes, size, perf_counter() - started)
+        return answer()
+    from xmlindex.query.explanation import explained
+
+    return explained(prepared.query, run, lambda: _size(answer()))
+
+
+def _size(result: Any) -> int:
+    return len(result) if isinstance(result, NodeSet | list) else int(result is not None)
+
+
+def _result(session: Session, query: Query, value: Value, limit: int | None) -> Any:
+    """A NodeSet for nodes in document order, a list for any other sequence, or else one value."""
+    type = query.body.type
+    if not isinstance(value, Selected):
+        value = value if limit is None or type.most < 2 else value.first(limit)
+        items = value.items().typed()
+        is_set = (
+            type.kinds and type.only(kinds.NODES) if not len(items) else isinstance(items, Nodes)
+        )
+        if not is_set or (len(items) > 1 and not rises(order_keys(items), strictly=True)):
+            from xmlindex.output.python_values import python_items
+
+            found = python_items(items, partial(nodes_of, session))
+            if query.is_xpath_1 and type.only(kinds.NUMBERS | kinds.OTHER_ATOMIC):
+                found = list(map(float, found))
+            is_one = type.most < 2 or (len(found) == 1 and type.kinds == kinds.ANYTHING)
+            return found if not is_one or not type.most else found[0] if found else None
+        source = items.source or session.catalog.source
+        value = Selected(source, source.of(items.handles if isinstance(items, Nodes) else NO_INTS))
+    nodes = NodeSet(session, value.source, value.nodes)
+    return nodes if limit is None else nodes[:limit]

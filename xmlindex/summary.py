@@ -13,7 +13,7 @@ from xmlindex.errors import QueryError
 from xmlindex.indexes.structural.kinds import parse_kind
 from xmlindex.nodes import NodeSet
 from xmlindex.output import blocks
-from xmlindex.query.catalog import Catalog
+from xmlindex.query.catalog import IndexCatalog
 from xmlindex.query.session import Session
 
 if TYPE_CHECKING:
@@ -136,7 +136,9 @@ def open_summary(session: Session, kind: str | None = None) -> Summary:
     )
 
 
-def describe(catalog: Catalog[Any], kinds: list[str] | None = None) -> dict[str, dict[str, int]]:
+def describe(
+    catalog: IndexCatalog[Any], kinds: list[str] | None = None
+) -> dict[str, dict[str, int]]:
     """The blocks, edges and bytes of each of `kinds`; by default, of every summary built."""
     found = {kind: catalog.summary(kind) for kind in kinds or catalog.summary_kinds()}
     return {

@@ -15,24 +15,15 @@ from xmlindex.errors import InputError, XMLIndexWarning
 from xmlindex.output import display
 from xmlindex.output.files import whole_file
 from xmlindex.output.tables import formats
-from xmlindex.output.tables.cells import CellReader, Cells, TableColumn
+from xmlindex.output.tables.cells import Cells, RowReader
 from xmlindex.output.tables.formats import Batch, extra
-from xmlindex.query.groups import TooManyPairs
-from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.values import Focus, SharedNodes
 from xmlindex.query.session import Session
-from xmlindex.query.syntax.tree import SIZE
 
 FORMATS = ("csv", "tsv", "jsonl", "parquet")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".ndjson": "jsonl", ".pq": "parquet"}
 # These promise what is not written.
 _OTHER_SUFFIXES = (".json", ".xml", ".xls", ".xlsx", ".arrow", ".zip", ".gz", ".bz2", ".xz", ".zst")
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
-ROWS_AT_ONCE = 1 << 16
-CELLS_AT_ONCE = 1 << 20
-# A computed cell can be of any length, so the rows so far tell how many to read next.
-BYTES_READ_AT_ONCE = 32 << 20
-_FIRST_ROWS = 256
 _ROWS_SHOWN = 10
 
 Path = str | os.PathLike[str]
@@ -61,19 +52,11 @@ def format_for(file: object, format: str | None) -> str:
 class Table:
     """Made by `NodeSet.table`. Iterating gives a dict for each row; each use reads them afresh."""
 
-    def __init__(
-        self,
-        session: Session,
-        rows: SharedNodes,
-        columns: list[TableColumn],
-        evaluators: list[Evaluator[Any]],
-        separator: str,
-    ) -> None:
+    def __init__(self, session: Session, rows: RowReader, separator: str) -> None:
         self._session = session
         self._snapshot = session.catalog.snapshot
         self._rows = rows
-        self._columns = columns
-        self._evaluators = evaluators
+        self._columns = rows.columns
         self._separator = separator
 
     @property
@@ -89,7 +72,7 @@ class Table:
     def __len__(self) -> int:
         self._snapshot.require_open()
         with self._session.guard():
-            return int(self._rows.sizes[0])
+            return len(self._rows)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         names = self.columns
@@ -197,30 +180,11 @@ class Table:
     def _batches(
         self, flat: bool = False, progress: Progress | None = None, most_rows: int | None = None
     ) -> Iterator[Batch]:
-        readers = [
-            CellReader(column, evaluator, self._separator, flat)
-            for column, evaluator in zip(self._columns, self._evaluators, strict=True)
-        ]
-        most = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
-        size = min(most, _FIRST_ROWS)
-        needs_size = any(one.query.expression.uses & SIZE for one in self._evaluators)
-        done, total = 0, len(self) if needs_size else 0
-        for handles in self._session.batches(self._rows.model, self._rows.nodes):
-            while len(handles):
-                rows = handles[:size]
-                focus = Focus(rows, np.arange(len(rows)) + done + 1, np.full(len(rows), total))
-                with self._session.guard():
-                    try:
-                        batch = [reader.read(focus) for reader in readers]
-                    except TooManyPairs:
-                        if len(rows) == 1:
-                            raise
-                        size = most = len(rows) // 2
-                        continue
-                handles, done = handles[len(rows) :], done + len(rows)
-                fitting = len(rows) * BYTES_READ_AT_ONCE // (1 + sum(map(Cells.held_bytes, batch)))
-                size = min(most, max(_FIRST_ROWS, min(fitting, 16 * size)))
-                if progress is not None:
-                    progress(done, None)
-                for part in bounded(reduce(np.add, map(Cells.row_bytes, batch))):
-                    yield [cells.part(part) for cells in batch]
+        done = 0
+        for batch in self._rows.batches(self._separator, flat, most_rows):
+            sizes = reduce(np.add, map(Cells.row_bytes, batch))
+            done += len(sizes)
+            if progress is not None:
+                progress(done, None)
+            for part in bounded(sizes):
+                yield [cells.part(part) for cells in batch]

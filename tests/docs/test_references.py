@@ -20,7 +20,7 @@ def test_the_command_reference_has_just_the_flags_that_there_are(command):
     page = sections("commands.md")
     text = page[command.name]
     for group in re.findall(r"\(#(\w+)-flags\)", text):
-        text += page[f"{group.title()} flags"]
+        text += next(page[title] for title in page if title.lower() == f"{group} flags")
     flags = {name for flag in command.flags for name in flag.names}
     assert set(re.findall(r"`(--?[a-zA-Z][\w-]*)", text)) == flags
     for choice in (choice for argument in command.arguments for choice in argument.choices):

@@ -110,7 +110,20 @@ def test_strictly(shop, query, expected):
     assert plain(shop.xpath(query, strict=True, namespaces={"s": "urn:shop"})) == expected
 
 
-@pytest.mark.parametrize("query", ["//m:name", "//*:name", "1e3", "lower-case('A')"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "//m:name",
+        "//*:name",
+        "1e3",
+        "lower-case('A')",
+        "count('a')",
+        "//*/string()",
+        "1 to 2",
+        "(1, 2)",
+        "'a'[1]",
+    ],
+)
 def test_strict_refuses_the_extras(shop, query):
     with pytest.raises(xmlindex.QueryError):
         shop.xpath(query, strict=True)
@@ -162,8 +175,8 @@ def test_variables(shop):
     assert ids("$set[2]") == ["c"]
     assert ids("($set | $one)") == ["a", "b", "c"]
     assert ids("//item[@id = $ids]") == ["a", "c"]
-    with pytest.raises(xmlindex.QueryError, match="cannot hold dict"):
-        shop.xpath("$v", variables={"v": {}})
+    with pytest.raises(xmlindex.QueryError, match="cannot hold object"):
+        shop.xpath("$v", variables={"v": object()})
 
 
 def test_from_nodes(shops):
@@ -200,9 +213,7 @@ def test_a_count_inside_a_count_on_threads(tmp_path, monkeypatch):
         ("//item[name = “x”]", 14, "straight quotes"),
         ("//item[dct:title]", 7, "declare m, n"),
         ("//item[contain(., 'x')]", 7, "did you mean contains"),
-        ("//item/string()", 7, "inside the call"),
         ("decendant::a", 0, "did you mean descendant"),
-        ("count('a')", 6, "needs a node set"),
         ("substring('a')", 0, "takes 2 or 3 arguments"),
         ("//item[$v]", 7, "--var v="),
         ("1 + matches('a', '(')", 4, "not a regular expression"),

@@ -12,7 +12,6 @@ from support.queries import Reference, comparable, random_column, random_query
 from xmlindex.base import threads
 from xmlindex.documents import selections
 from xmlindex.query import groups
-from xmlindex.query.runtime.values import to_strings
 from xmlindex.store.segment import packing
 
 # For a longer run, name more seeds: XMLINDEX_SEEDS=100:2000.
@@ -94,16 +93,13 @@ def test_columns_agree_with_xslt(seed, tmp_path):
     texts = [random_document(seed * 10 + number, 14, mixed=False) for number in range(2)]
     columns = [random_column(seed * 1000 + number) for number in range(12)]
     with build(texts, tmp_path / "index", segment_nodes(seed)) as index:
-        rows = index._session.catalog.source.handles(index.xpath("//*")._selection)
+        rows = index.xpath("//*")
         for column in (*columns, *JOINS, *(f"count({join})" for join in JOINS)):
-            query = index._session.parse(column, None, {**PREFIXES, "": ""}, False)
-            try:
-                value = to_strings(index._session.evaluator(query).for_each(rows))
-            except groups.TooManyPairs:
-                continue
-            ours = value.broadcast(len(rows)).tolist()
+            namespaces = {**PREFIXES, "": ""}
+            table = rows.table({"cell": f"string({column})"}, namespaces=namespaces)
+            ours = [row["cell"] for row in table]
             expected = [cell for text in texts for cell in xslt_column(text, column)]
-            if query.expression.type == "a number":
+            if isinstance(rows[0].xpath(column, namespaces=namespaces), float):
                 np.testing.assert_allclose(np.double(ours), np.double(expected), err_msg=column)
             else:
                 assert ours == expected, column

@@ -11,7 +11,9 @@ from support.events import END, lxml_events, read_raw, replay, simplified
 from xmlindex import InputError, QueryError
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.xml.faults import FAULTS
-from xmlindex.query.syntax.parser import parse
+from xmlindex.query.compile.binder import compile_query
+from xmlindex.query.compile.scope import Options, Target
+from xmlindex.query.syntax.tree import Dialect
 from xmlindex.store import labels
 from xmlindex.store.segment.packing import pack
 
@@ -86,7 +88,7 @@ def check_xpath(seed: int) -> None:
     for _ in range(10):
         query = mutation.query(rng)
         try:
-            parse(query, strict=rng.random() < 0.5)
+            compile_query(query, Options(rng.choice(list(Dialect))), Target())
         except QueryError as error:
             assert str(error) and 0 <= (error.position or 0) <= len(query), repr(query)
 

@@ -182,7 +182,41 @@ def numbers(strings, bint strict):
     return result
 
 
-def spell_integers(values):
+def integers(strings):
+    """Each string as an int64, and a mask of those that are valid."""
+    cdef Texts texts = texts_of(strings)
+    value_array, fit_array = np.zeros(texts.count, np.int64), np.zeros(texts.count, bool)
+    cdef int64_t* values = <int64_t*>address(value_array, 8)
+    cdef uint8_t* fits = <uint8_t*>address(fit_array, 1)
+    cdef size_t row
+    for row in range(texts.count):
+        fits[row] = read_integer(text_at(&texts, row), values + row)
+    return value_array, fit_array
+
+
+cdef bint read_integer(Text text, int64_t* value) noexcept nogil:
+    cdef const uint8_t* p = text.data
+    cdef const uint8_t* end = p + text.size
+    while p < end and is_space(p[0]):
+        p += 1
+    while p < end and is_space((end - 1)[0]):
+        end -= 1
+    cdef bint negative = p < end and p[0] == c"-"
+    p += p < end and p[0] in b"+-"
+    if p == end:
+        return False
+    cdef uint64_t magnitude = 0, digit, most = (<uint64_t>1 << 63) - (not negative)
+    while p < end:
+        digit = <uint8_t>(p[0] - c"0")
+        if digit > 9 or magnitude > (most - digit) // 10:
+            return False
+        magnitude = magnitude * 10 + digit
+        p += 1
+    value[0] = <int64_t>(0 - magnitude if negative else magnitude)
+    return True
+
+
+def format_integers(values):
     cdef Py_ssize_t count, row
     cdef const int64_t* integers = <int64_t*>address(values, 8, &count)
     cdef Output output = Output(count)
@@ -190,7 +224,9 @@ def spell_integers(values):
     cdef size_t first
     cdef uint64_t rest
     for row in range(count):
-        first, rest = 24, abs(integers[row])
+        first, rest = 24, <uint64_t>integers[row]
+        if integers[row] < 0:
+            rest = 0 - rest
         while rest or first == 24:
             first -= 1
             digits[first], rest = 48 + rest % 10, rest // 10
@@ -233,6 +269,55 @@ def equal(left, right, size_t rows):
         for row in range(rows):
             a, b = text_at(&lefts, row), text_at(&rights, row)
             out[row] = a.size == b.size and memcmp(a.data, b.data, a.size) == 0
+    return result
+
+
+def hashes(strings):
+    cdef Texts texts = texts_of(strings)
+    result = np.empty(texts.count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef Text text
+    cdef size_t row
+    with nogil:
+        for row in range(texts.count):
+            text = text_at(&texts, row)
+            out[row] = seeded_hash(&SEED, text.data, text.size, 0)
+    return result
+
+
+def compare(left, right, size_t rows):
+    """A number for each row with the sign of `left - right`, in code point order."""
+    cdef Texts lefts = texts_of(left), rights = texts_of(right)
+    result = np.empty(rows, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef Text a, b
+    cdef size_t row
+    with nogil:
+        for row in range(rows):
+            a, b = text_at(&lefts, row), text_at(&rights, row)
+            out[row] = memcmp(a.data, b.data, min(a.size, b.size)) or <int64_t>(a.size - b.size)
+    return result
+
+
+def sort_words(strings, size_t skip):
+    """For each string, a number that sorts as its seven bytes after `skip` do.
+
+    The lowest byte says how many bytes the string has after `skip`, up to eight.
+    """
+    cdef Texts texts = texts_of(strings)
+    result = np.empty(texts.count, np.uint64)
+    cdef uint64_t* out = <uint64_t*>address(result, 8)
+    cdef Text text
+    cdef size_t row, i, left
+    cdef uint64_t word
+    with nogil:
+        for row in range(texts.count):
+            text = text_at(&texts, row)
+            left = text.size - min(text.size, skip)
+            word = min(left, 8)
+            for i in range(min(left, 7)):
+                word |= <uint64_t>text.data[skip + i] << (56 - 8 * i)
+            out[row] = word
     return result
 
 

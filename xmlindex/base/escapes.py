@@ -12,8 +12,10 @@ BYTES_AT_ONCE = 4 << 20
 _CONTROLS = [chr(code) for code in range(32)]
 _XML = {c: f"&#{ord(c)};" for c in _CONTROLS} | {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
-XML_TEXT = Escapes({c: text for c, text in _XML.items() if c not in "\t\n"})
-XML_ATTRIBUTE = Escapes(_XML | {'"': "&quot;"})
+IN_TEXT = {c: text for c, text in _XML.items() if c not in "\t\n"}
+IN_ATTRIBUTE = _XML | {'"': "&quot;"}
+
+XML_TEXT, XML_ATTRIBUTE = Escapes(IN_TEXT), Escapes(IN_ATTRIBUTE)
 JSON = Escapes(
     {c: f"\\u{ord(c):04x}" for c in _CONTROLS}
     | {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}

@@ -9,7 +9,7 @@ import numpy as np
 
 from xmlindex.base import _strings
 from xmlindex.base._strings import Dictionary as Dictionary
-from xmlindex.base.arrays import NO_INTS, Array, Floats, Ints, Mask, offsets_of, spread
+from xmlindex.base.arrays import NO_INTS, Array, Floats, Ints, Mask, firsts, offsets_of, spread
 from xmlindex.errors import damaged
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -20,6 +20,9 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+
+# Strings that agree for longer than this many bytes are sorted one by one.
+_SORTED_BY_WORDS = 56
 
 
 class Strings:
@@ -40,14 +43,18 @@ class Strings:
         return cls(b"".join(encoded), offsets[:-1], offsets[1:])
 
     @classmethod
+    def of_integers(cls, values: Ints) -> "Strings":
+        return cls(*_strings.format_integers(np.ascontiguousarray(values)))
+
+    @classmethod
     def of_numbers(cls, values: Array) -> "Strings":
-        """As XPath's string() spells them."""
+        """As XPath 1.0's string() writes them."""
         whole = (np.abs(values) < 1e15) & (values == np.floor(values))
-        spelled = cls(*_strings.spell_integers(values[whole].astype(np.int64)))
-        if len(spelled) == len(values):
-            return spelled
-        others = cls.of(map(spell_number, values[~whole].tolist()))
-        return cls.gathered(len(values), [(whole, spelled), (~whole, others)])
+        written = cls.of_integers(values[whole].astype(np.int64))
+        if len(written) == len(values):
+            return written
+        others = cls.of(map(format_number, values[~whole].tolist()))
+        return cls.gathered(len(values), [(whole, written), (~whole, others)])
 
     @classmethod
     def chained(cls, parts: Sequence["Strings"]) -> "Strings":
@@ -97,6 +104,42 @@ class Strings:
 
     def numbers(self, strict: bool = False) -> Floats:
         return _strings.numbers(self, strict)
+
+    def integers(self) -> tuple[Ints, Mask]:
+        """Each string as an int64, and which of them are one."""
+        return _strings.integers(self)
+
+    def hashes(self) -> Ints:
+        """Numbers below 2**32, which differ from one process to the next."""
+        return _strings.hashes(self)
+
+    def compacted(self) -> "Strings":
+        """The same strings, copied if they are a small part of their buffer."""
+        return self if len(self.data) <= 2 * self.sizes.sum() else self.concatenated([self])
+
+    def compare(self, other: "Strings") -> Ints:
+        """Negative, zero or positive, as each string sorts before, with or after the other."""
+        return _strings.compare(self, other, _rows(self, other))
+
+    def ranks(self) -> Ints:
+        """For each string, a number that sorts as it does in code point order."""
+        values, places = self.distinct()
+        order, tied = np.arange(len(values)), np.arange(len(values))
+        runs = np.zeros(len(values), np.int64)  # of strings that are equal so far
+        for skip in range(0, _SORTED_BY_WORDS, 7):
+            words = _strings.sort_words(values[order[tied]], skip)
+            by_word = np.lexsort((words, runs)) if skip else words.argsort()
+            order[tied] = order[tied[by_word]]
+            new = firsts(words[by_word]) | firsts(runs)
+            unsettled = ~(new & np.append(new[1:], True))
+            tied, runs = tied[unsettled], new.cumsum()[unsettled]
+            if not len(tied):
+                break
+        rest = values[order[tied]].tolist()
+        order[tied] = order[tied[sorted(range(len(rest)), key=rest.__getitem__)]]
+        ranks = np.empty_like(order)
+        ranks[order] = np.arange(len(order))
+        return ranks[places]
 
     def lengths(self) -> Ints:
         """In characters."""
@@ -168,7 +211,7 @@ def _rows(*columns: Strings) -> int:
     return next((len(column) for column in columns if len(column) != 1), 1)
 
 
-def spell_number(number: float) -> str:
+def format_number(number: float) -> str:
     """XPath's string() of a number: the shortest digits that read back, with no exponent."""
     if math.isnan(number):
         return "NaN"

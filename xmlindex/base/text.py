@@ -1,5 +1,7 @@
 """Formatting counts, sizes, durations and users' text for a terminal. It imports almost nothing."""
 
+from collections.abc import Iterable
+
 
 def printable(text: str) -> str:
     """The text with each control or invisible character replaced by its Python escape."""
@@ -51,3 +53,11 @@ def shortened(text: str, columns: int) -> str:
     while text and columns_of(text) >= columns:
         text = text[:-1]
     return text + "…"
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str | None:
+    """A hint that names the known words nearest to a misspelt one, if any is near."""
+    from difflib import get_close_matches
+
+    near = get_close_matches(word, list(known), 3)
+    return f"did you mean {' or '.join(near)}?" if near else None

@@ -118,9 +118,58 @@ def read_ahead(chunks: Iterator[bytes], count: int) -> Generator[bytes, None, No
 
 class _ThreadState(threading.local):
     is_mapping = False  # a nested `adaptive_map` starts no threads of its own
+    is_map_helper = False
+    # A list for each thread that waits for this one, which is not empty once that has given up.
+    waiters: tuple[list[bool], ...] = ()
 
 
 _state = _ThreadState()
+
+
+class Abandoned(BaseException):
+    """Ends a helper thread whose result nobody waits for, as after Ctrl-C."""
+
+
+def check_wanted() -> None:
+    """Long work calls this often, since signals reach only the main thread."""
+    if any(_state.waiters):
+        raise Abandoned
+
+
+def _helping(work: Callable[[], Result], given_up: list[bool]) -> Callable[[], Result]:
+    """`work`, to run on another thread on behalf of this one."""
+    waiters, is_mapping = (*_state.waiters[:1], given_up), _state.is_mapping
+
+    def run() -> Result:
+        _state.waiters, _state.is_mapping = waiters, is_mapping
+        return work()
+
+    return run
+
+
+def in_new_thread(work: Callable[[], Result]) -> Result:
+    """Call `work` on a thread of its own, and wait for it."""
+    given_up: list[bool] = []
+    with ThreadPool(1, "stack") as pool:
+        try:
+            return pool.submit(_helping(work, given_up)).result()
+        except BaseException as error:
+            given_up.append(True)
+            # The frames of a deep recursion would otherwise pile up in the traceback.
+            raise error.with_traceback(None) from None
+
+
+class _Declined(BaseException):
+    """Hands an item of `adaptive_map` back to the thread that called it."""
+
+
+def require_callers_thread() -> None:
+    """Call this before work that holds the GIL and may never end, as a regular expression may.
+
+    Such work sees signals only on the main thread, and elsewhere would keep it from seeing them.
+    """
+    if _state.is_map_helper:
+        raise _Declined
 
 
 def adaptive_map(
@@ -148,18 +197,26 @@ def _map_together(work: Callable[[Item], Result], items: Sequence[Item], jobs: i
     waiting = enumerate(items)
     results: dict[int, Result] = {}
 
-    def run() -> None:
-        _state.is_mapping = True
+    def run(is_helper: bool = True) -> None:
+        _state.is_mapping, _state.is_map_helper = True, is_helper
         try:
             for number, item in waiting:
                 results[number] = work(item)
+        except _Declined:
+            pass
         finally:
             _state.is_mapping = False
             deque(waiting, maxlen=0)  # after an error, leave nothing for the other threads
 
     with ThreadPool(jobs - 1, "map") as pool:
-        helpers = [pool.submit(run) for _ in range(min(jobs, len(items)) - 1)]
-        run()
-        for helper in helpers:
-            helper.result()
-    return [results[number] for number in range(len(items))]
+        given_up: list[bool] = []
+        try:
+            helpers = [
+                pool.submit(_helping(run, given_up)) for _ in range(min(jobs, len(items)) - 1)
+            ]
+            run(is_helper=False)
+            for helper in helpers:
+                helper.result()
+        finally:
+            given_up.append(True)
+    return [results[at] if at in results else work(item) for at, item in enumerate(items)]

@@ -139,7 +139,25 @@ _QUERYING = (
     ),
     Argument("--document", "query only the documents whose names match", "GLOB"),
     Argument("--limit", "stop after N results", "N", type=_at_least(0)),
-    Argument("--strict", "follow XPath 1.0 exactly, with no extensions"),
+)
+_STRICT = Argument("--strict", "follow XPath 1.0 exactly, with no extensions")
+_USING = Argument("--using", "use this summary, and not the cheapest one", "KIND", offers=KINDS)
+_EXPLAIN = Argument("--explain", "print the plan and its cost on standard error")
+_XQUERYING = (
+    Argument(
+        "--format",
+        "what to print (default: xml, or what the query declares)",
+        choices=("xml", "text", "json"),
+    ),
+    _EXPLAIN,
+    _USING,
+    Argument("--allow-files", "let queries read files in this folder", "DIR", action="append"),
+    Argument(
+        "--memory", "sorts, groups and joins spill past this (default: 512M)", "SIZE", type=_memory
+    ),
+    Argument("--tmp", "the folder for temporary files", "DIR"),
+    *_QUERYING,
+    Argument("--strict", "a name without a prefix is in no namespace, as the standard says"),
 )
 
 _ALL = (
@@ -174,9 +192,34 @@ _ALL = (
         Argument(
             "--format", "what to print (default: xml)", choices=("xml", "text", "json", "count")
         ),
-        Argument("--using", "use this summary, and not the cheapest one", "KIND", offers=KINDS),
-        Argument("--explain", "print the plan and its cost on standard error"),
+        _USING,
+        _EXPLAIN,
         *_QUERYING,
+        _STRICT,
+    ),
+    Command(
+        "xquery",
+        "xquerying",
+        "answer an XQuery query: group, sort, join and construct",
+        [
+            "dblp.xidx 'for $a in //article group by $y := $a/year return [$y, count($a)]'",
+            "dblp.xidx -f report.xq -o report.xml",
+        ],
+        _INDEX,
+        Argument("QUERY", "the query", nargs="?"),
+        Argument("-f --file", "read the query from this file, or - for standard input", "FILE"),
+        Argument("-o --output", "write here; maps go to .csv, .tsv or .parquet as rows", "FILE"),
+        Argument("--force", "replace an existing FILE"),
+        *_XQUERYING,
+    ),
+    Command(
+        "shell",
+        "xquerying",
+        "answer one XQuery query after another, from a prompt or a pipe",
+        ["dblp.xidx --limit 20", "dblp.xidx --xpath --format text"],
+        _INDEX,
+        Argument("--xpath", "take XPath as `query` does, and not XQuery"),
+        *_XQUERYING,
     ),
     Command(
         "table",
@@ -205,6 +248,7 @@ _ALL = (
         Argument("--force", "replace an existing FILE"),
         _QUIET,
         *_QUERYING,
+        _STRICT,
     ),
     Command(
         "info",

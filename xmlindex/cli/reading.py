@@ -20,17 +20,17 @@ _LINES_AT_ONCE = 256
 Pairs = Iterable[tuple[str, str]]
 
 
-def _print(pieces: Iterable[bytes], format: str) -> bool:
+def print_as(pieces: Iterable[bytes], format: str) -> bool:
     """Whether there was anything."""
     return terminal.write(pieces, _SPELLINGS.get(format, terminal.PLAIN_ESCAPE))
 
 
-def _bindings(namespaces: Pairs, variables: Pairs, strict: bool) -> dict[str, Any]:
+def bindings_of(namespaces: Pairs, variables: Pairs, strict: bool) -> dict[str, Any]:
     values = {name.removeprefix("$"): value for name, value in variables}
     return {"namespaces": dict(namespaces), "variables": values, "strict": strict}
 
 
-def _hint(index: Index, queries: Iterable[str], bindings: dict[str, Any]) -> None:
+def give_hints(index: Index, queries: Iterable[str], bindings: dict[str, Any]) -> None:
     for hint in dict.fromkeys(hint for text in queries for hint in index.hints(text, **bindings)):
         terminal.say(f"hint: {hint}")
 
@@ -45,24 +45,36 @@ def query(
     strict: bool = False,
     **scope: Any,
 ) -> None:
-    bindings = _bindings(namespaces, variables, strict)
+    bindings = bindings_of(namespaces, variables, strict)
     with Index(index) as opened:
-        result = opened.xpath(xpath, **bindings, **scope)
-        if format == "count":
-            count = len(result) if isinstance(result, NodeSet | list) else 1
-            terminal.show(str(count))
-            found = bool(count)
-        elif isinstance(result, NodeSet):
-            found = _print(result.export(format), format)
-        else:
-            from xmlindex.output.lines import value_lines
+        answer(opened, xpath, format, explain, bindings, scope)
 
-            _print([value_lines(result, format)], "json" if format == "json" else "text")
-            found = bool(result) and result == result  # NaN is nothing too
-        if not found:
-            _hint(opened, [xpath], bindings)
-        if explain:
-            terminal.say(str(opened.explain(xpath, **bindings, **scope)))
+
+def answer(
+    opened: Index,
+    xpath: str,
+    format: str,
+    explain: bool,
+    bindings: dict[str, Any],
+    scope: dict[str, Any],
+) -> None:
+    """Print the result of an XPath query."""
+    result = opened.xpath(xpath, **bindings, **scope)
+    if format == "count":
+        count = len(result) if isinstance(result, NodeSet | list) else int(result is not None)
+        terminal.show(str(count))
+        found = bool(count)
+    elif isinstance(result, NodeSet):
+        found = print_as(result.export(format), format)
+    else:
+        from xmlindex.output.lines import value_lines
+
+        print_as(value_lines(result, format), "json" if format == "json" else "text")
+        found = bool(result) and result == result  # NaN is nothing too
+    if not found:
+        give_hints(opened, [xpath], bindings)
+    if explain:
+        terminal.say(str(opened.explain(xpath, **bindings, **scope)))
 
 
 def table(
@@ -85,7 +97,7 @@ def table(
     format = format_for(output, format)
     if format == "parquet" and output == "-" and terminal.is_screen(sys.stdout):
         raise UsageError("Parquet is not for a terminal", hint="add -o FILE.parquet")
-    bindings = _bindings(namespaces, variables, strict)
+    bindings = bindings_of(namespaces, variables, strict)
     with Index(index) as opened, ProgressBar("exporting", "row", quiet) as progress:
         nodes = opened.xpath(rows, **bindings, **scope)
         if not isinstance(nodes, NodeSet):
@@ -95,9 +107,9 @@ def table(
             )
         found = nodes.table(columns, separator=separator, **bindings)
         # A misspelt name gives a column of nulls, which is easily missed.
-        _hint(opened, [rows, *found.queries] if columns else [rows], bindings)
+        give_hints(opened, [rows, *found.queries] if columns else [rows], bindings)
         if output == "-" and format != "parquet":
-            _print(found.export(format, raw=raw), format)
+            print_as(found.export(format, raw=raw), format)
             return
         if output == "-" and sys.stdout is None:
             raise terminal.OutputClosed
@@ -119,7 +131,7 @@ def outline(index: str, depth: int | None = None, format: str = "tree") -> None:
     elif format == "html":
         terminal.show(found.to_html().rstrip())
     else:
-        _print(_in_pieces(found.json_lines()), format)
+        print_as(_in_pieces(found.json_lines()), format)
 
 
 def _in_pieces(lines: Iterator[str]) -> Iterator[bytes]:
@@ -143,4 +155,4 @@ def info(index: str, as_json: bool = False) -> None:
 
 def blocks(index: str, kind: str | None = None, format: str = "tsv") -> None:
     with Index(index) as opened:
-        _print(opened.summary(kind).export(format), format)
+        print_as(opened.summary(kind).export(format), format)

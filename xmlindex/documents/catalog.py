@@ -10,19 +10,17 @@ from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted
 from xmlindex.documents.model import Tree
 from xmlindex.documents.selections import Selection, Whole
-from xmlindex.documents.summaries.planner import sets_for
+from xmlindex.documents.summaries.planner import planner_for
 from xmlindex.indexes.structural.catalog import built_kinds
 from xmlindex.indexes.structural.kinds import not_built
-from xmlindex.query.catalog import Catalog, Prefixes, SummaryBlocks, Survey
-from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.watching import WatchedSets
+from xmlindex.query.catalog import IndexCatalog, Prefixes, SummaryBlocks, SummaryPlanner, Survey
 from xmlindex.query.source import Source
 from xmlindex.query.steps import AXES
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES
 from xmlindex.store.snapshot import Snapshot
 
 
-class DocumentCatalog(Catalog[Selection]):
+class DocumentCatalog(IndexCatalog[Selection]):
     axes = AXES
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -42,10 +40,9 @@ class DocumentCatalog(Catalog[Selection]):
             raise not_built(using, self.snapshot.path)
         return self._with_namespaces if "namespace" in axes else self._tree
 
-    def sets_for(
-        self, evaluator: Evaluator[Selection], using: str | None
-    ) -> WatchedSets[Selection]:
-        return sets_for(evaluator, using)
+    def planner(self, source: Source[Selection], using: str | None, query: Any) -> SummaryPlanner:
+        assert isinstance(source, Tree)
+        return planner_for(source, using, query)
 
     def prefixes(self) -> Prefixes:
         return self._tree.prefixes

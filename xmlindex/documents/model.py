@@ -170,6 +170,9 @@ class Tree(Source[Selection]):
         for batch in self.batches(self.step(self.of(node), "descendant", NodeTest(TEXT))):
             yield self.strings(batch)
 
+    def namespaces(self, handles: Ints) -> list[dict[str, str]]:
+        return list(map(self.table.scope, self.forest.paths_of(handles).tolist()))
+
     def markup(self, handles: Ints, ending: str) -> Iterator[bytes]:
         from xmlindex.documents.values.markup import serialiser
 

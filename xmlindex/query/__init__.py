@@ -1,1 +1,1 @@
-"""Parse, plan and evaluate XPath."""
+"""The query engine: XPath and XQuery, compiled to a plan and run on batches."""

@@ -4,8 +4,6 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from xmlindex.base.arrays import Ints
-from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.watching import WatchedSets
 from xmlindex.query.source import S, Source
 from xmlindex.store.snapshot import Snapshot
 
@@ -46,7 +44,30 @@ class SummaryBlocks(Protocol):
     def block_of(self, handles: Ints, /) -> Ints: ...
 
 
-class Catalog(Protocol[S]):
+class SummaryPlanner:
+    """Offers a query's paths to the summaries, and records what they did. This one declines all.
+
+    `kind` names the summary that the source itself uses.
+    """
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self.used: list[str] = []
+        self.decisions: set[bool] = set()  # for each path, whether a summary alone decided it
+        self.notes: list[str] | None = None  # a line for each step, if the run is explained
+
+    def select(self, expression: Any, sets: Any) -> Any:
+        """The nodes of a path from all documents, or of a union of such; None to decline."""
+        return None
+
+    def verdict(self) -> str:
+        return f"{' and '.join(dict.fromkeys(self.used)) or self.kind} ({self.outcome()})"
+
+    def outcome(self) -> str:
+        return "decides alone" if self.decisions == {True} else "candidates checked on the nodes"
+
+
+class IndexCatalog(Protocol[S]):
     """An open index of documents, or of a graph."""
 
     snapshot: Snapshot
@@ -58,8 +79,8 @@ class Catalog(Protocol[S]):
     def source_for(self, axes: Collection[str], using: str | None) -> Source[S]:
         """The source for a query on these axes. It accepts the handles of `source`."""
 
-    def sets_for(self, evaluator: Evaluator[S], using: str | None) -> WatchedSets[S]:
-        """Evaluates paths with the summary `using`, or else the cheapest."""
+    def planner(self, source: Source[S], using: str | None, query: Any) -> SummaryPlanner:
+        """Answers a compiled query's paths from the summary `using`, or else from the cheapest."""
 
     def prefixes(self) -> Prefixes:
         """The URIs that the documents bind each prefix to."""

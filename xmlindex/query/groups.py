@@ -1,18 +1,44 @@
-"""A sequence of nodes for each row of a batch, which need never be written out."""
+"""A sequence of members for each row of a batch, which need never be listed."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, firsts, joined, offsets_of, spread
+from xmlindex.query.codes import TOO_LARGE, error
 
 PAIRS_AT_ONCE = 1 << 18
-# Past this many (row, node) pairs in memory, a batch of several rows is cut in two.
+# Past this many (row, member) pairs or bytes of text, a batch of several rows is split.
 MOST_PAIRS = 1 << 22
+MOST_BYTES = 32 << 20
+# A single row cannot be split, so these are limits on a query.
+MOST_ITEMS = 1 << 27
+LONGEST_STRING = 1 << 30
 
 
-class TooManyPairs(Exception):
-    """The batch must be evaluated in smaller parts."""
+class BatchTooLarge(Exception):
+    """The batch must be evaluated in smaller parts, about `parts` of them."""
+
+    def __init__(self, parts: int = 2) -> None:
+        self.parts = parts
+
+
+def require_room(items: int, rows: int) -> None:
+    """Refuse to hold this many items for a batch of so many rows, if they are too many."""
+    if items > MOST_PAIRS and rows > 1:
+        raise BatchTooLarge(items // MOST_PAIRS + 1)
+    if items > MOST_ITEMS:
+        message = f"a sequence of over {MOST_ITEMS:,} items would have to be held in memory"
+        raise error(TOO_LARGE, message, "filter it first, or loop over it with `for`")
+
+
+def require_text_room(size: int, rows: int) -> None:
+    """The same for the bytes of one string in each row."""
+    if size > MOST_BYTES and rows > 1:
+        raise BatchTooLarge(size // MOST_BYTES + 1)
+    if size > LONGEST_STRING:
+        message = f"a string would have over {LONGEST_STRING >> 20:,} MiB"
+        raise error(TOO_LARGE, message, "return its parts as a sequence")
 
 
 class Groups:
@@ -93,6 +119,10 @@ class Groups:
     def chunks(self) -> Iterator[tuple[Ints, Ints, Ints]]:
         """Every pair in order, a bounded number at a time, as rows, ranks and members."""
         offsets = offsets_of(self.sizes)
+        if 0 < offsets[-1] <= PAIRS_AT_ONCE:
+            rows, ranks = spread(self.sizes)
+            yield rows, ranks, self.take(rows, ranks)
+            return
         for start in range(0, int(offsets[-1]), PAIRS_AT_ONCE):
             stop = start + PAIRS_AT_ONCE
             low, high = offsets.searchsorted([start + 1, stop]) - [1, 0]
@@ -103,7 +133,7 @@ class Groups:
 
     def pairs(self) -> tuple[Ints, Ints]:
         """Every pair at once, as rows and members."""
-        self._require_room(int(self.sizes.sum()))
+        require_room(int(self.sizes.sum()), len(self))
         rows, ranks = spread(self.sizes)
         return rows, self.take(rows, ranks)
 
@@ -115,9 +145,5 @@ class Groups:
             all_rows.append(rows[chosen])
             all_members.append(members[chosen])
             total += len(all_rows[-1])
-            self._require_room(total)
+            require_room(total, len(self))
         return Groups.from_pairs(len(self), joined(all_rows), joined(all_members))
-
-    def _require_room(self, pairs: int) -> None:
-        if pairs > MOST_PAIRS and np.count_nonzero(self.sizes) > 1:
-            raise TooManyPairs

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from xmlindex.query.catalog import Catalog
-from xmlindex.query.syntax.parser import Query
-from xmlindex.query.syntax.tree import Step
+from xmlindex.query.catalog import IndexCatalog
+from xmlindex.query.compile.binder import Query
+from xmlindex.query.compile.plan import Step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, Label
 
 _MOST_SUGGESTIONS = 3
@@ -12,12 +12,12 @@ _MOST_SUGGESTIONS = 3
 _MOST_SPELLINGS = 20_000
 
 
-def absent_names(catalog: Catalog[Any], query: Query) -> list[str]:
+def absent_names(catalog: IndexCatalog[Any], query: Query) -> list[str]:
     named = [s for s in query.steps if s.test.local and s.test.kind in (ELEMENT, ATTRIBUTE)]
     live = set(catalog.live_labels().tolist()) if named else set()
     absent = {
-        (step.test.kind, step.text): step
-        for step in sorted(named, key=lambda step: step.start)
+        (step.test.kind, step.place.text): step
+        for step in sorted(named, key=lambda step: step.place.start)
         if not any(
             number in live and step.test.matches(catalog.source.names[number])
             for number in catalog.source.names.named(step.test.local or "")
@@ -25,7 +25,9 @@ def absent_names(catalog: Catalog[Any], query: Query) -> list[str]:
     }
     labels = [catalog.source.names[number] for number in sorted(live)] if absent else []
     named_labels = [label for label in labels if label.kind in (ELEMENT, ATTRIBUTE)]
-    return [_hint(step, named_labels, query.strict) for step in list(absent.values())[:5]]
+    return [
+        _hint(step, named_labels, query.options.strict_names) for step in list(absent.values())[:5]
+    ]
 
 
 def _hint(step: Step, labels: list[Label], strict: bool) -> str:
@@ -40,15 +42,15 @@ def _hint(step: Step, labels: list[Label], strict: bool) -> str:
         (label for label in labels if label.local.lower() in close),
         key=lambda label: (close.index(label.local.lower()), label.local != step.test.local),
     )
-    written = step.text.rpartition("::")[2].lstrip("@ ")
-    suggestions = list(dict.fromkeys(_spelled(label, strict) for label in near))
+    written = step.place.text.rpartition("::")[2].lstrip("@ ")
+    suggestions = list(dict.fromkeys(_written(label, strict) for label in near))
     hint = f'the index holds no {KIND_NAMES[step.test.kind or 0]} named "{written}"'
     if suggestions:
         hint += f"; did you mean {' or '.join(suggestions[:_MOST_SUGGESTIONS])}?"
     return hint
 
 
-def _spelled(label: Label, strict: bool) -> str:
+def _written(label: Label, strict: bool) -> str:
     marker = "@" * (label.kind == ATTRIBUTE)
     if strict and label.uri and label.prefix != "xml":
         prefix = label.prefix or "p"

@@ -55,6 +55,10 @@ class NodeReader(Protocol):
     """Facts about nodes, each for an array of handles."""
 
     names: Labels
+    # The nodes of a source with a lower number come first in document order. An index has 0.
+    serial: int = 0
+    base_uri: str = ""
+    bytes_per_node: int = 0  # what a handle keeps in memory besides itself
 
     @abstractmethod
     def labels(self, handles: Ints) -> Ints:
@@ -78,6 +82,14 @@ class NodeReader(Protocol):
     def markup_text(self, handles: Ints) -> str:
         """The nodes as XML, end to end."""
         return b"".join(self.markup(handles, "")).decode(errors="surrogatepass")
+
+    def declarations(self, handles: Ints) -> list[tuple[tuple[str, str], ...]]:
+        """The namespace declarations written on each node, as (prefix, URI)."""
+        return [self.names[number].declarations for number in self.labels(handles).tolist()]
+
+    def namespaces(self, handles: Ints) -> list[dict[str, str]]:
+        """The namespaces in scope on each node, by prefix; "" is the default one. Without `xml`."""
+        return [{} for _ in handles]
 
     @abstractmethod
     def order(self, handles: Ints) -> Ints:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from xmlindex.store.labels import ATTRIBUTE, Label
 
 CHILD_AXES = ("child", "attribute", "namespace")
+DOWNWARD_AXES = ("child", "attribute", "descendant", "descendant-or-self", "self")
 SIBLING_AXES = ("following-sibling", "preceding-sibling")
 REVERSE_AXES = frozenset(["ancestor", "ancestor-or-self", "preceding", "preceding-sibling"])
 AXES = REVERSE_AXES | {

@@ -13,10 +13,9 @@ import numpy as np
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.summaries.twigs import DOWN, SELF, UP, Hop, hops_of
 from xmlindex.indexes.structural.quotient import Quotient
+from xmlindex.query.compile.plan import Expression, Logic, Path, SetOperation, Truth, relative_steps
+from xmlindex.query.compile.shapes import name_test
 from xmlindex.query.steps import ANY_NODE, NodeTest
-from xmlindex.query.syntax import tree as syntax
-from xmlindex.query.syntax.rewrites import name_test
-from xmlindex.query.syntax.tree import Call, Expression, Logic, Path
 
 
 class Bounds(NamedTuple):
@@ -75,7 +74,7 @@ class Walk:
 
     def bounds(self, expression: Expression) -> Bounds | None:
         """None if the answer may hold nodes that no summary covers."""
-        if isinstance(expression, syntax.Union):
+        if isinstance(expression, SetOperation):
             parts = [found for term in expression.terms if (found := self.bounds(term))]
             return reduce(Bounds.__or__, parts) if len(parts) == len(expression.terms) else None
         assert isinstance(expression, Path)
@@ -142,15 +141,15 @@ class Walk:
 
     def _holds(self, term: Expression, among: Mask) -> Bounds:
         """For the nodes of `among`, whether a predicate is true."""
-        if isinstance(term, Path) and isinstance(term.origin, syntax.Context):
+        if isinstance(term, Path) and relative_steps(term) is not None:
             return self._leads_somewhere(term, among)
-        if isinstance(term, Logic | syntax.Union):
-            all_of = isinstance(term, Logic) and term.operator == "and"
+        if isinstance(term, Logic | SetOperation) and term.operator in ("and", "or", "union"):
+            all_of = term.operator == "and"
             parts = (self._holds(part, among) for part in term.terms)
             return reduce(Bounds.__and__ if all_of else Bounds.__or__, parts)
-        if isinstance(term, Call) and term.name in ("not", "boolean"):
-            inner = self._holds(term.arguments[0], among)
-            return inner.negated(among) if term.name == "not" else inner
+        if isinstance(term, Truth):
+            inner = self._holds(term.operand, among)
+            return inner.negated(among) if term.negated else inner
         if (test := name_test(term)) is not None:
             return self.passing(test) & Bounds.exactly(among)
         return _undecided(among)

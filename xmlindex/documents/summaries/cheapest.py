@@ -6,8 +6,9 @@ are at times slower to read than the extents; so that is left to the nodes. The 
 are never chosen, since the 1-index decides all that they do.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.model import Tree
@@ -15,14 +16,13 @@ from xmlindex.documents.selections import Selection, Subset, Whole
 from xmlindex.documents.summaries._joins import Joins
 from xmlindex.documents.summaries.bounds import Walk
 from xmlindex.documents.summaries.extents import InBlocks
-from xmlindex.documents.summaries.forced import BlockSets, quotient_of
+from xmlindex.documents.summaries.forced import BlockPlanner, quotient_of
 from xmlindex.documents.summaries.names import BlockTests
 from xmlindex.documents.summaries.twigs import DOWN, UP, Hop, parts_of, twig_hops
 from xmlindex.indexes.structural.catalog import catalog_of
 from xmlindex.indexes.structural.quotient import ByClass
-from xmlindex.query.syntax import tree as syntax
-from xmlindex.query.syntax.rewrites import is_call
-from xmlindex.query.syntax.tree import Call, Expression, Path
+from xmlindex.query.compile.plan import Expression, Logic, Path, SetOperation, Truth, is_call
+from xmlindex.query.runtime.sets import Sets
 
 # A table this small is read in less time than it takes to plan on the nodes.
 SMALL_TABLE = 1 << 12
@@ -36,31 +36,33 @@ _HOPS_A_READING = 16
 Decision = tuple[ByClass, Mask]
 
 
-class CheapestSets(BlockSets):
-    def from_summary(self, expression: Expression, context: Selection) -> Selection | None:
-        whole = self.evaluator.query.expression
-        if context is not self.model.roots() or not isinstance(expression, Path | syntax.Union):
-            return None
-        if expression is whole and self.evaluator.notes is None:
+class CheapestSummary(BlockPlanner):
+    def __init__(self, tree: Tree, query: Expression) -> None:
+        super().__init__(tree, "1")
+        self._query = query
+        self._counted = {part.arguments[0] for part in query.walk() if is_call(part, "fn:count")}
+
+    def select(self, expression: Expression, sets: Sets[Selection]) -> Selection | None:
+        tree, is_whole = self.tree, expression is self._query
+        if is_whole and self.notes is None:
             # Whether the caller wants the nodes or their number shows only later.
-            nodes = self.on_nodes(expression, context)
+            paths: list[Any] = (
+                expression.terms if isinstance(expression, SetOperation) else [expression]
+            )
+            nodes = tree.union([sets.follow(tree.roots(), path.steps) for path in paths])
             if isinstance(nodes, Whole) or nodes.empty:
                 return nodes
-            return _Countable(nodes, partial(_decide, self.model, expression))
-        if expression is not whole and expression not in _counted(whole):
-            return None
-        decision = _decide(self.model, expression)
+            return _Countable(nodes, partial(_decide, tree, expression))
+        decision = _decide(tree, expression) if is_whole or expression in self._counted else None
         if decision is None:
             return None
         self.decisions.add(True)
         self.used.append(decision[0].kind)
-        self.note(f"{expression.text}: decided by the summary", *decision)
-        if expression is whole and self.evaluator.notes is not None:
-            self.evaluator.notes.append(
-                "that gives their number; to list them, their paths are read"
-            )
+        self.note(f"{expression.place.text}: decided by the summary", *decision)
+        if is_whole and self.notes is not None:
+            self.notes.append("that gives their number; to list them, their paths are read")
         # Only its count is asked for, so its paths are not worth narrowing.
-        return InBlocks(self.model.forest, *decision, self.model.table.live)
+        return InBlocks(tree.forest, *decision, tree.table.live)
 
 
 class _Countable(Subset):
@@ -81,18 +83,7 @@ class _Countable(Subset):
         return self.source.count() if decision is None else decision[0].count(decision[1])
 
 
-def _counted(expression: Expression) -> Iterator[Expression]:
-    """The arguments of count(), outside any predicate."""
-    waiting = [expression]
-    while waiting:
-        part = waiting.pop()
-        if isinstance(part, Call) and part.name == "count":
-            yield part.arguments[0]
-        elif part.type != syntax.NODES:
-            waiting += part.operands()
-
-
-def _decide(model: Tree, expression: Expression) -> Decision | None:
+def _decide(tree: Tree, expression: Expression) -> Decision | None:
     """A summary that decides `expression` and is worth reading, and the blocks that it selects."""
     by_path = twig_hops(expression)
     if by_path is None:
@@ -100,14 +91,14 @@ def _decide(model: Tree, expression: Expression) -> Decision | None:
     hops = [hop for own in by_path.values() for hop in own]
     if not any(hop.terms or hop.direction == UP for hop in hops):
         return None
-    rows = _table_rows(model, expression, hops)
+    rows = _table_rows(tree, expression, hops)
     kind = min(rows, key=rows.__getitem__, default=None)
     if kind is None or rows[kind] > _LARGEST_TABLE:
         return None
     cost = rows[kind] * _NODES_A_ROW * (1 + len(hops) // _HOPS_A_READING)
-    if rows[kind] > SMALL_TABLE and _joined_nodes(model, expression, by_path) < cost:
+    if rows[kind] > SMALL_TABLE and _joined_nodes(tree, expression, by_path) < cost:
         return None
-    quotient = quotient_of(model, kind)
+    quotient = quotient_of(tree, kind)
     assert isinstance(quotient, ByClass)
     tests = BlockTests(quotient)
     if not all(tests.is_decided(hop.tests[0]) for hop in hops):
@@ -116,9 +107,9 @@ def _decide(model: Tree, expression: Expression) -> Decision | None:
     return None if blocks is None else (quotient, blocks)
 
 
-def _table_rows(model: Tree, expression: Expression, hops: list[Hop]) -> dict[str, int]:
+def _table_rows(tree: Tree, expression: Expression, hops: list[Hop]) -> dict[str, int]:
     """The size of each built summary that decides twigs of this shape."""
-    catalog = catalog_of(model.snapshot.manifest)
+    catalog = catalog_of(tree.snapshot.manifest)
     rows, sizes = catalog["rows"], {}
     if "fb" in catalog["kinds"]:
         sizes["fb"] = rows.get("fb/labels", 0)
@@ -133,17 +124,17 @@ def _table_rows(model: Tree, expression: Expression, hops: list[Hop]) -> dict[st
     return sizes
 
 
-def _joined_nodes(model: Tree, twig: Expression, hops: dict[Path, list[Hop]]) -> int:
+def _joined_nodes(tree: Tree, twig: Expression, hops: dict[Path, list[Hop]]) -> int:
     """A low estimate of how many nodes would be matched with their parents, without a summary."""
-    joins, passing = Joins(model.table), model.axes.passing
+    joins, passing = Joins(tree.table), tree.axes.passing
 
     def follow(expression: Expression, paths: Mask | bytearray, inner: bool) -> bool:
         """False if the path table shows that nothing is found, which takes no join."""
         if not isinstance(expression, Path):
             found = [follow(part, paths, inner) for part in parts_of(expression)]
-            if isinstance(expression, syntax.Logic) and expression.operator == "and":
+            if isinstance(expression, Logic) and expression.operator == "and":
                 return all(found)
-            return any(found) or not found or is_call(expression, "not")
+            return any(found) or not found or (isinstance(expression, Truth) and expression.negated)
         for hop in hops[expression]:
             # A predicate's steps down are climbed on the way back.
             climbs = hop.direction == (DOWN if inner else UP)
@@ -156,4 +147,4 @@ def _joined_nodes(model: Tree, twig: Expression, hops: dict[Path, list[Hop]]) ->
                     return False
         return True
 
-    return joins.nodes() if follow(twig, model.roots().paths, False) else 0
+    return joins.nodes() if follow(twig, tree.roots().paths, False) else 0

@@ -1,36 +1,33 @@
-"""Choose what a query runs on."""
-
-from typing import Any, cast
+"""Choose the summary that a query runs on."""
 
 from xmlindex.documents.model import Tree
 from xmlindex.indexes.structural.catalog import built_kinds
-from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.watching import WatchedSets
-from xmlindex.query.syntax.parser import Query
-from xmlindex.query.syntax.tree import NODE, Comparison
+from xmlindex.query.catalog import SummaryPlanner
+from xmlindex.query.compile.binder import Query
+from xmlindex.query.compile.plan import ITEM, Comparison
 
 
-def sets_for(evaluator: Evaluator[Any], kind: str | None) -> WatchedSets[Any]:
+def planner_for(tree: Tree, kind: str | None, query: Query) -> SummaryPlanner:
     """Every choice gives the same answer. Without `kind`, the cheapest is taken."""
-    snapshot = cast(Tree, evaluator.model).snapshot
-    built, query = built_kinds(snapshot.manifest), evaluator.query
+    built = built_kinds(tree.snapshot.manifest)
     # The namespace axis adds nodes and paths that no summary knows.
-    usable = evaluator.model.names is snapshot.paths.names
-    if usable and kind is not None and kind != "1":
-        from xmlindex.documents.summaries.forced import ForcedSets
+    if tree.forest.with_namespaces or kind == "1":
+        return SummaryPlanner("1")
+    if kind is not None:
+        from xmlindex.documents.summaries.forced import ForcedSummary
 
-        return ForcedSets(evaluator, kind)
-    if usable and kind is None and ("fb" in built or "forward" in built) and _branches(query):
-        from xmlindex.documents.summaries.cheapest import CheapestSets
+        return ForcedSummary(tree, kind)
+    if ("fb" in built or "forward" in built) and _branches(query):
+        from xmlindex.documents.summaries.cheapest import CheapestSummary
 
-        return CheapestSets(evaluator, "1")
-    return WatchedSets(evaluator, "1")
+        return CheapestSummary(tree, query.body)
+    return SummaryPlanner("1")
 
 
 def _branches(query: Query) -> bool:
     """False for the commonest queries that only the 1-index can help with: a quick first look."""
     return any(
         step.axis in ("parent", "ancestor", "ancestor-or-self")
-        or any(one.uses & NODE and not isinstance(one, Comparison) for one in step.predicates)
+        or any(one.uses & ITEM and not isinstance(one, Comparison) for one in step.predicates)
         for step in query.steps
     )

@@ -3,10 +3,20 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from xmlindex.query.compile.plan import (
+    Expression,
+    Logic,
+    Path,
+    SetOperation,
+    Step,
+    Truth,
+    conjuncts,
+    is_positional,
+    is_start,
+    relative_steps,
+)
+from xmlindex.query.compile.shapes import name_test
 from xmlindex.query.steps import ANY_NODE, NodeTest
-from xmlindex.query.syntax import tree as syntax
-from xmlindex.query.syntax.rewrites import conjuncts, name_test
-from xmlindex.query.syntax.tree import Call, Expression, Logic, Path, Step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 
 DOWN, SELF, UP = 1, 0, -1
@@ -63,7 +73,7 @@ def _hop(steps: Sequence[Step]) -> Hop | None:
         return None
     tests, terms = [test], []
     for predicate in step.predicates:
-        for term in () if syntax.is_positional(predicate) else conjuncts(predicate):
+        for term in () if is_positional(predicate) else conjuncts(predicate):
             if (named := name_test(term)) is not None:
                 tests.append(named)
             else:
@@ -74,11 +84,8 @@ def _hop(steps: Sequence[Step]) -> Hop | None:
 
 def parts_of(expression: Expression) -> list[Expression]:
     """What `|`, `and`, `or`, `not` or `boolean` combines; nothing for any other expression."""
-    if isinstance(expression, syntax.Union | Logic):
-        return expression.terms
-    if isinstance(expression, Call) and expression.name in ("not", "boolean"):
-        return expression.arguments
-    return []
+    is_union = isinstance(expression, SetOperation) and expression.operator == "union"
+    return expression.children() if is_union or isinstance(expression, Logic | Truth) else []
 
 
 def twig_hops(expression: Expression, inner: bool = False) -> dict[Path, list[Hop]] | None:
@@ -88,9 +95,9 @@ def twig_hops(expression: Expression, inner: bool = False) -> dict[Path, list[Ho
     """
     found: dict[Path, list[Hop]] = {}
     if isinstance(expression, Path):
-        origins = syntax.Context if inner else (syntax.Context, syntax.Root)
+        is_rooted = relative_steps(expression) is not None if inner else is_start(expression.origin)
         hops, rest = hops_of(expression.steps)
-        if rest or not isinstance(expression.origin, origins) or any(h.positional for h in hops):
+        if rest or not is_rooted or any(h.positional for h in hops):
             return None
         found[expression] = hops
         parts, inner = [term for hop in hops for term in hop.terms], True

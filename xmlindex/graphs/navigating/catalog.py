@@ -14,14 +14,12 @@ from xmlindex.graphs.navigating.selections import Blocks, GraphSet, HandleSet
 from xmlindex.graphs.navigating.survey import attribute_paths, survey
 from xmlindex.graphs.partitions import GraphSummary, PublicQuotient
 from xmlindex.indexes.structural.kinds import not_built
-from xmlindex.query.catalog import Catalog, Survey
-from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.watching import WatchedSets
+from xmlindex.query.catalog import IndexCatalog, SummaryPlanner, Survey
 from xmlindex.query.source import Source
 from xmlindex.store.snapshot import Snapshot
 
 
-class GraphCatalog(Catalog[GraphSet]):
+class GraphCatalog(IndexCatalog[GraphSet]):
     axes = AXES
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -37,9 +35,9 @@ class GraphCatalog(Catalog[GraphSet]):
         self.stored.columns.snapshot.require_open()
         return self._graph if using is None else self._graph.using(self._quotient(using))
 
-    def sets_for(self, evaluator: Evaluator[GraphSet], using: str | None) -> WatchedSets[GraphSet]:
+    def planner(self, source: Source[GraphSet], using: str | None, query: Any) -> SummaryPlanner:
         # A graph picks among its summaries by itself, step by step.
-        return WatchedSets(evaluator, using or " or ".join(self.summary_kinds()))
+        return SummaryPlanner(using or " or ".join(self.summary_kinds()))
 
     def prefixes(self) -> dict[str, frozenset[str]]:
         bound = self.stored.settings["prefixes"]

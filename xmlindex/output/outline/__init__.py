@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from xmlindex.errors import InputError
 from xmlindex.output.outline import drawing
 from xmlindex.output.outline.folding import OutlineTree
-from xmlindex.query.catalog import Catalog
+from xmlindex.query.catalog import IndexCatalog
 
 
 class Entry(NamedTuple):
@@ -63,7 +63,7 @@ class Outline:
         return (f"{encode(entry._asdict())}\n" for entry in self)
 
 
-def outline(catalog: Catalog[Any], depth: int | None = None) -> Outline:
+def outline(catalog: IndexCatalog[Any], depth: int | None = None) -> Outline:
     if depth is not None and depth < 1:
         raise InputError(f"an outline cannot have a depth of {depth}", hint="give 1 or more")
     catalog.snapshot.require_open()

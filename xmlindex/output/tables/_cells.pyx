@@ -5,7 +5,7 @@ import numpy as np
 from cpython.conversion cimport PyOS_double_to_string
 from cpython.mem cimport PyMem_Free
 from libc.math cimport isnan
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, strlen
 
 from xmlindex.base._buffers cimport address, checked_address
@@ -91,18 +91,6 @@ def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint gua
     return out.finish()[0], guarded
 
 
-def integers(strings):
-    """Each string as an int64, and a mask of those that are valid."""
-    cdef Texts texts = texts_of(strings)
-    value_array, fit_array = np.zeros(texts.count, np.int64), np.zeros(texts.count, bool)
-    cdef int64_t* values = <int64_t*>address(value_array, 8)
-    cdef uint8_t* fits = <uint8_t*>address(fit_array, 1)
-    cdef size_t row
-    for row in range(texts.count):
-        fits[row] = read_integer(text_at(&texts, row), values + row)
-    return value_array, fit_array
-
-
 def floats(strings):
     """Each string as a float, and a mask of those that are valid and finite."""
     cdef Texts texts = texts_of(strings)
@@ -112,28 +100,6 @@ def floats(strings):
     for row in range(texts.count):
         values[row] = read_float(text_at(&texts, row))
     return value_array, np.isfinite(value_array)
-
-
-cdef bint read_integer(Text text, int64_t* value) noexcept nogil:
-    cdef const uint8_t* p = text.data
-    cdef const uint8_t* end = p + text.size
-    while p < end and is_space(p[0]):
-        p += 1
-    while p < end and is_space((end - 1)[0]):
-        end -= 1
-    cdef bint negative = p < end and p[0] == c"-"
-    p += p < end and p[0] in b"+-"
-    if p == end:
-        return False
-    cdef uint64_t magnitude = 0, digit, most = (<uint64_t>1 << 63) - (not negative)
-    while p < end:
-        digit = <uint8_t>(p[0] - c"0")
-        if digit > 9 or magnitude > (most - digit) // 10:
-            return False
-        magnitude = magnitude * 10 + digit
-        p += 1
-    value[0] = <int64_t>(0 - magnitude if negative else magnitude)
-    return True
 
 
 def format_floats(value_array):

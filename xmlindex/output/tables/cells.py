@@ -1,25 +1,16 @@
 """A table's columns, and their cells for a batch of rows."""
 
 import re
-import warnings
-from collections.abc import Container, Iterable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Container, Iterable, Iterator, Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask, offsets_of
-from xmlindex.base.escapes import valid_utf8
 from xmlindex.base.strings import Strings
-from xmlindex.base.text import shortened
-from xmlindex.errors import InputError, QueryError, XMLIndexWarning
-from xmlindex.output.tables import _cells
-from xmlindex.query.runtime.evaluator import Evaluator
-from xmlindex.query.runtime.values import Focus, Nodes, StringLists, to_strings
-from xmlindex.query.steps import NodeTest
-from xmlindex.store.labels import ATTRIBUTE
+from xmlindex.errors import InputError
 
 TYPES = ("int", "float", "list")
-_NIL = NodeTest(ATTRIBUTE, "nil", frozenset(["http://www.w3.org/2001/XMLSchema-instance"]))
 # A name cannot hold what would put its `=` inside an expression.
 _NAMED = r"""(?s)([^=\[('"]*[^=\[('"<>!])=(.*)"""
 
@@ -100,115 +91,15 @@ def _column(heading: str, xpath: str, prefixes: Container[str]) -> TableColumn:
     return TableColumn(name + colon + type, None, xpath)
 
 
-class CellReader:
-    """Reads one column for one pass over the rows. With `flat`, lists are joined too."""
+class RowReader(Protocol):
+    """Where the rows of a table come from."""
 
-    def __init__(
-        self, column: TableColumn, evaluator: Evaluator[Any], separator: str, flat: bool
-    ) -> None:
-        self._column = column
-        self._evaluator = evaluator
-        self._model = evaluator.model
-        self._separator = valid_utf8(Strings.of([separator]))
-        self._flat = flat
-        self._warned = False
-        names = self._model.names
-        self._has_nil = any(_NIL.matches(names[number]) for number in names.named("nil"))
+    columns: list[TableColumn]
 
-    def read(self, focus: Focus) -> Cells:
-        """Raises TooManyPairs if the rows must be cut up."""
-        rows = focus.nodes
-        sizes, values, nulls, nodes = self._matches(focus)
-        if self._column.type == "list":
-            if not self._flat:
-                return Cells(values, nulls, sizes=sizes)
-            self._check_separator(values)
-            return Cells(values.joined(sizes, self._separator), sizes == 0)
-        if nulls.any():
-            owners = np.repeat(np.arange(len(rows)), sizes)
-            sizes = np.bincount(owners[~nulls], minlength=len(rows))
-            values, nodes = values[~nulls], nodes[~nulls]
-        if sizes.max() > 1:
-            self._several(rows, sizes)
-            return Cells(values.joined(sizes, self._separator), sizes == 0)
-        filled, numbers = sizes > 0, None
-        if self._column.type is not None:
-            found = self._numbers(values, nodes)
-            numbers = np.zeros(len(rows), found.dtype)
-            numbers[filled] = found
-        if len(values) < len(rows):
-            values = Strings.gathered(len(rows), [(filled, values)])
-        return Cells(values, ~filled, numbers)
+    def __len__(self) -> int: ...
 
-    def _matches(self, focus: Focus) -> tuple[Ints, Strings, Mask, Ints]:
-        """How many each row has; their values; which are null; the node to blame for each."""
-        rows, value = focus.nodes, self._evaluator.for_each(focus.nodes, focus.position, focus.size)
-        if isinstance(value, Nodes):
-            groups = value.grouped(len(rows))
-            nodes = groups.pairs()[1]
-            values, nulls = self._model.strings(nodes), self._nil(nodes)
-            if nulls.any():
-                values = Strings(
-                    values.data, values.starts, np.where(nulls, values.starts, values.ends)
-                )
-            return groups.sizes, values, nulls, nodes
-        if isinstance(value, StringLists):
-            lists = value if len(value) == len(rows) else value.at(np.zeros_like(rows))
-            nulls = np.zeros(len(lists.strings), bool)
-            return lists.sizes, valid_utf8(lists.strings), nulls, np.repeat(rows, lists.sizes)
-        nulls = np.zeros(len(rows), bool)
-        if isinstance(value, np.ndarray) and self._column.type in ("int", "float"):
-            nulls |= np.isnan(value)  # what XPath makes of a missing number
-        values = valid_utf8(to_strings(value)).broadcast(len(rows))
-        return np.ones(len(rows), np.int64), values, nulls, rows
+    def batches(self, separator: str, flat: bool, most_rows: int | None) -> Iterator[list[Cells]]:
+        """The cells of each column, for one batch of rows after another.
 
-    def _nil(self, nodes: Ints) -> Mask:
-        nil = np.zeros(len(nodes), bool)
-        if self._has_nil:
-            owners, flags = self._model.related(nodes, "attribute", _NIL).pairs()
-            values = self._model.strings(flags).normalized()
-            nil[owners] = values.equals(Strings.of(["true"])) | values.equals(Strings.of(["1"]))
-        return nil
-
-    def _numbers(self, values: Strings, nodes: Ints) -> Array:
-        read = _cells.integers if self._column.type == "int" else _cells.floats
-        numbers, fits = read(values)
-        if not fits.all():
-            wrong = np.flatnonzero(~fits)[:1]
-            text = values[wrong].tolist()[0]
-            article = "an" if self._column.type == "int" else "a"
-            hint = f"leave out :{self._column.type} to keep the text"
-            if not text.strip():
-                hint = "to make blank values null, add [normalize-space()] to the column's path"
-            self._refuse(
-                nodes[wrong], f"{shortened(text, 60)!r} is not {article} {self._column.type}", hint
-            )
-        return numbers
-
-    def _several(self, rows: Ints, sizes: Ints) -> None:
-        name, row = self._column.name, int((sizes > 1).argmax())
-        hint = f"write {name}:list for a list, or add [1] for the first"
-        if self._column.type is not None:
-            self._refuse(rows[row : row + 1], f"{sizes[row]:,} matches do not fit one number", hint)
-        separator = self._separator.tolist()[0]
-        self._warn(f"has several matches in some rows, joined by {separator!r}; {hint}")
-
-    def _check_separator(self, values: Strings) -> None:
-        mark = self._separator
-        if (
-            not self._warned
-            and mark.data
-            and mark.data in values.data
-            and values.contains(mark).any()
-        ):
-            self._warn(f"has values that hold its separator {mark.tolist()[0]!r}; see --separator")
-
-    def _warn(self, message: str) -> None:
-        if not self._warned:
-            self._warned = True
-            warnings.warn(f"column {self._column.name!r} {message}", XMLIndexWarning, stacklevel=2)
-
-    def _refuse(self, node: Ints, problem: str, hint: str) -> NoReturn:
-        path, document = self._model.locations(node), self._model.document_names(node)
-        place = f"{path.tolist()[0]} in {document.tolist()[0]}"
-        raise QueryError(f"column {self._column.name!r}: {problem}, at {place}", hint=hint)
+        `separator` joins several values in one cell; with `flat`, those of a list too.
+        """

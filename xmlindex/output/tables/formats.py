@@ -24,7 +24,7 @@ def _texts(cells: Cells) -> Strings:
     if cells.numbers is None:
         return cells.values
     if cells.numbers.dtype == np.int64:
-        return Strings(*_strings.spell_integers(cells.numbers))
+        return Strings(*_strings.format_integers(cells.numbers))
     return Strings(*_cells.format_floats(cells.numbers))
 
 

@@ -1,1 +1,1 @@
-"""From a syntax tree to a plan."""
+"""From a syntax tree to a plan: bind names and types, then rewrite."""

@@ -1,1 +1,1 @@
-"""Runs a plan on a source of nodes."""
+"""Runs a plan. Each operator is evaluated once for a whole batch of rows, called a frame."""

@@ -1,184 +1,302 @@
 """Plan a predicate as an operation on whole sets, where its form allows that."""
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints, Mask
 from xmlindex.base.strings import Strings, ValueTest
-from xmlindex.query.runtime.comparisons import value_test
-from xmlindex.query.runtime.values import Focus, to_booleans, to_strings
-from xmlindex.query.syntax import tree as syntax
-from xmlindex.query.syntax.rewrites import conjuncts, first_only, name_test, on_one_value
-from xmlindex.query.syntax.tree import Call, Comparison, Constant, Expression, Logic, Path
+from xmlindex.errors import QueryError
+from xmlindex.query.compile import shapes
+from xmlindex.query.compile.plan import (
+    DOCUMENT,
+    FOCUS,
+    ITEM,
+    NAME,
+    POSITION,
+    SIZE,
+    TALL,
+    Call,
+    Comparison,
+    Concatenation,
+    Constant,
+    Expression,
+    Focus,
+    Logic,
+    SetOperation,
+    StaticType,
+    Step,
+    Truth,
+    all_of,
+    conjuncts,
+    is_call,
+    relative_steps,
+)
+from xmlindex.query.items import kinds
+from xmlindex.query.items.atomic import UNTYPED
+from xmlindex.query.runtime.frames import Frame, held
+from xmlindex.query.source import S, Source
+from xmlindex.query.values.columns import EMPTY, Nodes, Texts
+from xmlindex.query.values.comparisons import Rules, value_test
+from xmlindex.query.values.conversions import row_strings, truth
+from xmlindex.query.values.lazy import Selected
+from xmlindex.query.values.rows import Value
 
-if TYPE_CHECKING:
-    from xmlindex.query.runtime.evaluator import Evaluator
-
-S = TypeVar("S")
 Condition = Callable[[S], S]
+Paths = list[list[Step]]  # relative paths, of which any may lead to a node
 
-_SUBSTRING_TESTS = ("contains", "starts-with", "ends-with")
-# Comparisons of a count that only ask whether there is any node, and the answer that they want.
-_EXISTENCE: dict[tuple[str, object], bool] = {
-    (">", 0): True,
-    ("!=", 0): True,
-    (">=", 1): True,
-    ("=", 0): False,
-    ("<=", 0): False,
-    ("<", 1): False,
-}
+# Each condition in a chain works on what the last one left, and adds to the depth of the stack.
+_LONGEST_CHAIN = 4
+_SUBSTRING_TESTS = ("fn:contains", "fn:starts-with", "fn:ends-with")
+_LAST = 4  # the rank of what must wait for every earlier term
 
 
-class Conditions(Generic[S]):
-    def __init__(self, evaluator: "Evaluator[S]") -> None:
-        self.evaluator = evaluator
-        self.model = evaluator.model
+class _Labels:
+    """Stands in for a source where only names are asked for. A handle is a label's number."""
+
+    serial = bytes_per_node = 0
+
+    def __init__(self, source: Source[Any]) -> None:
+        self.names = source.names
+
+    def labels(self, handles: Ints) -> Ints:
+        return handles
+
+
+class Conditions(ABC, Generic[S]):
+    """Predicates on the sets of one source. `frame` has one row, and holds the variables."""
+
+    def __init__(self, source: Source[S], frame: Frame) -> None:
+        self.source = source
+        self.frame = frame
         self._plans: dict[Expression, Condition[S] | None] = {}
 
-    def cost(self, term: Expression) -> int:
-        """A rank for the order in which to apply terms: cheap and selective ones first."""
-        if term.uses in (0, syntax.NAME):
+    @abstractmethod
+    def semi_join(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
+        """The nodes from which `steps` reach a node, whose value passes `test` if there is one."""
+
+    def is_constant(self, expression: Expression) -> bool:
+        used = expression.uses & FOCUS
+        return not used or (used == DOCUMENT and self.source.single_document)
+
+    def constant(self, expression: Expression) -> Value:
+        frame, source = self.frame, self.source
+        if expression.uses & DOCUMENT:
+            is_own = source is frame.run.source
+            frame = frame.bind(
+                {ITEM: frame.run.documents if is_own else Selected(source, source.roots())}
+            )
+        return held(frame.evaluate(expression))
+
+    def satisfying(self, terms: Sequence[Expression], nodes: S) -> S:
+        """The nodes for which every term is true."""
+        if len(terms) > 1:
+            terms = sorted(terms, key=self._rank)
+        for term in terms[:_LONGEST_CHAIN]:
+            nodes = self.condition(term)(nodes)
+        if len(terms) <= _LONGEST_CHAIN:
+            return nodes
+        late = [term for term in terms[_LONGEST_CHAIN:] if self._rank(term) == _LAST]
+        early = terms[_LONGEST_CHAIN : len(terms) - len(late)]
+        nodes = self.source.intersection([self.condition(term)(nodes) for term in early] or [nodes])
+        return self._by_rows(all_of(late), nodes) if late else nodes
+
+    def _rank(self, term: Expression) -> int:
+        """For the order in which to apply terms: cheap and selective ones first."""
+        if not shapes.cannot_fail(term) or self.plan(term) is None:
+            return _LAST
+        if term.uses & FOCUS in (0, NAME):
             return 0
-        if self.plan(term) is None:
-            return 4
-        if isinstance(term, Comparison):
+        if type(term) is Comparison:
             return 1 if term.operator == "=" else 3
-        return 3 if isinstance(term, Call) and term.name != "not" else 2
+        return 3 if type(term) is Call else 2
 
-    def of(self, expression: Expression) -> Condition[S]:
-        return self.plan(expression) or partial(self._row_by_row, expression)
+    def condition(self, expression: Expression) -> Condition[S]:
+        return self.plan(expression) or partial(self._by_rows, expression)
 
-    def _row_by_row(self, expression: Expression, nodes: S) -> S:
-        rows = self.evaluator.rows
-        return self.model.where(nodes, lambda handles: rows.holds(expression, Focus(handles)))
+    def _by_rows(self, expression: Expression, nodes: S) -> S:
+        return self.source.where(nodes, partial(self._holds, expression))
+
+    def _holds(self, expression: Expression, handles: Ints) -> Mask:
+        return self.frame.focused(Nodes(self.source, handles)).holds(expression, by_rows=True)
 
     def plan(self, expression: Expression) -> Condition[S] | None:
         """How to keep the nodes for which `expression` is true, if sets alone can do it."""
         if expression not in self._plans:
-            usable = not expression.uses & (syntax.POSITION | syntax.SIZE | syntax.CURRENT)
-            found = (self._plan(expression) or self._on_one_value(expression)) if usable else None
+            found = None
+            if not expression.uses & (POSITION | SIZE) and expression.height <= 2 * TALL:
+                try:
+                    found = self._plan(expression) or self._on_one_value(expression)
+                except QueryError:
+                    found = None  # A constant part failed. That counts only if a node reaches it.
             self._plans[expression] = found
         return self._plans[expression]
 
     def _plan(self, expression: Expression) -> Condition[S] | None:
-        model, evaluator = self.model, self.evaluator
-        if evaluator.is_constant(expression):
-            return self._always(bool(to_booleans(evaluator.constant(expression))[0]))
-        if (test := name_test(expression)) is not None:
-            return lambda nodes: model.step(nodes, "self", test)
-        if expression.uses == syntax.NAME:
-            return lambda nodes: model.where_label(nodes, partial(self._by_label, expression))
-        if isinstance(expression, Logic) and expression.operator == "and":
-            return partial(evaluator.sets.satisfying, conjuncts(expression))
-        if isinstance(expression, Logic):
-            options = [self.of(term) for term in self._merged(expression.terms)]
-            return lambda nodes: model.union([option(nodes) for option in options])
-        if isinstance(expression, Comparison):
+        source = self.source
+        if self.is_constant(expression):
+            return self._always(bool(truth(self.constant(expression), expression.type.kinds)[0]))
+        if (test := shapes.name_test(expression)) is not None:
+            return lambda nodes: source.step(nodes, "self", test)
+        if expression.uses & FOCUS == NAME and shapes.cannot_fail(expression):
+            return lambda nodes: source.where_label(nodes, partial(self._by_label, expression))
+        if type(expression) is Logic:
+            if expression.operator == "and":
+                return partial(self.satisfying, conjuncts(expression))
+            return self._any_term(expression.terms)
+        if type(expression) is Truth:
+            return self._negated(self.plan(expression.operand), expression.negated)
+        if (existence := shapes.as_existence(expression)) is not None:
+            return self._negated(self.plan(existence[0]), not existence[1])
+        if type(expression) is Comparison:
             return self._compared(expression) or self._compared(expression.mirrored())
-        if isinstance(expression, Call) and expression.name in ("not", "boolean"):
-            inner = self.plan(expression.arguments[0])
-            if inner is None or expression.name == "boolean":
-                return inner
-            return lambda nodes: model.difference(nodes, inner(nodes))
-        if isinstance(expression, Call) and expression.name in _SUBSTRING_TESTS:
+        if type(expression) is Call and expression.name in _SUBSTRING_TESTS:
             return self._substring_test(expression)
-        return partial(self._any_of, expression, None) if _is_relative(expression) else None
+        paths = _relative_paths(expression)
+        return None if paths is None else partial(self._any_path, paths, None)
 
     def _by_label(self, expression: Expression, labels: Ints) -> Mask:
-        value = self.evaluator.rows.value(expression, Focus(NO_INTS, labels=labels))
-        return np.broadcast_to(to_booleans(value), len(labels))
+        return self.frame.focused(Nodes(_Labels(self.source), labels)).holds(expression)  # type: ignore[arg-type]
 
-    def _always(self, truth: bool) -> Condition[S]:
-        return lambda nodes: nodes if truth else self.model.of(NO_INTS)
+    def _always(self, is_true: bool) -> Condition[S]:
+        return lambda nodes: nodes if is_true else self.source.of(NO_INTS)
 
-    def _merged(self, terms: Sequence[Expression]) -> list[Expression]:
-        """`a = 'x' or a = 'y'` as one comparison with a list, which reads `a` once."""
-        alike: dict[str, list[Comparison]] = {}
-        merged = []
-        for term in terms:
-            if (
-                isinstance(term, Comparison)
-                and term.operator == "="
-                and isinstance(term.left, Path)
-                and isinstance(term.right, Constant)
-                and term.right.type == syntax.STRING
-            ):
-                alike.setdefault(term.left.text, []).append(term)
-            else:
-                merged.append(term)
-        for same in alike.values():
-            words = [term.right.value for term in same if isinstance(term.right, Constant)]
-            merged.append(Comparison("=", same[0].left, Constant(syntax.STRINGS, words)))
-        return merged
+    def _negated(self, inner: Condition[S] | None, negate: bool = True) -> Condition[S] | None:
+        if inner is None or not negate:
+            return inner
+        return lambda nodes: self.source.difference(nodes, inner(nodes))
+
+    def _any_term(self, terms: list[Expression]) -> Condition[S] | None:
+        """A term that may fail sees only the nodes that the others have not decided."""
+        source, terms = self.source, _merged(terms)
+        late = [term for term in terms if self._rank(term) == _LAST]
+        if len(late) == len(terms) > 1:
+            return None
+        options = [self.condition(term) for term in terms if term not in late]
+        rest = (
+            self.condition(late[0]) if len(late) == 1 else partial(self._by_rows, Logic("or", late))
+        )
+
+        def keep(nodes: S) -> S:
+            found = source.union([option(nodes) for option in options] or [source.of(NO_INTS)])
+            return source.union([found, rest(source.difference(nodes, found))]) if late else found
+
+        return keep
 
     def _compared(self, comparison: Comparison) -> Condition[S] | None:
-        left, right, evaluator = comparison.left, comparison.right, self.evaluator
-        if not evaluator.is_constant(right) or right.type == syntax.BOOLEAN:
+        left, right, rules = comparison.left, comparison.right, comparison.rules
+        if not self.is_constant(right) or (rules.is_xpath_1 and right.type.kinds & kinds.BOOLEANS):
             return None
-        if isinstance(left, Call) and left.name == "count" and isinstance(right, Constant):
-            # Whether a count is zero is a question of existence.
-            number = right.value if right.type == syntax.NUMBER else None
-            exists = _EXISTENCE.get((comparison.operator, number))
-            if exists is None:
+        if rules is Rules.VALUE:
+            steps = self._subject(left)
+            is_text = right.type.only(kinds.STRINGS | kinds.UNTYPED) and is_call(left, "#atomize")
+            paths = [steps] if steps is not None and is_text else None
+        else:
+            paths = _relative_paths(left)
+        if paths is None:
+            return None
+        test = value_test(comparison.operator, self.constant(right), rules)
+        if test is None:
+            on_value = comparison.changed(left=Focus(ITEM, StaticType(kinds.UNTYPED, 1, 1)))
+            if right.uses & FOCUS or rules is Rules.VALUE:
                 return None
-            return self.plan(Call("boolean" if exists else "not", left.arguments, syntax.BOOLEAN))
-        if not _is_relative(left):
-            return None
-        test = value_test(comparison.operator, evaluator.constant(right), evaluator.strict)
+            return self._on_values(paths, on_value.changed(invariant=False), comparison)
         if test is False:
             return self._always(False)
-        return partial(self._any_of, left, None if test is True else test)
+        return partial(self._any_path, paths, None if test is True else test)
+
+    def _subject(self, argument: Expression) -> list[Step] | None:
+        steps = shapes.subject_of(argument)
+        return steps if self.source.tree is not None or not steps else None
 
     def _substring_test(self, call: Call) -> Condition[S] | None:
-        subject, needle = call.arguments
-        if not _is_relative(subject) or not self.evaluator.is_constant(needle):
+        if len(call.arguments) != 2 or not self.is_constant(call.arguments[1]):
             return None
-        text = to_strings(self.evaluator.constant(needle)).tolist()[0]
+        subject, steps = call.arguments[0], self._subject(call.arguments[0])
+        paths = _relative_paths(subject.children()[0]) if is_call(subject, "#string") else None
+        if steps is None and paths is None:
+            return None
+        (text,) = row_strings(self.constant(call.arguments[1])).tolist()
         if not text:
             return self._always(True)
-        if (first := self._first_only(subject)) is not None:
-            return partial(self._any_of, first, ValueTest(call.name, text))
-        # Only the first node counts, so this just narrows the field.
-        any_passes = partial(self._any_of, subject, ValueTest(call.name, text))
-        check = Call(call.name, [Call("string", [subject], syntax.STRING), needle], call.type)
-        return lambda nodes: self._row_by_row(check, any_passes(nodes))
-
-    def _first_only(self, relative: Expression) -> Path | None:
-        if isinstance(relative, Path) and (self.model.tree is not None or not relative.steps):
-            return first_only(relative)
-        return None
+        test = ValueTest(call.name.removeprefix("fn:"), text)
+        if steps is not None:
+            return partial(self._any_path, [steps], test)
+        # Only the first node counts, so the semi-join just narrows the field.
+        return lambda nodes: self._by_rows(call, self._any_path(paths or [], test, nodes))
 
     def _on_one_value(self, expression: Expression) -> Condition[S] | None:
         """A function of one node's value is run on stored values, so once for a repeated one."""
-        path, function = on_one_value(expression) or (expression, None)
-        first = self._first_only(path)
-        if first is None or function is None:
+        found = shapes.on_one_value(expression)
+        if found is None or (found[0] and self.source.tree is None):
             return None
+        steps, function = found
+        if_absent = bool(steps) and bool(self.frame.bind({ITEM: EMPTY}).truth_by_rows(function)[0])
+        return self._on_values([steps], function, expression, if_absent)
+
+    def _on_values(
+        self, paths: Paths, function: Expression, written: Expression, if_absent: bool = False
+    ) -> Condition[S]:
+        """Keep the nodes that lead to a value for which `function` is true; with `if_absent`, those
+        that lead to none for which it is false."""
+        failures: list[QueryError] = []
 
         def passes(values: Strings) -> Mask:
-            value = self.evaluator.rows.value(function, Focus(NO_INTS, values=values))
-            return np.broadcast_to(to_booleans(value), len(values)).copy()
+            try:
+                frame = self.frame.focused(Texts(values, UNTYPED))
+                return frame.holds(function, by_rows=True) != if_absent  # type: ignore[no-any-return]
+            except QueryError as problem:
+                # The value may belong to no node in question, so keep them all for a second look.
+                failures[:] = [problem]
+                return np.full(len(values), not if_absent)
 
-        # Where there is no such node, the value is the empty string.
-        if not first.steps or not passes(Strings.of([""]))[0]:
-            return partial(self._any_of, first, ValueTest("function", passes))
-        failing = partial(
-            self._any_of, first, ValueTest("function", lambda values: ~passes(values))
-        )
-        return lambda nodes: self.model.difference(nodes, failing(nodes))
+        def second_look(handles: Ints) -> Mask:
+            return self._holds(written, handles) if failures else np.ones(len(handles), bool)
 
-    def _any_of(self, relative: Expression, test: ValueTest | None, nodes: S) -> S:
-        if isinstance(relative, syntax.Union):
-            return self.model.union([self._any_of(term, test, nodes) for term in relative.terms])
-        assert isinstance(relative, Path)
-        return self.evaluator.sets.leading_somewhere(relative.steps, test, nodes)
+        found = partial(self._any_path, paths, ValueTest("function", passes))
+        condition = self._negated(found, if_absent) or found
+        if shapes.cannot_fail(written):
+            passes(Strings.of([""]))  # A constant pattern is checked here.
+            if not failures:
+                return condition
+        return lambda nodes: self.source.where(condition(nodes), second_look)
+
+    def _any_path(self, paths: Paths, test: ValueTest | None, nodes: S) -> S:
+        found = [self.semi_join(steps, test, nodes) for steps in paths]
+        return found[0] if len(found) == 1 else self.source.union(found)
 
 
-def _is_relative(expression: Expression) -> bool:
-    """Whether it is a path from the context node, or a union of such."""
-    if isinstance(expression, syntax.Union):
-        return all(map(_is_relative, expression.terms))
-    return isinstance(expression, Path) and isinstance(expression.origin, syntax.Context)
+def _relative_paths(expression: Expression) -> Paths | None:
+    """The steps of a path from the context node, or of each in a union of such."""
+    if type(expression) is not SetOperation:
+        steps = relative_steps(expression)
+        return None if steps is None else [steps]
+    found = [_relative_paths(term) for term in expression.terms]
+    if expression.operator != "union" or None in found:
+        return None
+    return [steps for paths in found for steps in paths or ()]
+
+
+def _merged(terms: Sequence[Expression]) -> list[Expression]:
+    """`a = 'x' or a = 'y'` as one comparison with a sequence, which reads `a` once."""
+    alike: dict[Hashable, list[Comparison]] = {}
+    merged = []
+    for term in terms:
+        if (
+            type(term) is Comparison
+            and term.operator == "="
+            and term.rules is not Rules.VALUE
+            and (steps := relative_steps(term.left)) is not None
+            and type(term.right) is Constant
+            and type(term.right.item) is str
+        ):
+            alike.setdefault(shapes.spelling(steps), []).append(term)
+        else:
+            merged.append(term)
+    for first, *others in alike.values():
+        words = Concatenation([term.right for term in (first, *others)])
+        merged.append(first.changed(right=words) if others else first)
+    return merged

@@ -1,159 +1,181 @@
-"""Evaluate a path from a whole set of nodes at once, with no thought of which node led where.
+"""Evaluate steps from a whole set of nodes at once, with no thought of which node led where.
 
 A predicate that asks whether a path leads anywhere becomes a semi-join: forward to the targets,
-and back along the same steps. Any other predicate goes to the row-wise evaluator.
+and back along the same steps. Any other predicate is evaluated in frames.
 """
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, Mask
+from xmlindex.base.arrays import NO_INTS, Ints, Mask, distinct
 from xmlindex.base.strings import ValueTest
-from xmlindex.query.compile.positions import as_window, skip_then_all, sole_window
-from xmlindex.query.runtime.values import Focus
-from xmlindex.query.source import Choice, TreeSteps, Window
+from xmlindex.errors import QueryError
+from xmlindex.query.compile.plan import ITEM, SIZE, Expression, Step, conjuncts, is_positional
+from xmlindex.query.compile.shapes import as_window, literal_number, skip_then_all, sole_window
+from xmlindex.query.items.atomic import is_number, to_double
+from xmlindex.query.runtime.conditions import Conditions
+from xmlindex.query.runtime.frames import Frame
+from xmlindex.query.runtime.steps import handle_groups, step_from_each
+from xmlindex.query.source import Choice, S, Source, Window
 from xmlindex.query.steps import CHILD_AXES, SIBLING_AXES
-from xmlindex.query.syntax import tree as syntax
-from xmlindex.query.syntax.rewrites import conjuncts
-from xmlindex.query.syntax.tree import Call, Constant, Expression, Path, Step
+from xmlindex.query.values.columns import Nodes
+from xmlindex.query.values.rows import Items
 
-if TYPE_CHECKING:
-    from xmlindex.query.runtime.evaluator import Evaluator
-
-S = TypeVar("S")
-
-# Each condition in a chain works on what the last one left, and adds to the depth of the stack.
-_LONGEST_CHAIN = 4
 _NEAREST_AXES = (*SIBLING_AXES, "ancestor")
 
 
-class Sets(Generic[S]):
-    def __init__(self, evaluator: "Evaluator[S]") -> None:
-        self.evaluator = evaluator
-        self.model = evaluator.model
+def refiner(source: Source[Any], frame: Frame) -> Callable[[Sequence[Expression], Any], Any]:
+    return Sets(source, frame).satisfying
 
-    @property
-    def tree(self) -> TreeSteps[S]:
-        assert self.model.tree is not None
-        return self.model.tree
 
-    def _by_sibling_position(self, nodes: S, choice: Window | Choice) -> S:
-        return self.tree.by_sibling_position(nodes, choice)
-
-    def select(self, expression: Expression, context: S) -> S:
-        model = self.model
-        if isinstance(expression, Path):
-            return self.follow(self.select(expression.origin, context), expression.steps)
-        if isinstance(expression, syntax.Context):
-            return context
-        if isinstance(expression, syntax.Root):
-            return model.documents_of(context)
-        if isinstance(expression, syntax.Union):
-            return model.union([self.select(term, context) for term in expression.terms])
-        if isinstance(expression, syntax.Filter):
-            nodes = self.select(expression.nodes, context)
-            return self.filtered(nodes, expression.predicates, model.by_position)
-        if isinstance(expression, Constant):
-            return model.of(np.asarray(expression.value))
-        assert isinstance(expression, Call), "only id() is left"
-        return self.evaluator.identities.select(expression.arguments[0], context)
-
+class Sets(Conditions[S]):
     def follow(self, nodes: S, steps: Sequence[Step]) -> S:
+        run = self.frame.run
+        notes = run.planner.notes if self.source is run.source else None
         for step, next_step in zip(steps, [*steps[1:], None], strict=False):
             nodes = self.step(nodes, step, next_step)
-            self.evaluator.note(step, nodes)
+            if notes is not None:
+                notes.append(f"{written([step])}: {run.catalog.describe(nodes)[1]}")
         return nodes
 
     def step(self, nodes: S, step: Step, next_step: Step | None = None) -> S:
         """What `step` selects, less any nodes from which `next_step` plainly finds nothing."""
-        model = self.model
-        *skipping, step = skip_then_all(step)
-        for skip in skipping:
-            nodes = self.step(nodes, skip)
-        if (nearest := self._as_nearest(step, nodes)) is not None:
-            return self.satisfying(nearest[1], self.tree.nearest(nodes, step.axis, nearest[0]))
-        if self.needs_rows(step):
-            follow = partial(self.evaluator.paths.reached, step)
-            return model.mapped(nodes, step.axis, step.test, follow)
-        nodes = model.step(nodes, step.axis, step.test)
-        if next_step is not None and not step.positional and model.tree is not None:
-            nodes = model.tree.leading_to(nodes, next_step.axis, next_step.test)
-        return self.filtered(nodes, step.predicates, self._by_sibling_position)
+        source, tree = self.source, self.source.tree
+        if step.positional:
+            *skipping, step = skip_then_all(step)
+            for skip in skipping:
+                nodes = self.step(nodes, skip)
+            if tree is not None and (nearest := self._as_nearest(step, nodes)) is not None:
+                return self.satisfying(nearest[1], tree.nearest(nodes, step.axis, nearest[0]))
+            if self._needs_rows(step):
+                return source.mapped(nodes, step.axis, step.test, partial(self._reached, step))
+        nodes = source.step(nodes, step.axis, step.test)
+        if next_step is not None and not step.positional and tree is not None:
+            nodes = tree.leading_to(nodes, next_step.axis, next_step.test)
+        return self.filtered(nodes, step.predicates, True) if step.predicates else nodes
 
-    def needs_rows(self, step: Step) -> bool:
+    def _needs_rows(self, step: Step) -> bool:
         """Whether a node's position depends on the node that the step came from."""
-        return step.positional and not (step.axis in CHILD_AXES and self.model.tree is not None)
+        return step.positional and not (step.axis in CHILD_AXES and self.source.tree is not None)
 
-    def filtered(
-        self,
-        nodes: S,
-        predicates: Sequence[Expression],
-        by_position: Callable[[S, Window | Choice], S],
-    ) -> S:
+    def filtered(self, nodes: S, predicates: Sequence[Expression], among_siblings: bool) -> S:
         terms: list[Expression] = []
         for predicate in predicates:
-            if not syntax.is_positional(predicate):
+            if not is_positional(predicate):
                 terms += conjuncts(predicate)
                 continue
             nodes = self.satisfying(terms, nodes)
             choice: Window | Choice
-            choice, terms = as_window(predicate) or (self._choice(predicate), [])
-            nodes = by_position(nodes, choice)
+            choice, terms = as_window(predicate, self._number) or (self._choice(predicate), [])
+            if among_siblings and self.source.tree is not None:
+                nodes = self.source.tree.by_sibling_position(nodes, choice)
+            else:
+                nodes = self.source.by_position(nodes, choice)
         return self.satisfying(terms, nodes)
+
+    def _number(self, expression: Expression) -> float | None:
+        if (literal := literal_number(expression)) is not None:
+            return literal
+        try:
+            value = self.constant(expression)
+        except QueryError:
+            return None  # It is raised again if any node reaches it.
+        item = value.tolist()[0] if isinstance(value, Items) else None
+        return to_double(item) if item is not None and is_number(item) else None
 
     def _choice(self, predicate: Expression) -> Choice:
         def keep(handles: Ints, positions: Ints, sizes: Ints) -> Mask:
-            return self.evaluator.rows.chosen(predicate, Focus(handles, positions, sizes))
+            frame = self.frame.focused(Nodes(self.source, handles), None, positions, sizes)
+            return frame.holds(predicate)
 
-        return Choice(keep, bool(predicate.uses & syntax.SIZE))
+        return Choice(keep, bool(predicate.uses & SIZE))
 
-    def satisfying(self, terms: Sequence[Expression], nodes: S) -> S:
-        """The nodes for which every term is true."""
-        conditions = self.evaluator.conditions
-        terms = sorted(terms, key=conditions.cost)
-        for term in terms[:_LONGEST_CHAIN]:
-            nodes = conditions.of(term)(nodes)
-        rest = [conditions.of(term)(nodes) for term in terms[_LONGEST_CHAIN:]]
-        return self.model.intersection(rest) if rest else nodes
-
-    def leading_somewhere(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
-        """The nodes from which `steps` reach a node, whose value passes `test` if there is one."""
-        model, given = self.model, nodes
+    def semi_join(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
+        source, tree, given = self.source, self.source.tree, nodes
         steps = [part for step in steps for part in skip_then_all(step)]
-        if model.tree and steps and test is None and not any(step.predicates for step in steps):
-            nodes = model.tree.widened(nodes)
+        if tree and steps and test is None and not any(step.predicates for step in steps):
+            nodes = tree.widened(nodes)
         is_widened = nodes is not given
         way_back: list[Callable[[S], S]] = []
         for place, step in enumerate(steps):
-            if model.tree is not None:
-                nodes = model.tree.leading_to(nodes, step.axis, step.test)
-            if (nearest := self._as_nearest(step, nodes)) is not None:
+            if tree is not None:
+                nodes = tree.leading_to(nodes, step.axis, step.test)
+            if tree is not None and (nearest := self._as_nearest(step, nodes)) is not None:
                 candidates, terms = nearest
-                way_back.append(partial(self.tree.having_nearest, nodes, step.axis, candidates))
+                way_back.append(partial(tree.having_nearest, nodes, step.axis, candidates))
                 nodes = self.satisfying(terms, candidates)
-            elif self.needs_rows(step):
+            elif self._needs_rows(step):
                 rest = steps[place + 1 :]
-                onward = partial(self.leading_somewhere, rest, test) if rest or test else None
-                nodes = model.where(nodes, partial(self.evaluator.paths.reaches, step, onward))
+                onward = partial(self.semi_join, rest, test) if rest or test else None
+                nodes = source.where(nodes, partial(self._reaches, step, onward))
                 break
             else:
-                way_back.append(partial(model.having, nodes, step.axis))
-                nodes = model.around(nodes, step.axis, step.test)
-                nodes = self.filtered(nodes, step.predicates, self._by_sibling_position)
+                way_back.append(partial(source.having, nodes, step.axis))
+                nodes = self.filtered(
+                    source.around(nodes, step.axis, step.test), step.predicates, True
+                )
         else:
-            nodes = nodes if test is None else model.search(nodes, test)
+            nodes = nodes if test is None else source.search(nodes, test)
         for step_back in reversed(way_back):
             nodes = step_back(nodes)
-        return model.intersection([given, nodes]) if is_widened else nodes
+        return source.intersection([given, nodes]) if is_widened else nodes
 
     def _as_nearest(self, step: Step, nodes: S) -> tuple[S, list[Expression]] | None:
         """For `following-sibling::a[b][1][c]` and its like: the `a[b]`, and the terms after."""
-        if step.axis not in _NEAREST_AXES or self.model.tree is None:
+        if step.axis not in _NEAREST_AXES:
             return None
         before, window, after = sole_window(step) or ([], None, [])
-        if window != Window(0, 1) or (before and step.axis == "ancestor"):
+        if window != Window(0, 1):
             return None
-        return self.satisfying(before, self.model.around(nodes, step.axis, step.test)), after
+        around = self.source.around(nodes, step.axis, step.test)
+        if before and step.axis == "ancestor":
+            return None
+        return self.satisfying(before, around), after
+
+    def _from_each(self, step: Step, handles: Ints, use: Callable[[Any], Any]) -> list[Any]:
+        """`use(groups)` for what `step` selects from each node, in parts that fit in memory."""
+
+        def work(frame: Frame) -> Any:
+            nodes = frame.get(ITEM)
+            assert isinstance(nodes, Nodes)
+            return use(handle_groups(step_from_each(nodes, step, self.frame, refiner)))
+
+        return [
+            found for _, found in self.frame.focused(Nodes(self.source, handles)).in_parts(work)
+        ]
+
+    def _reached(self, step: Step, handles: Ints) -> Ints:
+        """What `step` selects from any of these nodes, in any order."""
+
+        def collect(groups: Any) -> Ints:
+            found = NO_INTS
+            for _, _, members in groups.chunks():
+                found = distinct(np.concatenate([found, members]))[0]
+            return found
+
+        return np.concatenate(self._from_each(step, handles, collect))
+
+    def _reaches(self, step: Step, condition: Callable[[S], S] | None, handles: Ints) -> Mask:
+        """For each node, whether `step` selects a node that meets `condition`."""
+        source = self.source
+
+        def decide(groups: Any) -> Any:
+            if condition is None:
+                return groups.sizes > 0
+            result = np.zeros(len(groups), bool)
+            for rows, _, members in groups.chunks():
+                result[rows[source.members(members, condition(source.of(members)))]] = True
+            return result
+
+        return np.concatenate(self._from_each(step, handles, decide))
+
+
+def written(steps: Sequence[Step]) -> str:
+    """Steps as the query has them, for a plan's notes."""
+    return "/".join(
+        step.place.text + "".join(f"[{predicate.place.text}]" for predicate in step.predicates)
+        for step in steps
+    )

@@ -4,14 +4,14 @@ import re
 
 from xmlindex.errors import QueryError
 from xmlindex.query.steps import NodeTest
-from xmlindex.query.syntax.tree import Step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 
 _STEP = re.compile(r"/(@?)(?:\{([^}]*)\}|([^/:@\[*(]+):)?([^/:@\[*({]+)")
 
 
-def label_steps(path: str) -> list[Step]:
-    steps: list[Step] = []
+def label_steps(path: str) -> list[tuple[str, NodeTest]]:
+    """The axis and the test of each step."""
+    steps: list[tuple[str, NodeTest]] = []
     position = 0
     while (position < len(path) or not steps) and path != "/":
         match = _STEP.match(path, position)
@@ -30,6 +30,6 @@ def label_steps(path: str) -> list[Step]:
             if by_uri
             else NodeTest(kind, local, None, prefix or "")
         )
-        steps.append(Step(axis, test))
+        steps.append((axis, test))
         position = match.end()
     return steps

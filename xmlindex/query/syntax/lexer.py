@@ -1,20 +1,19 @@
-"""Cut a query into tokens."""
+"""Find the next token. XQuery's tokens depend on the context, so the parser asks for each."""
 
 import re
-from typing import NamedTuple
 
-from xmlindex.errors import QueryError
+from xmlindex.query.syntax.tree import Token
 
 # Any letter outside ASCII is taken here and checked by `is_name`: a pattern with XML's own
 # character classes takes milliseconds to compile.
-_NAME = r"[^\x00-@\[-^`{-\x7f][^\x00-,/:-@\[-^`{-\x7f]*"
+NAME = r"[^\x00-@\[-^`{-\x7f][^\x00-,/:-@\[-^`{-\x7f]*"
 _TOKEN = re.compile(
     rf"""[ \t\r\n]*(?:
-      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    | (?P<string>"[^"]*"|'[^']*')
-    | (?P<name>{_NAME}(?::(?:{_NAME}|\*))?|\*:{_NAME})
-    | (?P<variable>\${_NAME}(?::{_NAME})?)
-    | (?P<symbol>//|::|\.\.|[!<>]=|[-+*/|=<>()\[\]@,.])
+      (?P<name>Q\{{[^{{}}]*\}}(?:{NAME}|\*)|(?:\*:)?{NAME}(?::(?:{NAME}|\*))?)
+    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    | (?P<string>(?:"[^"]*")+|(?:'[^']*')+)
+    | (?P<comment>\(:)
+    | (?P<symbol>//|:[:=]|\.\.|[!<>]=|<<|>>|=>|\|\||[-+*/|=<>()\[\]@,.$!?#{{}}:;%])
     | (?P<end>\Z)
     | (?P<stray>.)
     )""",
@@ -35,56 +34,41 @@ _NAME_STARTS = (
     (0x10000, 0xEFFFF),
 )
 _NAME_CHARACTERS = (*_NAME_STARTS, (0xB7, 0xB7), (0x300, 0x36F), (0x203F, 0x2040))
-_HINTS = {
-    "'": "close the string with another '",
-    '"': 'close the string with another "',
-    "&": "write `and` for &&",
-    "!": "write not(...) to negate, or != to compare",
-    "%": "write `mod` for the remainder",
-    "{": "name a namespace by a prefix, as in p:name with -N p=URI, or write *:name",
-    "\\": "steps are parted by /",
-    **dict.fromkeys("“”‘’", "use straight quotes"),
-}
-
-
-class Token(NamedTuple):
-    kind: str  # number, string, name, variable, end, or the symbol itself
-    text: str
-    start: int
 
 
 def is_name(text: str) -> bool:
     """Whether `text` is an XML name without a colon."""
-    return re.fullmatch(_NAME, text) is not None and _stray_in_name(text) is None
+    return re.fullmatch(NAME, text) is not None and stray_in_name(text) is None
 
 
-def _stray_in_name(text: str) -> int | None:
+def stray_in_name(text: str) -> int | None:
+    """The place of the first character outside ASCII that XML does not allow there."""
     if not text.isascii():
-        for place, character in enumerate(text):
-            allowed = _NAME_CHARACTERS if place and text[place - 1] not in ":$" else _NAME_STARTS
-            code = ord(character)
+        for place in range(text.rfind("}") + 1, len(text)):
+            inside = place and text[place - 1] not in ":}"
+            allowed, code = _NAME_CHARACTERS if inside else _NAME_STARTS, ord(text[place])
             if code > 127 and not any(low <= code <= high for low, high in allowed):
                 return place
     return None
 
 
-def tokens(query: str) -> list[Token]:
-    found = []
-    for match in _TOKEN.finditer(query):
-        kind = match.lastgroup or ""
-        text, start = match[kind], match.start(kind)
-        stray = 0 if kind == "stray" else None if kind == "string" else _stray_in_name(text)
-        if stray is not None:
-            character = text[stray]
-            raise QueryError(
-                "this string is never closed"
-                if character in "'\""
-                else f"unexpected {character!r}",
-                query=query,
-                position=start + stray,
-                hint=_HINTS.get(character, "put text in quotes"),
-            )
-        found.append(Token(text if kind == "symbol" else kind, text, start))
-        if kind == "end":
-            break
-    return found
+def token_at(text: str, position: int) -> Token:
+    """The first token from `position` on. What is no token is a `stray`, and not yet an error."""
+    while True:
+        match = _TOKEN.match(text, position)
+        assert match is not None and match.lastgroup is not None
+        kind = match.lastgroup
+        found, start = match[kind], match.start(kind)
+        if kind == "symbol":
+            return Token(found, found, start)
+        if kind == "name" and (stray := stray_in_name(found)) is not None:
+            return Token("stray", found[stray], start + stray)
+        if kind != "comment":
+            return Token(kind, found, start)
+        depth = 0
+        for mark in re.compile(r"\(:|:\)").finditer(text, start):
+            depth, position = depth + (1 if mark[0] == "(:" else -1), mark.end()
+            if not depth:
+                break
+        else:
+            return Token("stray", found, start)

@@ -1,175 +1,61 @@
-"""The parsed form of a query. Every expression knows its type and what it depends on."""
+"""The syntax tree: what a query says, before any name in it is resolved."""
 
-from collections.abc import Sequence
-
-from xmlindex.query.steps import NodeTest
-
-NODES, STRING, NUMBER, BOOLEAN, STRINGS = (
-    "a node set",
-    "a string",
-    "a number",
-    "a boolean",
-    "a list of strings",
-)
-
-# What of the context an expression uses: the node, only its name or its document, and so on.
-NODE, NAME, DOCUMENT, POSITION, SIZE, CURRENT, VALUE = (1 << bit for bit in range(7))
-
-MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+from enum import Enum
+from typing import Any, NamedTuple
 
 
-class Expression:
-    type = NODES
-    uses = 0
-    # Its place in the query; empty for an expression that a rewrite made.
-    start = 0
-    text = ""
-
-    def operands(self) -> Sequence["Expression"]:
-        """The parts that have the same context as the whole."""
-        return ()
+class Dialect(Enum):
+    XPATH_1 = "XPath 1.0"  # to the letter
+    XPATH = "XPath 3.1"  # in its XPath 1.0 compatibility mode
+    XQUERY = "XQuery 3.1"
 
 
-def uses_of(expressions: Sequence[Expression]) -> int:
-    uses = 0
-    for expression in expressions:
-        uses |= expression.uses
-    return uses
+class Token(NamedTuple):
+    kind: str  # number, string, name, stray, end, or the symbol itself
+    text: str
+    start: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.text)
 
 
-def is_positional(predicate: Expression) -> bool:
-    return predicate.type == NUMBER or bool(predicate.uses & (POSITION | SIZE))
+class Syntax:
+    """One construct. The parser function that makes a `kind` shows what its `parts` are."""
 
+    __slots__ = ("kind", "parts", "start", "stop")
 
-class Constant(Expression):
-    """A literal, or the value of a variable. A node set is given by its handles."""
-
-    def __init__(self, type: str, value: object) -> None:
-        self.type = type
-        self.value = value
-
-
-class Call(Expression):
-    def __init__(self, name: str, arguments: list[Expression], type: str, uses: int = 0) -> None:
-        self.name = name
-        self.arguments = arguments
-        self.type = type
-        self.uses = uses | uses_of(arguments)
-
-    def operands(self) -> Sequence[Expression]:
-        return self.arguments
-
-
-class Logic(Expression):
-    """A chain of `and`, or of `or`. Chains are flat, so their length costs no recursion."""
-
-    type = BOOLEAN
-
-    def __init__(self, operator: str, terms: list[Expression]) -> None:
-        self.operator = operator
-        self.terms = terms
-        self.uses = uses_of(terms)
-
-    def operands(self) -> Sequence[Expression]:
-        return self.terms
-
-
-class Arithmetic(Expression):
-    """`operators[i]` stands between `terms[i]` and `terms[i + 1]`; they apply left to right."""
-
-    type = NUMBER
-
-    def __init__(self, operators: list[str], terms: list[Expression]) -> None:
-        self.operators = operators
-        self.terms = terms
-        self.uses = uses_of(terms)
-
-    def operands(self) -> Sequence[Expression]:
-        return self.terms
-
-
-class Comparison(Expression):
-    type = BOOLEAN
-
-    def __init__(self, operator: str, left: Expression, right: Expression) -> None:
-        self.operator = operator
-        self.left = left
-        self.right = right
-        self.uses = left.uses | right.uses
-
-    def mirrored(self) -> "Comparison":
-        return Comparison(MIRRORED[self.operator], self.right, self.left)
-
-    def operands(self) -> Sequence[Expression]:
-        return self.left, self.right
-
-
-class Union(Expression):
-    def __init__(self, terms: list[Expression]) -> None:
-        self.terms = terms
-        self.uses = uses_of(terms)
-
-    def operands(self) -> Sequence[Expression]:
-        return self.terms
-
-
-class Filter(Expression):
-    """`(nodes)[predicate]`, where positions count through the whole set."""
-
-    def __init__(self, nodes: Expression, predicates: list[Expression]) -> None:
-        self.nodes = nodes
-        self.predicates = predicates
-        self.uses = nodes.uses | (uses_of(predicates) & CURRENT)
-
-    def operands(self) -> Sequence[Expression]:
-        return (self.nodes,)
-
-
-class Context(Expression):
-    """The context node, where a relative path starts."""
-
-    uses = NODE
-
-
-class Root(Expression):
-    """The context node's document, where an absolute path starts."""
-
-    uses = DOCUMENT
-
-
-class Subject(Expression):
-    """A stored value under test, which a rewrite puts in place of the path that gives it."""
-
-    type = STRING
-    uses = VALUE
-
-
-class Step:
-    def __init__(
-        self,
-        axis: str,
-        test: NodeTest,
-        predicates: Sequence[Expression] = (),
-        start: int = 0,
-        text: str = "",
-    ) -> None:
-        self.axis = axis
-        self.test = test
-        self.predicates = predicates
+    def __init__(self, kind: str, start: int, stop: int, *parts: Any) -> None:
+        self.kind = kind
         self.start = start
-        self.text = text
-        self.uses = uses_of(predicates) & CURRENT
-        self.positional = any(map(is_positional, predicates))
-
-    def changed(self, axis: str, predicates: Sequence[Expression]) -> "Step":
-        return Step(axis, self.test, predicates, self.start, self.text)
+        self.stop = stop
+        self.parts = parts
 
 
-class Path(Expression):
-    def __init__(self, origin: Expression, steps: list[Step]) -> None:
-        self.origin = origin
-        self.steps = steps
-        self.uses = origin.uses | (CURRENT if any(step.uses for step in steps) else 0)
+class Module(NamedTuple):
+    """A parsed query, or a library of functions."""
 
-    def operands(self) -> Sequence[Expression]:
-        return (self.origin,)
+    text: str
+    declarations: list[Syntax]
+    body: Syntax | None  # a library has none
+    # Whether it keeps to XPath 1.0 and the functions of EXTRA_FUNCTIONS, in which every number
+    # is a double.
+    is_xpath_1: bool = False
+
+
+def _arities(names: str) -> dict[str, str]:
+    return dict(name.split("#") for name in names.split())
+
+
+# The numbers of arguments that each takes, as digits; concat() takes two or more.
+XPATH_1_FUNCTIONS = _arities(
+    """last#0 position#0 count#1 id#1 local-name#01 namespace-uri#01 name#01 string#01 concat#
+    starts-with#2 contains#2 substring-before#2 substring-after#2 substring#23 string-length#01
+    normalize-space#01 translate#3 boolean#1 not#1 true#0 false#0 lang#1 number#01 sum#1 floor#1
+    ceiling#1 round#1"""
+)
+# Later functions that keep to XPath 1.0's types when called with these numbers of arguments.
+EXTRA_FUNCTIONS = _arities(
+    """lower-case#1 upper-case#1 ends-with#2 matches#23 string-join#12 distinct-values#1 min#1
+    max#1 avg#1 document-uri#01 path#01 current#0"""
+)

@@ -1,0 +1,96 @@
+"""Read the suite's catalogue, and decide which cases apply."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+_NAMESPACE = "{http://www.w3.org/2010/09/qt-fots-catalog}"
+# For each type of dependency, the values that xmlindex satisfies.
+_SATISFIED = {
+    "spec": {"XQ10+", "XQ30+", "XQ31+", "XQ31"},
+    "feature": {
+        "higherOrderFunctions",
+        "serialization",
+        "moduleImport",
+        "infoset-dtd",
+        "non_unicode_codepoint_collation",
+        "simple-uca-fallback",
+        "non_empty_sequence_collection",
+        "arbitraryPrecisionDecimal",
+    },
+    "xml-version": {"1.0", "1.0:5+"},
+    "xsd-version": {"1.1"},
+    "language": {"en"},
+    "default-language": {"en"},
+    "limits": {"year_lt_0"},
+    "unicode-normalization-form": {"NFD", "NFKD", "NFKC"},
+}
+
+
+class Environment(NamedTuple):
+    element: Element
+    folder: Path  # that its files are relative to
+
+
+class Case(NamedTuple):
+    set: str
+    name: str
+    query: str
+    environment: Environment | None
+    modules: list[tuple[str, Path]]
+    result: Element
+    file: Path  # of its set
+
+
+def _read(path: Path) -> Element:
+    root = ElementTree.parse(path).getroot()
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(_NAMESPACE)
+    return root
+
+
+def _environments(root: Element, folder: Path) -> dict[str, Environment]:
+    return {one.get("name", ""): Environment(one, folder) for one in root.findall("environment")}
+
+
+def _holds(dependency: Element) -> bool:
+    offered = _SATISFIED.get(dependency.get("type", ""), set())
+    wanted = dependency.get("satisfied", "true") == "true"
+    return wanted != offered.isdisjoint(dependency.get("value", "").split())
+
+
+def set_files(suite: Path) -> dict[str, Path]:
+    sets = _read(suite / "catalog.xml").findall("test-set")
+    files = {one.get("name", ""): suite / one.get("file", "") for one in sets}
+    return {name: path for name, path in files.items() if path.exists()}
+
+
+def cases(suite: Path, name: str, path: Path) -> Iterator[Case]:
+    """The cases of one set that apply to XQuery 3.1 without schemas."""
+    root = _read(path)
+    known = _environments(_read(suite / "catalog.xml"), suite) | _environments(root, path.parent)
+    for case in root.findall("test-case"):
+        own = case.findall("dependency")
+        # A case's own `spec` replaces its set's.
+        overrides = any(one.get("type") == "spec" for one in own)
+        outer = [d for d in root.findall("dependency") if d.get("type") != "spec" or not overrides]
+        written = case.find("environment")
+        environment = None
+        if written is not None:
+            environment = known.get(written.get("ref", ""), Environment(written, path.parent))
+        needs_schema = environment is not None and any(
+            source.get("validation") in ("strict", "lax") for source in environment.element
+        )
+        if needs_schema or not all(map(_holds, own + outer)):
+            continue
+        test, result = case.find("test"), case.find("result")
+        assert test is not None and result is not None
+        query = test.text or ""
+        if "file" in test.attrib:
+            query = (path.parent / test.attrib["file"]).read_text(encoding="utf-8-sig")
+        modules = [
+            (m.attrib["uri"], path.parent / m.attrib["file"]) for m in case.findall("module")
+        ]
+        yield Case(name, case.attrib["name"], query, environment, modules, result[0], path)

@@ -1,0 +1,1 @@
+"""The standard function library. `library.py` says how a function is declared."""

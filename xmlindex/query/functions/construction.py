@@ -1,0 +1,193 @@
+"""The node constructors. Each call makes one fragment, with a tree for each row."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xmlindex.query.codes import error
+from xmlindex.query.functions.context import Caller, StaticContext
+from xmlindex.query.functions.strings import string_join
+from xmlindex.query.items import atomic
+from xmlindex.query.items.casting import WHITE_SPACE, collapsed, parse_qname
+from xmlindex.query.items.composite import describe
+from xmlindex.query.items.names import XMLNS, QName
+from xmlindex.query.items.nodes import Subtree
+from xmlindex.query.syntax.lexer import is_name
+from xmlindex.query.values.columns import Nodes, Objects
+from xmlindex.query.values.content import build, pieces
+from xmlindex.query.values.conversions import has_functions, row_strings
+from xmlindex.query.values.fragments import Fragment
+from xmlindex.query.values.lazy import Selected, Stream
+from xmlindex.query.values.rows import Value, flat
+from xmlindex.query.values.templates import Template
+from xmlindex.store.labels import (
+    ATTRIBUTE,
+    COMMENT,
+    DOCUMENT,
+    ELEMENT,
+    INSTRUCTION,
+    NAMESPACE,
+    TEXT,
+    XML_NAMESPACE,
+    Label,
+)
+
+# Templates are written out by recursion, so deeper ones are built at once.
+_DEEPEST_TEMPLATE = 16
+_XML_ID = f"{{{XML_NAMESPACE}}}id"
+
+
+class ElementShape(NamedTuple):
+    """What is known of an element constructor before it runs."""
+
+    label: Label | None  # None if the name is computed
+    attributes: tuple[Label, ...] = ()
+    # For each part of the content, whether it is sure to hold only children and atomic values.
+    is_plain: tuple[bool, ...] = ()
+    # Whether the element goes straight to the output, so that its content can stream.
+    streams: bool = False
+
+
+def check_binding(prefix: str, uri: str) -> bool:
+    """Whether XML lets this prefix stand for this namespace."""
+    return prefix != "xmlns" and uri != XMLNS and (prefix == "xml") == (uri == XML_NAMESPACE)
+
+
+def node_label(kind: int, name: QName, static: StaticContext) -> Label:
+    if kind == ELEMENT:
+        own = dict(static.written_namespaces)
+        own |= {name.prefix: name.uri} if name.prefix in own else {}
+        return Label(kind, name.local, name.uri, name.prefix, declarations=tuple(own.items()))
+    prefix = name.prefix or ("xml" if name.uri == XML_NAMESPACE else "ns0" if name.uri else "")
+    return Label(kind, name.local, name.uri, prefix)
+
+
+def _computed_label(kind: int, name: Any, static: StaticContext) -> Label:
+    if isinstance(name, str) and atomic.type_of(name) is not atomic.ANY_URI:
+        text, name = name.strip(WHITE_SPACE), None
+        if text.startswith("Q{") and text.count("{") == 1:
+            uri, _, local = text[2:].partition("}")
+            name = QName(collapsed(uri), local) if is_name(local) else None
+        else:
+            prefixes = static.namespaces if kind == ELEMENT else static.namespaces | {"": ""}
+            name = parse_qname(text, prefixes, "XQDY0074")
+        if name is None:
+            raise error("XQDY0074", f"{text!r} is not an XML name", "put such text in an attribute")
+    elif not isinstance(name, QName):
+        raise error("XPTY0004", f"a node's name cannot be {describe(name)}")
+    label = node_label(kind, name, static)
+    if not check_binding(label.prefix, label.uri) or (kind == ATTRIBUTE and label.name == "xmlns"):
+        raise error("XQDY0096" if kind == ELEMENT else "XQDY0044", f"the name {name} is reserved")
+    return label
+
+
+def _each(value: Value, rows: int) -> list[Any]:
+    """The only item of each row, or None."""
+    return [row[0] if row else None for row in value.lists()] * (rows // len(value))
+
+
+def _attribute(label: Label, value: str) -> Subtree:
+    return Subtree(label, collapsed(value) if label.tag == _XML_ID else value)
+
+
+def elements(shape: ElementShape, caller: Caller, *parts: Value) -> Value:
+    rows, static, computed = caller.rows, caller.static, shape.label is None
+    values, given = (
+        parts[computed:][: len(shape.attributes)],
+        parts[computed:][len(shape.attributes) :],
+    )
+    content = [
+        part if is_plain and isinstance(part, (Selected, Stream) if shape.streams else Selected)
+        else part.settled()
+        for part, is_plain in zip(given, shape.is_plain, strict=True)
+    ]  # fmt: skip
+    depth, weight = _extent(content)
+    if (
+        shape.label is not None
+        and depth < _DEEPEST_TEMPLATE
+        and _fits_template(shape, static, content)
+    ):
+        attributes = list(zip(shape.attributes, map(row_strings, values), strict=True))
+        weight += sum(16 * len(strings) + len(strings.data) for _, strings in attributes)
+        template = Template(shape.label, attributes, content, rows)
+        return Fragment(template, static.base_uri, "", depth + 1, weight // rows).tops()
+    labels = [shape.label] * rows
+    if computed:
+        labels = [_computed_label(ELEMENT, name, static) for name in _each(parts[0], rows)]
+    columns: list[Any] = [
+        [[_attribute(label, text)] for text in _each(value, rows)]
+        for label, value in zip(shape.attributes, values, strict=True)
+    ]
+    columns += [pieces(part, rows) for part in content]
+    trees = [
+        build(label, [column[row] for column in columns], static.copying)
+        for row, label in enumerate(labels)
+        if label is not None
+    ]
+    return Fragment(trees, static.base_uri).tops()
+
+
+def _extent(content: Sequence[Value]) -> tuple[int, int]:
+    """How deep templates nest in the settled parts of some content, and their bytes."""
+    depth = weight = 0
+    for value in content:
+        if not isinstance(value, Selected | Stream):
+            weight += 8 * len(value) + value.items().nbytes
+            sources = (
+                [value.source] if value.source else [p.source for _, p in value.items().split()]
+            )
+            depth = max(depth, *(getattr(source, "depth", 0) for source in sources))
+    return depth, weight
+
+
+def _fits_template(shape: ElementShape, static: StaticContext, content: Sequence[Value]) -> bool:
+    if not all(static.copying) or any(label.tag == _XML_ID for label in shape.attributes):
+        return False
+    for value, is_plain in zip(content, shape.is_plain, strict=True):
+        for _, part in () if is_plain else value.items().split():
+            if isinstance(part, Nodes):
+                if np.isin(part.kinds(), (DOCUMENT, ATTRIBUTE, NAMESPACE)).any():
+                    return False
+            elif has_functions(part):
+                return False
+    return True
+
+
+def other_nodes(kind: int, caller: Caller, content: Value, names: Value | None = None) -> Value:
+    """Documents, attributes, text, comments, instructions or namespaces."""
+    rows, static = caller.rows, caller.static
+    if kind == DOCUMENT:
+        trees = [build(Label(kind), [own], static.copying) for own in pieces(content, rows)]
+        return Fragment(trees, static.base_uri).tops()
+    if kind == TEXT:
+        content = content.settled().broadcast(rows)
+        filled = content.exist()
+        texts = row_strings(string_join(content, Objects([" "]))).broadcast(rows)[filled].tolist()
+        nodes = Fragment([Subtree(Label(kind), text) for text in texts]).tops()
+        return flat(filled.astype(np.int64), nodes)
+    own = zip(_each(names, rows) if names else [None] * rows, _each(content, rows), strict=True)
+    return Fragment([_leaf(kind, name, str(text or ""), static) for name, text in own]).tops()
+
+
+def _leaf(kind: int, name: Any, text: str, static: StaticContext) -> Subtree:
+    if kind == ATTRIBUTE:
+        return _attribute(_computed_label(kind, name, static), text)
+    if kind == COMMENT:
+        if "--" in text or text.endswith("-"):
+            raise error("XQDY0072", "a comment cannot hold -- or end with -", "use replace()")
+        return Subtree(Label(kind), text)
+    if not isinstance(name, str | None) or (name and atomic.type_of(name) is atomic.ANY_URI):
+        raise error("XPTY0004", f"this name cannot be {describe(name)}")
+    local = (name or "").strip(WHITE_SPACE)
+    if not is_name(local) and (local or kind == INSTRUCTION):
+        raise error("XQDY0041" if kind == INSTRUCTION else "XQDY0074", f"{local!r} is no XML name")
+    if kind == NAMESPACE:
+        if not text or not check_binding(local, text):
+            raise error("XQDY0101", f"the prefix {local!r} cannot stand for {text!r}")
+        return Subtree(Label(kind, local), text)
+    if local.lower() == "xml":
+        raise error("XQDY0064", "an instruction cannot be named xml")
+    if "?>" in text:
+        raise error("XQDY0026", "an instruction cannot hold ?>", "use replace()")
+    return Subtree(Label(kind, local), text.lstrip(WHITE_SPACE))

@@ -1,0 +1,143 @@
+"""The operators on function items: making maps and arrays, `?`, and dynamic calls."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints
+from xmlindex.base.text import counted
+from xmlindex.query.codes import error
+from xmlindex.query.functions.context import Caller
+from xmlindex.query.functions.library import for_each_row
+from xmlindex.query.items.atomic import string_of
+from xmlindex.query.items.composite import ArrayItem, FunctionItem, MapItem, describe, map_key
+from xmlindex.query.values.columns import Objects, merged, of_lists
+from xmlindex.query.values.records import ArrayColumn, StructColumn
+from xmlindex.query.values.rows import Items, Value, flat
+
+
+def new_struct(keys: tuple[str, ...], *values: Value) -> Value:
+    count = max(map(len, values))
+    fields = [value.broadcast(count).settled() for value in values]
+    return StructColumn(keys, fields) if count > 1 else Objects(StructColumn(keys, fields).tolist())
+
+
+def new_map(*parts: Value) -> Value:
+    """The keys, and then as many values."""
+    size = len(parts) // 2
+
+    def one(*row: Any) -> MapItem:
+        found = MapItem.of(zip(row[:size], row[size:], strict=True))
+        if len(found.entries) < size:
+            keys = list(map(map_key, row[:size]))
+            twice = next(key for at, key in enumerate(row) if keys[at] in keys[:at])
+            raise error("XQDY0137", f"the key {string_of(twice)!r} is given twice", "use map:merge")
+        return found
+
+    return for_each_row(one, [True] * size + [False] * size, True)(*parts)
+
+
+def new_array(*members: Value) -> Value:
+    return for_each_row(lambda *row: ArrayItem(list(row)), [False] * len(members), True)(*members)
+
+
+def new_curly_array(members: Value) -> Value:
+    arrays = ArrayColumn(members.settled())
+    return arrays if len(arrays) > 1 else Objects(arrays.tolist())
+
+
+def _container(item: Any) -> MapItem | ArrayItem:
+    if not isinstance(item, MapItem | ArrayItem):
+        raise error(
+            "XPTY0004", f"? needs a map or an array, not {describe(item)}", "use / on nodes"
+        )
+    return item
+
+
+def _regrouped(owners: Value, found: Value) -> Value:
+    """`found` has a row for each item of `owners`. Join those of each of its rows."""
+    if isinstance(owners, Items):
+        return found
+    sizes = np.bincount(owners.owners(), found.sizes, len(owners)).astype(np.int64)
+    return flat(sizes, found.items())
+
+
+def look_up(base: Value, keys: Value) -> Value:
+    base = base.settled()
+    if (
+        isinstance(maps := base.items(), StructColumn)
+        and isinstance(keys, Items)
+        and len(keys) == 1
+    ):
+        key = keys.tolist()[0]
+        if isinstance(key, str) and key in maps.keys:
+            return _regrouped(base, maps.fields[maps.keys.index(key)])
+
+    def one(items: list[Any], wanted: list[Any]) -> list[Any]:
+        return [x for item in map(_container, items) for key in wanted for x in item.get(key)]
+
+    return for_each_row(one, [False, False], False)(base, keys)
+
+
+def all_members(base: Value) -> Value:
+    base = base.settled()
+    if isinstance(arrays := base.items(), ArrayColumn):
+        return _regrouped(base, arrays.members)
+
+    def members(item: MapItem | ArrayItem) -> list[list[Any]]:
+        return item.members if isinstance(item, ArrayItem) else [value for _, value in item]
+
+    rows = base.lists()
+    return of_lists([[x for i in row for m in members(_container(i)) for x in m] for row in rows])
+
+
+def require_arity(function: FunctionItem, count: int, code: str = "XPTY0004") -> None:
+    if function.arity != count:
+        message = f"{function!r} takes {counted(function.arity, 'argument')}, not {count}"
+        raise error(code, message, "give the function as many arguments as it takes")
+
+
+def call(caller: Caller, functions: Value, *arguments: Value) -> Value:
+    """Call each row's function. Rows whose functions have one body are evaluated together."""
+    items = functions.items().tolist()
+    families: dict[Hashable, list[int]] = {}
+    for row, function in enumerate(items):
+        families.setdefault(function.family, []).append(row)
+    parts: list[tuple[Ints, Value]] = []
+    for family, places in families.items():
+        members = [items[row] for row in places]
+        rows = np.array(places) if len(items) > 1 else np.arange(caller.rows)
+        own = list(arguments) if len(families) == 1 else [value.at(rows) for value in arguments]
+        for function in members if family is None else members[:1]:
+            require_arity(function, len(arguments))
+        if family is not None:
+            parts.append((rows, members[0].apply(members, own, len(rows))))
+            continue
+        run = for_each_row(lambda f, *row: f.call(*row), [True] + [False] * len(own), False)
+        parts.append((rows, run(Objects(members), *own)))
+    return merged(caller.rows, parts)
+
+
+class PartialFunction(FunctionItem):
+    """A function with some of its arguments fixed. The others are None."""
+
+    def __init__(self, function: FunctionItem, fixed: list[list[Any] | None]) -> None:
+        self._function, self._fixed = function, fixed
+        self.arity, self.result = fixed.count(None), function.result
+        if function.parameters is not None:
+            own = zip(function.parameters, fixed, strict=True)
+            self.parameters = [type for type, value in own if value is None]
+
+    def call(self, *arguments: list[Any]) -> list[Any]:
+        rest = iter(arguments)
+        return self._function.call(*(next(rest) if one is None else one for one in self._fixed))
+
+
+def apply_partially(is_open: list[bool], functions: Value, *arguments: Value) -> Value:
+    def one(function: FunctionItem, *given: list[Any]) -> FunctionItem:
+        require_arity(function, len(is_open))
+        rest = iter(given)
+        return PartialFunction(function, [None if gap else next(rest) for gap in is_open])
+
+    return for_each_row(one, [True] + [False] * len(arguments), True)(functions, *arguments)

@@ -1,0 +1,73 @@
+"""Axis steps from the nodes of many rows, which keep each row's results apart."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from xmlindex.base.arrays import distinct
+from xmlindex.query.compile.plan import FOCUS, Expression, Step, conjuncts, is_positional
+from xmlindex.query.groups import Groups
+from xmlindex.query.runtime.filters import filtered
+from xmlindex.query.runtime.frames import Frame
+from xmlindex.query.source import Candidates, Source
+from xmlindex.query.steps import REVERSE_AXES
+from xmlindex.query.values.columns import Nodes, handles_of, of_nodes
+from xmlindex.query.values.rows import Value
+
+# Given a source and a frame of one row: a function that keeps the nodes that satisfy some terms.
+Refiner = Callable[[Source[Any], Frame], Callable[[Sequence[Expression], Any], Any]]
+
+
+def handle_groups(value: Value) -> Groups:
+    """The handles of each row, of a value whose nodes are all of one source."""
+    groups = value.groups
+    return Groups(
+        groups.sizes, lambda rows, ranks: handles_of(value.fetch(groups.take(rows, ranks)))
+    )
+
+
+def step_from_each(nodes: Nodes, step: Step, frame: Frame, refiner: Refiner) -> Value:
+    """What `step` selects from each node. `frame` has a row for each, or one for all."""
+    source, terms, rest, uses = nodes.source, [], list(step.predicates), 0
+    # The leading predicates that depend on the node alone are applied to whole sets.
+    while rest and not is_positional(rest[0]) and frame.shares(rest[0].uses & ~FOCUS):
+        uses |= rest[0].uses & ~FOCUS
+        terms += conjuncts(rest.pop(0))
+
+    def make() -> Candidates[Any]:
+        if not terms:
+            return Candidates(step.test, lambda found: found)
+        satisfying = refiner(source, frame.first_row())
+        return Candidates(step.test, lambda found: satisfying(terms, found))
+
+    candidates = frame.remembered((step, len(terms)), uses, make, source)
+    contexts, places = distinct(nodes.handles)
+    found = of_nodes(source, source.groups(contexts, step.axis, candidates))
+    if contexts is not nodes.handles:
+        found = found.at(places).broadcast(len(nodes))
+    if not rest:
+        return found
+    rows = frame if frame.size == len(nodes) else frame.focused(nodes)
+    return filtered(found, rest, rows, step.axis in REVERSE_AXES).broadcast(len(nodes))
+
+
+def follow(value: Value, steps: Sequence[Step], frame: Frame, refiner: Refiner) -> Value:
+    """What `steps` select from each row's nodes, which are all of `value.source`."""
+    source, count = value.source, len(value)
+    assert source is not None
+    for step in steps:
+        nodes = value.items()
+        if not len(nodes):
+            break
+        assert isinstance(nodes, Nodes)
+        rows = value.owners()
+        context = frame.child(rows) if frame.size > 1 and value is not nodes else frame
+        found = step_from_each(nodes, step, context, refiner)
+        if len(nodes) == count and value.sizes.all():
+            value = found
+        elif value.sizes.max() == 1:
+            value = of_nodes(source, Groups.gathered(count, [(rows, handle_groups(found))]))
+        else:
+            sources, members = handle_groups(found).pairs()
+            merged = Groups.from_loose_pairs(count, rows[sources], members, source.order(members))
+            value = of_nodes(source, merged)
+    return value

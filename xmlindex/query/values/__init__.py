@@ -1,0 +1,1 @@
+"""The values of an expression for a batch of rows, as typed columns."""
