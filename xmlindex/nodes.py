@@ -1,9 +1,10 @@
 """Query results: lazy sets of nodes, and single nodes."""
 
 import operator
+import os
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, BinaryIO, overload
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from xmlindex.query.variables import Held
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
 
 if TYPE_CHECKING:
+    from xmlindex.base.flags import Path
     from xmlindex.output.tables.cells import Columns
     from xmlindex.table import Table
 
@@ -33,10 +35,14 @@ if TYPE_CHECKING:
 _NEIGHBOURS = 512
 _NODES_SHOWN = 10
 _XML_SHOWN = 2000
+# A set made by more set operations than this is listed, so that a loop of `|=` stays shallow.
+_MOST_OPERATIONS = 32
 
 
 class NodeSet(Held):
     """Nodes in document order. Nothing is read until it is asked for."""
+
+    _operations = 0  # the set operations that its lazy selection is made of
 
     def __init__(self, session: Session, source: Source[Any], selection: Any) -> None:
         self._session: Session = session
@@ -89,6 +95,31 @@ class NodeSet(Held):
             passed += len(batch)
         return NodeSet(self._session, self._source, self._source.of(joined(chosen)))
 
+    def __or__(self, other: "NodeSet | Node") -> "NodeSet":
+        return self._combined("|", other)
+
+    def __and__(self, other: "NodeSet | Node") -> "NodeSet":
+        return self._combined("intersect", other)
+
+    def __sub__(self, other: "NodeSet | Node") -> "NodeSet":
+        return self._combined("except", other)
+
+    def _combined(self, operation: str, other: "NodeSet | Node") -> "NodeSet":
+        if not isinstance(other, NodeSet | Node):
+            return NotImplemented  # type: ignore[no-any-return]
+        if other._session is not self._session:
+            raise QueryError(
+                "these nodes are of another Index", hint="take both from one opening of the index"
+            )
+        query, operands = f"$a {operation} $b", {"a": self, "b": other}
+        found: NodeSet = run_query(self._session, query, None, variables=operands)
+        operations = 1 + self._operations + getattr(other, "_operations", 0)
+        if operations <= _MOST_OPERATIONS:
+            found._operations = operations
+            return found
+        listed = found._source.of(joined(list(found._batches())))
+        return NodeSet(self._session, found._source, listed)
+
     def _window(self, window: Window) -> "NodeSet":
         return NodeSet(
             self._session, self._source, self._source.by_position(self._selection, window)
@@ -115,6 +146,57 @@ class NodeSet(Held):
         from xmlindex.output.lines import node_lines
 
         return node_lines(self._source, self._batches(), format)
+
+    def extract(
+        self,
+        file: "Path | BinaryIO",
+        format: str | None = None,
+        *,
+        raw: bool = False,
+        force: bool = False,
+    ) -> None:
+        """Write the subgraph on these nodes as `graphml`, `dot` or `edges`.
+
+        A path is written whole or not at all, and replaced only with `force`.
+        """
+        from xmlindex.output.files import whole_file
+
+        pieces = self._extracted(file, format, raw)
+        if not isinstance(file, str | os.PathLike):
+            file.writelines(pieces)
+            return
+        with whole_file(file, force) as stream:
+            stream.writelines(pieces)
+
+    def _extracted(self, file: object, format: str | None, raw: bool) -> Iterator[bytes]:
+        from xmlindex.output import subgraphs
+
+        self._session.catalog.snapshot.require_open()
+        if not self._is_of_graph:
+            raise QueryError("extract takes the nodes of a graph")
+        with self._session.guard():
+            subgraph = subgraphs.Subgraph(self._source, self._selection, is_graph=True)
+            yield from subgraphs.export(subgraph, file, format, raw)
+
+    def to_networkx(self) -> Any:
+        """These nodes and the edges between them, as a `networkx.DiGraph`.
+
+        A graph's nodes are named by their identifiers, and a document's elements by their ids.
+        """
+        from xmlindex.output.subgraphs import Subgraph, to_networkx
+
+        session, source, is_graph = self._session, self._source, self._is_of_graph
+        session.catalog.snapshot.require_open()
+        identify = source.strings if is_graph else partial(_ids, session, source)
+        with session.guard():
+            subgraph = Subgraph(source, self._selection, is_graph)
+            return to_networkx(subgraph, lambda handles: identify(handles).tolist())
+
+    @property
+    def _is_of_graph(self) -> bool:
+        return (
+            not self._source.serial and "graph" in self._session.catalog.snapshot.manifest.settings
+        )
 
     def table(
         self,
@@ -280,8 +362,13 @@ class Node(Held):
 
     @property
     def attrib(self) -> dict[str, str]:
-        """The attributes by tag, in written order."""
+        """The attributes by tag, in written order. Of one that repeats in a graph, the first."""
         return dict(self._facts.attributes[self._place])
+
+    def get_all(self, tag: str) -> list[str]:
+        """Every value of the attribute `tag`. In a graph there may be several, as of `synonym`."""
+        attributes = self._step("attribute", NodeTest(ATTRIBUTE))
+        return [attribute.value for attribute in attributes if attribute.tag == tag]
 
     @property
     def value(self) -> str:

@@ -123,6 +123,34 @@ def table(
         progress.close(f"{output}: {counted(count, 'row')}, {width}")
 
 
+def extract(
+    index: str,
+    xpath: str,
+    output: str = "-",
+    format: str | None = None,
+    raw: bool = False,
+    force: bool = False,
+    quiet: bool = False,
+    namespaces: Pairs = (),
+    variables: Pairs = (),
+    strict: bool = False,
+    **scope: Any,
+) -> None:
+    bindings = bindings_of(namespaces, variables, strict)
+    with Index(index) as opened, ProgressBar("extracting", quiet=quiet) as progress:
+        nodes = opened.xpath(xpath, **bindings, **scope)
+        if not isinstance(nodes, NodeSet):
+            raise QueryError(f"extract takes nodes, and {xpath} gives none")
+        if not nodes:
+            give_hints(opened, [xpath], bindings)
+        if output == "-":
+            print_as(nodes._extracted(None, format, raw), "xml" if format is None else format)
+            return
+        nodes.extract(output, format, raw=raw, force=force)
+        count = len(nodes)
+    progress.close(f"{output}: {counted(count, 'node')}")
+
+
 def outline(index: str, depth: int | None = None, format: str = "tree") -> None:
     with Index(index) as opened:
         found = opened.outline(depth)

@@ -91,6 +91,17 @@ def delimited(list columns, list nulls, size_t rows, uint8_t delimiter, bint gua
     return out.finish()[0], guarded
 
 
+def formulas(strings):
+    """A mask of the strings that a spreadsheet might evaluate as formulas."""
+    cdef Texts texts = texts_of(strings)
+    result = np.empty(texts.count, bool)
+    cdef uint8_t* found = <uint8_t*>address(result, 1)
+    cdef size_t row
+    for row in range(texts.count):
+        found[row] = is_formula(text_at(&texts, row))
+    return result
+
+
 def floats(strings):
     """Each string as a float, and a mask of those that are valid and finite."""
     cdef Texts texts = texts_of(strings)
