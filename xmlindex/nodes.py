@@ -106,7 +106,7 @@ class NodeSet(Held):
 
     def _combined(self, operation: str, other: "NodeSet | Node") -> "NodeSet":
         if not isinstance(other, NodeSet | Node):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         if other._session is not self._session:
             raise QueryError(
                 "these nodes are of another Index", hint="take both from one opening of the index"
