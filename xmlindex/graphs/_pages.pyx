@@ -1,7 +1,5 @@
-"""The pages of a graph's columns: encoding them, and decoding them on demand.
+"""The pages of a graph's columns, decoded on demand. `store/_integers.pxd` has their codec.
 
-A page of integers is one header byte and then byte planes, lowest first. The header's low four
-bits count the planes. With DELTA set, the planes hold zigzag differences from the value before.
 Nothing read is trusted: each size, value and index is checked. The GIL guards the slots.
 """
 
@@ -16,55 +14,20 @@ from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Text, Texts, text_at, texts_of
 from xmlindex.base._values cimport value_hash
 from xmlindex.base._vector cimport allocate, allocate_zeros
+from xmlindex.store._integers cimport decode_integers, largest
 
 from xmlindex.errors import damaged
 
-cdef enum:
-    DELTA = 0x80
-
-
-def encode(values, bint delta):
-    cdef Py_ssize_t count, i
-    words = np.array(values, np.int64)
-    cdef uint64_t* word = <uint64_t*>address(words, 8, &count)
-    cdef uint64_t bits = 0, before = 0
-    cdef int64_t difference
-    cdef int planes = 0, plane
-    for i in range(count):
-        if delta:
-            difference, before = word[i] - before, word[i]
-            word[i] = (<uint64_t>difference << 1) ^ <uint64_t>(difference >> 63)
-        bits |= word[i]
-    while bits:
-        planes, bits = planes + 1, bits >> 8
-    page = PyBytes_FromStringAndSize(NULL, 1 + planes * count)
-    cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(page)
-    out[0] = planes | (DELTA if delta else 0)
-    for plane in range(planes):
-        for i in range(count):
-            out[1 + plane * count + i] = word[i] >> 8 * plane
-    return page
-
 
 cdef void* decode(const uint8_t* page, size_t size, size_t count, uint64_t limit) except NULL:
-    if size == 0 or page[0] & ~DELTA > 8 or size != 1 + (page[0] & ~DELTA) * count:
+    cdef uint64_t* words = <uint64_t*>allocate(8 * count)
+    if not size or decode_integers(page, size, count, words) != size:
+        free(words)
         raise damaged("a page of the graph has the wrong size")
-    cdef uint64_t* word = <uint64_t*>allocate_zeros(8 * count)
-    cdef uint64_t value = 0, largest = 0
-    cdef size_t plane, i
-    for plane in range(page[0] & ~DELTA):
-        for i in range(count):
-            word[i] |= <uint64_t>page[1 + plane * count + i] << 8 * plane
-    if page[0] & DELTA:
-        for i in range(count):
-            value += (word[i] >> 1) ^ -(word[i] & 1)
-            word[i] = value
-    for i in range(count):
-        largest = max(largest, word[i])
-    if largest >= limit:
-        free(word)
+    if largest(words, count) >= limit:
+        free(words)
         raise damaged("a page of the graph holds a number out of range")
-    return word
+    return words
 
 
 cdef class ColumnPages:

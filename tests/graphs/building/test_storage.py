@@ -16,6 +16,7 @@ from xmlindex.graphs.navigating.catalog import GraphCatalog
 from xmlindex.graphs.navigating.model import Graph
 from xmlindex.indexes.structural.kinds import meaning
 from xmlindex.query.steps import ANY_NODE, NodeTest
+from xmlindex.store import _integers
 from xmlindex.store.labels import ELEMENT
 from xmlindex.store.snapshot import Snapshot
 
@@ -64,8 +65,8 @@ def test_derive_adds_summaries_from_the_index_alone(tmp_path):
 
 
 def test_the_encoding_of_pages_and_the_hash_of_ids_stay_as_released():
-    assert _pages.encode(np.array([1, 258]), False) == bytes([2, 1, 2, 0, 1])
-    assert _pages.encode(np.array([5, 3, 3]), True) == bytes([0x81, 10, 3, 0])
+    assert _integers.encode(np.array([1, 258]), delta=False) == bytes([2, 1, 2, 0, 1])
+    assert _integers.encode(np.array([5, 3, 3]), delta=True) == bytes([0x81, 10, 3, 0])
     ids = Strings.of(["", "9606", "GO:0005634", "é" * 200])
     assert _pages.hashes(ids).tolist() == [0, 800810807, 595934553, 445974695]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, joined_slices
 from xmlindex.base.strings import Strings
-from xmlindex.graphs import _pages
 from xmlindex.graphs.columns import BATCH, BYTES_SHIFT, LOW, PAGE_SIZES, bundle_name
+from xmlindex.store import _integers
 from xmlindex.store.frames import compress
 from xmlindex.store.writer import Writer
 
@@ -71,9 +71,8 @@ class ColumnWriter(BytesWriter):
             self.write(values[start : start + BATCH].astype(np.int64).tobytes())
 
     def _encode(self, data: bytearray) -> bytes:
-        values = np.frombuffer(data, np.int64)
-        self.firsts.append(int(values[0]))
-        return _pages.encode(values, self._delta)
+        self.firsts.append(int.from_bytes(data[:8], "little"))
+        return _integers.encode(data, delta=self._delta)
 
 
 class TextsWriter:
