@@ -5,10 +5,12 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, TYPE_CHECKING, Any
+from weakref import WeakSet
 
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
+from xmlindex.base._spill import SpillCounts, SpillFile
 from xmlindex.base.arrays import Array
 from xmlindex.base.budget import memory_bytes
 from xmlindex.errors import StoreError
@@ -33,11 +35,16 @@ class Scratch(ExitStack):
         super().__init__()
         self.memory = memory_bytes(memory)
         self.tmp = tmp
+        self.counts = SpillCounts()
+        self.files: WeakSet[SpillFile] = WeakSet()
+        self.callback(_close_all, self.files)
 
-    def new_file(self) -> IO[bytes]:
+    def open_temporary(self) -> IO[bytes]:
+        """The file behind a new `SpillFile`."""
         from tempfile import TemporaryFile
 
-        return self.enter_context(TemporaryFile(buffering=0, dir=self.tmp))
+        with self.reporting():
+            return TemporaryFile(buffering=0, dir=self.tmp)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -64,6 +71,11 @@ class Scratch(ExitStack):
         return self.array((np.zeros(s.stop - s.start, dtype) for s in slices(count)), dtype)
 
 
+def _close_all(files: Iterable[SpillFile]) -> None:
+    for file in list(files):
+        file.close()
+
+
 class Spool:
     """A flat array that is appended to, and then read.
 
@@ -78,7 +90,7 @@ class Spool:
         self._dtype = np.dtype(dtype)
         self._most_held = 0 if on_disk else scratch.memory // _SPOOL_SHARE
         self._held = bytearray()
-        self._file: IO[bytes] | None = None
+        self.file: SpillFile | None = None
 
     def append(self, values: Array) -> None:
         data = np.ascontiguousarray(values, self._dtype).reshape(-1).view(np.uint8).data
@@ -86,11 +98,9 @@ class Spool:
         if self.size * self._dtype.itemsize <= self._most_held:
             self._held += data
             return
-        with self._scratch.reporting():
-            self._file = self._file or self._scratch.new_file()
-            for rest in memoryview(self._held), data:
-                while rest:
-                    rest = rest[self._file.write(rest) :]
+        self.file = self.file or SpillFile(self._scratch)
+        self.file.append(self._held)
+        self.file.append(data)
         self._held = bytearray()
 
     def read(self, start: int, stop: int) -> Array:
@@ -99,26 +109,19 @@ class Spool:
 
     def read_bytes(self, start: int, stop: int) -> bytes:
         start, stop = start * self._dtype.itemsize, stop * self._dtype.itemsize
-        if self._file is None:
-            return bytes(self._held[start:stop])
-        parts = []
-        with self._scratch.reporting():
-            while start < stop and (part := os.pread(self._file.fileno(), stop - start, start)):
-                parts.append(part)
-                start += len(part)
-        return b"".join(parts)
+        return bytes(self._held[start:stop]) if self.file is None else self.file.read(start, stop)
 
     def finish(self) -> Array:
         """All items as a writable array, which maps the spill file if there is one."""
-        if self._file is not None:
-            return np.memmap(self._file, self._dtype, "r+", shape=(self.size,))
+        if self.file is not None:
+            return np.memmap(self.file.handle, self._dtype, "r+", shape=(self.size,))
         held, self._held = self._held, bytearray()
         return np.frombuffer(held, self._dtype)
 
     def close(self) -> None:
         """Give back the disk space before the scratch space is closed."""
-        if self._file is not None:
-            self._file.close()
+        if self.file is not None:
+            self.file.close()
 
 
 def release(part: Array) -> None:

@@ -171,10 +171,12 @@ def _from_disk(
     for start, stop in graph.windows():
         progress("numbering blocks", start, len(out))
         arrays.write(out, start, blocks.window(start, stop - start))
-    algorithm, disk = f"the paper's algorithm for {purpose}", graph.disk
+    algorithm, moved = f"the paper's algorithm for {purpose}", scratch.counts
     if not edges.children_first and not edges.parents_first:
         algorithm += f", after ordering the nodes in {_size(16 * len(labels))} more"
-    return Report("external", algorithm, reason, blocks.count, disk.bytes_read, disk.bytes_written)
+    return Report(
+        "external", algorithm, reason, blocks.count, moved.bytes_read, moved.bytes_written
+    )
 
 
 def _in_memory(request: _Request, asked: bool, limit: str) -> Report:

@@ -9,8 +9,9 @@ from libc.stdint cimport int64_t, uint32_t
 
 from xmlindex.base._buffers cimport address
 from xmlindex.base._platform cimport prefetch
+from xmlindex.base._spill cimport SpillFile
 from xmlindex.partition._kernel cimport NONE, insertion_sort, poll
-from xmlindex.partition.external.disk._files cimport Disk, RawFile, RecordReader, read
+from xmlindex.partition.external.disk._files cimport Disk, RecordReader, read
 from xmlindex.partition.external.disk._records cimport EdgeByChild
 
 import numpy as np
@@ -21,7 +22,7 @@ cdef enum:
 
 
 cdef class Ordering:
-    cdef RawFile file  # the parents of each node
+    cdef SpillFile file  # the parents of each node
     cdef object arrays, order_array
     cdef int64_t* starts
     cdef uint32_t* waiting  # how many children of each node are not placed yet
@@ -33,7 +34,7 @@ cdef class Ordering:
         """`edges` is sorted by child."""
         cdef EdgeByChild edge, previous = EdgeByChild(NONE, NONE)
         cdef int64_t node, size = 0
-        self.file, self.node_count = RawFile(disk), disk.plan.node_count
+        self.file, self.node_count = SpillFile(disk.scratch), disk.plan.node_count
         self.capacity = 4 * disk.page
         self.arrays = (
             np.zeros(self.node_count + 1, np.int64),
@@ -53,9 +54,9 @@ cdef class Ordering:
                 self.parents[size] = edge.parent
                 size += 1
                 if size == self.capacity:
-                    self.file.append_bytes(self.parents, 4 * size)
+                    self.file.write_at(self.file.size, self.parents, 4 * size)
                     size = 0
-            self.file.append_bytes(self.parents, 4 * size)
+            self.file.write_at(self.file.size, self.parents, 4 * size)
             for node in range(self.node_count):
                 self.starts[node + 1] += self.starts[node]
 
@@ -68,7 +69,7 @@ cdef class Ordering:
                 break
             stop = self.starts[self.order[index] + 1]
         self.loaded_start, self.loaded_stop = edge, min(stop, edge + self.capacity)
-        return self.file.read_bytes(4 * edge, self.parents, 4 * (self.loaded_stop - edge))
+        return self.file.read_at(4 * edge, self.parents, 4 * (self.loaded_stop - edge))
 
     def children_first(self):
         """The nodes by rank and then by number, or None if there is a cycle."""

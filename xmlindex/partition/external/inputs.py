@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from xmlindex.base.scratch import Scratch
+from xmlindex.base.scratch import Scratch, Spool
 from xmlindex.partition import arrays
 from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
 from xmlindex.partition.external._ordering import Ordering
 from xmlindex.partition.external._string_sort import name_triples
-from xmlindex.partition.external.disk._files import ArrayReader, Disk, RawFile, RecordReader
+from xmlindex.partition.external.disk._files import ArrayReader, Disk, RecordReader
 from xmlindex.partition.external.disk._sorting import RecordSorter
 from xmlindex.partition.external.disk.plan import PAIR, QUAD, make_plan
 
@@ -75,7 +75,7 @@ class InputGraph:
             return np.column_stack([values, owners]).ravel()
 
         records = ArrayReader(QUAD, map(triples, range(0, self.node_count, step)))
-        names, file = self.sorter(PAIR), RawFile(self.disk)
+        names, file = self.sorter(PAIR), Spool(self.disk.scratch, on_disk=True)
         name_triples(self.sorted(records, QUAD), names)
         for words in names.sorted():
             file.append(words.astype(np.uint32))

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from xmlindex.partition.external.disk._files cimport RawFile
+from xmlindex.partition.external.disk._files cimport PageFile
 from xmlindex.partition.external.disk._records cimport Record, encode
 
 
@@ -11,7 +11,7 @@ cdef struct Bucket:
 
 
 cdef class Buckets:
-    cdef RawFile file
+    cdef PageFile file
     cdef object arrays
     cdef Bucket* buckets
     cdef int words, shift

@@ -14,7 +14,7 @@ import numpy as np
 cdef class Buckets:
     def __init__(self, Disk disk, int words):
         cdef Py_ssize_t i, count = len(disk.plan.windows), size = disk.page * words
-        self.file, self.words, self.shift = RawFile(disk), words, disk.plan.shift
+        self.file, self.words, self.shift = PageFile(disk), words, disk.plan.shift
         table, pages = np.empty(count * sizeof(Bucket), np.uint8), np.empty(count * size, np.uint64)
         self.arrays = [table, pages]
         self.buckets = <Bucket*>address(table, 1)

@@ -1,25 +1,19 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
+from xmlindex.base._spill cimport SpillFile
 from xmlindex.partition.external.disk._records cimport Record, decode, encode
 
 
 cdef class Disk:
-    cdef readonly object plan
-    cdef readonly int64_t bytes_read, bytes_written
-    cdef object scratch, transit_array
+    cdef readonly object plan, scratch
+    cdef object transit_array
     cdef uint8_t* transit
     cdef Py_ssize_t page
-    cdef int64_t work
 
 
-cdef class RawFile:
+cdef class PageFile(SpillFile):
     cdef Disk disk
-    cdef object handle
-    cdef int descriptor
-    cdef int64_t size
 
-    cdef int append_bytes(self, const void* data, int64_t size) except -1 nogil
-    cdef int read_bytes(self, int64_t offset, void* data, int64_t size) except -1 nogil
     cdef int append_page(
         self, const uint64_t* records, Py_ssize_t count, int words, int64_t link
     ) except -1 nogil
@@ -48,12 +42,12 @@ cdef class RecordWriter:
 
 
 cdef class PageReader(RecordReader):
-    cdef RawFile file
+    cdef PageFile file
     cdef int64_t offset, stop
 
 
 cdef class RecordFile(RecordWriter):
-    cdef RawFile file
+    cdef PageFile file
 
     cdef int append_run(self, const uint64_t* records, Py_ssize_t count) except -1 nogil
 

@@ -5,19 +5,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmlindex.base.scratch import Scratch
-from xmlindex.partition.arrays import Ids
 from xmlindex.partition.external.disk.plan import MemoryPlan
 
 class Disk:
     plan: MemoryPlan
-    bytes_read: int
-    bytes_written: int
+    scratch: Scratch
     def __init__(self, plan: MemoryPlan, scratch: Scratch) -> None: ...
-
-class RawFile:
-    def __init__(self, disk: Disk) -> None: ...
-    def append(self, values: Ids) -> None: ...
-    def read(self, start: int, stop: int) -> Ids: ...
 
 class RecordReader:
     def __iter__(self) -> Self: ...

@@ -1,20 +1,12 @@
 """Temporary files of records, and buffered readers and writers for them.
 
 A file holds pages of bit-packed records (see `_packing.h`), each with a link to the next page.
-Every byte that is read or written is counted, for the report.
-
-Every long loop of the external algorithms reads or writes pages, so Ctrl-C is checked for here.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.errno cimport EINTR, EIO, errno
 from libc.stdint cimport uint32_t
-from posix.unistd cimport pread, pwrite
 
 from xmlindex.base._buffers cimport address
-from xmlindex.partition._kernel cimport poll
-
-import os
 
 import numpy as np
 
@@ -36,7 +28,7 @@ cdef enum:
 
 
 cdef class Disk:
-    """What the files of one run share: scratch space, a memory plan, and counts of bytes."""
+    """What the files of one run share: scratch space, a memory plan, and a buffer for pages."""
 
     def __init__(self, plan, scratch):
         self.plan, self.page, self.scratch = plan, plan.page, scratch
@@ -45,51 +37,12 @@ cdef class Disk:
         self.transit = <uint8_t*>address(self.transit_array, 1)
 
 
-cdef class RawFile:
-    """An append-only temporary file with random reads. The first write creates it."""
+cdef class PageFile(SpillFile):
+    """A spill file of pages."""
 
     def __init__(self, Disk disk):
+        SpillFile.__init__(self, disk.scratch)
         self.disk = disk
-        self.descriptor = -1
-
-    def __del__(self):
-        # Frees the space as soon as the last reader is done.
-        if self.handle is not None:
-            self.handle.close()
-
-    def append(self, values):
-        """Writes 32-bit values as they are."""
-        cdef Py_ssize_t count = 0
-        cdef void* data = address(values, 4, &count)
-        self.append_bytes(data, 4 * count)
-
-    def read(self, int64_t start, int64_t stop):
-        """A slice of the values written by `append`."""
-        values = np.empty(stop - start, np.uint32)
-        self.read_bytes(4 * start, address(values, 4), 4 * (stop - start))
-        return values
-
-    cdef int append_bytes(self, const void* data, int64_t size) except -1 nogil:
-        cdef int64_t step, done = 0
-        if self.descriptor < 0:
-            with gil:
-                with self.disk.scratch.reporting():
-                    self.handle = self.disk.scratch.new_file()
-                self.descriptor = self.handle.fileno()
-        while done < size:
-            step = pwrite(self.descriptor, <char*>data + done, size - done, self.size + done)
-            done += checked(self.disk, step)
-        self.size += size
-        self.disk.bytes_written += size
-        return 0
-
-    cdef int read_bytes(self, int64_t offset, void* data, int64_t size) except -1 nogil:
-        cdef int64_t step, done = 0
-        while done < size:
-            step = pread(self.descriptor, <char*>data + done, size - done, offset + done)
-            done += checked(self.disk, step)
-        self.disk.bytes_read += size
-        return 0
 
     cdef int append_page(
         self, const uint64_t* records, Py_ssize_t count, int words, int64_t link
@@ -99,30 +52,16 @@ cdef class RawFile:
         header.size = pack(records, count, 2 * words, <uint8_t*>(header + 1))
         cdef int64_t size = sizeof(RecordPageHeader) + header.size
         header.link = self.size + size if link == FOLLOWING else link
-        return self.append_bytes(header, size)
+        return self.write_at(self.size, header, size)
 
     cdef Py_ssize_t read_page(self, int64_t* offset, uint64_t* records, int words) except -1 nogil:
         """Returns the number of records, and moves `offset` along the page's link."""
         cdef RecordPageHeader header
-        self.read_bytes(offset[0], &header, sizeof(RecordPageHeader))
-        self.read_bytes(offset[0] + sizeof(RecordPageHeader), self.disk.transit, header.size)
+        self.read_at(offset[0], &header, sizeof(RecordPageHeader))
+        self.read_at(offset[0] + sizeof(RecordPageHeader), self.disk.transit, header.size)
         unpack(self.disk.transit, header.count, 2 * words, records)
         offset[0] = header.link
         return header.count
-
-
-cdef int64_t checked(Disk disk, int64_t transferred) except -1 nogil:
-    """The bytes that a read or write moved; 0 if a signal interrupted it. Raises on an error."""
-    cdef int code = errno if transferred < 0 else EIO
-    if transferred > 0:
-        poll(&disk.work, 256 + transferred // 4)
-        return transferred
-    with gil:
-        if code != EINTR:
-            with disk.scratch.reporting():
-                raise OSError(code, os.strerror(code))
-        PyErr_CheckSignals()
-    return 0
 
 
 cdef class RecordReader:
@@ -173,7 +112,7 @@ cdef class ArrayReader(RecordReader):
 cdef class PageReader(RecordReader):
     """Reads a chain of pages, from the one at `offset` until a link to `stop`."""
 
-    def __init__(self, RawFile file, int words, int64_t offset, int64_t stop):
+    def __init__(self, PageFile file, int words, int64_t offset, int64_t stop):
         RecordReader.__init__(self, words, file.disk.page)
         self.file, self.offset, self.stop = file, offset, stop
 
@@ -214,7 +153,7 @@ cdef class RecordFile(RecordWriter):
 
     def __init__(self, Disk disk, int words):
         RecordWriter.__init__(self, disk, words, disk.page)
-        self.file = RawFile(disk)
+        self.file = PageFile(disk)
 
     cdef int append_run(self, const uint64_t* records, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t size
