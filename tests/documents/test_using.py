@@ -1,19 +1,15 @@
 """Every summary gives every query lxml's answer, and the plan says how."""
 
-import os
-
 import pytest
 
 from support.building import build
 from support.documents import PREFIXES, random_document
-from support.queries import Reference, comparable, random_query
+from support.queries import Reference, comparable, random_query, seeds
 from support.summaries import FIGURE_2, KINDS, random_twig, repetitive_document
 from xmlindex import InputError, StoreError
 from xmlindex.documents.summaries import cheapest
 from xmlindex.store.segment import packing
 
-# For a longer run, name more seeds: XMLINDEX_SEEDS=100:2000.
-SEEDS = range(*map(int, os.environ.get("XMLINDEX_SEEDS", "0:6").split(":")))
 OPTIONS = {"strict": True, "namespaces": PREFIXES}
 
 
@@ -24,7 +20,7 @@ def references(texts):
     return found
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(6))
 def test_random_twigs(seed, tmp_path, monkeypatch):
     if seed % 3 == 0:
         monkeypatch.setattr(packing, "SPLIT_FROM", 2)
@@ -55,7 +51,7 @@ def test_random_twigs(seed, tmp_path, monkeypatch):
     assert found > 8
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(6))
 def test_random_queries(seed, tmp_path):
     text = random_document(seed, 40)
     oracle = Reference(text)

@@ -1,25 +1,21 @@
 """Random queries on random documents, against lxml."""
 
-import os
-
 import numpy as np
 import pytest
 from lxml import etree
 
 from support.building import build
 from support.documents import PREFIXES, random_document
-from support.queries import Reference, comparable, random_column, random_query
+from support.queries import Reference, comparable, random_column, random_query, seeds
 from xmlindex.base import threads
 from xmlindex.documents import selections
 from xmlindex.query import groups
 from xmlindex.store.segment import packing
 
-# For a longer run, name more seeds: XMLINDEX_SEEDS=100:2000.
-SEEDS = range(*map(int, os.environ.get("XMLINDEX_SEEDS", "0:16").split(":")))
 OPTIONS = {"strict": True, "namespaces": PREFIXES}
 
 
-@pytest.fixture(params=SEEDS)
+@pytest.fixture(params=seeds(16))
 def seed(request, monkeypatch):
     """Every other seed also makes each limit so small that it is reached."""
     if request.param % 2:

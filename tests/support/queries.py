@@ -5,6 +5,7 @@ spelling a fraction.
 """
 
 import math
+import os
 import random
 
 from lxml import etree
@@ -19,6 +20,11 @@ AXES = (
 )
 WORDS = ("x", "y", "x y", "Konami", "é", "日本", " ", "", "2", "1", "007", "a", "p:a")
 COMPARISONS = ("=", "=", "=", "!=", "<", "<=", ">", ">=")
+
+
+def seeds(count):
+    """The first few seeds. For a longer run, name others: XMLINDEX_SEEDS=100:2000."""
+    return range(*map(int, os.environ.get("XMLINDEX_SEEDS", f"0:{count}").split(":")))
 
 
 def random_query(seed, depth=2, current=False):
