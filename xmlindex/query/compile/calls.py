@@ -213,6 +213,8 @@ def built_in(scope: Scope, function: Function, arguments: list[Expression]) -> E
     type = StaticType.of(types.parse_type(function.gives))
     if function.passes_items:
         given = converted[0].type
+        if function.name == "fn:distinct-values":  # In XPath it is a list, even of one value.
+            given = given._replace(most=2)
         type = StaticType(given.kinds, type.least, max(type.least, min(type.most, given.most)))
     elif function.name in _AGGREGATES and converted[0].type.only(kinds.NUMBERS | kinds.UNTYPED):
         type = type._replace(kinds=kinds.NUMBERS) if len(converted) == 1 else type

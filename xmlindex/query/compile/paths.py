@@ -138,7 +138,7 @@ def _step(scope: Scope, syntax: Syntax) -> Step:
             scope.fail("XQST0134", "XQuery has no namespace axis", syntax)
     axis = axis or {ATTRIBUTE: "attribute", NAMESPACE: "namespace"}.get(test.kind or 0, "child")
     if predicates:
-        items = StaticType(step_kinds(axis, test) or kinds.NODES)
+        items = StaticType(step_kinds(axis, test))
         checks += [predicate(scope, one, items) for one in predicates]
     step = scope.placed(Step(axis, test, checks), syntax)
     scope.steps.append(step)

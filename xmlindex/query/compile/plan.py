@@ -347,13 +347,13 @@ class Step(PlanNode):
 
 
 def step_kinds(axis: str, test: NodeTest) -> int:
-    """The kinds of node that a step can select."""
+    """The kinds of node that a step can select. One that can select none still gives a node set."""
     own = kinds.NODES if test.kind is None else 1 << test.kind
     if axis in ("attribute", "namespace"):
-        return own & (kinds.ATTRIBUTES if axis == "attribute" else kinds.NAMESPACES)
+        return kinds.ATTRIBUTES if axis == "attribute" else kinds.NAMESPACES
     if axis in ("parent", "ancestor"):
-        return own & (kinds.DOCUMENTS | kinds.ELEMENTS)
-    return own if "self" in axis else own & kinds.CONTENT
+        return own & kinds.DOCUMENTS | kinds.ELEMENTS
+    return own if "self" in axis else own & kinds.CONTENT or kinds.ELEMENTS
 
 
 class Path(Expression):
