@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from lxml import etree
 
 from support.building import build
 from support.documents import PREFIXES, random_document
-from support.queries import Reference, comparable, random_column, random_query, seeds
+from support.queries import Reference, comparable, random_column, random_query, seeds, xslt_column
 from xmlindex.base import threads
 from xmlindex.documents import selections
 from xmlindex.query import groups
+from xmlindex.query.runtime import joins
 from xmlindex.store.segment import packing
 
 OPTIONS = {"strict": True, "namespaces": PREFIXES}
@@ -22,6 +22,7 @@ def seed(request, monkeypatch):
         monkeypatch.setattr(selections, "BATCH", 5)
         monkeypatch.setattr(groups, "PAIRS_AT_ONCE", 37)
         monkeypatch.setattr(groups, "MOST_PAIRS", 2000)
+        monkeypatch.setattr(joins, "FEW_PAIRS", 0)
         monkeypatch.setattr(packing, "SPLIT_FROM", 2)
     monkeypatch.setattr(threads, "WORTHWHILE", 0 if request.param % 5 == 0 else 60)
     return request.param
@@ -62,17 +63,6 @@ def test_a_collection_answers_as_its_documents_do(seed, tmp_path):
             if sound and query.startswith("/") and isinstance(answers[0], list):
                 expected = [id for answer in answers for id in answer]
                 assert comparable(index.xpath(query, **OPTIONS)) == expected, query
-
-
-def xslt_column(text, column):
-    sheet = etree.XML(
-        """<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform"
-            xmlns:p="urn:p" xmlns:q="urn:q"><xsl:template match="/"><rows>
-        <xsl:for-each select="//*"><xsl:for-each select="."><row><xsl:value-of/></row>
-        </xsl:for-each></xsl:for-each></rows></xsl:template></xsl:stylesheet>"""
-    )
-    sheet.find(".//{*}value-of").set("select", column)
-    return [row.text or "" for row in etree.XSLT(sheet)(etree.XML(text.encode())).getroot()]
 
 
 JOINS = (

@@ -233,3 +233,15 @@ def comparable(value):
     if isinstance(value, xmlindex.NodeSet):
         return [node.id for node in value if node.kind != "document"]
     return "NaN" if isinstance(value, float) and math.isnan(value) else value
+
+
+def xslt_column(text, column):
+    """The string value of `column` for each element."""
+    sheet = etree.XML(
+        """<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform"
+            xmlns:p="urn:p" xmlns:q="urn:q"><xsl:template match="/"><rows>
+        <xsl:for-each select="//*"><xsl:for-each select="."><row><xsl:value-of/></row>
+        </xsl:for-each></xsl:for-each></rows></xsl:template></xsl:stylesheet>"""
+    )
+    sheet.find(".//{*}value-of").set("select", column)
+    return [row.text or "" for row in etree.XSLT(sheet)(etree.XML(text.encode())).getroot()]

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from xmlindex.query.catalog import IndexCatalog
 from xmlindex.query.compile.binder import Query
-from xmlindex.query.compile.plan import Join, Path, SetOperation, is_call
+from xmlindex.query.compile.join_plans import Join
+from xmlindex.query.compile.plan import Path, SetOperation, is_call
 from xmlindex.query.compile.printing import plan_lines
 from xmlindex.query.runtime.frames import Run
 

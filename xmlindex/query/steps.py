@@ -7,6 +7,7 @@ from xmlindex.store.labels import ATTRIBUTE, Label
 CHILD_AXES = ("child", "attribute", "namespace")
 DOWNWARD_AXES = ("child", "attribute", "descendant", "descendant-or-self", "self")
 SIBLING_AXES = ("following-sibling", "preceding-sibling")
+SIDEWAYS_AXES = (*SIBLING_AXES, "following", "preceding")
 REVERSE_AXES = frozenset(["ancestor", "ancestor-or-self", "preceding", "preceding-sibling"])
 AXES = REVERSE_AXES | {
     "attribute",

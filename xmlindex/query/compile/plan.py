@@ -410,23 +410,6 @@ class Filter(Expression):
         self.type, self.ordered = self.base.type._replace(least=0), self.base.ordered
 
 
-class Join(Expression):
-    """`inner[predicate]`, found by hashing or sorting, where many rows share `inner`.
-
-    The predicate is one comparison, or an `and` or `or` of equalities. The left side of each is a
-    key of the inner item, and the right side depends on the row alone.
-    """
-
-    fields = ("inner", "predicate")
-    focused = ("predicate",)
-
-    def __init__(self, inner: Expression, predicate: Expression) -> None:
-        self.inner = inner
-        self.predicate = predicate
-        self.type, self.ordered = inner.type._replace(least=0), inner.ordered
-        self.derive()
-
-
 class SimpleMap(Expression):
     """`base ! each`; or with `is_path`, `base / each` where that is no axis step."""
 

@@ -6,6 +6,7 @@ from typing import Any
 from xmlindex.base.text import shortened
 from xmlindex.query.compile import clauses, plan
 from xmlindex.query.compile.binder import Query
+from xmlindex.query.compile.join_plans import Beside, Join
 from xmlindex.query.compile.plan import PlanNode
 from xmlindex.query.items.atomic import string_of
 from xmlindex.query.values.comparisons import Rules
@@ -40,7 +41,8 @@ def _lines(top: PlanNode, depth: int) -> Iterator[str]:
             mark = mark or _sharing(node)
         if (line := _as_plain_path(node)) is None:
             line = _title(node)
-            waiting += ((child, depth + 1) for child in reversed(node.children()))
+            children = node.children()[: -1 if type(node) is Beside else None]
+            waiting += ((child, depth + 1) for child in reversed(children))
         yield "  " * min(depth, _DEEPEST) + line + mark
 
 
@@ -90,9 +92,10 @@ def _title(node: Any) -> str:
             return str(node.operator)
         case plan.Arithmetic():
             return shortened(" ".join(node.operators), 60)
-        case plan.Join():
-            is_sorted = getattr(node.predicate, "operator", "=") not in ("=", "and", "or")
-            return "sort join" if is_sorted else "hash join"
+        case Join():
+            return "hash join" if node.with_operator("=", "or", "!=") else "sort join"
+        case Beside():
+            return f"those on the {node.axis} axis"
         case plan.SimpleMap():
             return "for each item"
         case clauses.OrderBy(limit=int()):

@@ -20,7 +20,8 @@ from xmlindex.query.items import kinds
 from xmlindex.query.items.names import OUTPUT, XQUERY
 from xmlindex.query.syntax.tree import Syntax, Token
 from xmlindex.query.values.content import Copying
-from xmlindex.query.values.ordering import documents_of
+from xmlindex.query.values.ordering import documents_of, require_documents
+from xmlindex.query.values.rows import Value
 
 # The error for declaring each setting twice.
 _REPEATED = {
@@ -122,7 +123,7 @@ class Declarations:
         start = Global(".", ANY, START if external else None)
         start.declared = None if type is None else types.bind_type(scope, type)
         documents = Global("/", StaticType(kinds.DOCUMENTS))
-        documents.default = Call("#root", documents_of, [GlobalReference(start)], documents.type)
+        documents.default = Call("#root", _documents, [GlobalReference(start)], documents.type)
         scope.start = start, documents
         self.globals.append(start)
         return start
@@ -190,3 +191,7 @@ class Declarations:
         scope.functions[resolved, len(parameters)] = function
         self.functions.append(function)
         return function
+
+
+def _documents(nodes: Value) -> Value:
+    return require_documents(documents_of(nodes), "XPDY0050")

@@ -176,9 +176,7 @@ class Frame:
         """What `make()` gave the last time that these variables, and `also`, were the same."""
         values = [self.get(bit) for bit in _bits(uses)] + list(also)
         known = self.run.memo.get(key)
-        if known is None or any(
-            a is not b and a != b for a, b in zip(known[0], values, strict=True)
-        ):
+        if known is None or not all(map(_is_same, known[0], values)):
             known = self.run.memo[key] = values, make()
         return known[1]
 
@@ -295,6 +293,10 @@ class Frame:
                 continue
             yield part, result
             start += part.size
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    return one is other or (not isinstance(one, np.ndarray) and bool(one == other))
 
 
 def held(value: Value, whatever_its_form: bool = False) -> Value:

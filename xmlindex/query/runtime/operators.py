@@ -8,6 +8,7 @@ from xmlindex.base.arrays import Ints
 from xmlindex.errors import QueryError
 from xmlindex.query.codes import error
 from xmlindex.query.compile.plan import (
+    DOCUMENT,
     START,
     START_DOCUMENTS,
     Arithmetic,
@@ -24,18 +25,25 @@ from xmlindex.query.compile.plan import (
     Truth,
 )
 from xmlindex.query.functions.context import Caller
-from xmlindex.query.items.kinds import ANYTHING
+from xmlindex.query.items.kinds import ANYTHING, DOCUMENTS
 from xmlindex.query.runtime.frames import Frame, Run, evaluates, held
 from xmlindex.query.values.arithmetic import calculate
 from xmlindex.query.values.columns import Scalars, merged
 from xmlindex.query.values.comparisons import Rules, compare, compare_values
 from xmlindex.query.values.conversions import coerce
 from xmlindex.query.values.lazy import concatenated
+from xmlindex.query.values.ordering import require_documents
 from xmlindex.query.values.rows import Value
 
 evaluates(Constant)(lambda constant, _: constant.value)
 evaluates(Reference)(lambda reference, frame: frame.get(reference.variable.bit))
-evaluates(Focus)(lambda focus, frame: frame.get(focus.part))
+
+
+@evaluates(Focus)
+def _focus(focus: Focus, frame: Frame) -> Value:
+    value = frame.get(focus.part)
+    is_slash = focus.part == DOCUMENT and focus.type.only(DOCUMENTS)
+    return require_documents(value, "XPDY0050") if is_slash else value
 
 
 @evaluates(GlobalReference)

@@ -129,6 +129,9 @@ def _distributes(each: Expression) -> bool:
 @evaluates(SimpleMap)
 def _simple_map(node: SimpleMap, frame: Frame) -> Value:
     base = frame.evaluate(node.base)
+    is_sorted = node.each.ordered or not (node.is_path and node.each.type.kinds & kinds.NODES)
+    if isinstance(base, Nodes) and is_sorted:
+        return frame.bind({ITEM: base}).evaluate(node.each)
     if frame.size > 1:
         if not frame.shares(node.each.uses & ~FOCUS) or node.each.uses & CREATES:
             base = base.broadcast(frame.size)

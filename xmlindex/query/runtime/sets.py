@@ -18,10 +18,10 @@ from xmlindex.query.compile.shapes import as_window, literal_number, skip_then_a
 from xmlindex.query.items.atomic import is_number, to_double
 from xmlindex.query.runtime.conditions import Conditions
 from xmlindex.query.runtime.frames import Frame
-from xmlindex.query.runtime.steps import handle_groups, step_from_each
+from xmlindex.query.runtime.steps import step_from_each
 from xmlindex.query.source import Choice, S, Source, Window
 from xmlindex.query.steps import CHILD_AXES, SIBLING_AXES
-from xmlindex.query.values.columns import Nodes
+from xmlindex.query.values.columns import Nodes, handle_groups
 from xmlindex.query.values.rows import Items
 
 _NEAREST_AXES = (*SIBLING_AXES, "ancestor")

@@ -10,19 +10,11 @@ from xmlindex.query.runtime.filters import filtered
 from xmlindex.query.runtime.frames import Frame
 from xmlindex.query.source import Candidates, Source
 from xmlindex.query.steps import REVERSE_AXES
-from xmlindex.query.values.columns import Nodes, handles_of, of_nodes
-from xmlindex.query.values.rows import Value
+from xmlindex.query.values.columns import Nodes, handle_groups, of_nodes
+from xmlindex.query.values.rows import Repeated, Value
 
 # Given a source and a frame of one row: a function that keeps the nodes that satisfy some terms.
 Refiner = Callable[[Source[Any], Frame], Callable[[Sequence[Expression], Any], Any]]
-
-
-def handle_groups(value: Value) -> Groups:
-    """The handles of each row, of a value whose nodes are all of one source."""
-    groups = value.groups
-    return Groups(
-        groups.sizes, lambda rows, ranks: handles_of(value.fetch(groups.take(rows, ranks)))
-    )
 
 
 def step_from_each(nodes: Nodes, step: Step, frame: Frame, refiner: Refiner) -> Value:
@@ -54,7 +46,10 @@ def follow(value: Value, steps: Sequence[Step], frame: Frame, refiner: Refiner) 
     """What `steps` select from each row's nodes, which are all of `value.source`."""
     source, count = value.source, len(value)
     assert source is not None
-    for step in steps:
+    for place, step in enumerate(steps):
+        if isinstance(value, Repeated) and frame.size == 1:
+            base, places = value.compacted
+            return follow(base, steps[place:], frame, refiner).at(places).broadcast(count)
         nodes = value.items()
         if not len(nodes):
             break

@@ -231,6 +231,14 @@ def handles_of(items: Items) -> Ints:
     return nodes.handles if isinstance(nodes, Nodes) else NO_INTS
 
 
+def handle_groups(value: Value) -> Groups:
+    """The handles of each row, of a value whose nodes are all of one source."""
+    groups = value.groups
+    return Groups(
+        groups.sizes, lambda rows, ranks: handles_of(value.fetch(groups.take(rows, ranks)))
+    )
+
+
 def array_of(value: Value) -> Array:
     """The array of a value that the engine itself made of `Scalars`."""
     assert isinstance(value, Scalars)

@@ -1,11 +1,10 @@
-"""The inner side of a join, prepared for probing. Members are the places of inner items."""
+"""The inner side of a join on equalities. Members are the places of inner items."""
 
 from typing import Protocol
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Floats, Ints, distinct, firsts, joined, offsets_of
-from xmlindex.base.caching import cached_property
+from xmlindex.base.arrays import Array, Ints, firsts, joined, offsets_of
 from xmlindex.base.scratch import Scratch, Spool, release
 from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.query.groups import Groups
@@ -117,35 +116,3 @@ def _end_to_end(parts: list[Groups]) -> Groups:
         return members
 
     return Groups(np.sum([part.sizes for part in parts], axis=0), take)
-
-
-class SortedTable:
-    """Members by their smallest key."""
-
-    def __init__(self, members: Ints, keys: Floats) -> None:
-        owners, places = distinct(members)
-        least = np.full(len(owners), np.nan)
-        np.fmin.at(least, places, keys)
-        order = least.argsort(kind="stable")[: np.count_nonzero(least == least)]
-        self._keys, self._members = least[order], owners[order]
-
-    def count_below(self, limits: Floats, or_equal: bool) -> Ints:
-        counts = self._keys.searchsorted(limits, "right" if or_equal else "left")
-        return np.where(limits == limits, counts, 0)
-
-    @cached_property
-    def _earliest(self) -> Ints:
-        return np.minimum.accumulate(self._members)
-
-    def smallest(self, counts: Ints) -> Groups:
-        """For each row, so many members with the smallest keys, in the order of the members."""
-
-        def take(rows: Ints, ranks: Ints) -> Ints:
-            if not ranks.any():
-                return self._earliest[counts[rows] - 1]
-            found, order = np.empty(len(rows), np.int64), rows.argsort(kind="stable")
-            for own in np.split(order, np.flatnonzero(firsts(rows[order]))[1:]):
-                found[own] = np.sort(self._members[: counts[rows[own[0]]]])[ranks[own]]
-            return found
-
-        return Groups(counts, take)

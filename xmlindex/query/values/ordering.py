@@ -1,16 +1,22 @@
 """Document order across sources, and the operators on sets of nodes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, distinct, firsts, joined
 from xmlindex.query.codes import error
+from xmlindex.query.groups import Groups
 from xmlindex.query.items.composite import describe
-from xmlindex.query.values.columns import Nodes, chained, scattered
+from xmlindex.query.source import Source
+from xmlindex.query.values.columns import Nodes, chained, handle_groups, of_nodes, scattered
 from xmlindex.query.values.lazy import Selected
-from xmlindex.query.values.rows import Items, Value, flat
+from xmlindex.query.values.merging import located, united, without
+from xmlindex.query.values.rows import Items, Value, flat, shared_rows
 from xmlindex.store.labels import DOCUMENT
+
+_MANY = 64  # nodes in a row, on average
 
 
 def node_parts(
@@ -67,6 +73,10 @@ def combine(operator: str, values: Sequence[Value]) -> Value:
             source, source.union(sets) if operator == "union" else source.intersection(sets)
         )
     count = max(map(len, values))
+    if source and count > 1 and len(values) == 2 and values[1].source is source:
+        sizes = [value.sizes.mean() for value in values]
+        if max(sizes) > _MANY > min(sizes):
+            return _with_few(operator, source, values, sizes[0] > sizes[1])
     values = [value.broadcast(count) for value in values]
     columns = [value.items() for value in values]
     items, rows = chained(columns), joined([value.owners() for value in values])
@@ -78,8 +88,28 @@ def combine(operator: str, values: Sequence[Value]) -> Value:
     return _sorted(count, rows, items, keys)
 
 
+def _with_few(
+    operator: str, source: Source[Any], values: Sequence[Value], large_first: bool
+) -> Value:
+    """`combine` for two values, of which one is not listed for each row."""
+    count, sides = max(map(len, values)), []
+    for base, places in map(shared_rows, values):
+        ordered = in_document_order(base, operator)
+        sides.append(
+            handle_groups((ordered if places is None else ordered.at(places)).broadcast(count))
+        )
+    large, small = sides if large_first else sides[::-1]
+    if operator == "union":
+        return of_nodes(source, united(large, small, source.order))
+    if operator == "except" and large_first:
+        return of_nodes(source, without(large, small, source.order))
+    rows, members = small.pairs()
+    kept = located(large, rows, members, source.order)[1] == (operator == "intersect")
+    return of_nodes(source, Groups.from_pairs(count, rows[kept], members[kept]))
+
+
 def documents_of(nodes: Value) -> Value:
-    """`/` from each row's nodes."""
+    """The roots of each row's nodes."""
     if isinstance(nodes, Selected):
         return Selected(nodes.source, nodes.source.documents_of(nodes.nodes))
     items = nodes.items()
@@ -88,7 +118,7 @@ def documents_of(nodes: Value) -> Value:
         for places, part in node_parts(items, "XPTY0020", "/")
     ]
     roots = scattered(len(items), parts) if parts else items
-    return require_documents(in_document_order(flat(nodes.sizes, roots)), "XPDY0050")
+    return in_document_order(flat(nodes.sizes, roots))
 
 
 def require_documents(roots: Value, code: str) -> Value:

@@ -264,6 +264,10 @@ class Repeated(Value):
     def at(self, rows: Ints) -> Value:
         return self if len(self) == 1 else Repeated(self.base, self.rows[rows])
 
+    def mapped(self, change: Callable[[Items], Items]) -> Value:
+        base, places = self.compacted
+        return Repeated(base.mapped(change), places)
+
     @cached_property
     def compacted(self) -> tuple[Value, Ints]:
         """Each row of `base` that is in use, once; and where each row of this value is there."""

@@ -1,43 +1,56 @@
 """Find the predicates that compare a key of shared items with a value of the row."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+from xmlindex.query.compile.join_plans import Beside, Join
 from xmlindex.query.compile.plan import (
     CREATES,
+    DOCUMENT,
     FOCUS,
     ITEM,
     NAME,
+    ONE_NODE,
     Comparison,
     Expression,
     Filter,
-    Join,
+    Focus,
     Logic,
     Path,
     Step,
-    all_of,
     conjuncts,
+    is_focus,
     is_positional,
     path,
 )
 from xmlindex.query.compile.rewrites.loops import Loops, is_shared, visit_children
+from xmlindex.query.compile.shapes import cannot_fail
 from xmlindex.query.items import kinds
-from xmlindex.query.steps import CHILD_AXES
+from xmlindex.query.steps import ANY_NODE, CHILD_AXES, SIBLING_AXES, SIDEWAYS_AXES
 
-_Split = tuple[list[Expression], Expression, list[Expression]]
+
+class _Split(NamedTuple):
+    """A step's predicates: those that need no row, the join's terms, and the positional rest."""
+
+    before: list[Expression]
+    terms: list[Expression]
+    keyed: list[int]
+    later: list[Expression]
+
+    def join(self, inner: Expression, written: Expression) -> Expression:
+        return Join(inner, self.terms, self.keyed, self.later).changed(place=written.place)
 
 
 def find_joins(plan: Expression, varying: int, is_tree: bool) -> Expression:
     def visit(node: Any, loops: Loops) -> Any:
         node = visit_children(node, loops, visit)
         if type(node) is Path:
-            return _in_path(node, loops, is_tree) or node
+            return (is_tree and _beside(node, loops)) or _in_path(node, loops, is_tree) or node
         if type(node) is Filter:
             for depth in range(len(loops), 0, -1):
                 split = _split(node.predicates, _varying(loops[depth - 1 :]))
-                if split and is_shared(
-                    inner := _filtered(node.base, split[0]), loops[:depth], is_tree
-                ):
-                    return _filtered(_join(inner, split[1], node), split[2])
+                inner = Filter(node.base, split.before) if split and split.before else node.base
+                if split and is_shared(inner, loops[:depth], is_tree):
+                    return split.join(inner, node)
         return node
 
     return visit(plan, (varying,) if varying else ())  # type: ignore[no-any-return]
@@ -51,18 +64,6 @@ def _varying(loops: Loops) -> int:
     return found & ~FOCUS
 
 
-def _filtered(
-    base: Expression, predicates: list[Expression], among_siblings: bool = False
-) -> Expression:
-    return Filter(base, predicates, among_siblings) if predicates else base
-
-
-def _join(inner: Expression, predicate: Expression, written: Expression) -> Expression:
-    join = Join(inner, predicate)
-    join.place = written.place
-    return join
-
-
 def _in_path(node: Path, loops: Loops, is_tree: bool) -> Expression | None:
     for depth in range(len(loops), 0, -1):
         outer = _varying(loops[depth - 1 :])
@@ -70,36 +71,50 @@ def _in_path(node: Path, loops: Loops, is_tree: bool) -> Expression | None:
         if place is None or (split := _split(node.steps[place].predicates, outer)) is None:
             continue
         step: Step = node.steps[place]
-        before, predicate, after = split
-        positional = any(map(is_positional, after))
-        if positional and not (is_tree and step.axis in CHILD_AXES):
+        if split.later and not (is_tree and step.axis in CHILD_AXES):
             continue
-        inner = path(node.origin, [*node.steps[:place], step.changed(predicates=before)])
+        inner = path(node.origin, [*node.steps[:place], step.changed(predicates=split.before)])
         if is_shared(inner, loops[:depth], is_tree) and not inner.uses & outer:
-            found = _filtered(_join(inner, predicate, node), after, among_siblings=positional)
+            found = split.join(inner, node).changed(among_siblings=True)
             rest = path(found, node.steps[place + 1 :])
             return (type(rest) is Path and _in_path(rest, loops, is_tree)) or rest
     return None
 
 
+def _beside(node: Path, loops: Loops) -> Expression | None:
+    """A first step like `preceding::a[@id = $ref]`, as a join with all such nodes on any side."""
+    step, item = node.steps[0], node.origin
+    if step.axis not in SIDEWAYS_AXES or not is_focus(item, ITEM) or item.type.most > 1:
+        return None
+    split = _split(step.predicates, _varying(loops))
+    if split is None or any(map(is_positional, split.before)):
+        return None
+    if step.axis in SIBLING_AXES:
+        inner = Path(item, [Step("parent", ANY_NODE), Step("child", step.test, split.before)])
+    else:
+        inner = Path(Focus(DOCUMENT, ONE_NODE), [Step("descendant", step.test, split.before)])
+    found = Beside(
+        split._replace(later=[]).join(inner, node), split.later, node.changed(steps=[step])
+    )
+    return path(found.changed(place=node.place), node.steps[1:])
+
+
 def _split(predicates: list[Expression], outer: int) -> _Split | None:
-    """The predicates that need no row, the join's own, and the rest."""
+    """`outer` are the variables that differ from row to row. None if no term can be joined on."""
     first = next((at for at, one in enumerate(predicates) if one.uses & outer), len(predicates))
     stop = next((at for at in range(first, len(predicates)) if is_positional(predicates[at])), None)
-    terms = [term for one in predicates[first:stop] for term in conjuncts(one)]
-    lead = next((at for at, term in enumerate(terms) if term.uses & outer), 0)
-    keyed = {at: key for at, term in enumerate(terms) if (key := _as_key(term, outer))}
-    equal: dict[int, Expression] = {
-        at: key for at, key in keyed.items() if type(key) is Comparison and key.operator == "="
-    }
-    # Failing equalities, an `or` of them is more selective than an inequality.
-    chosen = equal or dict(sorted(keyed.items(), key=lambda pair: type(pair[1]) is not Logic)[:1])
-    if not chosen:
+    early, terms, keyed = [], list[Expression](), []
+    for term in (term for one in predicates[first:stop] for term in conjuncts(one)):
+        if not term.uses & outer and (not terms or cannot_fail(term)):
+            early.append(term)
+            continue
+        key = _as_key(term, outer)
+        keyed += [len(terms)] * (key is not None)
+        terms.append(key or term)
+    if not keyed:
         return None
-    rest = [term for at, term in enumerate(terms) if at >= lead and at not in chosen]
-    later = [] if stop is None else predicates[stop:]
-    before = predicates[:first] + [Logic("and", terms[:lead])] * bool(lead)
-    return before, all_of(list(chosen.values())), [Logic("and", rest)] * bool(rest) + later
+    before = predicates[:first] + [Logic("and", early)] * bool(early)
+    return _Split(before, terms, keyed, [] if stop is None else predicates[stop:])
 
 
 def _as_key(term: Expression, outer: int) -> Expression | None:
@@ -108,7 +123,7 @@ def _as_key(term: Expression, outer: int) -> Expression | None:
         keys = [_as_key(part, outer) for part in term.terms]
         equal = [key for key in keys if type(key) is Comparison and key.operator == "="]
         return Logic("or", list(equal)) if len(equal) == len(keys) else None
-    if type(term) is not Comparison or term.operator == "!=" or term.uses & CREATES:
+    if type(term) is not Comparison or term.uses & CREATES:
         return None
     if (term.left.type.kinds | term.right.type.kinds) == kinds.BOOLEANS or (
         term.rules.is_xpath_1 and (term.left.type.kinds | term.right.type.kinds) & kinds.BOOLEANS

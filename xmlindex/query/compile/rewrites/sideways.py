@@ -3,42 +3,30 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from xmlindex.query.compile.clauses import Flwor, Let
 from xmlindex.query.compile.plan import (
-    DOCUMENT,
-    FOCUS,
-    INTEGER,
     ITEM,
     ONE_NODE,
     Call,
     Comparison,
-    Constant,
     Expression,
     Filter,
     Focus,
-    Logic,
     Path,
     Reference,
     SetOperation,
-    StaticType,
-    Step,
+    SimpleMap,
+    Truth,
     is_focus,
     path,
 )
 from xmlindex.query.compile.scope import Scope
 from xmlindex.query.compile.shapes import as_window, at_position
-from xmlindex.query.functions.sequences import count
 from xmlindex.query.items import kinds
 from xmlindex.query.source import LAST
-from xmlindex.query.steps import ANY_NODE, DOWNWARD_AXES, SIBLING_AXES
-from xmlindex.query.values.columns import Scalars, chained
+from xmlindex.query.steps import DOWNWARD_AXES, SIBLING_AXES, SIDEWAYS_AXES
 from xmlindex.query.values.comparisons import Rules
-from xmlindex.query.values.ordering import order_keys
 from xmlindex.query.values.rows import Value
-
-_SIDEWAYS = (*SIBLING_AXES, "following", "preceding")
 
 
 def shorten(node: Any, scope: Scope) -> Any:
@@ -47,9 +35,10 @@ def shorten(node: Any, scope: Scope) -> Any:
         return node.mapped(_up_to_first)
     if type(node) is Filter and type(node.base) is SetOperation and node.base.operator == "union":
         return _first_of_each(node)
-    if type(node) is Comparison and node.operator == "=" and node.rules is not Rules.VALUE:
-        return _by_counting(node, scope) or _by_counting(node.mirrored(), scope) or node
-    return node
+    if type(node) is Comparison and node.operator != "!=" and node.rules is not Rules.VALUE:
+        found = _by_existence(node, scope) or _by_existence(node.mirrored(), scope)
+        return node if found is None else found.mapped(partial(shorten, scope=scope), ["result"])
+    return _from_focus(node) if type(node) is Path else node
 
 
 def _up_to_first(nodes: Expression) -> Expression:
@@ -81,54 +70,28 @@ def _first_of_each(node: Filter) -> Filter:
     return node.changed(base=node.base.mapped(lambda term: Call("#slice", run, [term], term.type)))
 
 
-def _by_counting(comparison: Comparison, scope: Scope) -> Expression | None:
-    """`x = preceding::a/b` as: more `a[b = x]` come before this node than are its ancestors.
-
-    All `a[b = x]` are a join, and those before a node are counted by bisection.
-    """
+def _by_existence(comparison: Comparison, scope: Scope) -> Expression | None:
+    """`x = preceding::a/b` as `let $key := x return exists(preceding::a[b = $key])`, a join."""
     left, right = comparison.left, comparison.right
-    if type(right) is not Path or not is_focus(right.origin, ITEM) or right.origin.type.most > 1:
+    if type(right) is not Path or right.origin.type.most > 1:
         return None
     step, *rest = right.steps
-    if step.axis not in _SIDEWAYS or step.positional or not left.uses & FOCUS:
+    if step.axis not in SIDEWAYS_AXES or step.positional or not left.uses & right.origin.uses:
         return None
-    if step.axis not in SIBLING_AXES and not scope.kinds_seen.isdisjoint(("element", "computed")):
-        return None  # A constructed tree may have no document node.
     if left.type.kinds & kinds.BOOLEANS or any(one.axis not in DOWNWARD_AXES for one in rest):
         return None
-    item, wanted = right.origin, scope.new_variable("key", left.type)
-    key = comparison.changed(left=path(Focus(ITEM, ONE_NODE), rest), right=Reference(wanted))
-
-    def matching(origin: Expression, *axes: str) -> Expression:
-        last = step.changed(axis=axes[-1], predicates=[*step.predicates, key])
-        return Path(origin, [*(Step(axis, ANY_NODE) for axis in axes[:-1]), last])
-
-    relatives: Expression = Constant(0)
-    if step.axis in SIBLING_AXES:
-        matches = matching(item, "parent", "child")
-    else:
-        matches = matching(Focus(DOCUMENT, StaticType(kinds.DOCUMENTS, 1, 1)), "descendant")
-        own = matching(item, "ancestor" if step.axis == "preceding" else "descendant")
-        relatives = Call("fn:count", count, [own], INTEGER)
-    run = partial(_count_beside, step.axis.startswith("following"))
-    more = Comparison(
-        ">", Call("#count-beside", run, [matches, item], INTEGER), relatives, Rules.VALUE
-    )
-    # An attribute has no siblings, though its parent has children.
-    has_any = Path(item, [step.changed(predicates=[])])
-    return Logic("and", [has_any, Flwor([Let(wanted, left)], more)])
+    wanted = scope.new_variable("key", left.type)
+    key = comparison.changed(left=Reference(wanted), right=path(Focus(ITEM, ONE_NODE), rest))
+    matches = right.changed(steps=[step.changed(predicates=[*step.predicates, key])])
+    return Flwor([Let(wanted, left)], Truth(matches))
 
 
-def _count_beside(after: bool, matches: Value, nodes: Value) -> Value:
-    """How many of each row's matches, in document order, come before or after its node."""
-    rows = max(len(matches), len(nodes))
-    matches, own = matches.broadcast(rows), nodes.broadcast(rows).items()
-    low, high = np.zeros(rows, np.int64), matches.sizes.copy()
-    while len(unsure := np.flatnonzero(low < high)):
-        middle = (low[unsure] + high[unsure]) // 2
-        keys = order_keys(
-            chained([matches.fetch(matches.groups.take(unsure, middle)), own[unsure]])
-        )
-        before = (np.less_equal if after else np.less)(keys[: len(unsure)], keys[len(unsure) :])
-        low[unsure[before]], high[unsure[~before]] = middle[before] + 1, middle[~before]
-    return Scalars(matches.sizes - low if after else low)
+def _from_focus(node: Path) -> Expression:
+    """`$x/../a[...]` as `$x ! ../a[...]`, in which form the siblings are known to be shared."""
+    origin, axis = node.origin, node.steps[0].axis
+    if origin.type.most > 1 or not origin.ordered or is_focus(origin, ITEM):
+        return node
+    if axis not in ("parent", "ancestor", *SIDEWAYS_AXES) or not any(s.uses for s in node.steps):
+        return node
+    each = SimpleMap(origin, node.changed(origin=Focus(ITEM, origin.type.item)), is_path=True)
+    return each.changed(place=node.place)
