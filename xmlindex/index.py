@@ -173,6 +173,7 @@ class Index:
         document: str | None = None,
         limit: int | None = None,
         allow_files: Folder | Iterable[Folder] | None = None,
+        base_uri: str | None = None,
         memory: int | str = DEFAULT_MEMORY,
         tmp: Folder | None = None,
     ) -> "Sequence":
@@ -183,15 +184,22 @@ class Index:
         >>> list(index.xquery(query, variables={"y": 1816}))
         ['Emma', 'Pride and Prejudice']
 
-        The query may read files only inside `allow_files`. A sort, a grouping or a join that
-        outgrows its share of `memory` spills to files in `tmp`.
+        The query may read files only inside `allow_files`. Their names are relative to `base_uri`,
+        or else to the current folder. A sort, a grouping or a join that outgrows its share of
+        `memory` spills to files in `tmp`.
         """
         from xmlindex.base.flags import check_work
         from xmlindex.sequence import Sequence
 
         check_work({"memory": memory, "jobs": 1, "tmp": tmp})
         prepared = self._session.prepare(
-            query, variables, namespaces, strict, is_xquery=True, allow_files=allow_files
+            query,
+            variables,
+            namespaces,
+            strict,
+            is_xquery=True,
+            allow_files=allow_files,
+            base_uri=base_uri,
         )
         return Sequence(self._session, prepared, using, document, limit, Limits(memory, tmp))
 
@@ -220,11 +228,18 @@ class Index:
         strict: bool = False,
         xquery: bool = False,
         allow_files: Folder | Iterable[Folder] | None = None,
+        base_uri: str | None = None,
     ) -> list[str]:
         """A sentence for each name in the query that the index does not hold, with near ones."""
         from xmlindex.query.hints import absent_names
 
         prepared = self._session.prepare(
-            query, variables, namespaces, strict, is_xquery=xquery, allow_files=allow_files
+            query,
+            variables,
+            namespaces,
+            strict,
+            is_xquery=xquery,
+            allow_files=allow_files,
+            base_uri=base_uri,
         )
         return absent_names(self._catalog, prepared.query)

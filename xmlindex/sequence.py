@@ -121,7 +121,7 @@ class Sequence(Held):
         raise IndexError(f"there is no item {place} in a sequence of {len(self)}")
 
     @property
-    def output_options(self) -> dict[str, str]:
+    def output_options(self) -> dict[str, Any]:
         """The serialisation parameters that the query declares, such as `method`."""
         return dict(self._query.output)
 
@@ -132,23 +132,29 @@ class Sequence(Held):
         """
         return b"".join(self._serialized(method)).decode(errors="surrogatepass")
 
-    def _serialized(self, method: str | None) -> Iterator[bytes]:
-        from xmlindex.query.serialization import serialize
+    def _serialized(self, method: str | None, is_encoded: bool = False) -> Iterator[bytes]:
+        from xmlindex.query.serialization.methods import serialize
+        from xmlindex.query.serialization.parameters import Parameters
 
-        parameters = self._query.output | ({} if method is None else {"method": method})
+        settings = self._query.output | ({} if method is None else {"method": method})
         with self._session.guard():
-            return self._guarded(serialize(self._as_value(), parameters))
+            pieces = serialize(self._as_value(), parameters := Parameters.of(settings))
+        if is_encoded:
+            from xmlindex.query.serialization.characters import encoded
+
+            pieces = encoded(pieces, parameters)
+        return self._guarded(pieces)
 
     def export(self, format: str | None = None) -> Iterator[bytes]:
         """What `xmlindex xquery` prints, in pieces of UTF-8: a line for each item.
 
         `format` is `xml`, `text` or `json`. Without it, a query that declares output options gets
-        `serialize`, and any other `xml`.
+        `serialize` in the encoding that those name, and any other `xml`.
         """
         from xmlindex.output.sequences import item_lines
 
         if format is None and self._query.output:
-            return self._serialized(None)
+            return self._serialized(None, is_encoded=True)
         return self._guarded(item_lines(self._value, format or "xml"))
 
     def explain(self) -> "Plan":

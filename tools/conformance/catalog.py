@@ -17,6 +17,8 @@ _SATISFIED = {
         "infoset-dtd",
         "non_unicode_codepoint_collation",
         "simple-uca-fallback",
+        "olson-timezone",
+        "collection-stability",
         "non_empty_sequence_collection",
         "arbitraryPrecisionDecimal",
     },
@@ -24,6 +26,7 @@ _SATISFIED = {
     "xsd-version": {"1.1"},
     "language": {"en"},
     "default-language": {"en"},
+    "format-integer-sequence": set("Αα١①⑴⒈"),
     "limits": {"year_lt_0"},
     "unicode-normalization-form": {"NFD", "NFKD", "NFKC"},
 }
@@ -34,14 +37,21 @@ class Environment(NamedTuple):
     folder: Path  # that its files are relative to
 
 
+class Module(NamedTuple):
+    uri: str
+    file: Path
+    location: str | None  # that stands for the file after `at`
+
+
 class Case(NamedTuple):
     set: str
     name: str
     query: str
     environment: Environment | None
-    modules: list[tuple[str, Path]]
+    modules: list[Module]
     result: Element
     file: Path  # of its set
+    lacks: str | None  # the dependency that rules it out, if one does
 
 
 def _read(path: Path) -> Element:
@@ -61,6 +71,14 @@ def _holds(dependency: Element) -> bool:
     return wanted != offered.isdisjoint(dependency.get("value", "").split())
 
 
+def _described(dependency: Element) -> str:
+    type, value = dependency.get("type"), dependency.get("value", "")
+    if type == "spec":
+        return "an earlier XQuery" if "XQ" in value else "XPath alone"
+    absent = "no " * (dependency.get("satisfied") == "false")
+    return absent + (value if type == "feature" else f"{type} {value}")
+
+
 def set_files(suite: Path) -> dict[str, Path]:
     sets = _read(suite / "catalog.xml").findall("test-set")
     files = {one.get("name", ""): suite / one.get("file", "") for one in sets}
@@ -68,7 +86,7 @@ def set_files(suite: Path) -> dict[str, Path]:
 
 
 def cases(suite: Path, name: str, path: Path) -> Iterator[Case]:
-    """The cases of one set that apply to XQuery 3.1 without schemas."""
+    """The cases of one set. Those that lack nothing apply to XQuery 3.1 without schemas."""
     root = _read(path)
     known = _environments(_read(suite / "catalog.xml"), suite) | _environments(root, path.parent)
     for case in root.findall("test-case"):
@@ -83,14 +101,17 @@ def cases(suite: Path, name: str, path: Path) -> Iterator[Case]:
         needs_schema = environment is not None and any(
             source.get("validation") in ("strict", "lax") for source in environment.element
         )
-        if needs_schema or not all(map(_holds, own + outer)):
-            continue
+        unmet = sorted(
+            (d for d in own + outer if not _holds(d)), key=lambda d: d.get("type") != "spec"
+        )
+        lacks = _described(unmet[0]) if unmet else "a validated document" if needs_schema else None
         test, result = case.find("test"), case.find("result")
         assert test is not None and result is not None
         query = test.text or ""
-        if "file" in test.attrib:
+        if "file" in test.attrib and not lacks:
             query = (path.parent / test.attrib["file"]).read_text(encoding="utf-8-sig")
         modules = [
-            (m.attrib["uri"], path.parent / m.attrib["file"]) for m in case.findall("module")
+            Module(m.attrib["uri"], path.parent / m.attrib["file"], m.get("location"))
+            for m in case.findall("module")
         ]
-        yield Case(name, case.attrib["name"], query, environment, modules, result[0], path)
+        yield Case(name, case.attrib["name"], query, environment, modules, result[0], path, lacks)

@@ -29,7 +29,7 @@ def _run_set(
     with TemporaryDirectory() as folder:
         runner = Runner(suite, Path(folder))
         for case in cases(suite, *entry):
-            if not fnmatch(case.name, pattern):
+            if case.lacks or not fnmatch(case.name, pattern):
                 continue
             signal.alarm(_SECONDS)
             try:
@@ -38,7 +38,7 @@ def _run_set(
                 where = traceback.extract_tb(error.__traceback__)[-1]
                 failure = f"CRASH {error!r:.200} at {Path(where.filename).name}:{where.lineno}"
             signal.alarm(0)
-            query = " ".join(case.query.split())[-300:]
+            query = " ".join(case.query.split())[-400:]
             outcomes.append((case.set, case.name, failure and f"{failure}\n    {query}"))
         runner.close()
     return outcomes
@@ -50,12 +50,19 @@ def main() -> int:
     parser.add_argument("sets", nargs="*", default=["*"], help="globs for the sets to run")
     parser.add_argument("--case", default="*", help="a glob for the cases to run")
     parser.add_argument("--failures", action="store_true", help="print each failure")
+    parser.add_argument(
+        "--ruled-out", action="store_true", help="count the cases that do not apply"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
     suite = options.suite.resolve()
     chosen = [
         e for e in set_files(suite).items() if any(fnmatch(e[0], glob) for glob in options.sets)
     ]
+    if options.ruled_out:
+        lacking = Counter(case.lacks for entry in chosen for case in cases(suite, *entry))
+        print("\n".join(f"{count:6,} {what or 'apply'}" for what, count in lacking.most_common()))
+        return 0
     failed, total = Counter[str](), 0
     with get_context("spawn").Pool(options.jobs) as pool:
         for outcomes in pool.imap(partial(_run_set, suite, options.case), chosen):

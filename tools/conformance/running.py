@@ -9,16 +9,18 @@ from xml.etree.ElementTree import Element
 from lxml import etree
 
 import xmlindex
-from conformance.catalog import Case, Environment
+from conformance.catalog import Case
+from conformance.environments import Setting
 
-# Declarations that an environment asks for go after this.
-_VERSION = re.compile(r"(?s)(?:\s|\(:.*?:\))*xquery\s+(?:version|encoding)[^;]*;|")
+_ERRORS = "Q{http://www.w3.org/2005/xqt-errors}"
 _SAME_ITEMS = """let $expected := ({}) return count($result) = count($expected) and (
     every $item in $result satisfies
     count($result[deep-equal(., $item)]) = count($expected[deep-equal(., $item)]))"""
+_SAME_VALUE = """let $expected := ({}) return $result instance of xs:anyAtomicType
+    and ($result = $expected or ($result ne $result and $expected ne $expected))"""
 _CHECKS = {
     "assert": "boolean(({}))",
-    "assert-eq": "let $e := ({}) return $result eq $e or ($result ne $result and $e ne $e)",
+    "assert-eq": _SAME_VALUE,
     "assert-deep-eq": "deep-equal($result, ({}))",
     "assert-permutation": _SAME_ITEMS,
     "assert-type": "$result instance of {}",
@@ -45,7 +47,9 @@ class Runner:
         """Why the case fails; None if it passes."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xmlindex.XMLIndexWarning)
-            index, query, options = self._prepared(case)
+            setting = Setting(case, self.suite)
+            index = self._index(setting.indexed)
+            query, options = setting.query(self.folder), setting.options(index, self.folder)
             result: Any
             try:
                 result = index.xquery(query, **options)
@@ -68,55 +72,6 @@ class Runner:
             self.indexes[files] = xmlindex.build(inputs, path, allow_files=self.suite, jobs=1)
         return self.indexes[files]
 
-    def _prepared(self, case: Case) -> tuple[xmlindex.Index, str, dict[str, Any]]:
-        settings, folder = case.environment or Environment(Element("none"), self.suite)
-        sources = {one: (folder / one.attrib["file"]).resolve() for one in settings.iter("source")}
-        index = self._index(tuple(dict.fromkeys(sources.values())))
-        namespaces = {one.attrib["prefix"]: one.attrib["uri"] for one in settings.iter("namespace")}
-        query, variables, context, prolog = case.query, {}, "no document", ""
-        for source, path in sources.items():
-            if source.get("role") == ".":
-                context = str(path)
-            elif source.get("role"):
-                variables[source.attrib["role"][1:]] = index.xpath("/", document=str(path))
-        for parameter in settings.iter("param"):
-            variables[parameter.attrib["name"]] = index.xquery(parameter.get("select", "()"))
-        # The suite gives its files web addresses, and xmlindex reads only local ones.
-        for named in settings.findall("source") + settings.findall("resource"):
-            if "uri" in named.attrib:
-                query = query.replace(
-                    named.attrib["uri"], str((folder / named.attrib["file"]).resolve())
-                )
-        for uri, path in case.modules:
-            imported = (
-                rf"""(import\s+module\s+(?:namespace\s+\S+\s*=\s*)?["']{re.escape(uri)}["'])\s*;"""
-            )
-            query = re.sub(imported, rf'\1 at "{path}";', query)
-        for item in settings.iter("context-item"):
-            prolog += f"declare context item := {item.attrib['select']};"
-        prolog = _declarations(settings, case) + prolog
-        version = _VERSION.match(query)
-        assert version is not None
-        query = query[: version.end()] + prolog + query[version.end() :]
-        options = {"variables": variables, "namespaces": namespaces, "strict": True}
-        return index, query, options | {"document": context, "allow_files": self.suite}
-
-
-def _declarations(settings: Element, case: Case) -> str:
-    base = next((one.attrib["uri"] for one in settings.iter("static-base-uri")), case.file.as_uri())
-    is_used = re.search("base-uri|resolve-uri|doc|unparsed-text|import", case.query)
-    prolog = ""
-    if is_used and base != "#UNDEFINED" and not re.search(r"declare\s+base-uri", case.query):
-        prolog = f'declare base-uri "{base}";'
-    for format in settings.iter("decimal-format"):
-        name = format.get("name")
-        prolog += f"declare decimal-format {name}" if name else "declare default decimal-format"
-        for key, value in format.attrib.items():
-            escaped = "".join(f"&#{ord(character)};" for character in value)
-            prolog += f' {key}="{escaped}"' if key != "name" else ""
-        prolog += ";"
-    return prolog
-
 
 def _only_serialises(assertion: Element) -> bool:
     return any(part.tag == "assert-serialization-error" for part in assertion.iter())
@@ -135,12 +90,15 @@ class _Judge:
             text = (self.folder / assertion.attrib["file"]).read_text(encoding="utf-8-sig")
         if kind in ("all-of", "any-of"):
             return (all if kind == "all-of" else any)(map(self.passes, assertion))
-        if kind == "not":
-            return not self.passes(assertion[0])
-        wanted = assertion.get("code", "").rpartition("}")[2]
+        wanted = assertion.get("code", "").removeprefix(_ERRORS)
         if isinstance(self.result, xmlindex.QueryError):
-            return "error" in kind and wanted in ("*", (self.result.code or "").rpartition("}")[2])
+            return "error" in kind and wanted in ("*", self.result.code)
         try:
+            if kind == "not":
+                # A result that cannot be written must not pass for one that lacks some text.
+                if assertion.find(".//serialization-matches") is not None:
+                    self.result.serialize()
+                return not self.passes(assertion[0])
             return kind != "error" and self._holds(kind, text, assertion)
         except xmlindex.QueryError as error:
             return kind == "assert-serialization-error" and wanted in ("*", error.code)
@@ -158,12 +116,15 @@ class _Judge:
         if kind == "assert-string-value":
             found = self._ask("string-join(for $item in $result return string($item), ' ')")
             if assertion.get("normalize-space") == "true":
-                return found.split() == text.split()
+                return re.findall("[^ \t\r\n]+", found) == re.findall("[^ \t\r\n]+", text)
             return bool(found == text)
         if kind == "assert-xml":
             ignore = assertion.get("ignore-prefixes") == "true"
             written = self.index.xquery("$result", variables={"result": self.result}).serialize()
-            return _canonical(written, ignore) == _canonical(text, ignore)
+            # White space around the expected markup may be only the layout of its file.
+            text = re.sub(r"(?s)^\s*<\?xml\s.*?\?>\s*", "", text)
+            forms = [text, text.strip()] if re.fullmatch(r"(?s)\s*<.*>\s*", text) else [text]
+            return _canonical(written, ignore) in [_canonical(form, ignore) for form in forms]
         written = self.result.serialize()
         flags = assertion.get("flags", "")
         return kind == "serialization-matches" and self._ask(
@@ -172,12 +133,8 @@ class _Judge:
 
 
 def _canonical(markup: str, ignore_prefixes: bool) -> Any:
-    markup = re.sub(r"^\s*<\?xml\s.*?\?>\s*", "", markup, flags=re.DOTALL)
-    markup = markup.strip() if re.fullmatch(r"(?s)\s*<.*>\s*", markup) else markup
     try:
-        root = etree.fromstring(
-            f"<root>{markup}</root>", etree.XMLParser(huge_tree=True, recover=True)
-        )
+        root = etree.fromstring(f"<root>{markup}</root>", etree.XMLParser(huge_tree=True))
         if ignore_prefixes:
             return etree.canonicalize(root, rewrite_prefixes=True, with_comments=True)
     except (etree.XMLSyntaxError, ValueError):

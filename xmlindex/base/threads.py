@@ -39,6 +39,12 @@ class Task(Generic[Result]):
         del self._work  # its arguments may be large
         self._running.release()
 
+    def has_ended(self, seconds: float) -> bool:
+        """Wait up to so long for the call to end."""
+        if has_ended := self._running.acquire(timeout=seconds):
+            self._running.release()
+        return has_ended
+
     def result(self) -> Result:
         """Wait for the call to end. Returns what it returned, or raises what it raised."""
         with self._running:
@@ -121,6 +127,8 @@ class _ThreadState(threading.local):
     is_map_helper = False
     # A list for each thread that waits for this one, which is not empty once that has given up.
     waiters: tuple[list[bool], ...] = ()
+    # On a thread of `in_new_thread`: has the outermost of the threads that wait for it run a task.
+    delegate: Callable[[Task[Any]], None] | None = None
 
 
 _state = _ThreadState()
@@ -149,10 +157,25 @@ def _helping(work: Callable[[], Result], given_up: list[bool]) -> Callable[[], R
 
 def in_new_thread(work: Callable[[], Result]) -> Result:
     """Call `work` on a thread of its own, and wait for it."""
+    from queue import SimpleQueue
+
     given_up: list[bool] = []
+    errands: SimpleQueue[Task[Any] | None] = SimpleQueue()
+    delegate = _state.delegate or errands.put
+
+    def run() -> Result:
+        _state.delegate = delegate
+        try:
+            return work()
+        finally:
+            errands.put(None)
+
     with ThreadPool(1, "stack") as pool:
         try:
-            return pool.submit(_helping(work, given_up)).result()
+            task = pool.submit(_helping(run, given_up))
+            for errand in iter(errands.get, None):
+                errand.run()
+            return task.result()
         except BaseException as error:
             given_up.append(True)
             # The frames of a deep recursion would otherwise pile up in the traceback.
@@ -163,13 +186,20 @@ class _Declined(BaseException):
     """Hands an item of `adaptive_map` back to the thread that called it."""
 
 
-def require_callers_thread() -> None:
-    """Call this before work that holds the GIL and may never end, as a regular expression may.
+def on_callers_thread(work: Callable[[], Result]) -> Result:
+    """Call work that holds the GIL and may never end, as a regular expression may.
 
     Such work sees signals only on the main thread, and elsewhere would keep it from seeing them.
     """
     if _state.is_map_helper:
         raise _Declined
+    if _state.delegate is None:
+        return work()
+    errand = Task(lambda: on_callers_thread(work))
+    _state.delegate(errand)
+    while not errand.has_ended(seconds=0.1):
+        check_wanted()
+    return errand.result()
 
 
 def adaptive_map(

@@ -54,6 +54,10 @@ def xquery(
     text = _read(file) if file is not None else query or ""
     with Index(index) as opened:
         bindings = _bindings(namespaces, variables, strict)
+        if file not in (None, "-"):
+            from pathlib import Path
+
+            bindings["base_uri"] = Path(os.path.abspath(file)).as_uri()
         _answer(opened, text, format, explain, bindings, scope, output, force)
 
 

@@ -69,6 +69,7 @@ class Session:
         is_xquery: bool = False,
         for_rows: bool = False,
         allow_files: Folder | Iterable[Folder] | None = None,
+        base_uri: str | None = None,
     ) -> Prepared:
         """Compile a query, or find its plan among those of the last few."""
         self.catalog.snapshot.require_open()
@@ -86,6 +87,7 @@ class Session:
             tuple((name, value.type) for name, value in given.items()),
             for_rows,
             tuple(map(os.path.realpath, folders)),
+            base_uri or "",
         )
         query = self._plans.get((text, options))
         if query is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from xmlindex.base.stack import with_room
 from xmlindex.query.compile import calls, operators, paths
@@ -45,7 +45,7 @@ class Query(NamedTuple):
     static: StaticContext
     # The other parts of the plan, by title: the bodies of functions, and the values of variables.
     declarations: dict[str, Expression]
-    output: dict[str, str]  # the serialisation parameters that it declares
+    output: dict[str, Any]  # the serialisation parameters that it declares
 
 
 class Binder(Scope):
@@ -85,16 +85,22 @@ def compile_query(text: str, options: Options, target: Target) -> Query:
         from xmlindex.query.compile.clauses import bits
         from xmlindex.query.compile.prolog import Declarations
 
-        prolog = Declarations(scope)
-        output = prolog.output
-        for variable in prolog.globals:
-            if variable.default is not None:
-                variable.default = rewrite(variable.default, scope)
-                declarations[f"variable ${variable.name}"] = variable.default
-        for function in prolog.functions:
-            assert function.body is not None
-            function.body = rewrite(function.body, scope, bits(function.parameters))
-            declarations[f"function {function.name}#{len(function.parameters)}"] = function.body
+        main, libraries = Declarations(scope), []
+        if main.imports:
+            from xmlindex.query.compile.modules import bind_libraries
+
+            libraries = bind_libraries(main)
+        main.bind_bodies()
+        output = main.output
+        for prolog in *libraries, main:
+            for variable in prolog.globals:
+                if variable.default is not None:
+                    variable.default = rewrite(variable.default, prolog.scope)
+                    declarations[f"variable ${variable.name}"] = variable.default
+            for function in prolog.functions:
+                assert function.body is not None
+                function.body = rewrite(function.body, prolog.scope, bits(function.parameters))
+                declarations[f"function {function.name}#{len(function.parameters)}"] = function.body
     else:
         scope.focus = StaticType(kinds.NODES, 1, 1) if options.for_rows else StaticType(kinds.NODES)
     assert module.body is not None, "the prolog refuses a library"

@@ -9,6 +9,7 @@ from xmlindex.query.compile import operators, paths, types
 from xmlindex.query.compile.clauses import DeclaredCall, Definition, FunctionLookup, Lambda
 from xmlindex.query.compile.plan import (
     ANY,
+    CREATES,
     CURRENT,
     DOCUMENT,
     FOCUS,
@@ -29,7 +30,9 @@ from xmlindex.query.compile.plan import (
 )
 from xmlindex.query.compile.scope import Scope
 from xmlindex.query.functions import library
+from xmlindex.query.functions.context import Caller
 from xmlindex.query.functions.library import Function
+from xmlindex.query.functions.modules import built_in_names
 from xmlindex.query.items import atomic, kinds
 from xmlindex.query.items.composite import SequenceType
 from xmlindex.query.items.names import CODEPOINT_COLLATION, FN, XS, QName
@@ -55,6 +58,7 @@ _OUT_OF_SCOPE = {"transform": "FOXT0001", "load-xquery-module": "FOQM0006"}
 _FOCUS_PARTS = {"position": POSITION, "last": SIZE, "current": CURRENT}
 _ON_NAMES = ("fn:name", "fn:local-name", "fn:namespace-uri")
 _AGGREGATES = ("fn:sum", "fn:avg", "fn:min", "fn:max")
+_REORDERING = ("fn:reverse", "fn:data", "fn:sort")
 _TAKES_NODES = (*_ON_NAMES, "fn:count", "fn:sum")  # in XPath 1.0
 
 # Makes the plan for a call from its arguments.
@@ -135,8 +139,7 @@ def _refuse(
 
 def function_names() -> set[str]:
     """The built-in functions, as a query would write them."""
-    names = {function.name.removeprefix("fn:") for function in library.all_functions()}
-    return names | {*_INTRINSIC, *(f"xs:{type}" for type in atomic.TYPES)}
+    return built_in_names() | {*_INTRINSIC, *(f"xs:{type}" for type in atomic.TYPES)}
 
 
 def _intrinsic(scope: Scope, name: str, arguments: list[Expression]) -> Expression:
@@ -220,9 +223,22 @@ def built_in(scope: Scope, function: Function, arguments: list[Expression]) -> E
         type = type._replace(kinds=kinds.NUMBERS) if len(converted) == 1 else type
     static = scope.static if function.context else None
     result = Call(function.name, function.run, converted, type, static, function.creates)
-    keeps_order = function.passes_items and function.name not in ("fn:reverse", "fn:data")
+    if function.calls is not None and _may_create(arguments[function.calls]):
+        run = partial(_once_for_each_row, function.run)
+        result = Call(function.name, run, converted, type, scope.static, True)
+    keeps_order = function.passes_items and function.name not in _REORDERING
     result.ordered = function.name == "fn:collection" or (keeps_order and converted[0].ordered)
     return result
+
+
+def _may_create(function: Expression) -> bool:
+    """Whether a call of this function item may give new nodes."""
+    return not isinstance(function, Lambda) or bool(function.body.uses & CREATES)
+
+
+def _once_for_each_row(run: Callable[..., Value], caller: Caller, *values: Value) -> Value:
+    """Rows must not share new nodes, even if they share all the arguments."""
+    return run(values[0].broadcast(caller.rows), *values[1:])
 
 
 def named(scope: Scope, local: str, arguments: list[Expression]) -> Expression:

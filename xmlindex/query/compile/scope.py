@@ -38,6 +38,7 @@ class Options(NamedTuple):
     variables: tuple[tuple[str, StaticType], ...] = ()  # that the caller gives
     for_rows: bool = False  # a table's column, evaluated for each of many nodes
     allowed_folders: tuple[str, ...] = ()
+    base_uri: str = ""
 
 
 class Target(NamedTuple):
@@ -56,7 +57,9 @@ class Scope(ABC):
         self.is_xquery = options.dialect is Dialect.XQUERY
         self.is_strict = options.dialect is Dialect.XPATH_1
         known = {"xml": PREDECLARED["xml"]} if self.is_strict else PREDECLARED
-        self.static = StaticContext(options.dialect, known | dict(options.namespaces))
+        self.static = StaticContext(
+            options.dialect, known | dict(options.namespaces), options.base_uri
+        )
         self.settings: dict[str, str] = {}  # of the prolog, such as "boundary-space"
         self.variables: dict[QName, Variable | Global] = {}
         self.functions: dict[tuple[QName, int], Any] = {}  # the Definition of each declared one

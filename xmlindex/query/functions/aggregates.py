@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, firsts
+from xmlindex.base.arrays import Ints, distinct, firsts
 from xmlindex.errors import QueryError
 from xmlindex.query.codes import error
 from xmlindex.query.functions.library import vector
@@ -117,8 +117,10 @@ def _extremes(greatest: bool, items: Items, starts: Ints) -> Items:
     choose = np.maximum if greatest else np.minimum
     if isinstance(items, Scalars):
         return Scalars(choose.reduceat(items.array, starts))
-    if isinstance(items, Texts):
-        best = choose.reduceat(items.strings.ranks() * len(items) + np.arange(len(items)), starts)
+    ordinals = items.ordinals()
+    if isinstance(items, Texts) or ordinals is not None:
+        ranks = items.strings.ranks() if ordinals is None else distinct(ordinals)[1]  # type: ignore[attr-defined]
+        best = choose.reduceat(ranks * len(items) + np.arange(len(items)), starts)
         return items[best % len(items)]
     return _each_run(items, starts, partial(extreme, greatest=greatest))
 

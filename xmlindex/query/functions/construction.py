@@ -9,7 +9,7 @@ from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller, StaticContext
 from xmlindex.query.functions.strings import string_join
 from xmlindex.query.items import atomic
-from xmlindex.query.items.casting import WHITE_SPACE, collapsed, parse_qname
+from xmlindex.query.items.casting import WHITE_SPACE, collapsed, parse_eqname
 from xmlindex.query.items.composite import describe
 from xmlindex.query.items.names import XMLNS, QName
 from xmlindex.query.items.nodes import Subtree
@@ -65,13 +65,9 @@ def node_label(kind: int, name: QName, static: StaticContext) -> Label:
 
 def _computed_label(kind: int, name: Any, static: StaticContext) -> Label:
     if isinstance(name, str) and atomic.type_of(name) is not atomic.ANY_URI:
-        text, name = name.strip(WHITE_SPACE), None
-        if text.startswith("Q{") and text.count("{") == 1:
-            uri, _, local = text[2:].partition("}")
-            name = QName(collapsed(uri), local) if is_name(local) else None
-        else:
-            prefixes = static.namespaces if kind == ELEMENT else static.namespaces | {"": ""}
-            name = parse_qname(text, prefixes, "XQDY0074")
+        text = name.strip(WHITE_SPACE)
+        prefixes = static.namespaces if kind == ELEMENT else static.namespaces | {"": ""}
+        name = parse_eqname(text, prefixes, "XQDY0074")
         if name is None:
             raise error("XQDY0074", f"{text!r} is not an XML name", "put such text in an attribute")
     elif not isinstance(name, QName):

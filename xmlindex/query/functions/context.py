@@ -19,8 +19,8 @@ class StaticContext(NamedTuple):
     copying: Copying = Copying()
     # What the direct constructors around this place declare.
     written_namespaces: tuple[tuple[str, str], ...] = ()
-    # The properties that each `declare decimal-format` sets; None names the default format.
-    decimal_formats: dict[QName | None, dict[str, str]] = {}  # noqa: RUF012
+    # The DecimalFormat of each `declare decimal-format`; None names the default format.
+    decimal_formats: dict[QName | None, Any] = {}  # noqa: RUF012
 
 
 class DynamicContext(Protocol):

@@ -1,4 +1,4 @@
-"""The index's documents, by name: collection() and doc()."""
+"""Documents by name: collection() gives the index's, and doc() one of those or a file."""
 
 import re
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints, joined
 from xmlindex.base.text import did_you_mean, shortened
+from xmlindex.errors import QueryError
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller, DynamicContext
 from xmlindex.query.functions.library import scalar, vector
@@ -78,12 +79,32 @@ def doc(caller: Caller, name: str | None) -> NodeItem | None:
     if len(found) > 1:
         advice = "give more of the name, or use collection() for all of them"
         raise error("FODC0002", f"{len(found):,} documents are named {name!r}", advice)
-    if not found:
-        hint = did_you_mean(name, names) if len(names) < _MOST_SUGGESTED_FROM else None
-        raise error("FODC0002", f"the index has no document {shortened(name, 80)!r}", hint)
-    return NodeItem(caller.run.source, found[0])
+    if found:
+        return NodeItem(caller.run.source, found[0])
+    if caller.run.allowed_folders:
+        return _from_file(caller, name)
+    near = did_you_mean(name, names) if len(names) < _MOST_SUGGESTED_FROM else None
+    hint = near or "`uri-collection()` lists its documents; to read a file, add --allow-files"
+    raise error("FODC0002", f"the index has no document {shortened(name, 80)!r}", hint)
+
+
+def _from_file(caller: Caller, reference: str) -> NodeItem:
+    """Each file is parsed once in a run, so that it gives the same nodes each time."""
+    from xmlindex.query.functions.files import allowed_path
+    from xmlindex.query.functions.xml_input import parse_file
+
+    memo, folders = caller.run.memo, caller.run.allowed_folders
+    path = allowed_path(reference, caller.static.base_uri, folders, "FODC0002")
+    if ("file", path) not in memo:
+        memo.setdefault(("file", path), parse_file(path))
+    return NodeItem(memo["file", path], 0)
 
 
 @scalar("fn:doc-available", "xs:string?", gives="xs:boolean", context=True)
 def doc_available(caller: Caller, name: str | None) -> bool:
-    return name is not None and len(_by_name(caller.run).get(name, ())) == 1
+    if name is not None and not caller.run.allowed_folders:
+        return len(_by_name(caller.run).get(name, ())) == 1
+    try:
+        return doc(caller, name) is not None
+    except QueryError:
+        return False

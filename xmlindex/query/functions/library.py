@@ -3,7 +3,7 @@
 A *vector* function takes and returns a `Value`, so it sees a whole batch at once. A *scalar* one is
 called for each row with Python objects: an item or None for a parameter of at most one item, and
 a list for any other. It returns the same forms. Either way the arguments have been converted to
-the declared types.
+the declared types. Each function's name must also be listed in modules.py.
 
     @scalar("fn:reverse-string", "xs:string?", gives="xs:string")
     def reverse_string(text: str | None) -> str:
@@ -14,16 +14,19 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from xmlindex.base.arrays import Ints
 from xmlindex.base.threads import check_wanted
+from xmlindex.query.functions.modules import modules_of
 from xmlindex.query.groups import require_text_room
 from xmlindex.query.items.names import PREDECLARED
 from xmlindex.query.values.columns import Objects, Texts, of_lists
-from xmlindex.query.values.rows import Repeated, Value
+from xmlindex.query.values.rows import Flat, Items, Repeated, Value
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# A module is imported only if those before it lack the function, so the commonest come first.
-MODULES = ("sequences", "strings", "aggregates", "nodes", "numbers", "documents", "regex")
+_PREFIXES = {PREDECLARED[prefix]: prefix for prefix in ("fn", "math", "map", "array")}
 
 
 class Function(NamedTuple):
@@ -42,16 +45,19 @@ class Function(NamedTuple):
     creates: bool = False
     # Whether it gives only items of its first argument, and so has their type.
     passes_items: bool = False
+    # The place of the argument that is a function whose results it gives, which may be new nodes.
+    calls: int | None = None
 
 
-_functions: dict[tuple[str, str], list[Function]] = {}
+_functions: dict[str, list[Function]] = {}
 
 
 def find(uri: str, local: str, arity: int) -> Function | None:
     """The function of this name that a call with `arity` arguments means."""
-    for module in MODULES:
+    name = f"{_PREFIXES.get(uri)}:{local}"
+    for module in modules_of(name.removeprefix("fn:")):
         import_module(f"{__package__}.{module}")
-        for function in _functions.get((uri, local), ()):
+        for function in _functions[name]:
             if arity in arities(function):
                 return function
     return None
@@ -63,18 +69,11 @@ def arities(function: Function) -> range:
     return range(fewest, 1 << 62 if function.name == "fn:concat" else most + 1)
 
 
-def all_functions() -> list[Function]:
-    find("", "", 0)
-    return [function for versions in _functions.values() for function in versions]
-
-
 def vector(name: str, *parameters: str, gives: str, **options: Any) -> Callable[[F], F]:
     """Declare a function on batches. The options are the fields of `Function`."""
 
     def declare(run: F) -> F:
-        prefix, local = name.split(":")
-        function = Function(name, parameters, gives, run, **options)
-        _functions.setdefault((PREDECLARED[prefix], local), []).append(function)
+        _functions.setdefault(name, []).append(Function(name, parameters, gives, run, **options))
         return run
 
     return declare
@@ -108,16 +107,14 @@ def for_each_row(
     context: bool = False,
     creates: bool = False,
 ) -> Callable[..., Value]:
-    """A scalar function as a vector one. A string that repeats in a batch is passed once."""
+    """A scalar function as a vector one. A value that repeats in a batch is passed once."""
 
     def run(*given: Any) -> Value:
         caller, values = given[:context], list(given[context:])
         varying = [place for place, value in enumerate(values) if len(value) > 1]
         places = None
-        if len(varying) == 1 and not creates and isinstance(texts := values[varying[0]], Texts):
-            strings, places = texts.strings.distinct()
-            require_text_room(int(strings.sizes.sum()), len(texts))
-            values[varying[0]] = Texts(strings, texts.type)
+        if len(varying) == 1 and not creates:
+            values[varying[0]], places = distinct_rows(values[varying[0]])
         count = caller[0].rows if creates and context else max(map(len, values), default=1)
         columns = [
             _arguments(value, is_single) * (count // len(value))
@@ -137,6 +134,30 @@ def for_each_row(
         return result if places is None else result.at(places)
 
     return run
+
+
+def distinct_rows(value: Value) -> tuple[Value, Ints | None]:
+    """The distinct rows and each row's place among them, where those are cheap to find."""
+    if isinstance(value, Repeated):
+        return value.compacted
+    if not isinstance(value, Items | Flat) or value.sizes.max() > 1:
+        return value, None
+    items = value.items()
+    if isinstance(items, Texts):
+        strings, places = items.strings.distinct()
+        require_text_room(int(strings.sizes.sum()), len(value))
+        items = Texts(strings, items.type)
+    elif (codes := items.identities()) is not None:
+        _, examples, places = np.unique(codes, return_index=True, return_inverse=True)
+        items = items[examples]
+    else:
+        return value, None
+    if isinstance(value, Items):
+        return items, places
+    # The empty rows share a last one.
+    every = np.full(len(value), len(items))
+    every[value.exist()] = places
+    return Flat(np.append(items.sizes, 0), items), every
 
 
 def _arguments(value: Value, is_single: bool) -> list[Any]:

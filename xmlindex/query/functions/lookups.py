@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.arrays import Ints
+from xmlindex.base.stack import with_room
 from xmlindex.base.text import counted
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller
 from xmlindex.query.functions.library import for_each_row
 from xmlindex.query.items.atomic import string_of
 from xmlindex.query.items.composite import ArrayItem, FunctionItem, MapItem, describe, map_key
+from xmlindex.query.items.kinds import ANYTHING
+from xmlindex.query.items.types import ANY_SEQUENCE, CoercedFunction
 from xmlindex.query.values.columns import Objects, merged, of_lists
+from xmlindex.query.values.conversions import coerce
 from xmlindex.query.values.records import ArrayColumn, StructColumn
 from xmlindex.query.values.rows import Items, Value, flat
 
@@ -26,6 +30,10 @@ def new_struct(keys: tuple[str, ...], *values: Value) -> Value:
 def new_map(*parts: Value) -> Value:
     """The keys, and then as many values."""
     size = len(parts) // 2
+    if size == 1:
+        keys, values = (part.broadcast(max(map(len, parts))) for part in parts)
+        entries = zip(keys.items().tolist(), values.lists(), strict=True)
+        return Objects([MapItem({map_key(entry[0]): entry}) for entry in entries])
 
     def one(*row: Any) -> MapItem:
         found = MapItem.of(zip(row[:size], row[size:], strict=True))
@@ -99,31 +107,54 @@ def require_arity(function: FunctionItem, count: int, code: str = "XPTY0004") ->
 
 
 def call(caller: Caller, functions: Value, *arguments: Value) -> Value:
-    """Call each row's function. Rows whose functions have one body are evaluated together."""
+    return applied(functions, list(arguments), caller.rows)
+
+
+def applied(functions: Value, arguments: list[Value], count: int) -> Value:
+    """Call the function of each of `count` rows. Those with one body are evaluated together."""
     items = functions.items().tolist()
+    if len(items) == 1:
+        return _applied_alike(items, arguments, count)
     families: dict[Hashable, list[int]] = {}
     for row, function in enumerate(items):
         families.setdefault(function.family, []).append(row)
     parts: list[tuple[Ints, Value]] = []
-    for family, places in families.items():
-        members = [items[row] for row in places]
-        rows = np.array(places) if len(items) > 1 else np.arange(caller.rows)
-        own = list(arguments) if len(families) == 1 else [value.at(rows) for value in arguments]
-        for function in members if family is None else members[:1]:
-            require_arity(function, len(arguments))
-        if family is not None:
-            parts.append((rows, members[0].apply(members, own, len(rows))))
-            continue
-        run = for_each_row(lambda f, *row: f.call(*row), [True] + [False] * len(own), False)
-        parts.append((rows, run(Objects(members), *own)))
-    return merged(caller.rows, parts)
+    for places in families.values():
+        rows = np.array(places)
+        own = arguments if len(families) == 1 else [value.at(rows) for value in arguments]
+        parts.append((rows, _applied_alike([items[row] for row in places], own, len(rows))))
+    return merged(count, parts)
+
+
+def _applied_alike(members: list[Any], arguments: list[Value], count: int) -> Value:
+    """The same for functions of one family."""
+    first = members[0]
+    for function in members if first.family is None else [first]:
+        require_arity(function, len(arguments))
+    if first.family is None:
+        run = for_each_row(lambda f, *row: f.call(*row), [True] + [False] * len(arguments), False)
+        return run(Objects(members), *arguments)
+    if not isinstance(first, CoercedFunction | PartialFunction):
+        return first.apply(members, arguments, count)  # type: ignore[no-any-return]
+    inner = Objects([function.function for function in members])
+    if isinstance(first, PartialFunction):
+        rest, columns = iter(arguments), zip(*(one.fixed for one in members), strict=True)
+        given = [next(rest) if column[0] is None else of_lists(column) for column in columns]
+        return with_room(applied, inner, given, count)
+    given = [
+        coerce(value, type, "an argument", ANYTHING)
+        for value, type in zip(arguments, first.parameters or (), strict=True)
+    ]
+    result = with_room(applied, inner, given, count)
+    return coerce(result, first.result or ANY_SEQUENCE, "a function's result", ANYTHING)
 
 
 class PartialFunction(FunctionItem):
     """A function with some of its arguments fixed. The others are None."""
 
     def __init__(self, function: FunctionItem, fixed: list[list[Any] | None]) -> None:
-        self._function, self._fixed = function, fixed
+        self.function, self.fixed = function, fixed
+        self.family = tuple(value is None for value in fixed)
         self.arity, self.result = fixed.count(None), function.result
         if function.parameters is not None:
             own = zip(function.parameters, fixed, strict=True)
@@ -131,7 +162,7 @@ class PartialFunction(FunctionItem):
 
     def call(self, *arguments: list[Any]) -> list[Any]:
         rest = iter(arguments)
-        return self._function.call(*(next(rest) if one is None else one for one in self._fixed))
+        return self.function.call(*(next(rest) if one is None else one for one in self.fixed))
 
 
 def apply_partially(is_open: list[bool], functions: Value, *arguments: Value) -> Value:

@@ -136,6 +136,14 @@ def parse_qname(text: str, namespaces: Mapping[str, str], code: str = "FONS0004"
     return QName(namespaces.get(prefix, ""), local, prefix)
 
 
+def parse_eqname(text: str, namespaces: Mapping[str, str], code: str) -> QName | None:
+    """The same, where the name may also be written `Q{uri}local`."""
+    if not text.startswith("Q{") or text.count("{") > 1:
+        return parse_qname(text, namespaces, code)
+    uri, _, local = text[2:].partition("}")
+    return QName(collapsed(uri), local) if is_name(local) else None
+
+
 def _converted(item: Any, source: AtomicType, target: AtomicType) -> Any:
     """A cast between two types of which neither is a string."""
     if isinstance(item, int | float | Decimal):

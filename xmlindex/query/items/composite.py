@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
+from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted
 from xmlindex.query.codes import error
 from xmlindex.query.items import atomic
@@ -51,15 +52,11 @@ class FunctionItem(ABC):
     arity = 1
     parameters: list[SequenceType] | None = None
     result: SequenceType | None = None
-    # Functions with the same one, if any, can be called in one batch by the first one's `apply`.
+    # Functions with the same one, if any, can be called in one batch.
     family: Hashable = None
 
     @abstractmethod
     def call(self, *arguments: list[Any]) -> list[Any]: ...
-
-    def call_each(self, *columns: list[list[Any]]) -> list[list[Any]]:
-        """Many calls at once, which is far quicker for a function that a query defines."""
-        return list(map(self.call, *columns))
 
     def __repr__(self) -> str:
         return f"{self.name or '(anonymous-function)'}#{self.arity}"
@@ -90,26 +87,82 @@ def map_key(item: Any) -> Hashable:
     return sort_key(item, for_order=False), getattr(item, "timezone", 0) is None
 
 
+Entry = tuple[Any, list[Any]]  # a key and its value
+Entries = dict[Hashable, Entry]  # by `map_key`
+
+
 class MapItem(FunctionItem):
     """A map. It keeps its entries in the order in which they were added."""
 
-    def __init__(self, entries: dict[Hashable, tuple[Any, list[Any]]]) -> None:
-        self.entries = entries  # each (key, value), by `map_key`
+    def __init__(self, entries: Entries) -> None:
+        self.entries = entries
 
     @classmethod
-    def of(cls, pairs: Iterable[tuple[Any, list[Any]]]) -> "MapItem":
+    def of(cls, pairs: Iterable[Entry]) -> "MapItem":
         """Of two equal keys, the later counts."""
-        return cls({map_key(key): (key, value) for key, value in pairs})
+        return MapItem({map_key(key): (key, value) for key, value in pairs})
 
-    def __iter__(self) -> Iterator[tuple[Any, list[Any]]]:
+    @property
+    def size(self) -> int:
+        return len(self.entries)
+
+    def __iter__(self) -> Iterator[Entry]:
         return iter(self.entries.values())
 
+    def _entry(self, code: Hashable) -> Entry | None:
+        return self.entries.get(code)
+
+    def __contains__(self, key: Any) -> bool:
+        return self._entry(map_key(key)) is not None
+
     def get(self, key: Any) -> list[Any]:
-        entry = self.entries.get(map_key(key))
+        entry = self._entry(map_key(key))
         return [] if entry is None else entry[1]
+
+    def changed(self, pairs: Iterable[tuple[Any, list[Any] | None]]) -> "MapItem":
+        """A copy with these entries put in, or removed where the value is None."""
+        result = self._draft()
+        for key, value in pairs:
+            code = map_key(key)
+            result.growth += (value is not None) - (result._entry(code) is not None)
+            result.changes[code] = None if value is None else (key, value)
+        return result if len(result.changes) ** 2 < len(result.base) else MapItem(result.entries)
+
+    def _draft(self) -> "_ChangedMap":
+        return _ChangedMap(self.entries, {}, 0)
 
     def call(self, *arguments: list[Any]) -> list[Any]:
         return self.get(_one_key(arguments[0]))
+
+
+class _ChangedMap(MapItem):
+    """Another map's entries, and a few changes to them.
+
+    There are fewer changes than the square root of the size, and so that is what one more costs.
+    """
+
+    def __init__(self, base: Entries, changes: dict[Hashable, Entry | None], growth: int) -> None:
+        self.base, self.changes, self.growth = base, changes, growth
+
+    @cached_property
+    def entries(self) -> Entries:  # type: ignore[override]
+        entries = self.base.copy()
+        for code, entry in self.changes.items():
+            if entry is None:
+                entries.pop(code, None)
+            else:
+                entries[code] = entry
+        return entries
+
+    @property
+    def size(self) -> int:
+        return len(self.base) + self.growth
+
+    def _entry(self, code: Hashable) -> Entry | None:
+        return self.changes[code] if code in self.changes else self.base.get(code)
+
+    def _draft(self) -> "_ChangedMap":
+        return _ChangedMap(self.base, self.changes.copy(), self.growth)
 
 
 class ArrayItem(FunctionItem):

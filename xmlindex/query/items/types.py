@@ -180,21 +180,13 @@ class CoercedFunction(FunctionItem):
     """A function that was passed where `expected` is declared, and checks calls against that."""
 
     def __init__(self, function: FunctionItem, expected: FunctionType) -> None:
-        self._function, self._expected = function, expected
+        self.function, self.family = function, expected
         self.name, self.arity = function.name, function.arity
         self.parameters, self.result = expected.parameters, expected.result
 
     def call(self, *arguments: list[Any]) -> list[Any]:
         converted_arguments = map(converted, arguments, self.parameters or ())
-        return converted(self._function.call(*converted_arguments), self._expected.result)
-
-    def call_each(self, *columns: list[list[Any]]) -> list[list[Any]]:
-        checked = (
-            [converted(items, type) for items in column]
-            for column, type in zip(columns, self.parameters or (), strict=True)
-        )
-        results = self._function.call_each(*checked)
-        return [converted(items, self._expected.result) for items in results]
+        return converted(self.function.call(*converted_arguments), self.result or ANY_SEQUENCE)
 
 
 def converted(items: list[Any], expected: SequenceType, what: str = "the value") -> list[Any]:

@@ -72,19 +72,6 @@ class Closure(FunctionItem):
     def call(self, *arguments: list[Any]) -> list[Any]:
         return self.apply([self], list(map(of_list, arguments)), 1).lists()[0]
 
-    def call_each(self, *columns: list[list[Any]]) -> list[list[Any]]:
-        if not columns[0]:
-            return []
-        bits = [parameter.bit for parameter in self._node.function.parameters]
-        values = dict(zip(bits, map(of_lists, columns), strict=True))
-        frame = Frame(self._captured.run, len(columns[0]), values)
-
-        def work(part: Frame) -> list[list[Any]]:
-            arguments = [part.get(bit) for bit in bits]
-            return self.apply([self], arguments, part.size).broadcast(part.size).lists()
-
-        return [row for _, rows in frame.in_parts(work) for row in rows]
-
 
 @evaluates(Lambda)
 def _lambda(node: Lambda, frame: Frame) -> Value:

@@ -1,7 +1,9 @@
 """The JSON output method. A column of maps with the same keys is written a field at a time."""
 
+import re
 from collections.abc import Iterator
-from typing import Any
+from itertools import islice
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from xmlindex.query.values.rows import Items, Value
 from xmlindex.query.values.templates import item_markup
 
 _COMMA = Strings.of(",")
+NEEDS_ESCAPE = '[\0-\x1f\x7f-\x9f"/\\\\]'
+_SHORT_ESCAPES = dict(zip('\b\f\n\r\t\\"/', 'bfnrt\\"/', strict=True))
 
 
 def json_text(value: Value) -> Iterator[bytes]:
@@ -31,7 +35,7 @@ def json_rows(value: Value, lenient: bool) -> Strings:
     if value is items:
         return texts
     if sizes.max() > 1 and not lenient:
-        raise error("SERE0023", "JSON has no place for a sequence of several items")
+        refuse_sequence()
     shape = np.minimum(sizes, 2)
     opening, closing = Strings.of(["null", "", "["])[shape], Strings.of(["", "", "]"])[shape]
     return concatenated(opening, texts.joined(np.ascontiguousarray(sizes), _COMMA), closing)
@@ -46,9 +50,9 @@ def json_items(items: Items, lenient: bool) -> Strings:
 
 def _of_one_type(part: Items, lenient: bool) -> Strings:
     if isinstance(part, Texts):
-        return json_strings(part.strings)
+        return _quoted(part.strings, lenient)
     if isinstance(part, Nodes):
-        return json_strings(item_markup(part, {})[0])
+        return _quoted(item_markup(part, {})[0], lenient)
     if isinstance(part, Scalars) and part.shape != "f":
         return as_strings(part)
     if isinstance(part, ArrayColumn):
@@ -57,7 +61,7 @@ def _of_one_type(part: Items, lenient: bool) -> Strings:
             "[", members.joined(np.ascontiguousarray(part.members.sizes), _COMMA), "]"
         )
     if isinstance(part, StructColumn):
-        keys = json_strings(Strings.of(part.keys)).tolist()
+        keys = _quoted(Strings.of(part.keys), lenient).tolist()
         pieces: list[Strings | str] = []
         for key, field in zip(keys, part.fields, strict=True):
             pieces += f"{',' if pieces else '{'}{key}:", json_rows(field, lenient)
@@ -80,25 +84,67 @@ def _of_objects(objects: list[Any], lenient: bool) -> Strings:
     ]
     written = iter(json_rows(of_lists(members), lenient).tolist() if members else ())
     names = [string_of(key) for item in objects if isinstance(item, MapItem) for key, _ in item]
-    keys, found = iter(json_strings(Strings.of(names)).tolist()), []
+    keys, found = iter(_quoted(Strings.of(names), lenient).tolist()), []
     for item in objects:
         if isinstance(item, ArrayItem):
-            found.append(f"[{','.join(next(written) for _ in item.members)}]")
+            found.append(bracketed(list(islice(written, len(item.members))), None, False))
         elif isinstance(item, MapItem):
-            entries = {next(keys): next(written) for _ in item.entries}
-            if len(entries) < len(item.entries):
-                raise error("SERE0022", "two keys of a map are the same as strings")
-            found.append(f"{{{','.join(f'{key}:{value}' for key, value in entries.items())}}}")
-        elif isinstance(item, FunctionItem):
-            raise error("SERE0021", "a function cannot be written as JSON", "call it")
-        elif is_number(item):
-            found.append(_number(string_of(item), lenient))
+            require_distinct(own := list(islice(keys, item.size)))
+            found.append(bracketed(list(islice(written, item.size)), own, False))
         else:
-            found.append(json_strings(Strings.of([string_of(item)])).tolist()[0])
+            text = unquoted(item, lenient)
+            found.append(text or _quoted(Strings.of([string_of(item)]), lenient).tolist()[0])
     return Strings.of(found)
 
 
-def _number(text: str, lenient: bool) -> str:
+def _quoted(strings: Strings, lenient: bool) -> Strings:
+    """The standard escapes more characters than JSON needs it to, such as `/`."""
+    if lenient or not re.search(
+        b"[\0-\x08\x0b\x0c\x0e-\x1f/\x7f]|\xc2[\x80-\x9f]", (strings := strings.compacted()).data
+    ):
+        return json_strings(strings)
+    return Strings.of(f'"{json_escaped(text)}"' for text in strings.tolist())
+
+
+def bracketed(members: list[str], keys: list[str] | None, indents: bool) -> str:
+    """An array, or with `keys` an object, from the text of its parts."""
+    opening, closing = "[]" if keys is None else "{}"
+    if keys is not None:
+        members = [f"{key}:{' ' * indents}{one}" for key, one in zip(keys, members, strict=True)]
+    if not (indents and members):
+        return opening + ",".join(members) + closing
+    return (opening + "\n" + ",\n".join(members)).replace("\n", "\n  ") + "\n" + closing
+
+
+def json_escape(character: str) -> str:
+    if character in _SHORT_ESCAPES:
+        return "\\" + _SHORT_ESCAPES[character]
+    return "\\u" + character.encode("utf-16-be", "surrogatepass").hex(" ", 2).upper().replace(
+        " ", "\\u"
+    )
+
+
+def json_escaped(text: str) -> str:
+    """As the standard escapes the inside of a string."""
+    return re.sub(NEEDS_ESCAPE, lambda found: json_escape(found[0]), text)
+
+
+def refuse_sequence() -> NoReturn:
+    raise error("SERE0023", "JSON has no place for a sequence of several items")
+
+
+def require_distinct(keys: list[str]) -> None:
+    if len(set(keys)) < len(keys):
+        raise error("SERE0022", "two keys of a map are the same as strings")
+
+
+def unquoted(item: Any, lenient: bool) -> str | None:
+    """A number or a boolean; None for another atomic value."""
+    if isinstance(item, FunctionItem):
+        raise error("SERE0021", "a function cannot be written as JSON", "call it")
+    if not (is_number(item) or isinstance(item, bool)):
+        return None
+    text = string_of(item)
     if text not in ("NaN", "INF", "-INF"):
         return text
     if not lenient:

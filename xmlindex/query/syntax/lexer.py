@@ -19,7 +19,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-_NAME_STARTS = (
+NAME_STARTS = (
     (0xC0, 0xD6),
     (0xD8, 0xF6),
     (0xF8, 0x2FF),
@@ -33,7 +33,7 @@ _NAME_STARTS = (
     (0xFDF0, 0xFFFD),
     (0x10000, 0xEFFFF),
 )
-_NAME_CHARACTERS = (*_NAME_STARTS, (0xB7, 0xB7), (0x300, 0x36F), (0x203F, 0x2040))
+NAME_CHARACTERS = (*NAME_STARTS, (0xB7, 0xB7), (0x300, 0x36F), (0x203F, 0x2040))
 
 
 def is_name(text: str) -> bool:
@@ -46,7 +46,7 @@ def stray_in_name(text: str) -> int | None:
     if not text.isascii():
         for place in range(text.rfind("}") + 1, len(text)):
             inside = place and text[place - 1] not in ":}"
-            allowed, code = _NAME_CHARACTERS if inside else _NAME_STARTS, ord(text[place])
+            allowed, code = NAME_CHARACTERS if inside else NAME_STARTS, ord(text[place])
             if code > 127 and not any(low <= code <= high for low, high in allowed):
                 return place
     return None

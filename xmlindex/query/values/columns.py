@@ -111,6 +111,9 @@ class Scalars(Typed):
     def nbytes(self) -> int:
         return self.array.nbytes
 
+    def identities(self) -> Ints:
+        return self.array.view(np.int64) if self.shape == "f" else self.array
+
     @classmethod
     def chained(cls, parts: Sequence["Scalars"]) -> "Scalars":
         return cls(np.concatenate([part.array for part in parts]))
@@ -119,7 +122,8 @@ class Scalars(Typed):
 class Objects(Typed):
     """Any items, as Python objects."""
 
-    shape = None
+    shape: Any = None
+    atomic_type: AtomicType | None = None  # of every item, if that is known without a look
 
     def __init__(self, objects: list[Any]) -> None:
         self.objects = objects

@@ -17,8 +17,15 @@ from xmlindex.query.items import atomic, kinds, operators
 from xmlindex.query.items.operators import EQUALITIES
 from xmlindex.query.values import xpath1
 from xmlindex.query.values.arithmetic import Ranges, by_pairs, numeric_arrays, pairwise
-from xmlindex.query.values.columns import Objects, Scalars, Texts
-from xmlindex.query.values.conversions import as_doubles, as_strings, atomize, by_distinct, truth
+from xmlindex.query.values.columns import FEW, Objects, Scalars, Texts
+from xmlindex.query.values.conversions import (
+    as_doubles,
+    as_strings,
+    atomize,
+    by_distinct,
+    cast_items,
+    truth,
+)
 from xmlindex.query.values.lazy import Stream
 from xmlindex.query.values.lookup import Lookup
 from xmlindex.query.values.rows import Items, Value, shared_rows
@@ -86,6 +93,8 @@ def compare_items(operator: str, left: Items, right: Items, rules: Rules) -> Mas
         result = COMPARISONS[operator](left.strings.compare(right.strings), 0)
     elif isinstance(left, Scalars) and isinstance(right, Scalars) and left.shape == right.shape:
         result = COMPARISONS[operator](left.array, right.array)
+    elif (ordinals := _as_ordinals(left, right, rules)) is not None:
+        result = COMPARISONS[operator](*ordinals)
     elif len(right) == 1:
         other = right.tolist()[0]
         found = by_distinct(left, lambda item: each(operator, item, other))
@@ -93,6 +102,24 @@ def compare_items(operator: str, left: Items, right: Items, rules: Rules) -> Mas
     else:
         result = np.array(by_pairs(left, right, partial(each, operator)), bool)
     return result
+
+
+def _as_ordinals(left: Items, right: Items, rules: Rules) -> tuple[Any, Any] | None:
+    """Two columns as numbers that compare alike, if they are many dates or many dateTimes."""
+    types = {_sole_type(side) for side in (left, right)}
+    types -= set() if rules is Rules.VALUE else {atomic.UNTYPED}
+    if types not in ({atomic.DATE}, {atomic.DATE_TIME}) or max(len(left), len(right)) <= FEW:
+        return None
+    from xmlindex.query.values.moments import ordinals_of
+
+    first, second = (ordinals_of(cast_items(side, next(iter(types)))) for side in (left, right))
+    return None if first is None or second is None else (first, second)
+
+
+def _sole_type(items: Items) -> Any:
+    if isinstance(items, Objects):
+        return atomic.type_of(items.objects[0]) if len(items) == 1 else items.atomic_type
+    return getattr(items, "type", None)
 
 
 def _compare_as_xpath_1(operator: str, left: Any, right: Any, rules: Rules) -> bool:

@@ -15,12 +15,13 @@ from xmlindex.query.items.composite import FunctionItem, SequenceType, atomized,
 from xmlindex.query.items.kinds import ItemType
 from xmlindex.query.items.nodes import NodeItem
 from xmlindex.query.items.types import ANY_ITEM, NodeType, converted_item, mismatch
-from xmlindex.query.values.columns import Nodes, Objects, Scalars, Texts, of_lists, scattered
+from xmlindex.query.values.columns import FEW, Nodes, Objects, Scalars, Texts, of_lists, scattered
 from xmlindex.query.values.lazy import Stream
 from xmlindex.query.values.rows import Items, Repeated, Value, shared_rows
 from xmlindex.store.labels import COMMENT
 
 SCALAR_TYPES = {"i": INTEGER, "f": DOUBLE, "b": atomic.BOOLEAN}
+_MOMENT_TYPES = (atomic.DATE, atomic.DATE_TIME)
 _BOOLEANS = Strings.of(["false", "true"])
 _STRING_NODES = kinds.COMMENTS | kinds.INSTRUCTIONS | kinds.NAMESPACES
 
@@ -38,10 +39,13 @@ def array_by_part(items: Items, dtype: Any, read: Callable[[Any], Any]) -> Array
 
 
 def by_distinct(items: Items, change: Callable[[Any], Any]) -> Items:
-    """A Python function applied to each item, and just once to a string that repeats."""
+    """A Python function applied to each item, and just once to a value that repeats."""
     if isinstance(items, Texts) and len(items) > 1:
         strings, places = items.strings.distinct()
         return Objects(list(map(change, Texts(strings, items.type).tolist()))).typed()[places]
+    if len(items) > FEW and (codes := items.identities()) is not None:
+        _, examples, places = np.unique(codes, return_index=True, return_inverse=True)
+        return Objects(list(map(change, items[examples].tolist()))).typed()[places]
     return Objects(list(map(change, items.tolist())))
 
 
@@ -70,7 +74,7 @@ def atomize(value: Value, may_hold: int = kinds.ANYTHING) -> Value:
 def has_functions(items: Items) -> bool:
     """Whether there is a map, an array or another function."""
     if isinstance(items, Objects):
-        return any(isinstance(item, FunctionItem) for item in items.objects)
+        return not items.atomic_type and any(isinstance(x, FunctionItem) for x in items.objects)
     return any(
         has_functions(part) if isinstance(part, Objects) else not isinstance(part, _PLAIN)
         for _, part in items.split()
@@ -81,7 +85,9 @@ _PLAIN = (Nodes, Texts, Scalars)
 
 
 def _atomized(items: Items, may_hold: int) -> Items:
-    if isinstance(items, Objects) and not any(type(item) is NodeItem for item in items.objects):
+    if isinstance(items, Objects) and (
+        items.atomic_type or NodeItem not in map(type, items.objects)
+    ):
         return items
 
     def values(part: Items) -> Items:
@@ -136,6 +142,8 @@ def as_strings(items: Items) -> Strings:
     parts = items.split()
     if len(parts) > 1 or parts[0][1] is not items:
         return Strings.gathered(len(items), [(at, as_strings(part)) for at, part in parts])
+    if len(items) > FEW and getattr(items, "atomic_type", None):
+        return as_strings(by_distinct(items, string_of).typed())
     return Strings.of(map(string_of, items.tolist()))
 
 
@@ -208,8 +216,12 @@ def cast_items(
                 return Scalars(as_doubles(part))
             if target is INTEGER and (integers := _integers(part)) is not None:
                 return Scalars(integers)
+            if (dates := _as_moments(part, target)) is not None and dates[1].all():
+                return dates[0]
         return by_distinct(part, lambda item: cast(item, target, prefixes))
 
+    if getattr(items, "atomic_type", None) in _MOMENT_TYPES and target in _MOMENT_TYPES:
+        return items.as_type(target)  # type: ignore[attr-defined, no-any-return]
     if isinstance(items, Objects):
         return by_distinct(items, lambda item: cast(item, target, prefixes))
     return by_part(items, converted)
@@ -225,11 +237,22 @@ def castable(items: Items, target: AtomicType, prefixes: Mapping[str, str]) -> M
                 known = ~np.isnan(part.strings.numbers())
             elif target is INTEGER or target is atomic.DECIMAL:
                 known = part.strings.integers()[1]
+            elif (dates := _as_moments(part, target)) is not None:
+                known = dates[1]
         rest = np.flatnonzero(~known)
         known[rest] = by_distinct(part[rest], lambda x: is_castable(x, target, prefixes)).tolist()
         return known
 
     return array_by_part(items, bool, read)
+
+
+def _as_moments(part: Items, target: AtomicType) -> tuple[Items, Mask] | None:
+    """Many strings as a column of dates or dateTimes, and which of them it could read."""
+    if target not in _MOMENT_TYPES or not isinstance(part, Texts) or len(part) <= FEW:
+        return None
+    from xmlindex.query.values.moments import read_moments
+
+    return read_moments(part.strings, target)
 
 
 def _integers(part: Scalars | Texts) -> Array | None:
@@ -254,6 +277,8 @@ def instances(items: Items, type: ItemType) -> Mask:
             return np.array([type.test.matches(names[n]) for n in numbers.tolist()], bool)[places]
         if isinstance(part, Texts | Scalars):
             return type.includes(SCALAR_TYPES.get(part.shape, part.shape))
+        if isinstance(part, Objects) and part.atomic_type:
+            return type.includes(part.atomic_type)
         return [type.matches(item) for item in part.tolist()]
 
     return array_by_part(items, bool, read)
@@ -296,7 +321,7 @@ def coerce(value: Value, expected: SequenceType, what: str, may_hold: int) -> Va
         return value
 
     def converted(part: Items) -> Items:
-        if isinstance(target, AtomicType) and target is not atomic.QNAME:
+        if isinstance(target, AtomicType) and target.name not in ("QName", "NOTATION"):
             is_untyped = isinstance(part, Texts) and part.type is UNTYPED
             is_promoted = isinstance(part, Scalars) and part.shape == "i" and target is DOUBLE
             if is_promoted or (is_untyped and not target.includes(UNTYPED)):
@@ -309,6 +334,10 @@ def coerce(value: Value, expected: SequenceType, what: str, may_hold: int) -> Va
         return Objects([converted_item(item, expected, what) for item in items.tolist()])
 
     def change(items: Items) -> Items:
+        if (own := getattr(items, "atomic_type", None)) and target.includes(own):
+            return items
+        if (name := getattr(items, "type_name", None)) and str(target) in (name, "function(*)"):
+            return items
         return each(items) if isinstance(items, Objects) else by_part(items, converted)
 
     # A function may never look at its argument, yet must refuse one of the wrong type.

@@ -33,6 +33,12 @@ class KeyCoder:
         if isinstance(part, Scalars):
             values, places = np.unique(part.array, return_inverse=True)
             return np.array([self._of(item) for item in values.tolist()], np.int64)[places]
+        if (ordinals := part.ordinals()) is not None:
+            _, examples, places = np.unique(ordinals, return_index=True, return_inverse=True)
+            order = examples.argsort()
+            codes = np.empty(len(order), np.int64)
+            codes[order] = [self._of(item) for item in part[examples[order]].tolist()]
+            return codes[places]
         return [self._of(item) for item in part.tolist()]
 
     def _of(self, item: Any) -> int:
@@ -119,6 +125,8 @@ def _ranks(items: Items) -> Array:
         return (pieces[0][1] if len(parts) == 1 else Strings.gathered(len(items), pieces)).ranks()
     if isinstance(column := items.typed(), Scalars):
         return column.array.astype(np.int64) if column.shape == "b" else column.array
+    if (ordinals := column.ordinals()) is not None:
+        return ordinals
     objects = items.tolist()
     keyed = [sort_key(item) for item in objects]
     for item, (family, _) in zip(objects, keyed, strict=True):

@@ -24,6 +24,8 @@ def weight(value: Value) -> int:
 class StructColumn(Typed):
     """Maps with the string keys `keys`. Each field is settled, and has a row for each map."""
 
+    type_name = "map(*)"
+
     def __init__(self, keys: tuple[str, ...], fields: Sequence[Value]) -> None:
         self.shape = self.keys = keys
         self.fields = fields
@@ -55,6 +57,7 @@ class ArrayColumn(Typed):
     """An array for each row of the settled value `members`, as `array { ... }` makes them."""
 
     shape = "array"
+    type_name = "array(*)"
 
     def __init__(self, members: Value) -> None:
         self.members = members

@@ -117,6 +117,14 @@ class Items(Value):
         """Columns of one type each, with the places of their items."""
         return [(slice(None), self)]
 
+    def identities(self) -> Ints | None:
+        """Numbers that are equal only for items that are the same, if the column has such."""
+        return None
+
+    def ordinals(self) -> Ints | None:
+        """For a column of dates: numbers that compare as they do."""
+        return None
+
     def typed(self) -> "Items":
         """The same items, as a typed column if they are all of one type."""
         parts = self.split()

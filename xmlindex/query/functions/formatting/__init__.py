@@ -1,0 +1,1 @@
+"""Numbers and dates as text, in the form that a picture string describes."""
