@@ -138,7 +138,7 @@ class Sequence(Held):
 
         settings = self._query.output | ({} if method is None else {"method": method})
         with self._session.guard():
-            pieces = serialize(self._as_value(), parameters := Parameters.of(settings))
+            pieces = serialize(self._as_value(), parameters := Parameters.of_query(settings))
         if is_encoded:
             from xmlindex.query.serialization.characters import encoded
 

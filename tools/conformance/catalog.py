@@ -55,10 +55,17 @@ class Case(NamedTuple):
 
 
 def _read(path: Path) -> Element:
-    root = ElementTree.parse(path).getroot()
-    for element in root.iter():
-        element.tag = element.tag.removeprefix(_NAMESPACE)
-    return root
+    """Without the catalogue's namespace, and with the names of decimal formats expanded."""
+    prefixes = {}
+    for event, found in ElementTree.iterparse(path, ["start-ns", "end"]):
+        if event == "start-ns":
+            prefixes[found[0]] = found[1]
+            continue
+        found.tag = found.tag.removeprefix(_NAMESPACE)
+        if found.tag == "decimal-format" and ":" in found.get("name", ""):
+            prefix, local = found.get("name").split(":")
+            found.set("name", f"Q{{{prefixes[prefix]}}}{local}")
+    return found
 
 
 def _environments(root: Element, folder: Path) -> dict[str, Environment]:

@@ -1,10 +1,12 @@
 """The command line of tools/qt3."""
 
 import argparse
+import io
 import os
 import signal
 import traceback
 from collections import Counter
+from contextlib import redirect_stderr
 from fnmatch import fnmatch
 from functools import partial
 from multiprocessing import get_context
@@ -26,7 +28,7 @@ def _run_set(
 ) -> list[tuple[str, str, str | None]]:
     signal.signal(signal.SIGALRM, _time_out)
     outcomes = []
-    with TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):  # for trace()
         runner = Runner(suite, Path(folder))
         for case in cases(suite, *entry):
             if case.lacks or not fnmatch(case.name, pattern):

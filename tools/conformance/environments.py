@@ -47,13 +47,14 @@ class Setting:
         return tuple(dict.fromkeys(map(self._path, sources)))
 
     def _localised(self, text: str) -> str:
-        names = {_CASE_BLIND: _OUR_CASE_BLIND} | {uri: str(f) for uri, f in self._files.items()}
+        names, indexed = {_CASE_BLIND: _OUR_CASE_BLIND}, self.indexed
+        names |= {uri: str(f) if f in indexed else f.as_uri() for uri, f in self._files.items()}
         for collection in self._element.iterfind("collection[source]"):
             names |= {collection.attrib["uri"]: "*"} if collection.get("uri") else {}
 
         def replaced(literal: re.Match[str]) -> str:
             quote, name = literal.groups()
-            if re.fullmatch(r"[\w.-]*\w\.\w+", name) and name not in names:
+            if re.fullmatch(r"\w[\w.-]*", name) and name not in names:
                 name = urljoin(self._base, name)
             return f"{quote}{names[name]}{quote}" if name in names else literal[0]
 

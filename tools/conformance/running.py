@@ -16,10 +16,10 @@ _ERRORS = "Q{http://www.w3.org/2005/xqt-errors}"
 _SAME_ITEMS = """let $expected := ({}) return count($result) = count($expected) and (
     every $item in $result satisfies
     count($result[deep-equal(., $item)]) = count($expected[deep-equal(., $item)]))"""
-_SAME_VALUE = """let $expected := ({}) return $result instance of xs:anyAtomicType
+_SAME_VALUE = """let $expected := ({}) return count($result) = 1
     and ($result = $expected or ($result ne $result and $expected ne $expected))"""
 _CHECKS = {
-    "assert": "boolean(({}))",
+    "assert": "boolean(if (count($result) = 1) then $result ! ({}) else ({}))",
     "assert-eq": _SAME_VALUE,
     "assert-deep-eq": "deep-equal($result, ({}))",
     "assert-permutation": _SAME_ITEMS,
@@ -112,6 +112,9 @@ class _Judge:
 
     def _holds(self, kind: str, text: str, assertion: Element) -> bool:
         if kind in _CHECKS:
+            # An assertion is XPath, in which these two characters stand for themselves.
+            text = text.replace("&", "&amp;")
+            text = re.sub(r""""[^"]*"|'[^']*'""", lambda s: s[0].replace("\r", "&#13;"), text)
             return self._ask(_CHECKS[kind].replace("{}", text)) is True
         if kind == "assert-string-value":
             found = self._ask("string-join(for $item in $result return string($item), ' ')")

@@ -54,7 +54,6 @@ _INTRINSIC = {
     "lang": ((1, 2), ("xs:string?", "node()", "xs:boolean")),
     "function-lookup": ((2,), ("xs:QName", "xs:integer", "function(*)?")),
 }
-_OUT_OF_SCOPE = {"transform": "FOXT0001", "load-xquery-module": "FOQM0006"}
 _FOCUS_PARTS = {"position": POSITION, "last": SIZE, "current": CURRENT}
 _ON_NAMES = ("fn:name", "fn:local-name", "fn:namespace-uri")
 _AGGREGATES = ("fn:sum", "fn:avg", "fn:min", "fn:max")
@@ -122,9 +121,6 @@ def _constructor(scope: Scope, local: str) -> tuple[Maker, Callable[[], Signatur
 def _refuse(
     scope: Scope, at: Token, name: QName, arity: int
 ) -> tuple[Maker, Callable[[], Signature]]:
-    if name.uri == FN and name.local in _OUT_OF_SCOPE:
-        advice = "`import module` loads a library of functions; there is no XSLT"
-        scope.fail(_OUT_OF_SCOPE[name.local], f"{at.text}() is not supported", at, advice)
     taken = [count for count in range(10) if find(scope, name, count)]
     if taken and arity not in taken:
         wanted = "2 or more" if name.local == "concat" else " or ".join(map(str, taken))

@@ -57,10 +57,10 @@ def direct_element(scope: Scope, syntax: Syntax) -> Expression:
                     scope.fail("XQST0040", f"the attribute {token.text} is given twice", token)
                 values.append(_template(scope, parts))
         keeps_space = scope.settings.get("boundary-space") == "preserve"
-        values += [
-            scope.bind(part) for part in content if keeps_space or part.kind != "boundary-space"
-        ]
-        return _element(scope, ElementShape(label, tuple(labels)), values)
+        parts = [part for part in content if keeps_space or part.kind != "boundary-space"]
+        nested = tuple(at for at, part in enumerate(parts, len(labels)) if part.kind == "element")
+        values += map(scope.bind, parts)
+        return _element(scope, ElementShape(label, tuple(labels), nested=nested), values)
 
 
 def _declarations(scope: Scope, attributes: list[tuple[Token, _Parts]]) -> dict[str, str]:

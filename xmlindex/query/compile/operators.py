@@ -21,6 +21,7 @@ from xmlindex.query.compile.plan import (
     SimpleMap,
     StaticType,
     Truth,
+    is_call,
 )
 from xmlindex.query.compile.scope import Scope
 from xmlindex.query.functions.sequences import exists
@@ -31,7 +32,7 @@ from xmlindex.query.items.decimals import MOST_DIGITS
 from xmlindex.query.items.names import CODEPOINT_COLLATION, XS
 from xmlindex.query.syntax.tree import Syntax, Token
 from xmlindex.query.values import arithmetic, xpath1
-from xmlindex.query.values.columns import Objects, Scalars, chained, of_lists
+from xmlindex.query.values.columns import Objects, Scalars, Texts, chained, of_lists
 from xmlindex.query.values.comparisons import Rules
 from xmlindex.query.values.conversions import atomize, by_part, cast_items, castable, is_instance
 from xmlindex.query.values.rows import Items, Value
@@ -163,9 +164,34 @@ def binary(scope: Scope, syntax: Syntax) -> Expression:
         return Comparison(_VALUE_COMPARISONS[operator], left, right, Rules.VALUE)
     if not scope.is_xquery and BOOLEAN in (sides[0].type, sides[1].type):
         sides = [Truth(side) if side.ordered else condition(scope, side) for side in sides]
-    if not any(side.type.only(kinds.NUMBERS) for side in sides):
+    if any(map(_gives_names, sides)):
+        sides = [_untyped_as_names(scope, side) for side in sides]
+    elif all(side.type.atomized.kinds & (kinds.STRINGS | kinds.UNTYPED) for side in sides):
         sides = [collated(scope, side) for side in sides]
     return Comparison(operator, sides[0], sides[1], comparison_rules(scope))
+
+
+def _gives_names(value: Expression) -> bool:
+    while isinstance(value, SimpleMap):
+        value = value.each
+    return is_call(value, "xs:QName", "fn:QName", "fn:resolve-QName", "fn:node-name")
+
+
+def _untyped_as_names(scope: Scope, value: Expression) -> Expression:
+    """Beside a QName an untyped value becomes one, which needs the prefixes that are bound here."""
+    prefixes = scope.static.namespaces
+
+    def change(part: Items) -> Items:
+        is_untyped = isinstance(part, Texts) and part.type is atomic.UNTYPED
+        return cast_items(part, atomic.QNAME, prefixes) if is_untyped else part
+
+    def run(found: Value) -> Value:
+        return atomize(found).mapped(partial(by_part, change=change))
+
+    type = value.type.atomized
+    if not type.kinds & kinds.UNTYPED:
+        return value
+    return Call("#names", run, [value], type._replace(kinds=type.kinds | kinds.OTHER_ATOMIC))
 
 
 def _by_order(compare: np.ufunc, left: Items, right: Items) -> Items:

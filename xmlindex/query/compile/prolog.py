@@ -146,7 +146,8 @@ class Declarations:
     def _module_prefix(self, at: Syntax, prefix: str | None, uri: str) -> None:
         if not uri:
             self.scope.fail("XQST0088", "a module's namespace cannot be empty", at)
-        if prefix is not None:
+        is_own = uri == self.namespace and self.scope.static.namespaces.get(prefix or "") == uri
+        if prefix is not None and not is_own:
             self._namespace(at, prefix, uri)
 
     def _is_public(self, name: Token, resolved: QName, notes: list[Token], code: str) -> bool:

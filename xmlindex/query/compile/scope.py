@@ -18,7 +18,7 @@ from xmlindex.query.compile.plan import (
     Variable,
 )
 from xmlindex.query.functions.context import StaticContext
-from xmlindex.query.items.names import FN, PREDECLARED, QName
+from xmlindex.query.items.names import FN, PREDECLARED, XMLNS, QName
 from xmlindex.query.steps import NodeTest
 from xmlindex.query.syntax.cursor import NOT_STRICT
 from xmlindex.query.syntax.tree import Dialect, Module, Syntax, Token
@@ -135,6 +135,13 @@ class Scope(ABC):
         text, namespaces = name.text, self.static.namespaces
         if text.startswith("Q{"):
             uri, _, local = text[2:].rpartition("}")
+            if uri == XMLNS:
+                self.fail(
+                    "XQST0070",
+                    f"no name is in the namespace {uri}",
+                    name,
+                    "use in-scope-prefixes()",
+                )
             return NodeTest(kind, None if local == "*" else local, frozenset([uri]))
         prefix, _, local = text.rpartition(":")
         wanted = None if local == "*" else local

@@ -47,6 +47,8 @@ class ElementShape(NamedTuple):
     is_plain: tuple[bool, ...] = ()
     # Whether the element goes straight to the output, so that its content can stream.
     streams: bool = False
+    # The places of the direct element constructors among the attributes and the content.
+    nested: tuple[int, ...] = ()
 
 
 def check_binding(prefix: str, uri: str) -> bool:
@@ -117,7 +119,7 @@ def elements(shape: ElementShape, caller: Caller, *parts: Value) -> Value:
     ]
     columns += [pieces(part, rows) for part in content]
     trees = [
-        build(label, [column[row] for column in columns], static.copying)
+        build(label, [column[row] for column in columns], static.copying, shape.nested)
         for row, label in enumerate(labels)
         if label is not None
     ]

@@ -91,10 +91,15 @@ def doc(caller: Caller, name: str | None) -> NodeItem | None:
 def _from_file(caller: Caller, reference: str) -> NodeItem:
     """Each file is parsed once in a run, so that it gives the same nodes each time."""
     from xmlindex.query.functions.files import allowed_path
+    from xmlindex.query.functions.uris import is_uri
     from xmlindex.query.functions.xml_input import parse_file
 
+    if not is_uri(reference) and ":" in reference.partition("/")[0]:
+        raise error("FODC0005", f"{shortened(reference, 80)!r} is not a URI", "check the name")
     memo, folders = caller.run.memo, caller.run.allowed_folders
     path = allowed_path(reference, caller.static.base_uri, folders, "FODC0002")
+    if len(indexed := _by_name(caller.run).get(path, [])) == 1:
+        return NodeItem(caller.run.source, indexed[0])
     if ("file", path) not in memo:
         memo.setdefault(("file", path), parse_file(path))
     return NodeItem(memo["file", path], 0)

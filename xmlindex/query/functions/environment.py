@@ -1,4 +1,4 @@
-"""Raising errors, tracing, and what a query can learn of its surroundings."""
+"""Raising errors, tracing, and what a query can and cannot reach outside itself."""
 
 import sys
 from typing import Any, NoReturn
@@ -55,6 +55,17 @@ def default_collation(caller: Caller) -> str:
 @scalar("fn:default-language", gives="xs:language")
 def default_language() -> Any:
     return typed("en", TYPES["language"])
+
+
+@vector("fn:transform", "map(*)", gives="map(*)")
+def transform(_: Value) -> NoReturn:
+    hint = "write the transformation in XQuery, or give the nodes to lxml's XSLT"
+    raise error("FOXT0004", "transform() is not supported", hint)
+
+
+@vector("fn:load-xquery-module", "xs:string", "map(*)", gives="map(*)", optional=1)
+def load_module(*_: Value) -> NoReturn:
+    raise error("FOQM0006", "load-xquery-module() is not supported", "use `import module`")
 
 
 # The standard lets environment variables be hidden, and they often hold secrets.

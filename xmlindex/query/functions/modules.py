@@ -25,7 +25,7 @@ MODULES = {
         namespace-uri-from-QName namespace-uri-for-prefix in-scope-prefixes""",
     "trees": "base-uri nilled has-children innermost outermost generate-id idref",
     "environment": """error trace static-base-uri default-collation default-language
-        environment-variable available-environment-variables""",
+        environment-variable available-environment-variables transform load-xquery-module""",
     "mathematics": """math:pi math:exp math:exp10 math:log math:log10 math:pow math:sqrt math:sin
         math:cos math:tan math:asin math:acos math:atan math:atan2""",
     "randomness": "random-number-generator",

@@ -10,8 +10,9 @@ from xmlindex.query.groups import require_text_room
 from xmlindex.query.items.composite import MapItem, describe
 from xmlindex.query.items.names import OUTPUT
 from xmlindex.query.items.nodes import NodeItem
+from xmlindex.query.serialization.content import as_content, has_controls
 from xmlindex.query.serialization.json import json_rows
-from xmlindex.query.serialization.methods import as_content, is_default, serialize
+from xmlindex.query.serialization.methods import is_default, serialize
 from xmlindex.query.serialization.parameters import Parameters, from_element, from_map
 from xmlindex.query.steps import NodeTest
 from xmlindex.query.values.columns import Texts, of_list
@@ -72,5 +73,7 @@ def serialized(value: Value, given: Value | None = None) -> Value:
     if is_default(parameters) and parameters.method == "json":
         return Texts(json_rows(value, lenient=False))
     if is_default(parameters) and parameters.method == "xml" and not has_functions(value.items()):
-        return Texts(sequence_markup(value.mapped(as_content), {}))
+        markup = sequence_markup(value.mapped(as_content), {})
+        if not has_controls(markup.data):
+            return Texts(markup)
     return Texts(Strings.of(_text(of_list(items), parameters) for items in value.lists()))

@@ -26,7 +26,7 @@ from xmlindex.query.items.decimals import EXACT, quotient
 Seconds = int | Fraction
 
 DAY = 86400
-MOST_YEARS = 999_999_999
+MOST_YEARS = 999_999_999_999
 _MOST_IN_DURATION = 1 << 63
 _SECOND_PLACES = 12
 

@@ -7,11 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 from xmlindex.query.codes import error
+from xmlindex.query.serialization.content import character_reference
 from xmlindex.query.serialization.parameters import Parameters
-
-
-def character_reference(character: str) -> str:
-    return f"&#x{ord(character):X};"
 
 
 class CharacterWriter:

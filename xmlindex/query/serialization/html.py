@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from xmlindex.base.stack import with_room
 from xmlindex.query.codes import error
 from xmlindex.query.items.nodes import Subtree
 from xmlindex.query.serialization.xml import XmlWriter
@@ -26,6 +27,7 @@ _INLINE = _names(
     template textarea time tt u var video wbr"""
 )
 _VERBATIM = _names("pre script style textarea title")
+_UNESCAPED = _names("script style")
 _URI_ATTRIBUTES = _names(
     """action archive background cite classid codebase data datasrc formaction href icon longdesc
     manifest poster profile src usemap"""
@@ -134,6 +136,19 @@ class HtmlWriter(XhtmlWriter):
         is_page = self.is_html_5 and self.html_name(root.label) == "html"
         return self.named_doctype("html") if is_given or is_page else ""
 
+    def prepared(self, element: Subtree) -> Subtree:
+        if self.html_name(element.label) in _UNESCAPED and element.children:
+            text = Subtree(Label(TEXT), "".join(map(self._unescaped, element.children)))
+            element = Subtree(element.label, "", element.attributes, [text], element.inherits)
+        return super().prepared(element)
+
+    def _unescaped(self, node: Subtree) -> str:
+        if node.label.kind != ELEMENT:
+            return node.value if node.label.kind == TEXT else self.leaf(node)
+        attributes = "".join(f' {one.label.name}="{one.value}"' for one in node.attributes)
+        inside = "".join(with_room(self._unescaped, child) for child in node.children)
+        return f"<{node.label.name}{attributes}>{inside}{self.end_tag(node.label)}"
+
     def escaped(self, text: str, in_attribute: bool = False) -> str:
         if not self.is_html_5 and (control := re.search("[\x7f-\x9f]", text)):
             message = f"HTML 4 does not allow U+{ord(control[0]):04X}"
@@ -163,6 +178,6 @@ class HtmlWriter(XhtmlWriter):
 
     def text(self, text: str, parent: Label | None) -> str:
         name = "" if parent is None else self.html_name(parent)
-        if name in ("script", "style"):
+        if name in _UNESCAPED:
             return self.characters.expanded(text)
         return self.escaped(text) if name else super().text(text, parent)

@@ -13,6 +13,7 @@ from xmlindex.base.strings import Strings
 from xmlindex.query.codes import error
 from xmlindex.query.items.atomic import is_number, string_of
 from xmlindex.query.items.composite import ArrayItem, FunctionItem, MapItem
+from xmlindex.query.serialization.content import as_content
 from xmlindex.query.values.columns import Nodes, Scalars, Texts, of_lists
 from xmlindex.query.values.conversions import as_strings
 from xmlindex.query.values.records import ArrayColumn, StructColumn
@@ -52,7 +53,7 @@ def _of_one_type(part: Items, lenient: bool) -> Strings:
     if isinstance(part, Texts):
         return _quoted(part.strings, lenient)
     if isinstance(part, Nodes):
-        return _quoted(item_markup(part, {})[0], lenient)
+        return _quoted(item_markup(part if lenient else as_content(part), {})[0], lenient)
     if isinstance(part, Scalars) and part.shape != "f":
         return as_strings(part)
     if isinstance(part, ArrayColumn):

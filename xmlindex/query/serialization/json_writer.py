@@ -41,7 +41,7 @@ class JsonWriter:
         if isinstance(item, MapItem):
             keys = [self._string(string_of(key)) for key, _ in item]
             if not self._parameters.allow_duplicate_names:
-                require_distinct(keys)
+                require_distinct([string_of(key) for key, _ in item])
             return bracketed([with_room(self.written, value) for _, value in item], keys, indents)
         if isinstance(item, NodeItem):
             return self._string(self._write_node(item))

@@ -11,15 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from xmlindex.base.escapes import concatenated
-from xmlindex.query.codes import error
-from xmlindex.query.items.composite import FunctionItem, describe, flattened
 from xmlindex.query.items.nodes import NodeItem, Subtree
+from xmlindex.query.serialization.content import as_content, with_controls_escaped
 from xmlindex.query.serialization.parameters import Parameters
 from xmlindex.query.values.columns import Nodes, Objects
 from xmlindex.query.values.content import TEXT_LABEL, pieces
-from xmlindex.query.values.conversions import as_strings, has_functions
+from xmlindex.query.values.conversions import as_strings
 from xmlindex.query.values.lazy import Stream
-from xmlindex.query.values.rows import Items, Value
+from xmlindex.query.values.rows import Value
 from xmlindex.query.values.templates import spaced, stream_markup
 from xmlindex.store.labels import ATTRIBUTE, COMMENT, DOCUMENT, INSTRUCTION, NAMESPACE, TEXT
 
@@ -37,8 +36,10 @@ def serialize(value: Value, parameters: Parameters) -> Iterator[bytes]:
         from xmlindex.query.serialization.json import json_text
 
         return json_text(value)
-    if is_plain and method in ("xml", "text"):
-        return _text(_content(value)) if method == "text" else stream_markup(_content(value), {})
+    if is_plain and method == "xml":
+        return map(with_controls_escaped, stream_markup(_content(value), {}))
+    if is_plain and method == "text":
+        return _text(_content(value))
     from xmlindex.query.serialization.characters import CharacterWriter
 
     texts = map(CharacterWriter(parameters).checked, _batched(_written(value, parameters)))
@@ -54,18 +55,6 @@ def is_default(parameters: Parameters) -> bool:
 
 def _content(value: Value) -> Value:
     return Stream(lambda: (as_content(items) for _, items in value.chunks()))
-
-
-def as_content(items: Items) -> Items:
-    """With arrays flattened. What cannot be part of a document is an error."""
-    if has_functions(items):
-        items = Objects(flattened(items.tolist()))
-        if function := next((one for one in items.objects if isinstance(one, FunctionItem)), None):
-            raise error("SENR0001", f"{describe(function)} cannot be written as XML or text")
-    for _, part in items.split():
-        if isinstance(part, Nodes) and np.isin(part.kinds(), (ATTRIBUTE, NAMESPACE)).any():
-            raise error("SENR0001", "an attribute cannot be written without its element")
-    return items
 
 
 def _text(content: Value, separator: str | None = None) -> Iterator[bytes]:

@@ -55,6 +55,16 @@ class Parameters(NamedTuple):
             }
         )
 
+    @classmethod
+    def of_query(cls, settings: Mapping[str, Any]) -> "Parameters":
+        """The same for a whole query, whose XML has a declaration where it needs one."""
+        own = cls.of(settings)
+        is_needed = own.standalone is not None or own.version == "1.1"
+        is_needed |= own.encoding.upper() not in ("UTF-8", "UTF-16", "US-ASCII")
+        if is_needed and own.method in ("xml", "xhtml") and "omit-xml-declaration" not in settings:
+            return own._replace(omit_xml_declaration=False)
+        return own
+
 
 NAMES = [field.replace("_", "-") for field in Parameters._fields]
 _BOOLEANS = [name for name, own in zip(NAMES, Parameters(), strict=True) if isinstance(own, bool)]

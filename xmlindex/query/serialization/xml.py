@@ -9,13 +9,13 @@ from xmlindex.base.threads import check_wanted
 from xmlindex.query.codes import error
 from xmlindex.query.items.names import QName
 from xmlindex.query.items.nodes import Subtree
-from xmlindex.query.serialization.characters import CharacterWriter, character_reference
+from xmlindex.query.serialization.characters import CharacterWriter
+from xmlindex.query.serialization.content import CONTROLS, character_reference
 from xmlindex.query.serialization.parameters import Parameters
 from xmlindex.query.values.markup import Scope, leaf_markup
 from xmlindex.store.labels import ELEMENT, TEXT, XML_NAMESPACE, Label
 
-# XML 1.1 reads some of these as line ends, and allows the others only as references.
-_UNSAFE = {chr(code): character_reference(chr(code)) for code in (*range(0x7F, 0xA0), 0x2028)}
+_UNSAFE = {control: character_reference(control) for control in CONTROLS}
 _IN_TEXT, _IN_ATTRIBUTE = str.maketrans(IN_TEXT | _UNSAFE), str.maketrans(IN_ATTRIBUTE | _UNSAFE)
 _XML_SPACE = f"{{{XML_NAMESPACE}}}space"
 _INDENT = "  "
@@ -121,7 +121,10 @@ class XmlWriter:
             return _Position(element.label)
         space = next((one.value for one in element.attributes if one.label.tag == _XML_SPACE), "")
         solid = [c for c in element.children if c.label.kind != TEXT or c.value.strip(" \t\r\n")]
-        is_flowing = not solid or any(map(self.is_inline, solid)) or self.is_verbatim(element.label)
+        has_element = any(child.label.kind == ELEMENT for child in solid)
+        is_flowing = (
+            not has_element or any(map(self.is_inline, solid)) or self.is_verbatim(element.label)
+        )
         keeps_space = space == "preserve" or (outer.keeps_space and space != "default")
         margin = outer.margin + _INDENT
         return _Position(element.label, {}, margin, keeps_space, outer.is_flowing or is_flowing)

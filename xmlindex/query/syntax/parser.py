@@ -239,7 +239,7 @@ class Parser(Cursor):
             hint = did_you_mean(token.text, AXES) or f"use {', '.join(sorted(AXES))}"
             self.fail(f"there is no axis {token.text}", token, hint)
         if token.text == "namespace" and self.is_xquery:
-            self.fail("XQuery has no namespace axis", token, "use in-scope-prefixes()", "XQST0134")
+            self.fail("XQuery has no namespace axis", token, "use in-scope-prefixes()")
         self.take()
         return token.text
 

@@ -1,6 +1,6 @@
 """The rules by which a constructor's content becomes attributes and children."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -42,8 +42,13 @@ def _copied(part: Items) -> Items:
     return Objects(as_strings(part).tolist())
 
 
-def build(label: Label, parts: Iterable[list[Piece]], copying: Copying) -> Subtree:
-    """An element or a document, from the content of each of its enclosed expressions."""
+def build(
+    label: Label, parts: Iterable[list[Piece]], copying: Copying, nested: Container[int] = ()
+) -> Subtree:
+    """An element or a document, from the content of each of its enclosed expressions.
+
+    The parts at the places `nested` are direct constructors, whose nodes are not copied.
+    """
     attributes: list[Subtree] = []
     children: list[Subtree] = []
     texts: list[str] = []
@@ -53,8 +58,9 @@ def build(label: Label, parts: Iterable[list[Piece]], copying: Copying) -> Subtr
             children.append(Subtree(TEXT_LABEL, text))
         texts.clear()
 
-    for part in parts:
+    for place, part in enumerate(parts):
         previous: Any = None
+        is_kept = all(copying) or place in nested
         for piece in part:
             if isinstance(piece, str):
                 texts += (" ", piece) if isinstance(previous, str) else (piece,)
@@ -72,7 +78,7 @@ def build(label: Label, parts: Iterable[list[Piece]], copying: Copying) -> Subtr
                         texts.append(child.value)
                     else:
                         end_text()
-                        children.append(child if all(copying) else _with_mode(child, copying))
+                        children.append(child if is_kept else _with_mode(child, copying))
             previous = piece
     end_text()
     if attributes:
@@ -95,13 +101,15 @@ def _with_mode(node: Subtree, copying: Copying) -> Subtree:
 
 def _fixed_up(label: Label, nodes: list[Subtree]) -> tuple[Label, list[Subtree]]:
     """The label with the namespace nodes declared, and the attributes with prefixes that agree."""
-    bound = dict(label.declarations) | {label.prefix: label.uri}
+    # An element in no namespace cannot take another prefix.
+    bound = dict(label.declarations) | ({} if label.uri else {"": ""})
     for node in nodes:
         if node.label.kind == NAMESPACE:
             prefix = node.label.local
             if bound.setdefault(prefix, node.value) != node.value:
                 raise error("XQDY0102", f'the prefix "{prefix}" is bound to two namespaces')
             label = label._replace(declarations=(*label.declarations, (prefix, node.value)))
+    label = _with_free_prefix(label, bound)
     attributes: dict[str, Subtree] = {}
     for node in nodes:
         name = node.label
@@ -109,9 +117,14 @@ def _fixed_up(label: Label, nodes: list[Subtree]) -> tuple[Label, list[Subtree]]
             continue
         if name.tag in attributes:
             raise error("XQDY0025", f"<{label.name}> has two attributes named {name.name}")
-        if name.prefix and bound.setdefault(name.prefix, name.uri) != name.uri:
-            free = (f"{name.prefix}_{number}" for number in count(1))
-            prefix = next(one for one in free if bound.setdefault(one, name.uri) == name.uri)
-            node = Subtree(name._replace(prefix=prefix), node.value)
-        attributes[name.tag] = node
+        renamed = _with_free_prefix(name, bound) if name.prefix else name
+        attributes[name.tag] = node if renamed is name else Subtree(renamed, node.value)
     return label, list(attributes.values())
+
+
+def _with_free_prefix(name: Label, bound: dict[str, str]) -> Label:
+    """With another prefix if `bound` has its own for another namespace. That is then bound too."""
+    if bound.setdefault(name.prefix, name.uri) == name.uri:
+        return name
+    free = (f"{name.prefix or 'ns'}_{number}" for number in count(1))
+    return name._replace(prefix=next(p for p in free if bound.setdefault(p, name.uri) == name.uri))

@@ -175,6 +175,7 @@ def required_literals(pattern: str, flags: str, dialect: Dialect) -> list[tuple[
 
     The groups with the longest strings come first. A bad pattern raises QueryError.
 
+    >>> from xmlindex.query.functions.regex.patterns import Dialect, required_literals
     >>> required_literals(r"(cat|dog)s? food$", "", Dialect.XQUERY)
     [(' food',), ('cat', 'dog')]
     """
