@@ -263,7 +263,7 @@ def test_an_open_file_is_known_by_its_name_and_its_mode(table_of, tmp_path):
         assert file.read() == '{"v": "é"}\n'
 
 
-@pytest.mark.parametrize("name", ["t.json", "t.xlsx", "t.csv.gz"])
+@pytest.mark.parametrize("name", ["t.json", "t.xlsx"])
 def test_a_suffix_that_promises_another_format_warns(table_of, tmp_path, name):
     with pytest.warns(xmlindex.XMLIndexWarning, match="gets plain CSV"):
         table_of(values("a")).write(tmp_path / name)

@@ -21,6 +21,7 @@ __version__ = "0.1.0"
 # Loaded on first use, so that a build never pays for importing numpy.
 _HOMES = {
     "build": "builder",
+    "parse": "builder",
     "build_graph": "graph_builder",
     "add": "maintenance",
     "remove": "maintenance",
@@ -53,13 +54,14 @@ __all__ = [
     "build_graph",
     "derive",
     "open",
+    "parse",
     "remove",
     "update",
     "verify",
 ]
 
 if TYPE_CHECKING:
-    from xmlindex.builder import build
+    from xmlindex.builder import build, parse
     from xmlindex.deriving import derive
     from xmlindex.graph_builder import build_graph
     from xmlindex.index import Index, open

@@ -62,6 +62,34 @@ def build(
     return open_index(index)
 
 
+@takes_flags(BuildFlags)
+def parse(inputs: Any, *, progress: Progress | None = None, **flags: Unpack[BuildFlags]) -> "Index":
+    """`build` a temporary index, in the folder `tmp`. It is deleted when it is closed.
+
+    >>> with xmlindex.parse("library.xml") as index:
+    ...     index.getroot().findtext("books/book/title")
+    'Pride and Prejudice'
+    """
+    import shutil
+    import tempfile
+    import weakref
+
+    def delete(folder: str, owner: int) -> None:
+        if os.getpid() == owner:  # and not a child that a fork has made
+            shutil.rmtree(folder, ignore_errors=True)
+
+    check_work(flags)
+    folder = tempfile.mkdtemp(prefix="xmlindex-", dir=flags["tmp"])
+    try:
+        index = build(inputs, os.path.join(folder, "temporary.xidx"), progress=progress, **flags)
+    except BaseException:
+        delete(folder, os.getpid())
+        raise
+    index._on_close = weakref.finalize(index._snapshot, delete, folder, os.getpid())
+    index._shown = os.fsdecode(inputs) if is_path(inputs) else "-"
+    return index
+
+
 @takes_flags(WorkFlags)
 def write_index(
     inputs: Any,

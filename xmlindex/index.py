@@ -1,7 +1,7 @@
 """An open index: one snapshot, and the queries on it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,10 +10,12 @@ from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
-from xmlindex.nodes import NodeSet, run_query
+from xmlindex.nodes import Node, NodeSet, run_query, with_variables
 from xmlindex.output import display
-from xmlindex.query.catalog import IndexCatalog
-from xmlindex.query.session import Folder, Limits, Namespaces, Session, Variables
+from xmlindex.query.session import Folder, Limits, Namespaces, Variables
+from xmlindex.query.steps import NodeTest
+from xmlindex.results.opened import OpenIndex
+from xmlindex.store.labels import ELEMENT
 from xmlindex.store.lmdb.records import FORMAT_VERSION
 from xmlindex.store.snapshot import Snapshot
 
@@ -37,19 +39,14 @@ class Index:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.path.abspath(path)
         self._snapshot = Snapshot(path)
-        self._catalog: IndexCatalog[Any]
-        if self._snapshot.manifest.settings.get("graph"):
-            from xmlindex.graphs.navigating.catalog import GraphCatalog
-
-            self._catalog = GraphCatalog(self._snapshot)
-        else:
-            from xmlindex.documents.catalog import DocumentCatalog
-
-            self._catalog = DocumentCatalog(self._snapshot)
-        self._session = Session(self._catalog)
+        self._session = OpenIndex(self._snapshot, self.path)
+        self._catalog = self._session.catalog
+        self._shown = self._snapshot.path  # what a command would take as its INDEX
+        self._on_close: Callable[[], object] = lambda: None
 
     def close(self) -> None:
-        self._snapshot.close()
+        self._session.close()
+        self._on_close()
 
     def __enter__(self) -> Self:
         return self
@@ -102,7 +99,7 @@ class Index:
         from xmlindex.output.outline import outline
 
         self._snapshot.require_open()
-        return outline(self._catalog, depth=depth)
+        return outline(self._catalog, self._shown, depth)
 
     def summary(self, kind: str | None = None) -> "Summary":
         """A summary that has been built: `1`, `forward`, `fb`, `a0`, `a1` and so on."""
@@ -147,13 +144,17 @@ class Index:
         document: str | None = None,
         limit: int | None = None,
         explain: bool = False,
+        **values: Any,
     ) -> Any:
-        """A lazy NodeSet, or a float, str, bool or list of str. With `explain`, the Plan."""
+        """A lazy NodeSet, or a float, str, bool or list of str. With `explain`, the Plan.
+
+        Any other keyword gives a variable its value, as in lxml.
+        """
         return run_query(
             self._session,
             query,
             None,
-            variables=variables,
+            **with_variables(query, {"variables": variables, **values}),
             namespaces=namespaces,
             strict=strict,
             using=using,
@@ -161,6 +162,36 @@ class Index:
             limit=limit,
             explain=explain,
         )
+
+    def iter(self, tag: Any = None, *tags: Any) -> Iterator[Node]:
+        """The elements of all documents that have one of these tags, as `Node.iter` takes them.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> [author.findtext("name") for author in index.iter("author")][:2]
+        ['Jane Austen', 'Mary Shelley']
+        """
+        from xmlindex.documents.cursor.element_paths import tag_tests
+
+        self._snapshot.require_open()
+        source = self._catalog.source
+        roots = source.step(source.roots(), "child", NodeTest(ELEMENT))
+        # As in lxml, a comment beside the root element is left out.
+        found = [
+            source.step(source.roots(), "descendant", test)
+            if test.kind == ELEMENT
+            else source.step(roots, "descendant", test)
+            for test in tag_tests((tag, *tags))
+        ]
+        return iter(NodeSet(self._session, source, source.union(found)))
+
+    def getroot(self) -> Node:
+        """The root element, of an index that has just one."""
+        roots = list(self.xpath("/*", limit=2))
+        if len(roots) != 1:
+            hint = 'loop over index.xpath("/*")'
+            raise QueryError(f"the index has {'several' if roots else 'no'} roots", hint=hint)
+        root: Node = roots[0]
+        return root
 
     def xquery(
         self,

@@ -1,22 +1,22 @@
 """Query results: lazy sets of nodes, and single nodes."""
 
 import operator
-import os
-from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Any, BinaryIO, overload
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, partial
+from itertools import chain
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints, joined, rises
 from xmlindex.base.caching import cached_property
-from xmlindex.base.strings import Strings
 from xmlindex.base.text import counted, printable
-from xmlindex.errors import QueryError
+from xmlindex.documents.cursor._elements import ElementCursor
+from xmlindex.errors import QueryError, warn
 from xmlindex.output import display
 from xmlindex.query.compile.binder import Query
 from xmlindex.query.items import kinds
-from xmlindex.query.session import Namespaces, Session, Variables, check_limit
+from xmlindex.query.session import Namespaces, Variables, check_limit
 from xmlindex.query.source import LAST, Source, Window
 from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.query.values.columns import Nodes
@@ -24,15 +24,20 @@ from xmlindex.query.values.lazy import Selected
 from xmlindex.query.values.ordering import order_keys
 from xmlindex.query.values.rows import Value
 from xmlindex.query.variables import Held
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES, NAMESPACE, Label
+from xmlindex.results.lookahead import MOST_NODES, Neighbours, Question
+from xmlindex.results.navigators import SourceNavigator
+from xmlindex.results.opened import OpenIndex
+from xmlindex.results.row_queries import RowQuery, plain_result, plain_values
+from xmlindex.store.labels import ELEMENT, NAMESPACE
 
 if TYPE_CHECKING:
-    from xmlindex.base.flags import Path
+    from xmlindex.output.extracts import NewValues
+    from xmlindex.output.files import File
     from xmlindex.output.tables.cells import Columns
     from xmlindex.table import Table
 
-# Nodes met in a loop fetch each fact for this many neighbours at once.
-_NEIGHBOURS = 512
+_XPATH_KEYWORDS = ("variables", "namespaces", "strict", "using", "document", "limit", "explain")
+_STRING_KINDS = ("attribute", "text", "namespace")  # lxml gives each of these as a str
 _NODES_SHOWN = 10
 _XML_SHOWN = 2000
 # A set made by more set operations than this is listed, so that a loop of `|=` stays shallow.
@@ -43,9 +48,10 @@ class NodeSet(Held):
     """Nodes in document order. Nothing is read until it is asked for."""
 
     _operations = 0  # the set operations that its lazy selection is made of
+    _is_from_node = False  # whether `Node.xpath` gave it
 
-    def __init__(self, session: Session, source: Source[Any], selection: Any) -> None:
-        self._session: Session = session
+    def __init__(self, session: OpenIndex, source: Source[Any], selection: Any) -> None:
+        self._session: OpenIndex = session
         self._source = source
         self._selection = selection
 
@@ -65,8 +71,25 @@ class NodeSet(Held):
         return next(self._batches(), None) is not None
 
     def __iter__(self) -> Iterator["Node"]:
-        for batch in self._batches():
-            yield from nodes_of(self._session, Nodes(self._source, batch))
+        batches = (Nodes(self._source, batch) for batch in self._batches())
+        return chain.from_iterable(
+            nodes_of(self._session, nodes, self._is_from_node) for nodes in batches
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """A set equals a list of its nodes, since lxml's results are lists."""
+        if isinstance(other, list):
+            return len(self) == len(other) and list(self) == other
+        return NotImplemented
+
+    __hash__ = object.__hash__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import zlib
+
+        axes = self._session.source_axes(self._source)
+        gaps = np.diff(joined(list(self._batches())), prepend=0).astype("<i8")
+        return _unpickled_set, (self._session, axes, zlib.compress(gaps.tobytes(), 1))
 
     @overload
     def __getitem__(self, place: int) -> "Node": ...
@@ -121,9 +144,10 @@ class NodeSet(Held):
         return NodeSet(self._session, found._source, listed)
 
     def _window(self, window: Window) -> "NodeSet":
-        return NodeSet(
-            self._session, self._source, self._source.by_position(self._selection, window)
-        )
+        chosen = self._source.by_position(self._selection, window)
+        nodes = NodeSet(self._session, self._source, chosen)
+        nodes._is_from_node = self._is_from_node
+        return nodes
 
     @property
     def ids(self) -> Ints:
@@ -139,7 +163,7 @@ class NodeSet(Held):
 
     def xpath(self, query: str, **options: Any) -> Any:
         """Run a query from these nodes. It takes the options of `Index.xpath`."""
-        return run_query(self._session, query, self, **options)
+        return run_query(self._session, query, self, **with_variables(query, options))
 
     def export(self, format: str = "xml") -> Iterator[bytes]:
         """What `xmlindex query` prints as xml, text or json, in pieces of UTF-8."""
@@ -149,34 +173,51 @@ class NodeSet(Held):
 
     def extract(
         self,
-        file: "Path | BinaryIO",
+        file: "File | None" = None,
         format: str | None = None,
         *,
+        drop: str | Iterable[str] | None = None,
+        set: "NewValues" = None,
         raw: bool = False,
         force: bool = False,
-    ) -> None:
-        """Write the subgraph on these nodes as `graphml`, `dot` or `edges`.
+        variables: Variables = None,
+        namespaces: Namespaces = None,
+        strict: bool = False,
+    ) -> str | None:
+        """Write these nodes inside their ancestors, as one document; of a graph, their subgraph.
 
-        A path is written whole or not at all, and replaced only with `force`.
+        `drop` and the keys of `set` are queries from these nodes. With no file, return the text.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> index.xpath("//book[year = 1815]/title").extract(drop="../@*", set={".": "?"})
+        '<library><books><book><title>?</title></book></books></library>\\n'
         """
-        from xmlindex.output.files import whole_file
+        from xmlindex.output.files import write_text
 
-        pieces = self._extracted(file, format, raw)
-        if not isinstance(file, str | os.PathLike):
-            file.writelines(pieces)
-            return
-        with whole_file(file, force) as stream:
-            stream.writelines(pieces)
+        bindings = {"variables": variables, "namespaces": namespaces, "strict": strict}
+        pieces = self._extracted(file, format, drop, set, raw, bindings)
+        if file is None:
+            return b"".join(pieces).decode(errors="surrogatepass")
+        write_text(file, pieces, force)
+        return None
 
-    def _extracted(self, file: object, format: str | None, raw: bool) -> Iterator[bytes]:
-        from xmlindex.output import subgraphs
+    def _extracted(
+        self,
+        file: object,
+        format: str | None,
+        drop: str | Iterable[str] | None,
+        values: "NewValues",
+        raw: bool,
+        bindings: dict[str, Any],
+    ) -> Iterator[bytes]:
+        from xmlindex.output.extracts import extracted
+
+        def select(query: str) -> Selected:
+            return as_node_set(self.xpath(query, **bindings), query, "what is edited")._as_value()
 
         self._session.catalog.snapshot.require_open()
-        if not self._is_of_graph:
-            raise QueryError("extract takes the nodes of a graph")
         with self._session.guard():
-            subgraph = subgraphs.Subgraph(self._source, self._selection, is_graph=True)
-            yield from subgraphs.export(subgraph, file, format, raw)
+            yield from extracted(self._as_value(), select, file, format, drop, values, raw)
 
     def to_networkx(self) -> Any:
         """These nodes and the edges between them, as a `networkx.DiGraph`.
@@ -246,63 +287,77 @@ class NodeSet(Held):
         return display.html_table(caption, ("document", "path", "XML"), rows)
 
 
-class _Neighbours:
-    """Some nodes, whose facts are each fetched for all when one asks."""
+class _Found(NodeSet):
+    """A node's share of the nodes that a query has found for a whole batch."""
 
-    def __init__(self, session: Session, source: Source[Any], handles: Ints) -> None:
-        self.session = session
-        self.source = source
-        self.handles = handles
+    _is_from_node = True
 
-    @cached_property
-    def labels(self) -> list[Label]:
-        return [self.source.names[number] for number in self.source.labels(self.handles).tolist()]
+    def __init__(
+        self, navigator: SourceNavigator, batch: Neighbours, start: int, stop: int
+    ) -> None:
+        self._span = navigator, batch, start, stop
 
     @cached_property
-    def ids(self) -> list[int]:
-        ids: list[int] = self.session.catalog.ids(self.handles).tolist()
-        return ids
+    def _session(self) -> Any:  # type: ignore[override]
+        return self._span[0].session
 
     @cached_property
-    def _values(self) -> tuple[Strings, list[int]]:
-        """The values, with a gap for each wide node; and the places of those."""
-        wide = list(self.source.streamed_strings(self.handles)) if len(self.handles) > 1 else []
-        if not wide:
-            return self.source.strings(self.handles), wide
-        rows = np.delete(np.arange(len(self.handles)), wide)
-        values = self.source.strings(self.handles[rows])
-        return Strings.gathered(len(self.handles), [(rows, values)]), wide
-
-    def value(self, place: int) -> str:
-        (values, wide), own = self._values, slice(place, place + 1)
-        return (self.source.strings(self.handles[own]) if place in wide else values[own]).tolist()[
-            0
-        ]
+    def _source(self) -> Source[Any]:  # type: ignore[override]
+        return self._span[1].source
 
     @cached_property
-    def paths(self) -> Any:
-        return self.source.locations(self.handles)
+    def _selection(self) -> Any:
+        _, batch, start, stop = self._span
+        return batch.source.of(batch.handles[start:stop])
 
-    @cached_property
-    def documents(self) -> list[str]:
-        return self.source.document_names(self.handles).tolist()
+    def __len__(self) -> int:
+        return self._span[3] - self._span[2]
 
-    @cached_property
-    def attributes(self) -> list[dict[str, str]]:
-        found: list[dict[str, str]] = [{} for _ in self.handles]
-        for rows, _, members in self.source.related(
-            self.handles, "attribute", NodeTest(ATTRIBUTE)
-        ).chunks():
-            names, values = (
-                self.source.labels(members).tolist(),
-                self.source.strings(members).tolist(),
-            )
-            for row, name, value in zip(rows.tolist(), names, values, strict=True):
-                found[row].setdefault(self.source.names[name].tag, value)
-        return found
+    def __bool__(self) -> bool:
+        return self._span[3] > self._span[2]
+
+    def __iter__(self) -> Iterator["Node"]:
+        navigator, batch, start, stop = self._span
+        return navigator.nodes(batch, start, stop)
+
+    def __getitem__(self, place: Any) -> Any:
+        navigator, batch, start, stop = self._span
+        if type(place) is int and start - stop <= place < stop - start:
+            place += start if place >= 0 else stop
+            return next(navigator.nodes(batch, place, place + 1))
+        if type(place) is slice and place.step is None:
+            chosen = range(start, stop)[place]
+            return _Found(navigator, batch, chosen.start, chosen.start + len(chosen))
+        return super().__getitem__(place)
+
+    def strings(self) -> list[str]:
+        return [node.value for node in self]
 
 
-def _ids(session: Session, source: Source[Any], handles: Ints) -> Ints:
+def as_node_set(result: Any, query: str, what: str) -> NodeSet:
+    """`result`, which `query` gave and which must be nodes to serve as `what`."""
+    if not isinstance(result, NodeSet):
+        raise QueryError(
+            f"{what} must be nodes, and {query} is not", hint="select elements, as in //book"
+        )
+    return result
+
+
+def _unpickled_set(session: OpenIndex, axes: tuple[str, ...], packed: bytes) -> NodeSet:
+    import zlib
+
+    source = session.catalog.source_for(axes, None)
+    handles = np.frombuffer(zlib.decompress(packed), "<i8").cumsum(dtype=np.int64)
+    return NodeSet(session, source, source.of(handles))
+
+
+def _unpickled_node(session: OpenIndex, axes: tuple[str, ...], handle: int) -> "Node":
+    return next(
+        nodes_of(session, Nodes(session.catalog.source_for(axes, None), np.array([handle])))
+    )
+
+
+def _ids(session: OpenIndex, source: Source[Any], handles: Ints) -> Ints:
     if source.serial:
         raise QueryError("constructed nodes have no ids", hint="only stored nodes have")
     if NAMESPACE in source.names.kinds and (Nodes(source, handles).kinds() == NAMESPACE).any():
@@ -310,81 +365,61 @@ def _ids(session: Session, source: Source[Any], handles: Ints) -> Ints:
     return session.catalog.ids(handles)
 
 
-class Node(Held):
-    """One node of an open index."""
+class Node(ElementCursor, Held):
+    """One node of an open index. An element reads like one of lxml's.
 
-    __slots__ = ("_neighbours", "_place", "_session")
+    >>> index = xmlindex.build("library.xml", "library.xidx")
+    >>> book = index.getroot().find("books/book[@id='b2']")
+    >>> book.get("by"), book.findtext("title"), [child.tag for child in book]
+    ('austen', 'Emma', ['title', 'year', 'subject'])
+    """
 
-    def __init__(self, neighbours: _Neighbours, place: int) -> None:
-        self._neighbours = neighbours
-        self._place = place
-        self._session = neighbours.session
+    __slots__ = ()
+    _navigator: SourceNavigator
 
     @property
-    def _facts(self) -> _Neighbours:
+    def _session(self) -> Any:
+        return self._navigator.session
+
+    def _as_value(self) -> Nodes:
         self._session.catalog.snapshot.require_open()
-        return self._neighbours
-
-    @property
-    def _handles(self) -> Ints:
-        return self._neighbours.handles[self._place : self._place + 1]
-
-    def _as_value(self) -> Value:
-        return Nodes(self._facts.source, self._handles)
-
-    def _as_set(self) -> NodeSet:
-        facts = self._facts
-        return NodeSet(facts.session, facts.source, facts.source.of(self._handles))
+        return Nodes(self._navigator.source, np.array([self._handle]))
 
     def _step(self, axis: str, test: NodeTest) -> NodeSet:
-        facts = self._facts
-        found = facts.source.step(facts.source.of(self._handles), axis, test)
-        return NodeSet(facts.session, facts.source, found)
+        source = self._navigator.source
+        found = source.step(source.of(self._as_value().handles), axis, test)
+        return NodeSet(self._session, source, found)
 
     @property
     def id(self) -> int | None:
         """Its number in document order; None for a namespace node, or one that a query made."""
-        return (
-            None
-            if self.kind == "namespace" or self._facts.source.serial
-            else self._facts.ids[self._place]
-        )
-
-    @property
-    def kind(self) -> str:
-        """document, element, attribute, text, comment, processing-instruction or namespace."""
-        return KIND_NAMES[self._facts.labels[self._place].kind]
-
-    @property
-    def tag(self) -> str | None:
-        """`{uri}local`, an instruction's target or a namespace's prefix; None without a name."""
-        return self._facts.labels[self._place].tag or None
-
-    @property
-    def attrib(self) -> dict[str, str]:
-        """The attributes by tag, in written order. Of one that repeats in a graph, the first."""
-        return dict(self._facts.attributes[self._place])
-
-    def get_all(self, tag: str) -> list[str]:
-        """Every value of the attribute `tag`. In a graph there may be several, as of `synonym`."""
-        attributes = self._step("attribute", NodeTest(ATTRIBUTE))
-        return [attribute.value for attribute in attributes if attribute.tag == tag]
-
-    @property
-    def value(self) -> str:
-        """The string value."""
-        return self._facts.value(self._place)
+        if self.kind == "namespace" or self._navigator.source.serial:
+            return None
+        ids = self._session.catalog.ids
+        number: int = self._navigator.fact(self, "id", lambda _, nodes: ids(nodes).tolist())
+        return number
 
     @property
     def path(self) -> str:
         """An XPath that selects just this node in its document."""
-        path: str = self._facts.paths[self._place : self._place + 1].tolist()[0]
+        path: str = self._navigator.fact(self, "path", lambda s, nodes: s.locations(nodes).tolist())
         return path
 
     @property
     def document(self) -> str:
         """The name of the node's document."""
-        return self._facts.documents[self._place]
+        name: str = self._navigator.fact(
+            self, "document", lambda source, nodes: source.document_names(nodes).tolist()
+        )
+        return name
+
+    @property
+    def nsmap(self) -> dict[str | None, str]:
+        """The namespaces in scope on an element, by prefix. The default one has None."""
+        if self.kind != "element":
+            return {}
+        scope = self._navigator.fact(self, "nsmap", lambda source, nodes: source.namespaces(nodes))
+        return {prefix or None: uri for prefix, uri in scope.items()}
 
     @property
     def parents(self) -> NodeSet:
@@ -392,42 +427,65 @@ class Node(Held):
         return self._step("parent", ANY_NODE)
 
     @property
-    def parent(self) -> "Node | None":
-        """The first of `parents`."""
-        return next(iter(self.parents), None)
-
-    @property
     def children(self) -> NodeSet:
         """The child elements."""
         return self._step("child", NodeTest(ELEMENT))
 
     def xpath(self, query: str, **options: Any) -> Any:
-        """Run a query from this node. It takes the options of `Index.xpath`."""
-        return self._as_set().xpath(query, **options)
+        """Run a query from this node. It takes the options of `Index.xpath`.
+
+        In a loop, it is evaluated for many of this node's neighbours at once.
+        """
+        navigator = self._navigator
+        key = _key_of(query, options) if options or type(query) is not str else query
+        question = navigator.questions.get(key)
+        if question is None:
+            question = _question(navigator, query, with_variables(query, options))
+            if key is None:
+                return question.for_one(self._as_value().handles)
+            question = navigator.remember(key, question)
+        neighbours, place = self._batch()
+        return navigator.answer(question, neighbours, place)
 
     def xml(self) -> str:
         """The node and all below it. An element declares every namespace in scope."""
-        return self._facts.source.markup_text(self._handles)
+        return self._navigator.source.markup_text(self._as_value().handles)
 
     def to_lxml(self) -> Any:
         """A copy as lxml would give it: an element, a tree for a document, or else a str."""
         from xmlindex.output.xml.trees import to_lxml
 
-        return to_lxml(self._facts.source, self._handles)
+        return to_lxml(self._navigator.source, self._as_value().handles)
 
     def _xml_start(self) -> str:
         """For a glance at a node that may be a whole dump."""
-        start = next(self._facts.source.markup(self._handles, ""), b"")
+        start = next(self._navigator.source.markup(self._as_value().handles, ""), b"")
         return start[:_XML_SHOWN].decode(errors="ignore") + "…" * (len(start) > _XML_SHOWN)
 
     def _key(self) -> tuple[int, int, int]:
-        return id(self._session), self._neighbours.source.serial, int(self._handles[0])
+        navigator = self._navigator
+        return id(navigator.session), navigator.source.serial, self._handle
+
+    def _is_string(self) -> bool:
+        return not self._session.catalog.snapshot.closed and self.kind in _STRING_KINDS
 
     def __eq__(self, other: object) -> bool:
+        if isinstance(other, str) and self._is_string():
+            warn(f"a Node never equals a str; compare the {self.kind} node's .value")
         return isinstance(other, Node) and self._key() == other._key()
 
     def __hash__(self) -> int:
+        # Looking one up among strings fails without ever calling `__eq__`.
+        if self._neighbours and self._neighbours.are_from_node and self._is_string():
+            warn(f"as a key, a Node never matches a str; use the {self.kind} node's .value")
         return hash(self._key())
+
+    def __str__(self) -> str:
+        return self.value if self._is_string() else repr(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        axes = self._session.source_axes(self._navigator.source)
+        return _unpickled_node, (self._session, axes, self._handle)
 
     def __repr__(self) -> str:
         if self._session.catalog.snapshot.closed:
@@ -440,14 +498,67 @@ class Node(Held):
         return display.html_listing(f"{self.path} in {self.document}", self._xml_start())
 
 
-def nodes_of(session: Session, nodes: Nodes) -> Iterator[Node]:
-    for start in range(0, len(nodes), _NEIGHBOURS):
-        neighbours = _Neighbours(session, nodes.source, nodes.handles[start : start + _NEIGHBOURS])
-        yield from (Node(neighbours, place) for place in range(len(neighbours.handles)))
+def nodes_of(session: OpenIndex, nodes: Nodes, are_from_node: bool = False) -> Iterator[Node]:
+    navigator, handles = session.navigator(nodes.source, Node), nodes.handles
+    return chain.from_iterable(
+        navigator.all_of(handles[start : start + MOST_NODES], are_from_node)
+        for start in range(0, len(handles), MOST_NODES)
+    )
+
+
+def with_variables(query: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of `xpath`, with each keyword that is none of its own as a variable."""
+    named = {name: value for name, value in options.items() if name not in _XPATH_KEYWORDS}
+    if not named:
+        return options
+    for name in named:
+        if f"${name}" not in str(query):
+            raise TypeError(f"xpath() has no keyword {name!r}, and the query has no ${name}")
+    own = {name: value for name, value in options.items() if name in _XPATH_KEYWORDS}
+    return own | {"variables": {**(own.get("variables") or {}), **named}}
+
+
+def _key_of(query: str, options: dict[str, Any]) -> Any:
+    """What identifies a call of `Node.xpath`; None if its answers cannot be found in a batch."""
+    key: list[Any] = [query]
+    for name, given in options.items():
+        is_group = name in ("variables", "namespaces")
+        if name in _XPATH_KEYWORDS[3:]:
+            return None
+        for own, value in (given or {}).items() if is_group else ((None, given),):
+            if type(value) not in (str, int, bool, float):
+                return None
+            # 1, 1.0 and True are equal, and so are 0.0 and -0.0.
+            key += name, own, value if type(value) is str else (repr(value),)
+    return tuple(key) if isinstance(query, str) else None
+
+
+def _question(navigator: SourceNavigator, query: str, options: dict[str, Any]) -> Question:
+    session, source = navigator.session, navigator.source
+    assert isinstance(session, OpenIndex)
+    # The caller may change its dicts after the call.
+    options = {k: dict(v) if isinstance(v, Mapping) else v for k, v in options.items()}
+
+    def for_one(node: Ints) -> Any:
+        result = run_query(session, query, NodeSet(session, source, source.of(node)), **options)
+        if isinstance(result, NodeSet):
+            result._is_from_node = True
+        return result
+
+    def as_set(batch: Neighbours) -> Callable[[int, int], NodeSet]:
+        return partial(_Found, session.navigator(batch.source, Node), batch)
+
+    @cache
+    def row_query() -> RowQuery:
+        alone = session.prepare(query, **options).query
+        rows = session.prepare(query, **options, for_rows=True)
+        return RowQuery(session, source, alone, rows, as_set, partial(_result, session, alone))
+
+    return Question(lambda handles: row_query()(handles), for_one)
 
 
 def run_query(
-    session: Session,
+    session: OpenIndex,
     text: str,
     context: NodeSet | None,
     *,
@@ -481,7 +592,7 @@ def _size(result: Any) -> int:
     return len(result) if isinstance(result, NodeSet | list) else int(result is not None)
 
 
-def _result(session: Session, query: Query, value: Value, limit: int | None) -> Any:
+def _result(session: OpenIndex, query: Query, value: Value, limit: int | None = None) -> Any:
     """A NodeSet for nodes in document order, a list for any other sequence, or else one value."""
     type = query.body.type
     if not isinstance(value, Selected):
@@ -494,10 +605,7 @@ def _result(session: Session, query: Query, value: Value, limit: int | None) -> 
             from xmlindex.output.python_values import python_items
 
             found = python_items(items, partial(nodes_of, session))
-            if query.is_xpath_1 and type.only(kinds.NUMBERS | kinds.OTHER_ATOMIC):
-                found = list(map(float, found))
-            is_one = type.most < 2 or (len(found) == 1 and type.kinds == kinds.ANYTHING)
-            return found if not is_one or not type.most else found[0] if found else None
+            return plain_result(query, plain_values(query, found))
         source = items.source or session.catalog.source
         value = Selected(source, source.of(items.handles if isinstance(items, Nodes) else NO_INTS))
     nodes = NodeSet(session, value.source, value.nodes)

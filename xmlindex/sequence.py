@@ -14,11 +14,12 @@ from xmlindex.nodes import Node, nodes_of
 from xmlindex.output import display
 from xmlindex.output.python_values import python_items
 from xmlindex.query.runtime.frames import Run
-from xmlindex.query.session import Limits, Prepared, Session, check_limit
+from xmlindex.query.session import Limits, Prepared, check_limit
 from xmlindex.query.source import LAST
 from xmlindex.query.values.lazy import Stream, count_items
 from xmlindex.query.values.rows import Value
 from xmlindex.query.variables import Held
+from xmlindex.results.opened import OpenIndex
 
 if TYPE_CHECKING:
     from xmlindex.query.explanation import Plan
@@ -52,7 +53,7 @@ class Sequence(Held):
 
     def __init__(
         self,
-        session: Session,
+        session: OpenIndex,
         prepared: Prepared,
         using: str | None,
         document: str | None,
@@ -60,7 +61,7 @@ class Sequence(Held):
         limits: Limits,
     ) -> None:
         check_limit(limit)
-        self._session: Session = session
+        self._session: OpenIndex = session
         self._query = prepared.query
         self._start = partial(session.start, prepared, using, limits=limits)
         self._document = document

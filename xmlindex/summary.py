@@ -14,7 +14,7 @@ from xmlindex.indexes.structural.kinds import parse_kind
 from xmlindex.nodes import NodeSet
 from xmlindex.output import blocks
 from xmlindex.query.catalog import IndexCatalog
-from xmlindex.query.session import Session
+from xmlindex.results.opened import OpenIndex
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -34,7 +34,7 @@ class Summary:
     ['books']
     """
 
-    def __init__(self, session: Session, kind: str) -> None:
+    def __init__(self, session: OpenIndex, kind: str) -> None:
         self.kind = kind
         self._session = session
         self._snapshot = session.catalog.snapshot
@@ -129,7 +129,7 @@ class Summary:
         return f"Summary {self.kind}: {counted(len(self), 'block')}, {edges}"
 
 
-def open_summary(session: Session, kind: str | None = None) -> Summary:
+def open_summary(session: OpenIndex, kind: str | None = None) -> Summary:
     """Open the summary `kind`: by default the 1-index, or the first that a graph was built with."""
     return Summary(
         session, parse_kind(session.catalog.summary_kinds()[0] if kind is None else kind)

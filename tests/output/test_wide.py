@@ -6,6 +6,7 @@ import pytest
 from lxml import etree
 
 from support.building import build
+from xmlindex.documents.values.strings import StringValues
 
 PART = "<part>" + "".join(f'<v>"{n}"\né<!--no--></v>' for n in range(200)) + "</part>"
 TEXT = f"<r><first>1</first>{PART}<between/>{PART}</r>"
@@ -26,10 +27,11 @@ def test_lines_come_in_small_pieces(index):
     assert max(map(len, text)) < len(VALUES[0]) / 4
 
 
-def test_a_small_node_does_not_read_its_large_neighbour(index):
+def test_a_small_node_does_not_read_its_large_neighbour(index, monkeypatch):
     nodes = iter(index.xpath("/r | /r/first"))
     root, first = next(nodes), next(nodes)
-    assert first.value == "1"
-    assert len(first._neighbours._values[0].data) < 10
+    with monkeypatch.context() as patch:
+        patch.setattr(StringValues, "_text_below", None)
+        assert [first.value for _ in range(5)] == ["1"] * 5
     assert root.value == VALUES[0]
     assert [node.value for node in index.xpath("//*")] == VALUES

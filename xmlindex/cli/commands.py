@@ -75,6 +75,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 _INDEX = Argument("INDEX", "the folder of an index")
+_INDEX_OR_XML = Argument("INDEX", "the folder of an index; or an XML file, or - for standard input")
 _INPUTS = Argument(
     "INPUT", "a file, folder or archive, or - for standard input", keyword="inputs", nargs="+"
 )
@@ -178,7 +179,7 @@ _ALL = (
         "reading",
         "show the paths in an index, with counts and sample values",
         ["dblp.xidx --depth 3", "dblp.xidx --format html > dblp.html"],
-        _INDEX,
+        _INDEX_OR_XML,
         Argument("--depth", "show only the first N levels", "N", type=_at_least(1)),
         Argument("--format", "what to print (default: tree)", choices=("tree", "json", "html")),
     ),
@@ -187,7 +188,7 @@ _ALL = (
         "reading",
         "answer an XPath query",
         ["dblp.xidx '//article[year = 2012]/title' --limit 5", "dblp.xidx 'count(//author)'"],
-        _INDEX,
+        _INDEX_OR_XML,
         Argument("XPATH", "the query; put -- before one that starts with a minus"),
         Argument(
             "--format", "what to print (default: xml)", choices=("xml", "text", "json", "count")
@@ -205,7 +206,7 @@ _ALL = (
             "dblp.xidx 'for $a in //article group by $y := $a/year return [$y, count($a)]'",
             "dblp.xidx -f report.xq -o report.xml",
         ],
-        _INDEX,
+        _INDEX_OR_XML,
         Argument("QUERY", "the query", nargs="?"),
         Argument("-f --file", "read the query from this file, or - for standard input", "FILE"),
         Argument("-o --output", "write here; maps go to .csv, .tsv or .parquet as rows", "FILE"),
@@ -217,19 +218,19 @@ _ALL = (
         "xquerying",
         "answer one XQuery query after another, from a prompt or a pipe",
         ["dblp.xidx --limit 20", "dblp.xidx --xpath --format text"],
-        _INDEX,
+        _INDEX_OR_XML,
         Argument("--xpath", "take XPath as `query` does, and not XQuery"),
         *_XQUERYING,
     ),
     Command(
         "table",
-        "reading",
+        "exporting",
         "export a row for each match, as CSV, TSV, JSON Lines or Parquet",
         [
             "dblp.xidx //article --limit 5",
             "dblp.xidx //article key=@key year:int=year authors:list=author -o articles.parquet",
         ],
-        _INDEX,
+        _INDEX_OR_XML,
         Argument("ROWS", "an XPath that selects a node for each row"),
         Argument(
             "NAME[:TYPE]=XPATH",
@@ -252,16 +253,29 @@ _ALL = (
     ),
     Command(
         "extract",
-        "reading",
-        "write the subgraph on the nodes that a query selects",
-        ["go.xidx \"id('GO:0005634')/ancestor-or-self::*\" -o nucleus.graphml"],
-        _INDEX,
+        "exporting",
+        "write the matches as one smaller document, or as a subgraph",
+        [
+            "dblp.xidx '//article[year = 2012]' --drop ee -o 2012.xml",
+            "go.xidx \"id('GO:0005634')/ancestor-or-self::*\" -o nucleus.graphml",
+        ],
+        _INDEX_OR_XML,
         Argument("XPATH", "the query that selects the nodes"),
         Argument("-o --output", "write here and not to standard output", "FILE"),
         Argument(
             "--format",
-            "for a graph, what to write (default: from FILE's suffix, or else graphml)",
-            choices=("graphml", "dot", "edges"),
+            "what to write (default: xml; for a graph, from FILE's suffix, or else graphml)",
+            choices=("xml", "graphml", "dot", "edges"),
+        ),
+        Argument(
+            "--drop", "leave out what this selects from the matches", "XPATH", action="append"
+        ),
+        Argument(
+            "--set",
+            "give what XPATH selects from the matches this value",
+            "XPATH VALUE",
+            action="append",
+            nargs=2,
         ),
         Argument("--raw", "do not put ' before an id that a spreadsheet would run as a formula"),
         Argument("--force", "replace an existing FILE"),

@@ -116,7 +116,8 @@ class _CommandParser(argparse.ArgumentParser):
         if not argument.is_flag:
             self.add_argument(metavar=argument.names[0], **settings)
         elif argument.value:
-            self.add_argument(*argument.names, metavar=argument.value, **settings)
+            metavar = tuple(argument.value.split()) if "nargs" in settings else argument.value
+            self.add_argument(*argument.names, metavar=metavar, **settings)
         else:
             self.add_argument(*argument.names, action="store_true", **settings)
 

@@ -1,21 +1,23 @@
 """The commands that read an index, and print on standard output."""
 
+import os
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from xmlindex.base.text import counted, printable
+from xmlindex.base.text import printable
 from xmlindex.cli import terminal
-from xmlindex.cli.parsing import UsageError
 from xmlindex.cli.progress import ProgressBar
-from xmlindex.errors import QueryError
+from xmlindex.errors import InputError
 from xmlindex.index import Index
 from xmlindex.nodes import NodeSet
 
 # How a control character shows on a screen, so that the text still reads as its format.
 _SPELLINGS = {"xml": "&#{};", "json": "\\u{:04x}", "jsonl": "\\u{:04x}"}
 _LINES_AT_ONCE = 256
+_SLOW_SECONDS = 2
 
 Pairs = Iterable[tuple[str, str]]
 
@@ -23,6 +25,25 @@ Pairs = Iterable[tuple[str, str]]
 def print_as(pieces: Iterable[bytes], format: str) -> bool:
     """Whether there was anything."""
     return terminal.write(pieces, _SPELLINGS.get(format, terminal.PLAIN_ESCAPE))
+
+
+def open_input(name: str, quiet: bool = False) -> Index:
+    """Open an index; or make a temporary one, of a file or of standard input."""
+    if name != "-" and (os.path.isdir(name) or not os.path.exists(name)):
+        return Index(name)
+    from xmlindex.builder import parse
+
+    started = time.monotonic()
+    try:
+        with ProgressBar("indexing", "byte", quiet) as progress:
+            index = parse(name, progress=progress)
+    except InputError as error:
+        if "--" in (error.hint or ""):
+            error.hint = f"{error.hint}; that flag belongs to `xmlindex build`"
+        raise
+    if not quiet and time.monotonic() - started > _SLOW_SECONDS:
+        terminal.say("hint: `xmlindex build` keeps the index, so the next answer comes at once")
+    return index
 
 
 def bindings_of(namespaces: Pairs, variables: Pairs, strict: bool) -> dict[str, Any]:
@@ -46,7 +67,7 @@ def query(
     **scope: Any,
 ) -> None:
     bindings = bindings_of(namespaces, variables, strict)
-    with Index(index) as opened:
+    with open_input(index) as opened:
         answer(opened, xpath, format, explain, bindings, scope)
 
 
@@ -77,82 +98,8 @@ def answer(
         terminal.say(str(opened.explain(xpath, **bindings, **scope)))
 
 
-def table(
-    index: str,
-    rows: str,
-    columns: Iterable[str] = (),
-    output: str = "-",
-    format: str | None = None,
-    separator: str = "|",
-    raw: bool = False,
-    force: bool = False,
-    quiet: bool = False,
-    namespaces: Pairs = (),
-    variables: Pairs = (),
-    strict: bool = False,
-    **scope: Any,
-) -> None:
-    from xmlindex.table import format_for
-
-    format = format_for(output, format)
-    if format == "parquet" and output == "-" and terminal.is_screen(sys.stdout):
-        raise UsageError("Parquet is not for a terminal", hint="add -o FILE.parquet")
-    bindings = bindings_of(namespaces, variables, strict)
-    with Index(index) as opened, ProgressBar("exporting", "row", quiet) as progress:
-        nodes = opened.xpath(rows, **bindings, **scope)
-        if not isinstance(nodes, NodeSet):
-            raise QueryError(
-                f"the rows of a table must be nodes, and {rows} is not",
-                hint="select an element for each row, as in //book",
-            )
-        found = nodes.table(columns, separator=separator, **bindings)
-        # A misspelt name gives a column of nulls, which is easily missed.
-        give_hints(opened, [rows, *found.queries] if columns else [rows], bindings)
-        if output == "-" and format != "parquet":
-            print_as(found.export(format, raw=raw), format)
-            return
-        if output == "-" and sys.stdout is None:
-            raise terminal.OutputClosed
-        file = sys.stdout.buffer if output == "-" else output
-        try:
-            count = found.write(file, format, raw=raw, force=force, progress=progress)
-        except BrokenPipeError:
-            raise terminal.OutputClosed from None
-    if output != "-":
-        width = counted(len(found.columns), "column")
-        progress.close(f"{output}: {counted(count, 'row')}, {width}")
-
-
-def extract(
-    index: str,
-    xpath: str,
-    output: str = "-",
-    format: str | None = None,
-    raw: bool = False,
-    force: bool = False,
-    quiet: bool = False,
-    namespaces: Pairs = (),
-    variables: Pairs = (),
-    strict: bool = False,
-    **scope: Any,
-) -> None:
-    bindings = bindings_of(namespaces, variables, strict)
-    with Index(index) as opened, ProgressBar("extracting", quiet=quiet) as progress:
-        nodes = opened.xpath(xpath, **bindings, **scope)
-        if not isinstance(nodes, NodeSet):
-            raise QueryError(f"extract takes nodes, and {xpath} gives none")
-        if not nodes:
-            give_hints(opened, [xpath], bindings)
-        if output == "-":
-            print_as(nodes._extracted(None, format, raw), "xml" if format is None else format)
-            return
-        nodes.extract(output, format, raw=raw, force=force)
-        count = len(nodes)
-    progress.close(f"{output}: {counted(count, 'node')}")
-
-
 def outline(index: str, depth: int | None = None, format: str = "tree") -> None:
-    with Index(index) as opened:
+    with open_input(index) as opened:
         found = opened.outline(depth)
     if format == "tree":
         terminal.show(found.to_text(terminal.width(1) if terminal.is_screen(sys.stdout) else 100))

@@ -6,7 +6,7 @@ from typing import Any
 
 from xmlindex.cli import terminal
 from xmlindex.cli.parsing import UsageError
-from xmlindex.cli.reading import Pairs, answer, bindings_of, give_hints, print_as
+from xmlindex.cli.reading import Pairs, answer, bindings_of, give_hints, open_input, print_as
 from xmlindex.errors import InputError, XMLIndexError
 from xmlindex.index import Index
 from xmlindex.query.items.atomic import Untyped
@@ -51,8 +51,10 @@ def xquery(
 ) -> None:
     if (query is None) == (file is None):
         raise UsageError("give either a query or -f FILE", hint="use -f - for standard input")
+    if index == file == "-":
+        raise UsageError("standard input cannot be both the XML and the query")
     text = _read(file) if file is not None else query or ""
-    with Index(index) as opened:
+    with open_input(index) as opened:
         bindings = _bindings(namespaces, variables, strict)
         if file not in (None, "-"):
             from pathlib import Path
@@ -108,11 +110,13 @@ def shell(
     """An error does not end the shell. From a pipe, it makes the exit status 1."""
     from xmlindex.cli.prompt import piped_queries, typed_queries
 
+    if index == "-":
+        raise UsageError("standard input cannot be both the XML and the queries")
     bindings = (bindings_of if xpath else _bindings)(namespaces, variables, strict)
     is_typed, status = terminal.is_screen(sys.stdin), 0
     if xpath:
         scope = {key: scope[key] for key in scope.keys() & {"document", "limit", "using"}}
-    with Index(index) as opened:
+    with open_input(index) as opened:
         for text in typed_queries(opened, xpath) if is_typed else piped_queries():
             try:
                 if xpath:

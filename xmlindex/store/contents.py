@@ -27,6 +27,8 @@ class Usage:
 class Contents:
     """Reads the blobs of one manifest: by default, the latest of the index at the path `source`.
 
+    `manifest` may be the `commit` of an earlier one, if a reader has kept that pinned.
+
     A writer passes its own environment and manifest instead, and in `unwritten` the blobs that it
     has not yet stored. This object owns one reference to the environment, and releases it on close.
     """
@@ -36,7 +38,7 @@ class Contents:
     def __init__(
         self,
         source: Path | Environment,
-        manifest: Manifest | None = None,
+        manifest: Manifest | int | None = None,
         unwritten: dict[int, bytes] | None = None,
     ) -> None:
         self.environment = (
@@ -50,6 +52,8 @@ class Contents:
         try:
             if manifest is None:
                 self._pin, manifest = blobs.pin_latest(self.environment)
+            elif isinstance(manifest, int):
+                self._pin, manifest = blobs.pin_earlier(self.environment, manifest)
             self.manifest = manifest
         except BaseException:
             Contents.close(self)
@@ -67,6 +71,13 @@ class Contents:
     def require_open(self) -> None:
         if self.closed:
             raise StoreError(f"{self.path} is closed", hint="use its nodes before closing it")
+
+    @property
+    def commit(self) -> int:
+        """The number of a reader's manifest. A later commit has a higher one."""
+        self.require_open()
+        assert self._pin is not None
+        return self._pin.manifest
 
     @property
     def file_bytes(self) -> int:

@@ -28,7 +28,7 @@ class Snapshot(Contents):
     def __init__(
         self,
         source: Path | Environment,
-        manifest: Manifest | None = None,
+        manifest: Manifest | int | None = None,
         unwritten: dict[int, bytes] | None = None,
     ) -> None:
         super().__init__(source, manifest, unwritten)

@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from xmlindex.base._buffers cimport address
+from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport Vector, allocate_zeros, push
 from xmlindex.base._escapes cimport Escapes
@@ -186,9 +186,7 @@ cdef class Serialiser:
                 if column.depth <= self.top_depth:
                     return self.finish()
                 self.close_elements(column.depth - self.first_depth)
-                if self.in_tag:
-                    put_byte(out, c">")
-                    self.in_tag = False
+                self.end_start_tag()
                 if column.depth == 1:
                     if self.started:
                         put_byte(out, c"\n")
@@ -210,6 +208,12 @@ cdef class Serialiser:
         self.in_tag = True
         push(&self.open_labels, label)
         return put(self.out, markup.opening, markup.opening_size)
+
+    cdef inline int end_start_tag(self) except -1:
+        if self.in_tag:
+            put_byte(self.out, c">")
+            self.in_tag = False
+        return 0
 
     cdef inline int close_elements(self, size_t left_open) except -1:
         cdef Markup* markup
@@ -278,3 +282,105 @@ cdef class Serialiser:
         markup.opening = <const uint8_t*>PyBytes_AS_STRING(both)
         markup.closing = markup.opening + markup.opening_size
         return 0
+
+
+# A node's mark in an extract is its role, plus four times its edit. `extracts.py` defines both.
+cdef enum:
+    UNMARKED = 0
+    MATCH = 2
+    DROP = 1
+    SET = 2  # plus the number of the new value
+    NO_DEPTH = 0x7FFFFFFF
+
+
+cdef class Extractor(Serialiser):
+    """The XML of some documents, reduced to their marked nodes.
+
+    `plan` is an `extracts.Marking`, and `values` has each new value as text and as an attribute.
+    """
+
+    cdef object plan, mark_array
+    cdef list values
+    cdef const uint32_t* marks  # by slot
+    # The depths of the open match, and of the open element whose content is left out.
+    cdef uint32_t match_depth, omitted_depth
+
+    def __init__(self, snapshot, tags, documents, size_t piece_size, plan, list values):
+        Serialiser.__init__(self, snapshot, tags, documents, b"", piece_size)
+        self.plan, self.values = plan, values
+
+    cdef int enter(self, int64_t position) except -1:
+        if position != self.position:
+            Serialiser.enter(self, position)
+            self.segment.load_order()
+            self.mark_array = self.plan.marks(position)
+            self.marks = <uint32_t*>checked_address(self.mark_array, 4, self.segment.size)
+        return 0
+
+    cdef int begin(self, int64_t handle) except -1:
+        Serialiser.begin(self, handle)
+        self.match_depth = 0 if self.marks[<uint32_t>handle] & 3 == MATCH else NO_DEPTH
+        self.omitted_depth = NO_DEPTH
+        return 0
+
+    cdef int walk(self) except -1:
+        cdef Column* column
+        cdef int64_t position
+        while self.out.size < self.piece_size:
+            if self.offset == self.segment.size:
+                position = self.position + 1 if self.segment.tails else -1
+                if position > 0 and self.match_depth == NO_DEPTH:
+                    position = self.plan.next_marked(self.position)
+                if position < 0:
+                    return self.finish()
+                self.enter(position)
+                self.offset = self.segment.ghosts
+                continue
+            column = self.segment.columns + self.segment.column_at[self.offset]
+            if not column.depth:
+                return self.finish()
+            self.offset += 1
+            if column.kind != ATTRIBUTE and column.depth <= self.omitted_depth:
+                self.visit(column, self.segment.slot_at[self.offset - 1])
+        return 0
+
+    cdef int visit(self, Column* column, uint32_t slot) except -1:
+        cdef uint32_t edit = self.marks[slot] >> 2, role = self.marks[slot] & 3
+        if column.depth <= self.match_depth:
+            self.match_depth = column.depth if role == MATCH else NO_DEPTH
+        self.omitted_depth = column.depth
+        if edit == DROP or (role == UNMARKED and self.match_depth == NO_DEPTH):
+            return 0
+        self.close_elements(column.depth - 1)
+        self.end_start_tag()
+        if column.kind == ELEMENT:
+            self.start_tag(column)
+            self.attributes()
+        if edit >= SET:
+            return self.put_new(edit, False)
+        self.omitted_depth = NO_DEPTH
+        return 0 if column.kind == ELEMENT else self.leaf(column - self.segment.columns, slot, 0)
+
+    cdef int attributes(self) except -1:
+        """Write the attributes that come next, which are in their element's segment."""
+        cdef uint32_t number, slot
+        cdef Markup* markup
+        while self.offset < self.segment.size:
+            number, slot = self.segment.column_at[self.offset], self.segment.slot_at[self.offset]
+            if self.segment.columns[number].kind != ATTRIBUTE:
+                break
+            if self.marks[slot] >> 2 >= SET:
+                markup = self.markup(self.path_labels[self.segment.columns[number].path])
+                put(self.out, markup.opening, markup.opening_size)
+                self.put_new(self.marks[slot] >> 2, True)
+                put(self.out, markup.closing, markup.closing_size)
+            elif self.marks[slot] >> 2 != DROP:
+                self.leaf(number, slot, 0)
+            self.offset += 1
+        return 0
+
+    cdef int put_new(self, uint32_t edit, bint in_attribute) except -1:
+        cdef bytes value = self.values[edit - SET][in_attribute]
+        if value and not in_attribute:
+            self.end_start_tag()
+        return self.out.add(value, len(value))

@@ -63,8 +63,8 @@ class Outline:
         return (f"{encode(entry._asdict())}\n" for entry in self)
 
 
-def outline(catalog: IndexCatalog[Any], depth: int | None = None) -> Outline:
+def outline(catalog: IndexCatalog[Any], index_path: str, depth: int | None = None) -> Outline:
     if depth is not None and depth < 1:
         raise InputError(f"an outline cannot have a depth of {depth}", hint="give 1 or more")
     catalog.snapshot.require_open()
-    return Outline(OutlineTree(catalog.survey(depth), depth), catalog.snapshot.path)
+    return Outline(OutlineTree(catalog.survey(depth), depth), index_path)

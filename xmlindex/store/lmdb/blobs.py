@@ -30,6 +30,11 @@ def pin_latest(shared: Environment) -> tuple[locks.Pin, Manifest]:
             return pin, manifest
 
 
+def pin_earlier(shared: Environment, blob: int) -> tuple[locks.Pin, Manifest]:
+    """A manifest by its number, and a pin on it. A StoreError, if a writer has deleted it."""
+    return shared.pin(blob), shared.read(records.read_manifest, blob)
+
+
 def read_blob(shared: Environment, blob: int, start: int, size: int) -> bytes:
     return shared.read(records.read_range, blob, start, size)
 

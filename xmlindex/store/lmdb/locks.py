@@ -91,6 +91,7 @@ class Pin:
     _descriptor = -1
 
     def __init__(self, file: str, manifest: int) -> None:
+        self.manifest = manifest
         with suppress(FileNotFoundError):  # then no writer can find the file either
             self._descriptor = os.open(file, os.O_RDONLY)
         with suppress(OSError, ValueError):  # a file system without locks has no writers

@@ -1,0 +1,103 @@
+"""`Node.xpath` for a batch of nodes: one evaluation, and each node's share of its value."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.output.python_values import python_items
+from xmlindex.query.compile.binder import Query
+from xmlindex.query.compile.plan import BOOLEAN, CURRENT, ITEM
+from xmlindex.query.groups import BatchTooLarge
+from xmlindex.query.items import kinds
+from xmlindex.query.runtime.frames import Frame
+from xmlindex.query.session import Prepared, Session
+from xmlindex.query.source import Source
+from xmlindex.query.values.columns import Nodes, Scalars, handles_of
+from xmlindex.query.values.lazy import Selected
+from xmlindex.query.values.rows import Value, one_row
+from xmlindex.results.lookahead import MOST_BYTES, Answers, Neighbours
+
+_MOST_SHARED = 1024  # nodes in a set that is the same for all rows, for it to be listed
+_ITEM_BYTES = 64
+
+
+def plain_values(query: Query, found: list[Any]) -> list[Any]:
+    """The items of a result that is no node set. In XPath 1.0 every number is a float."""
+    is_float = query.is_xpath_1 and query.body.type.only(kinds.NUMBERS | kinds.OTHER_ATOMIC)
+    return list(map(float, found)) if is_float else found
+
+
+def plain_result(query: Query, found: list[Any]) -> Any:
+    """The list `found`, or its one value (or None) if the query cannot give more."""
+    type = query.body.type
+    is_one = type.most < 2 or (len(found) == 1 and type.kinds == kinds.ANYTHING)
+    return found if not is_one or not type.most else found[0] if found else None
+
+
+class RowQuery:
+    """Gives each node of a batch what the plan `alone` would give for that node by itself.
+
+    `as_set` makes a node set of some places in a batch, and `as_result` the result of any value.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        source: Source[Any],
+        alone: Query,
+        for_rows: Prepared,
+        as_set: Callable[[Neighbours], Callable[[int, int], Any]],
+        as_result: Callable[[Value], Any],
+    ) -> None:
+        self._source, self._alone = source, alone
+        self._as_set, self._as_result = as_set, as_result
+        self._plan = for_rows.query.body
+        # All batches share one run, and so its join tables and the like.
+        self._run = session.start(for_rows, context=source)
+
+    def __call__(self, handles: Ints) -> Answers:
+        type = self._alone.body.type
+        if type.kinds & kinds.NODES and not type.only(kinds.NODES):
+            raise BatchTooLarge  # an empty result would not show whether it is a set or a list
+        value, source = self._evaluate(handles)
+        if isinstance(value, Selected):
+            return self._shared(value)
+        value = value.broadcast(len(handles))
+        bounds = offsets_of(value.sizes).tolist()
+        if 8 * bounds[-1] > MOST_BYTES:
+            raise BatchTooLarge
+        items = value.items().typed()
+        if self._alone.body.ordered and (isinstance(items, Nodes) or not len(items)):
+            found = np.ascontiguousarray(handles_of(items))
+            as_set = self._as_set(Neighbours(items.source or source, found, True))
+            return Answers(lambda row: as_set(bounds[row], bounds[row + 1]), found.nbytes)
+        nbytes = items.nbytes + _ITEM_BYTES * len(items)
+        if nbytes > MOST_BYTES:
+            raise BatchTooLarge
+        if not type.only(kinds.ATOMIC):
+            return Answers(
+                lambda row: self._as_result(one_row(items[bounds[row] : bounds[row + 1]])), nbytes
+            )
+        query = self._alone
+        values = plain_values(query, python_items(items, lambda _: ()))
+        if type.least == type.most == 1:
+            return Answers(values.__getitem__, nbytes)
+        return Answers(
+            lambda row: plain_result(query, values[bounds[row] : bounds[row + 1]]), nbytes
+        )
+
+    def _evaluate(self, handles: Ints) -> tuple[Value, Source[Any]]:
+        run, plan = self._run, self._plan
+        source = self._source if self._source.serial else run.source
+        nodes = Nodes(source, handles)
+        frame = Frame(run, len(handles), {ITEM: nodes, CURRENT: nodes})
+        return Scalars(frame.truth(plan)) if plan.type == BOOLEAN else frame.evaluate(plan), source
+
+    def _shared(self, value: Selected) -> Answers:
+        found = handles_of(value.first(_MOST_SHARED + 1).items())
+        if len(found) > _MOST_SHARED:
+            return Answers(lambda _: self._as_result(value), 0)
+        as_set = self._as_set(Neighbours(value.source, np.ascontiguousarray(found), True))
+        return Answers(lambda _: as_set(0, len(found)), found.nbytes)
