@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from xmlindex.base.flags import Path, WorkFlags, check_work, flags_of, listed, takes_flags
 from xmlindex.errors import InputError
+from xmlindex.inputs.outcomes import all_are_bad
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources.finding import find_sources, is_path
-from xmlindex.inputs.sources.notes import Notes, Repair
+from xmlindex.inputs.sources.notes import BadFile, Notes, Repair
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, kinds_of
 from xmlindex.store.writer import create
@@ -30,6 +31,7 @@ class BuildReport(NamedTuple):
     bytes_out: int
     skipped: int  # files in folders and archives that were not taken for XML
     repairs: list[Repair]  # each has also been given as a warning
+    bad: list[BadFile]  # likewise
 
 
 @takes_flags(BuildFlags)
@@ -47,7 +49,7 @@ def build(
     `inputs` is a path to a file, folder or archive, a binary file object or an lxml tree, or a
     list of these. The keywords are the flags of `xmlindex build`, with `summaries` for `--with`.
     `progress` is called with the bytes read so far and their total, which is None for a stream.
-    `quiet` turns off all warnings except those about repairs.
+    `quiet` turns off all warnings except those about repairs and bad files.
 
     >>> with xmlindex.build("library.xml", "library.xidx") as index:
     ...     index.xpath("//book[year = 1815]/title").strings()
@@ -120,15 +122,18 @@ def write_index(
         scheduler=scheduler,
         progress=progress,
         sizes=sizes,
+        tmp=work["tmp"],
     )
     with create(index, force=work["force"]) as writer:
         with closing(segments):
             for packed in segments:
                 writer.append(packed)
         manifest = writer.manifest
+        if not manifest.segments and notes.bad:
+            raise all_are_bad(notes, work["quiet"])
         if not manifest.segments:
             raise _nothing_to_index(inputs, notes)
-        record_inputs(writer, inputs, reading)
+        record_inputs(writer, inputs, reading, notes)
         # Warn before the commit: if warnings are set to raise, no index must be left.
         notes.emit_warnings(work["quiet"])
         if kinds:
@@ -146,12 +151,15 @@ def write_index(
         bytes_out=bytes_out,
         skipped=notes.skipped,
         repairs=list(notes.repairs.values()),
+        bad=notes.bad,
     )
 
 
 def _nothing_to_index(inputs: list[Any], notes: Notes) -> InputError:
     if not inputs:
         return InputError("there are no inputs")
+    if notes.empty_count and notes.empty_count == notes.skipped:
+        return InputError("it is empty, and there is no other XML", file=notes.empty[0])
     named = os.fsdecode(inputs[0]) if len(inputs) == 1 and is_path(inputs[0]) else None
     return InputError(
         f"found no XML files (others skipped: {notes.skipped:,})",

@@ -83,6 +83,7 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """What the index holds, and how large it is."""
+        from xmlindex.inputs.outcomes import ReadingOutcomes
         from xmlindex.summary import describe
 
         self._snapshot.require_open()
@@ -92,6 +93,7 @@ class Index:
             **self._catalog.totals(),
             "bytes": self._snapshot.file_bytes,
             "summaries": describe(self._catalog),
+            **ReadingOutcomes(self._snapshot).described(),
         }
 
     def outline(self, depth: int | None = None) -> "Outline":

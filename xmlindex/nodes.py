@@ -169,6 +169,10 @@ class NodeSet(Held):
         """What `xmlindex query` prints as xml, text or json, in pieces of UTF-8."""
         from xmlindex.output.lines import node_lines
 
+        if format == "xml" and self._source.has_xml_1_1:
+            from xmlindex.output.xml.declaring import declared
+
+            return declared(lambda: node_lines(self._source, self._batches(), format))
         return node_lines(self._source, self._batches(), format)
 
     def extract(
@@ -449,7 +453,12 @@ class Node(ElementCursor, Held):
 
     def xml(self) -> str:
         """The node and all below it. An element declares every namespace in scope."""
-        return self._navigator.source.markup_text(self._as_value().handles)
+        source, handles = self._navigator.source, self._as_value().handles
+        if source.has_xml_1_1:
+            from xmlindex.output.xml.declaring import declared
+
+            return b"".join(declared(lambda: source.markup(handles, ""))).decode()
+        return source.markup_text(handles)
 
     def to_lxml(self) -> Any:
         """A copy as lxml would give it: an element, a tree for a document, or else a str."""

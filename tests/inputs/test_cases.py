@@ -7,7 +7,11 @@ import pytest
 import xmlindex
 from support import shared
 
-CASES = shared("cases")
+CASES = {
+    path.parent.name: path.parent
+    for folder in ("cases", "faults/cases")
+    for path in shared(folder).glob("*/case.json")
+}
 
 
 def as_strings(index, check):
@@ -18,10 +22,10 @@ def as_strings(index, check):
 
 
 @pytest.mark.filterwarnings("ignore::xmlindex.XMLIndexWarning")
-@pytest.mark.parametrize("name", sorted(path.parent.name for path in CASES.glob("*/case.json")))
+@pytest.mark.parametrize("name", sorted(CASES))
 def test_case(name, tmp_path):
-    case = json.loads((CASES / name / "case.json").read_text("utf-8"))
-    inputs = [CASES / name / given for given in case["inputs"]]
+    case = json.loads((CASES[name] / "case.json").read_text("utf-8"))
+    inputs = [CASES[name] / given for given in case["inputs"]]
     flags = {flag[2:].replace("-", "_"): True for flag in case["build_flags"]}
     if "refused" in case:
         with pytest.raises(xmlindex.InputError) as caught:

@@ -1,6 +1,7 @@
 """What the reading side makes of inputs, as a flat list of events; and the same from lxml."""
 
 import io
+from contextlib import closing
 
 import pytest
 from lxml import etree
@@ -12,22 +13,30 @@ from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store import labels
 from xmlindex.store.labels import Label
+from xmlindex.store.segment.holding import Holdback
 
 END = ("end",)
 
 
-def read_raw(inputs, *, segment_nodes=1 << 20, chunk_bytes=1 << 18, notes=None, **flags):
+def read_raw(
+    inputs, *, segment_nodes=1 << 20, chunk_bytes=1 << 18, memory=1 << 29, notes=None, **flags
+):
     """The raw segments of inputs, or of one document given as bytes."""
     if isinstance(inputs, bytes):
         inputs = io.BytesIO(inputs)
     reading, notes, segments = Reading.checked(**flags), notes or Notes(), []
+    held = Holdback()
 
     def keep(raw):
         copies = {name: bytes(getattr(raw, name)) for name in ("nodes", "values", "lengths")}
-        segments.append(raw._replace(**copies))
+        put(raw._replace(**copies))
 
-    shared = WorkerContext(reading, Sizes(segment_nodes, chunk_bytes=chunk_bytes))
-    BatchReader(shared, keep).read(find_sources(inputs, reading, notes), notes)
+    def put(item):
+        segments.extend(held.put(item))
+
+    shared = WorkerContext(reading, Sizes(segment_nodes, chunk_bytes=chunk_bytes, memory=memory))
+    with closing(held):
+        BatchReader(shared, keep, put).read(find_sources(inputs, reading, notes), notes)
     return segments
 
 

@@ -42,6 +42,16 @@ cdef inline int clear_table(InternTable* table) except -1 nogil:
     return rehash(table, FIRST_SLOTS)
 
 
+cdef inline int truncate_table(InternTable* table, uint32_t count) except -1 nogil:
+    """Forget all but the first `count` keys."""
+    if count < table.count:
+        table.text.size = key_of(table, count).start
+        table.keys.size = count * sizeof(InternedKey)
+        table.count = count
+        rehash(table, <size_t>table.mask + 1)
+    return 0
+
+
 cdef inline int rehash(InternTable* table, size_t slots) except -1 nogil:
     cdef uint32_t number
     table.slots.size = 0

@@ -89,6 +89,10 @@ _WITH = Argument(
     type=_names,
     action="extend",
 )
+_FORGIVING = (
+    Argument("--skip-bad", "leave out the files that cannot be read, and name each"),
+    Argument("--salvage", "keep the whole records of a file that was cut off"),
+)
 _READING = (
     Argument(
         "--parser", "use html for web pages (default: auto)", choices=("auto", "lxml", "html")
@@ -99,7 +103,10 @@ _READING = (
     Argument("--encoding", "use this encoding, whatever a file declares", "NAME"),
     Argument("--dtd", "use this DTD in place of each document's external one", "FILE"),
     Argument(
-        "--allow-files", "also read DTDs and entities from this folder", "DIR", action="append"
+        "--allow-files",
+        "also read DTDs, entities and XIncludes from this folder",
+        "DIR",
+        action="append",
     ),
     Argument(
         "--include",
@@ -107,6 +114,10 @@ _READING = (
         "GLOB",
         action="append",
     ),
+    Argument("--exclude", "do not read the files or folders that match", "GLOB", action="append"),
+    *_FORGIVING,
+    Argument("--keep-entity-names", "store an entity's name, such as v1, in place of its text"),
+    Argument("--xinclude", "follow XIncludes, into the folders of --allow-files"),
 )
 _QUIET = Argument("-q --quiet", "print no progress and no final report")
 
@@ -317,6 +328,7 @@ _ALL = (
         ["cldr.xidx --check", "cldr.xidx"],
         _INDEX,
         Argument("--check", "list the changes and write nothing"),
+        *_FORGIVING,
         *_work("if a whole input is missing, remove its documents"),
     ),
     Command(

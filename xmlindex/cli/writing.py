@@ -1,5 +1,6 @@
 """The commands that make, change or check an index. Each ends with a line on standard error."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from xmlindex.base import text
@@ -19,7 +20,8 @@ def build(inputs: list[str], output: str, **flags: Any) -> None:
     with ProgressBar("indexing", "byte", flags.get("quiet", False)) as progress:
         report = write_index(inputs, output, reading, progress=progress, **flags)
     progress.close(
-        f"{output}: {counted(report.documents, 'document')}{_skipped(report.skipped)}, "
+        f"{output}: {counted(report.documents, 'document')}"
+        f"{_skipped(report.skipped, [bad.is_salvaged for bad in report.bad])}, "
         f"{counted(report.nodes, 'node')}, {counted(report.paths, 'path')}; "
         f"{text.size(report.bytes_out)} from {text.size(report.bytes_in)} of XML"
     )
@@ -94,5 +96,11 @@ def _changed(index: str, changes: "Changes") -> str:
     return f"{index}: {done or 'no change'}{_skipped(changes.skipped)}; now {totals}"
 
 
-def _skipped(count: int) -> str:
-    return f" ({counted(count, 'other file')} skipped)" if count else ""
+def _skipped(others: int, are_salvaged: Sequence[bool] = ()) -> str:
+    counts = (
+        (are_salvaged.count(False), "bad file", "skipped"),
+        (are_salvaged.count(True), "file", "salvaged"),
+        (others, "other file", "skipped"),
+    )
+    parts = [f"{counted(count, noun)} {fate}" for count, noun, fate in counts if count]
+    return f" ({', '.join(parts)})" if parts else ""

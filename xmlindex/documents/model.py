@@ -21,6 +21,7 @@ from xmlindex.documents.selections import (
 from xmlindex.documents.siblings import Positioned, PositionedAmongSiblings
 from xmlindex.documents.values.locations import Locator
 from xmlindex.documents.values.strings import StringValues
+from xmlindex.inputs.outcomes import XML_1_1
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates, Choice, Source, Window
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
@@ -37,6 +38,7 @@ class Tree(Source[Selection]):
         self.table = self.forest.paths
         self.names = self.table.names
         self.single_document = self.table.counts[0] <= 1
+        self.has_xml_1_1 = XML_1_1 in snapshot.manifest.attachments
         self.axes = Axes(self.forest)
         self.values = StringValues(self.axes)
         self.ranges = ranges.AxisRanges(self.axes)

@@ -6,12 +6,15 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from xmlindex.errors import damaged
+from xmlindex.inputs.outcomes import ReadingOutcomes
 from xmlindex.inputs.sources.finding import InputFile, absolute, describe_inputs
+from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.writer import Writer
 
 ATTACHMENT = "sources/inputs"
+_LISTS = ("allow_files", "include", "exclude")
 
 
 class InputGroup(NamedTuple):
@@ -35,9 +38,9 @@ class RecordedInputs:
                 stored = json.loads(contents.attachment(ATTACHMENT))
                 self.passed = dict(stored["passed"])
                 for cwd, flags, paths in stored["inputs"]:
-                    lists = {name: tuple(flags[name]) for name in ("allow_files", "include")}
+                    lists = {name: tuple(flags.get(name, ())) for name in _LISTS}
                     self.groups.append(InputGroup(cwd, Reading(**flags | lists), paths))
-            except (ValueError, TypeError, KeyError) as error:
+            except (ValueError, TypeError, KeyError, AttributeError) as error:
                 raise damaged(f"its list of inputs cannot be read ({error})") from None
 
     def add(self, inputs: Any, reading: Reading) -> None:
@@ -86,7 +89,7 @@ class RecordedInputs:
 
 
 def _choice(reading: Reading) -> tuple[object, ...]:
-    return reading.include, reading.parser == "html"
+    return reading.include, reading.exclude, reading.parser == "html"
 
 
 def located(cwd: str, path: str) -> str:
@@ -95,7 +98,10 @@ def located(cwd: str, path: str) -> str:
     return os.path.join(place, "") if path.endswith(os.sep) else place
 
 
-def record_inputs(writer: Writer, inputs: Any, reading: Reading) -> None:
+def record_inputs(writer: Writer, inputs: Any, reading: Reading, notes: Notes) -> None:
+    """Record what a build read."""
+    ReadingOutcomes(writer.contents).store(writer, notes)
     recorded = RecordedInputs(writer.contents)
+    recorded.pass_over(InputFile.from_record(bad.source) for bad in notes.bad)
     recorded.add(inputs, reading)
     recorded.store(writer)

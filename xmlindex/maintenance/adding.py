@@ -39,6 +39,7 @@ def add(
             )
         sources = _with_free_names(change, sources)
         change.to_add.append((reading, sources))
+        change.needs_a_good_file = True
         replacing = change.remove_replaced(flags["force"])
         change.recorded.add(inputs, reading)
         change.commit(writer, progress=progress, **flags_of(WorkFlags, flags))

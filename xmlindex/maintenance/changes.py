@@ -9,6 +9,7 @@ from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.base.flags import WorkFlags, takes_flags
 from xmlindex.errors import InputError, StoreError, damaged
 from xmlindex.indexes.structural.deriving import derive_into
+from xmlindex.inputs.outcomes import ReadingOutcomes, all_are_bad
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.recorded import RecordedInputs
@@ -61,7 +62,9 @@ class Change:
             )
         self.contents = contents
         self.recorded = RecordedInputs(contents)
+        self.outcomes = ReadingOutcomes(contents)
         self.notes = Notes()
+        self.needs_a_good_file = False
         self._fingerprints = fingerprints
         self.to_remove: list[StoredDocument] = []
         self.to_add: list[tuple[Reading, list[InputFile]]] = []
@@ -124,6 +127,9 @@ class Change:
             self._append(writer, work, progress)
         merge_small_segments(writer, old_blobs, min(full, affordable))
         self.recorded.store(writer)
+        reread = {source.path for _, sources in self.to_add for source in sources}
+        self.outcomes.forget(reread.__contains__)
+        self.outcomes.store(writer, self.notes)
         self.notes.emit_warnings(work["quiet"])
         derive_into(writer, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
         writer.commit()
@@ -132,6 +138,8 @@ class Change:
         segments = self.contents.manifest.segments
         documents = sum(entry.documents for entry in segments)
         nodes = sum(entry.nodes for entry in segments)
+        skipped = {bad.name for bad in self.notes.bad if not bad.is_salvaged}
+        new = [name for name in new if name not in skipped]
         return Changes(new, changed, deleted, documents, nodes, self.notes.skipped)
 
     def _append(self, writer: Writer, work: WorkFlags, progress: Progress | None) -> None:
@@ -147,28 +155,37 @@ class Change:
         for reading, sources in self.to_add:
             before, notes = self.notes.bytes_read, Notes()
             segments = read_sources(
-                sources, reading, notes, memory=work["memory"], jobs=work["jobs"], progress=advance
+                sources,
+                reading,
+                notes,
+                memory=work["memory"],
+                jobs=work["jobs"],
+                progress=advance,
+                tmp=work["tmp"],
             )
             with closing(segments):
                 for packed in segments:
                     writer.append(packed)
             self.notes.merge(notes)
+        if self.needs_a_good_file and self.notes.bad and first == len(writer.manifest.segments):
+            raise all_are_bad(self.notes, work["quiet"])
         self._check_added(range(first, len(writer.manifest.segments)), work["force"])
 
     def _check_added(self, positions: range, force: bool) -> None:
         """Deal with added files that gave no document, such as an archive with no XML.
 
         They are recorded, so that `update` does not take them for new each time. They may replace
-        old documents only with `force`.
+        old documents only with `force`, or if they were skipped as bad.
         """
         records = {record for at in positions for record in self.contents.sources(at)}
         replaced = {
             key for one in self.to_remove for key in (one.source.name, one.source.path) if key
         }
+        bad = {one.source for one in self.notes.bad}
         for source in (source for _, sources in self.to_add for source in sources):
             if source.record() in records:
                 self.recorded.passed.pop(source.path or "", None)
-            elif force or replaced.isdisjoint((source.name, source.path)):
+            elif force or source.record() in bad or replaced.isdisjoint((source.name, source.path)):
                 self.recorded.pass_over([source])
             else:
                 raise InputError(

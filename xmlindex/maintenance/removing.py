@@ -30,12 +30,19 @@ def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False
         if names:
             change.to_remove += to_remove
             change.recorded.pass_over(document.source for document in to_remove)
+            gone = {*_paths_of(names)}
+            folders = tuple(os.path.join(path, "") for path in gone)
+            change.outcomes.forget(lambda path: path in gone or path.startswith(folders))
             change.commit(writer, quiet=quiet)
     return change.report([], [], list(to_remove.values()))
 
 
+def _paths_of(names: list[str]) -> list[str]:
+    return [located(os.sep if os.path.isabs(name) else os.getcwd(), name) for name in names]
+
+
 def _find(writer: Writer, change: Change, names: list[str]) -> set[StoredDocument]:
-    paths = [located(os.sep if os.path.isabs(name) else os.getcwd(), name) for name in names]
+    paths = _paths_of(names)
     candidates = change.documents_of([*names, *paths, *(s for name in names for s in _stems(name))])
     by_name: dict[str, list[StoredDocument]] = {}
     by_stem: dict[str, list[StoredDocument]] = {}

@@ -3,7 +3,7 @@
 import os
 from contextlib import closing
 from itertools import groupby
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from xmlindex.base.flags import Path, WorkFlags, check_work, takes_flags
 from xmlindex.errors import InputError
@@ -26,13 +26,20 @@ class _ChangedNames(NamedTuple):
 
 @takes_flags(WorkFlags)
 def update(
-    index: Path, *, check: bool = False, progress: Progress | None = None, **work: Unpack[WorkFlags]
+    index: Path,
+    *,
+    check: bool = False,
+    skip_bad: bool = False,
+    salvage: bool = False,
+    progress: Progress | None = None,
+    **work: Unpack[WorkFlags],
 ) -> Changes:
     """Bring an index up to date with the files and folders that were given to `build` and `add`.
 
     It reads new and changed files, and removes the documents of deleted ones. A file has changed if
     its size or modification time has. With `check`, it only reports the changes. If a whole input
-    is missing it changes nothing, unless `force` is set.
+    is missing it changes nothing, unless `force` is set. Files are read with the flags that they
+    were given, and this once also with `skip_bad` or `salvage`.
 
     >>> xmlindex.build("library.xml", "library.xidx").close()
     >>> with open("library.xml", "a") as file:
@@ -42,13 +49,14 @@ def update(
     """
     check_work(work)
     force = work["force"]
+    more = {name: True for name, is_set in (("skip_bad", skip_bad), ("salvage", salvage)) if is_set}
     if check:
         with closing(Contents(index)) as contents:
             change = Change(contents, Fingerprints(contents))
-            return change.report(*_plan(change, force))
+            return change.report(*_plan(change, force, more))
     with edit(index) as writer:
         change = Change(writer.contents, writer.fingerprints)
-        names = _plan(change, force)
+        names = _plan(change, force, more)
         if any(names):
             change.to_add = [
                 (Reading.checked(**reading._asdict()), sources)
@@ -58,9 +66,9 @@ def update(
     return change.report(*names)
 
 
-def _plan(change: Change, force: bool) -> _ChangedNames:
+def _plan(change: Change, force: bool, more: dict[str, Any]) -> _ChangedNames:
     """Fill in `change` with the differences between the index and its files, and name them."""
-    present, missing = _look_again(change)
+    present, missing = _look_again(change, more)
     doubtful, unmatched = _compare(change, [source for _, source in present.values()])
     stored = {one.source.path: one.source for one in doubtful if one.source.path}
     gone = {path: source for path, source in stored.items() if not os.path.isfile(path)}
@@ -70,11 +78,16 @@ def _plan(change: Change, force: bool) -> _ChangedNames:
     for path in [path for path in passed if path not in present]:
         del passed[path]
     names = _ChangedNames([], [], [source.name for source in gone.values()])
+    # A link that still dangles stays listed.
+    forgotten = change.outcomes.forget(
+        lambda path: path not in present and not os.path.islink(path)
+    )
+    names.deleted.extend(name for name in forgotten if name.partition("!")[0] not in names.deleted)
     arriving = []
     for path in unmatched:
         (reading, source), old = present[path], stored.get(path)
         state = passed.get(path) if old is None else [old.size, old.mtime_ns]
-        if state != [source.size, source.mtime_ns]:
+        if state != [source.size, source.mtime_ns] or change.outcomes.was_touched(path):
             source = source._replace(name=(old or source).name)
             (names.changed if old else names.new).append(source.name)
             arriving.append((reading, source))
@@ -104,7 +117,9 @@ def _compare(change: Change, files: list[InputFile]) -> tuple[list[StoredDocumen
     return doubtful, [path for record, path in paths.items() if record not in stored]
 
 
-def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, InputFile]], list[str]]:
+def _look_again(
+    change: Change, more: dict[str, Any]
+) -> tuple[dict[str, tuple[Reading, InputFile]], list[str]]:
     """The files that the recorded inputs hold now, by path, and the inputs that hold none.
 
     An input file that no longer exists is removed from the record.
@@ -112,10 +127,10 @@ def _look_again(change: Change) -> tuple[dict[str, tuple[Reading, InputFile]], l
     present: dict[str, tuple[Reading, InputFile]] = {}
     missing, folders = [], []
     for cwd, reading, paths in change.recorded.groups:
-        kept = []
+        kept, reading = [], reading._replace(**more)
         for path in paths:
             is_folder, found = path.endswith(os.sep), _sources_at(cwd, path, reading, change.notes)
-            if found or is_folder:
+            if found or is_folder or (reading.skip_bad and os.path.islink(located(cwd, path))):
                 kept.append(path)
             present |= {source.path: (reading, source) for source in found if source.path}
             if not found:

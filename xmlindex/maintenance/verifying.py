@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from xmlindex.base.flags import Path
 from xmlindex.errors import DAMAGED, StoreError
+from xmlindex.inputs.outcomes import ReadingOutcomes
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import RecordedInputs
 
@@ -61,6 +62,7 @@ def verify(index: Path, *, quiet: bool = False, progress: Progress | None = None
                 _check_derived(snapshot)
             with findings.about("the inputs"):
                 RecordedInputs(snapshot)
+                ReadingOutcomes(snapshot)
         if findings:
             more = len(findings) - _MOST_LINES
             lines = findings[:_MOST_LINES] + [f"and {more:,} more"] * (more > 0)

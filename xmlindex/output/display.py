@@ -64,6 +64,10 @@ def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
             ]
         elif key == "summaries":
             rows += [(f"summary {kind}", summary_size(facts)) for kind, facts in value.items()]
+        elif key in ("skipped", "salvaged"):
+            for bad in value:
+                place = ":".join(str(bad[part]) for part in ("name", "line", "column") if bad[part])
+                rows.append((key, f"{place}: {bad['cause']}"))
         elif isinstance(value, bool):
             rows.append((key, "yes" if value else "no"))
         else:

@@ -58,6 +58,7 @@ class NodeReader(Protocol):
     # The nodes of a source with a lower number come first in document order. An index has 0.
     serial: int = 0
     base_uri: str = ""
+    has_xml_1_1: bool = False  # whether values may hold characters that XML 1.0 forbids
     bytes_per_node: int = 0  # what a handle keeps in memory besides itself
 
     @abstractmethod

@@ -84,3 +84,15 @@ def test_a_cluster_with_no_workers_is_given_up(folder, monkeypatch):
     empty = distributed.LocalCluster(n_workers=0, **LOOPBACK)
     with empty, pytest.raises(InputError, match="no workers"):
         list(segments(folder, scheduler=empty))
+
+
+def test_a_cluster_skips_and_salvages_the_same_files(cluster, folder):
+    long = "<r>" + "<e>text</e>" * 3000
+    write_files(folder, {"05.xml": long + "</x>", "17.xml": "<r>&</r>", "20.xml": long + "<e>"})
+    (folder / "link.xml").symlink_to("absent")
+    results = []
+    for scheduler in (None, cluster.scheduler_address):
+        notes, reading = Notes(), Reading(skip_bad=True, salvage=True)
+        results.append((list(segments(folder, reading, notes, scheduler=scheduler)), notes.bad))
+    assert results[0] == results[1]
+    assert [bad.is_salvaged for bad in notes.bad] == [False, False, True, False]

@@ -8,6 +8,7 @@ import zipfile
 import pytest
 from lxml import etree
 
+from support.archives import deflated64, seven_zipped, tarred, zipped
 from support.documents import random_document
 from support.events import (
     document_names,
@@ -31,27 +32,11 @@ FILES = {
 }
 
 
-def zipped(files, method=zipfile.ZIP_DEFLATED):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", method) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return data.getvalue()
-
-
-def tarred(files, style=tarfile.PAX_FORMAT):
-    data = io.BytesIO()
-    with tarfile.open(fileobj=data, mode="w", format=style) as archive:
-        for name, content in files.items():
-            entry = tarfile.TarInfo("./" + name)
-            entry.size = len(content)
-            archive.addfile(entry, io.BytesIO(content))
-    return data.getvalue()
-
-
 PACKERS = {
     "zip": zipped,
     "zip.gz": lambda files: gzip.compress(zipped(files)),
+    "deflate64": deflated64,
+    "7z": seven_zipped,
     "tar": tarred,
     "tgz": lambda files: gzip.compress(tarred(files, tarfile.GNU_FORMAT)),
 }
@@ -181,3 +166,39 @@ def test_trees_are_taken_as_they_are_whatever_the_flags():
     assert read_events(link) == lxml_events("<a href='a b é'>x</a>".encode())
     expected = lxml_events("<A>é</A>".encode())
     assert read_events(etree.XML("<A>é</A>"), encoding="cp1252", parser="html") == expected
+
+
+@pytest.mark.parametrize(
+    ("globs", "expected"),
+    [
+        (["d.rss"], "12"),
+        (["*.NXML"], "13"),
+        (["b"], "1"),
+        (["./b/"], "1"),
+        (["b/d*", "a.*"], "2"),
+        (["in"], "123"),
+    ],
+)
+def test_exclude(globs, expected, tmp_path):
+    write_files(tmp_path / "top/in", FILES)
+    write_files(tmp_path, {"x.zip": zipped(FILES)})
+    assert texts("top/in", exclude=globs) == texts("x.zip", exclude=globs) == list(expected)
+
+
+def test_exclude_takes_whole_names_and_files_that_are_given(tmp_path):
+    write_files(tmp_path / "in", FILES)
+    assert texts("in", exclude="in/b/*") == ["1"]
+    assert texts(["in/a.XML", "in/b/d.rss"], exclude="*.rss") == ["1"]
+    assert texts("in", include=["*.dat", "*.rss"], exclude="d.*") == ["4"]
+
+
+@each_archive
+def test_empty_members_are_skipped_and_named(pack):
+    notes = Notes()
+    files = {f"{n}.xml": b"" for n in range(12)} | {
+        "z.xml.gz": gzip.compress(b""),
+        "r.xml": b"<r/>",
+    }
+    assert document_names(pack(files), notes=notes) == ["<stream>!r.xml"]
+    assert notes.remarks()[0] == "<stream>!0.xml is empty, and is skipped"
+    assert notes.remarks()[-1].endswith("as are 3 more")

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import zlib
 
 import pytest
 import zstandard
@@ -56,7 +57,7 @@ def test_layers_and_skippable_frames():
 
 
 def test_an_unknown_binary_format_is_called_so():
-    assert "not XML, nor an archive" in str(refusal(b"7z\xbc\xaf\x27\x1c\0\4" + bytes(100)))
+    assert "not XML, nor an archive" in str(refusal(b"Rar!\x1a\7\1\0" + bytes(100)))
 
 
 def test_the_callers_own_decompression_can_be_truncated_too():
@@ -71,3 +72,19 @@ def test_open_binary_names_the_file(tmp_path):
     path.write_bytes(gzip.compress(b"a\nb\n")[:-3])
     with pytest.raises(InputError, match="lines: truncated"), open_binary(path) as file:
         file.read()
+
+
+@pytest.mark.parametrize("flags", [2, 4, 8, 24, 30])
+def test_a_gzip_header_may_span_reads(flags):
+    def member(data):
+        header = b"\x1f\x8b\x08" + bytes([flags]) + bytes(6)
+        header += b"\6\0BC\2\0ab" * bool(flags & 4) + b"name.xml\0" * bool(flags & 8)
+        header += b"a comment\0" * bool(flags & 16)
+        header += zlib.crc32(header).to_bytes(4, "little")[: flags & 2]
+        return header + gzip.compress(data)[10:]
+
+    data = b"".join(member(TEXT[start : start + 200]) for start in range(0, len(TEXT), 200))
+    assert gzip.decompress(data) == TEXT
+    for size in (1, 2, 7, 11, 64, 1000):
+        pieces = (data[start : start + size] for start in range(0, len(data), size))
+        assert b"".join(decompressed(pieces)[0]) == TEXT

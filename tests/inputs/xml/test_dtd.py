@@ -176,3 +176,12 @@ def test_a_dtd_in_an_undeclared_encoding(tmp_path):
     write_files(tmp_path, {"a.xml": "<!DOCTYPE r SYSTEM 'r.dtd'><r>x</r>", "r.dtd": b"<!--\xe9-->"})
     assert "--encoding" in str(refusal(tmp_path))
     assert texts(tmp_path, encoding="latin-1") == texts(tmp_path, repair=True) == ["x"]
+
+
+@pytest.mark.parametrize("parser", ["auto", "lxml"])
+def test_entity_names_can_be_kept(parser):
+    subset = "<!ENTITY v1 'Ichidan verb'><!ENTITY both '&v1; too'><!ENTITY m '<m>&v1;</m>'>"
+    body = "<pos k='&v1;'>&v1;</pos><pos>&both;&amp;&#65;</pos>&m;<pos>&undefined;</pos>"
+    document = f"<!DOCTYPE r [{subset}]><r>{body}</r>".encode()
+    found = texts(document, keep_entity_names=True, parser=parser)
+    assert found == ["v1", "v1", "both&A", "v1", "undefined"]

@@ -55,9 +55,10 @@ def _indexed(
             for packed in run:
                 writer.append(packed)
         if not writer.manifest.segments:
+            notes.emit_warnings(quiet=True)
             raise InputError("it holds no XML")
-        draft.warnings += notes.warnings.values()
-        draft.repairs += map(str, notes.repairs.values())
+        draft.warnings += notes.remarks()
+        draft.repairs += notes.changes()
         with closing(writer.snapshot()) as snapshot:
             snapshot.cache_bytes = scratch.memory // 4
             yield Tree(snapshot)

@@ -10,10 +10,12 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import IO, NamedTuple
 
+from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
 from xmlindex.base.threads import read_ahead
 from xmlindex.errors import InputError
+from xmlindex.inputs.pipeline.unpacking import FileUnpacker, TextReader
 from xmlindex.inputs.sources import streams
-from xmlindex.inputs.sources.finding import FileFilter, InputFile
+from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.inputs.sources.resolving import FileResolver
@@ -21,12 +23,10 @@ from xmlindex.inputs.sources.streams import Chunks
 from xmlindex.inputs.xml.dtd import DtdLibrary
 from xmlindex.inputs.xml.reader import DocumentReader, InputText
 from xmlindex.store.segment._builder import SEGMENT_NODES, SegmentBuilder
-from xmlindex.store.segment.raw import RawSegment
+from xmlindex.store.segment.raw import RawSegment, Verdict
 
 Batch = list[InputFile]
 
-_DEEPEST_ARCHIVE = 3
-_TAR_HEADER = 512
 _CHUNKS_AHEAD = 8  # that a spare thread decompresses
 # Opening a file takes about as long as scanning this many bytes.
 _FILE_COST = 1024
@@ -40,6 +40,9 @@ class Sizes(NamedTuple):
     # Changing one file rewrites its batch's segment. Queries pay a little for each segment.
     batch_bytes: int = 2 << 20
     chunk_bytes: int = streams.CHUNK_SIZE
+    memory: int = memory_bytes(
+        DEFAULT_MEMORY
+    )  # the build's, which limits what an archive may ask for
 
 
 class CancelledError(Exception):
@@ -70,7 +73,6 @@ class WorkerContext:
         self.cancelled = False
         self.seeking = threading.Lock()
         self.library = DtdLibrary()
-        self.selection = FileFilter(reading)
         self._resolver: dict[str | None, FileResolver] = {}
 
     def resolver(self, root: str | None) -> FileResolver:
@@ -79,14 +81,32 @@ class WorkerContext:
 
 
 class BatchReader:
-    """Reads batches, and calls `emit` with each raw segment. It cannot be used after an error."""
+    """Reads batches, and calls `emit` with each raw segment. It cannot be used after an error.
 
-    def __init__(self, shared: WorkerContext, emit: Callable[[RawSegment], object]) -> None:
+    With --skip-bad or --salvage, it also calls `announce`, as `SegmentBuilder` explains.
+    """
+
+    def __init__(
+        self,
+        shared: WorkerContext,
+        emit: Callable[[RawSegment], object],
+        announce: Callable[[Verdict], object],
+    ) -> None:
         self._shared = shared
         self._size = shared.sizes.chunk_bytes
         self._builder = SegmentBuilder(emit, shared.sizes.segment_nodes)
-        self._reader = DocumentReader(self._builder, shared.reading, shared.library)
+        self._builder.announce = announce
+        reading, limits = shared.reading, (self._size, shared.sizes.memory)
+        self._reader: TextReader
+        if reading.xinclude:
+            from xmlindex.inputs.xml.xinclude import IncludingReader
+
+            self._reader = IncludingReader(self._builder, reading, shared.library)
+        else:
+            self._reader = DocumentReader(self._builder, reading, shared.library)
+        self._unpacker = FileUnpacker(self._reader, self._builder, reading, limits, self._advance)
         self._notes = self._reader.notes
+        self._file_start = 0  # `bytes_read` when the file was opened
 
     def read(self, batch: Batch, notes: Notes) -> None:
         self._notes = self._reader.notes = notes
@@ -95,9 +115,8 @@ class BatchReader:
                 if not self._read_small(source):
                     self._read_source(source, alone=len(batch) == 1)
             except InputError as error:
-                error.file = error.file or source.name
-                raise
-        self._reader.window.close()
+                self._unpacker.fail(error, source.name, source.record())
+        self._reader.close()
         self._builder.flush()
 
     def _read_small(self, source: InputFile) -> bool:
@@ -113,19 +132,22 @@ class BatchReader:
                 data = os.read(descriptor, size + 1)
             finally:
                 os.close(descriptor)
-        except OSError as error:
-            raise streams.unreadable(error) from None
+        except OSError:
+            return False
         if len(data) != size or data[:1] != b"<":
             return False
         self._notes.bytes_read += size
         folder, resolver = path[: path.rfind("/") or 1], self._shared.resolver(root)
-        self._reader.read(InputText(name, iter((data,)), source.record(), folder, resolver))
+        text = InputText(name, iter((data,)), source.record(), folder, resolver, path)
+        self._unpacker.read_text(text)
         return True
 
     def _read_source(self, source: InputFile, alone: bool) -> None:
         try:
             file = io.FileIO(source.path or "") if source.stream is None else source.stream
         except OSError as error:
+            if isinstance(error, FileNotFoundError) and os.path.islink(source.path or ""):
+                error = OSError(error.errno, "it is a link to a file that does not exist")
             raise streams.unreadable(error) from None
         try:
             self._read_file(source, file, alone)
@@ -134,24 +156,23 @@ class BatchReader:
                 file.close()
 
     def _read_file(self, source: InputFile, file: IO[bytes], alone: bool) -> None:
-        before = self._notes.bytes_read
+        before = self._file_start = self._notes.bytes_read
         chunks, compressed = streams.decompressed(self._counted(file), self._size)
         folder = os.path.dirname(source.path) if source.path else source.root or "."
         resolver = self._shared.resolver(source.root)
-        head, chunks = streams.peek(chunks, _TAR_HEADER)
+        head, chunks = streams.peek(chunks, streams.ARCHIVE_HEAD)
         ahead = None
         if compressed and alone and self._shared.spare_threads:
             chunks = ahead = read_ahead(chunks, _CHUNKS_AHEAD)
-        text = InputText(source.name, chunks, source.record(), folder, resolver)
+        text = InputText(source.name, chunks, source.record(), folder, resolver, source.path)
         try:
-            if _archive_kind(head):
+            if kind := streams.archive_kind(head):
                 seekable = source.path is not None or _starts_at_zero(file, self._notes, before)
-                self._read_archive(
-                    text, head, file if seekable and not compressed else None, source
-                )
+                whole = file if seekable and not compressed else None
+                self._unpacker.read_archive(text, kind, whole, compressed)
                 self._notes.bytes_read = max(self._notes.bytes_read, before + (source.size or 0))
             else:
-                self._reader.read(text, source.parser)
+                self._unpacker.read_text(text, source.parser)
         finally:
             if ahead is not None:
                 ahead.close()
@@ -173,78 +194,11 @@ class BatchReader:
             notes.bytes_read += len(chunk)
             yield chunk
 
-    def _read_archive(
-        self,
-        text: InputText,
-        head: bytes,
-        file: IO[bytes] | None,
-        source: InputFile | None,
-        depth: int = 1,
-    ) -> None:
-        from xmlindex.inputs.sources import archives
-
-        if depth > _DEEPEST_ARCHIVE:
-            raise InputError(f"archives nest more than {_DEEPEST_ARCHIVE} deep")
-        path = os.path.join(os.path.abspath(text.folder), os.path.basename(text.name))
-        is_zip = _archive_kind(head) == "zip"
-        if is_zip:
-            archive, members = archives.open_zip(path, text.chunks, file, self._size)
-        else:
-            stored = source and source.path
-            again = (lambda: _content_of(stored)) if stored else None
-            archive, members = archives.open_tar(path, text.chunks, again, self._size)
-        resolver = text.resolver.within(archive)
-        selection = self._shared.selection
-        # If --include picked the archive itself, it does not also have to pick the members.
-        picked = any(map(selection.takes, map(os.path.basename, text.name.split("!"))))
-        start = self._notes.bytes_read
-        seen: set[str] = set()
-        for name, stored_chunks in members:
-            taken = selection.takes(name, also_usual=picked)
-            if taken and stored_chunks is None:
-                self._notes.warn("link", f"{text.name}!{name} is a link, and is skipped")
-            if stored_chunks is None or not taken:
-                self._notes.skipped += 1
-                continue
-            if name in seen:
-                self._notes.warn("repeated", f"{text.name} holds {name} twice, and both are read")
-            seen.add(name)
-            if is_zip and file is not None:
-                stored_chunks = self._following(stored_chunks, file, start)
-            folder = os.path.dirname(f"{path}/{name}")
-            member = InputText(f"{text.name}!{name}", stored_chunks, text.source, folder, resolver)
-            try:
-                self._read_member(member, depth)
-            except InputError as error:
-                error.file = error.file or member.name
-                raise
-
-    def _read_member(self, member: InputText, depth: int) -> None:
-        chunks, _ = streams.decompressed(member.chunks, self._size)
-        head, chunks = streams.peek(chunks, _TAR_HEADER)
-        member = member._replace(chunks=chunks)
-        if _archive_kind(head):
-            self._read_archive(member, head, None, None, depth + 1)
-        else:
-            self._reader.read(member)
-
-    def _following(self, chunks: Chunks, file: IO[bytes], start: int) -> Chunks:
-        """A zip member's chunks. zipfile does the reading, so progress is the file's position."""
-        notes = self._notes
-        for chunk in chunks:
-            if self._shared.cancelled:
-                raise CancelledError
-            notes.bytes_read = max(notes.bytes_read, start + file.tell())
-            yield chunk
-
-
-def _archive_kind(head: bytes) -> str | None:
-    if head.startswith((b"PK\3\4", b"PK\5\6", b"PK\7\x08")):
-        return "zip"
-    # A tar header's checksum field is octal digits and a NUL, which no XML text can hold there.
-    if head[154:156] in (b"\0 ", b" \0") or (head[155:156] == b"\0" and head[257:262] == b"ustar"):
-        return "tar" if head[148:154].strip().isdigit() else None
-    return None
+    def _advance(self, position: int) -> None:
+        """Note how far an archive that is read by seeking has come."""
+        if self._shared.cancelled:
+            raise CancelledError
+        self._notes.bytes_read = max(self._notes.bytes_read, self._file_start + position)
 
 
 def _is_seekable(file: IO[bytes]) -> bool:
@@ -256,8 +210,3 @@ def _is_seekable(file: IO[bytes]) -> bool:
 
 def _starts_at_zero(file: IO[bytes], notes: Notes, before: int) -> bool:
     return _is_seekable(file) and file.tell() == notes.bytes_read - before
-
-
-def _content_of(path: str) -> Chunks:
-    with streams.open_binary(path) as file:
-        yield from streams.read_chunks(file)

@@ -7,17 +7,18 @@ time. Reading is deterministic, so Dask can repeat the work of a worker that it 
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Sizes, WorkerContext
-from xmlindex.inputs.pipeline.local import LocalBuild
+from xmlindex.inputs.pipeline.local import LocalBuild, Output
+from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.store.segment.packing import PackedSegment, pack
+from xmlindex.store.segment.packing import pack
 
 PATIENCE = 60.0  # seconds to wait while the cluster has no worker
 _CONNECT_SECONDS = 10
@@ -27,7 +28,7 @@ _SHARED_DISK = "every worker must see the input files under the same path as thi
 
 
 class _BatchResult(NamedTuple):
-    segments: list[PackedSegment]
+    segments: list[Output]
     total: int
     notes: Notes
 
@@ -38,18 +39,23 @@ def _shared(_build: str, reading: Reading, sizes: Sizes) -> WorkerContext:
     return WorkerContext(reading, sizes)
 
 
-def _read(batch: Batch, build: str, reading: Reading, sizes: Sizes) -> _BatchResult:
+def _size_of(source: InputFile) -> int | None:
+    path = source.path or ""
+    return os.path.getsize(path) if os.path.isfile(path) else None
+
+
+def _read(
+    batch: Batch, unreadable: set[str | None], build: str, reading: Reading, sizes: Sizes
+) -> _BatchResult:
+    """Read a batch on a worker. The client cannot read the `unreadable` paths either."""
     for source in batch:
-        if (
-            not os.path.isfile(source.path or "")
-            or os.path.getsize(source.path or "") != source.size
-        ):
+        if source.path not in unreadable and _size_of(source) != source.size:
             message = "a worker does not find this file, or finds one of another size"
             raise InputError(message, file=source.name, hint=_SHARED_DISK)
-    segments: list[PackedSegment] = []
+    segments: list[Output] = []
     notes = Notes()
-    reader = BatchReader(_shared(build, reading, sizes), lambda raw: segments.append(pack(raw)))
-    reader.read(batch, notes)
+    shared = _shared(build, reading, sizes)
+    BatchReader(shared, lambda raw: segments.append(pack(raw)), segments.append).read(batch, notes)
     return _BatchResult(segments, len(segments), notes)
 
 
@@ -90,7 +96,7 @@ class _ClusterBuild:
 
     def segments(
         self, batches: list[Batch], notes: Notes, advance: Callable[[int], None]
-    ) -> Iterator[PackedSegment]:
+    ) -> Iterator[Output]:
         unsent = deque(enumerate(batches))
         sent: deque[tuple[Any, Any]] = deque()
         for batch in batches:
@@ -114,8 +120,10 @@ class _ClusterBuild:
             return None, None
         # In a closure, Dask does not search the batch for futures.
         build, reading, sizes = self._build, self._reading, self._sizes
+        checked = batch if reading.skip_bad else ()
+        unreadable = {source.path for source in checked if _size_of(source) is None}
         whole = self._client.submit(
-            lambda: _read(batch, build, reading, sizes),
+            lambda: _read(batch, unreadable, build, reading, sizes),
             key=f"xmlindex-read-{build}-{number}",
             priority=-number,
         )
@@ -160,7 +168,7 @@ def segments_from_cluster(
     sizes: Sizes,
     notes: Notes,
     advance: Callable[[int], None],
-) -> Iterator[PackedSegment]:
+) -> Generator[Output, None, None]:
     """The batches' segments. `scheduler` is an address, or a client or cluster to leave open."""
     with _connected(scheduler) as client:
         yield from _ClusterBuild(client, reading, sizes).segments(batches, notes, advance)

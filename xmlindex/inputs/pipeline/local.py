@@ -8,13 +8,15 @@ large file and many small ones both keep every core busy.
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 from xmlindex.base.threads import ThreadPool
 from xmlindex.inputs.pipeline.batches import Batch, BatchReader, CancelledError, WorkerContext
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.store.segment.packing import PackedSegment, pack
-from xmlindex.store.segment.raw import RawSegment
+from xmlindex.store.segment.raw import RawSegment, Verdict
+
+Output = PackedSegment | Verdict
 
 _TICK = 0.1  # seconds between two reports of progress
 
@@ -22,7 +24,7 @@ _TICK = 0.1  # seconds between two reports of progress
 class _Slot:
     """A segment's place in the output, which is filled once the segment is packed."""
 
-    packed: PackedSegment | None = None
+    packed: Output | None = None
 
 
 class _StartedBatch:
@@ -50,7 +52,9 @@ class LocalBuild:
         self._readers = 0
         self._held = 0
 
-    def segments(self, notes: Notes, advance: Callable[[int], None]) -> Iterator[PackedSegment]:
+    def segments(
+        self, notes: Notes, advance: Callable[[int], None]
+    ) -> Generator[Output, None, None]:
         """All segments in order. `advance` is called on this thread with the bytes read so far."""
         # A worker may be stuck on a pipe for ever, so the pool does not wait long for them.
         with ThreadPool(self._workers, "read", patience=_TICK) as pool:
@@ -69,7 +73,7 @@ class LocalBuild:
                     self._shared.cancelled = True
                     self._change.notify_all()
 
-    def _take(self, notes: Notes) -> PackedSegment | None:
+    def _take(self, notes: Notes) -> Output | None:
         job = self._jobs[0] if self._jobs else None
         if job and job.error:
             raise job.error
@@ -89,7 +93,14 @@ class LocalBuild:
         def emit(raw: RawSegment) -> None:
             self._emit(job, raw)
 
-        reader = BatchReader(self._shared, emit)
+        def announce(verdict: Verdict) -> None:
+            slot = _Slot()
+            slot.packed = verdict
+            with self._change:
+                job.slots.append(slot)
+                self._change.notify_all()
+
+        reader = BatchReader(self._shared, emit, announce)
         while task := self._next_task():
             job, slot, raw = task
             try:
@@ -146,5 +157,7 @@ class LocalBuild:
             self._change.notify_all()
 
 
-def _weight(packed: PackedSegment) -> int:
+def _weight(packed: Output) -> int:
+    if isinstance(packed, Verdict):
+        return 0
     return sum(len(part) for part in packed if isinstance(part, bytes)) + 64 * len(packed.labels)

@@ -1,14 +1,20 @@
 """Turning input files into packed segments, in order and within a memory budget."""
 
+import os
 from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import Any
 
 from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
+from xmlindex.base.flags import Path
+from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.batches import Sizes, WorkerContext, make_batches
 from xmlindex.inputs.pipeline.local import LocalBuild
-from xmlindex.inputs.sources.finding import InputFile
+from xmlindex.inputs.sources.finding import SKIP_BAD, InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.streams import CUT_OFF
+from xmlindex.store.segment.holding import Holdback
 from xmlindex.store.segment.packing import PackedSegment
 
 Progress = Callable[[int, int | None], object]
@@ -28,6 +34,7 @@ def read_sources(
     scheduler: Any = None,
     progress: Progress | None = None,
     sizes: Sizes | None = None,
+    tmp: Path | None = None,
 ) -> Generator[PackedSegment, None, None]:
     """The packed segments of all sources, in order. Close the generator to stop the workers.
 
@@ -37,6 +44,7 @@ def read_sources(
     if sizes is None:
         fitting = max(_SMALLEST_SEGMENT, budget // 2 // _WORKER_BYTES_PER_NODE)
         sizes = Sizes(min(fitting, Sizes().segment_nodes))
+    sizes = sizes._replace(memory=budget)
     affordable = budget // 2 // (sizes.segment_nodes * _WORKER_BYTES_PER_NODE)
     workers = max(1, min(job_count(jobs), affordable))
     batches = make_batches(sources, sizes.batch_bytes)
@@ -49,8 +57,27 @@ def read_sources(
 
     if scheduler is None:
         shared = WorkerContext(reading, sizes, spare_threads=workers > len(batches))
-        yield from LocalBuild(batches, shared, workers, budget // 8).segments(notes, advance)
+        output = LocalBuild(batches, shared, workers, budget // 8).segments(notes, advance)
     else:
         from xmlindex.inputs.pipeline.cluster import segments_from_cluster
 
-        yield from segments_from_cluster(scheduler, batches, reading, sizes, notes, advance)
+        output = segments_from_cluster(scheduler, batches, reading, sizes, notes, advance)
+    held: Holdback[PackedSegment] = Holdback(None if tmp is None else os.fspath(tmp))
+    try:
+        with closing(output), closing(held):
+            for item in output:
+                yield from held.put(item)
+    except InputError as error:
+        _suggest_flags(error, sources, reading)
+        raise
+
+
+def _suggest_flags(error: InputError, sources: list[InputFile], reading: Reading) -> None:
+    """Add the flags that would get past an error in a file to its hint."""
+    hints = [error.hint] if error.hint else []
+    if error.hint == CUT_OFF and not reading.strict:
+        hints.append("add --salvage to keep its whole records")
+    has_others = len(sources) > 1 or any(f"{one.name}!" in (error.file or "") for one in sources)
+    if error.file and has_others and not reading.skip_bad:
+        hints.append(SKIP_BAD)
+    error.hint = "; or ".join(hints) or None

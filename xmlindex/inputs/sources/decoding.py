@@ -8,14 +8,17 @@ import codecs
 import re
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources.streams import Chunks, peek, truncated
+from xmlindex.inputs.sources import charsets
+from xmlindex.inputs.sources.streams import Chunks, TruncatedError, failing, peek, truncated
 
 UTF8 = "utf-8"
 MARKS = 0xDC00  # a bad byte is marked by this code point plus its value
+WIDER_MARK = "\udbff"  # precedes a character that only a wider encoding has
 HEAD_SIZE = 1024
 
 _BOMS = (
@@ -33,31 +36,13 @@ _WIDE: dict[tuple[bool, ...], str] = {
     (True, False, True, False): "utf-16-le",
     (False, True, False, True): "utf-16-be",
 }
-_ALIASES = {
-    "iso-10646-ucs-2": "utf-16",
-    "iso-10646-ucs-4": "utf-32",
-    "ucs-2": "utf-16",
-    "ucs-4": "utf-32",
-    "unicode": "utf-16",
-    "utf-8-sig": UTF8,
-    "windows-31j": "cp932",
-    "windows-874": "cp874",
-    "windows-949": "cp949",
-}
 _REUSING_ASCII = ("iso2022", "hz", "johab", "utf-7")  # ASCII bytes occur inside their characters
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>]+)["']""")
-_META = (
-    rb"""(?is)<!--.*?-->|<meta(?:(?:\s++[\w-]++\s*+=\s*+(?>"[^"]*+"|'[^']*+'|[^\s>]++))*?\s++"""
-    rb"""|\s[^>]*?text/html\s*;\s*)charset\s*=\s*["']?\s*([\w.:-]+)"""
-)
-# Files that declare one of these encodings are often written in its superset.
-SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
-_IN_BROWSERS = SUPERSETS | {
-    "ascii": "cp1252",
-    "big5": "big5hkscs",
-    "iso8859-1": "cp1252",
-    "iso8859-9": "cp1254",
-}
+_META = rb"""(?is)<!--.*?-->|<meta[\s/]((?:[^>"']++|"[^"]*+"|'[^']*+')*+)"""
+_ATTRIBUTE = rb"""([^\s=/]+)\s*=\s*("[^"]*"|'[^']*'|\S*)"""
+_TRAILING_BYTES = bytes([*range(0x30, 0x3A), *range(0x40, 0x100)])  # of multi-byte characters
+_WIDER_SEARCHED = 1 << 20
+_UNDOABLE = 1 << 20
 
 
 def _mark(error: UnicodeError) -> tuple[str | bytes, int]:
@@ -71,16 +56,31 @@ codecs.register_error("xmlindex.mark", _mark)
 
 
 @lru_cache(64)
+def _handler_for(codec: str, mark: str) -> str:
+    """The name of an error handler that tries the encodings that extend `codec`."""
+
+    def widen(error: UnicodeError) -> tuple[str | bytes, int]:
+        assert isinstance(error, UnicodeDecodeError)
+        found = charsets.wider_character(codec, error.object[error.start : error.start + 4])
+        return (mark + found[0], error.start + found[1]) if found else _mark(error)
+
+    if codec not in charsets.WIDER:
+        return "xmlindex.mark"
+    name = f"xmlindex.widen.{codec}.{len(mark)}"
+    codecs.register_error(name, widen)
+    return name
+
+
+@lru_cache(64)
 def codec_name(encoding: str) -> str:
     """Python's name for a text encoding."""
-    lowered = encoding.lower().removeprefix("x-")
     try:
-        name = codecs.lookup(_ALIASES.get(lowered, lowered)).name
+        name = charsets.codec_for(encoding)
         b"<a/>".decode(name, "xmlindex.mark")  # rules out hex, zip and their like
     except (LookupError, ValueError):
         hint = "give its usual name with --encoding"
         raise InputError(f"{encoding!r} is not a known encoding", hint=hint) from None
-    return _ALIASES.get(name, name)
+    return name
 
 
 def declared_codec(head: bytes) -> str | None:
@@ -128,14 +128,27 @@ def detect(head: bytes, given: str | None, strict: bool = False) -> tuple[str, i
 
 def detect_html(head: bytes, given: str | None) -> tuple[str, int]:
     """`detect` for a web page, which may name its encoding in a meta element."""
-    label = next(filter(None, re.findall(_META, head[: 8 * HEAD_SIZE])), None)
-    if given is None and label and _evident_codec(head)[0] is None:
-        try:
-            name = codec_name(label.decode().lower().removesuffix("-i"))
-        except InputError:
-            return UTF8, 0  # bytes that do not fit it are reported
-        return UTF8 if name.startswith("utf") else _IN_BROWSERS.get(name, name), 0
+    if given is None and _evident_codec(head)[0] is None:
+        for label in filter(None, map(_meta_label, re.findall(_META, head[: 8 * HEAD_SIZE]))):
+            with suppress(
+                InputError
+            ):  # if no label is known, bytes that are not UTF-8 are reported
+                name = codec_name(label)
+                is_legible = b"<meta".decode(name, "replace") == "<meta" and name != "utf-7"
+                return charsets.IN_BROWSERS.get(name, name) if is_legible else UTF8, 0
     return detect(head, given)
+
+
+def _meta_label(attributes: bytes) -> str | None:
+    values = dict(reversed(re.findall(_ATTRIBUTE, attributes.lower())))
+    content = values.get(b"content", b"")
+    if b"charset" in values:
+        found = re.search(rb"([\w.:-]+)", values[b"charset"])
+    elif b"content-type" in values.get(b"http-equiv", b"") or re.search(rb"/[\w+]+\s*;", content):
+        found = re.search(rb"""charset\s*=\s*["']?\s*([\w.:-]+)""", content)
+    else:
+        return None
+    return found and found[1].decode()
 
 
 def _false_declaration(declared: str) -> InputError:
@@ -155,34 +168,82 @@ def head_of(chunks: Chunks, size: int = HEAD_SIZE) -> tuple[bytes, Chunks]:
     return head, chunks
 
 
-def to_utf8(chunks: Chunks, codec: str, bom: int = 0) -> Chunks:
+def to_utf8(chunks: Chunks, codec: str, bom: int = 0, wider: str = "mark") -> Chunks:
+    """The text in UTF-8. `wider` says what becomes of characters that only a wider encoding has.
+
+    With "mark", `WIDER_MARK` precedes each. With "switch", the text is also read as that encoding:
+    all of it, or if there is none of them in its first megabyte, from the first on. With "take",
+    they are simply read.
+    """
     if bom:
         head, chunks = peek(chunks, bom)
         chunks = chain((next(chunks)[bom:],), chunks) if head else chunks
-    return chunks if codec == UTF8 else Transcoder(chunks, codec)
+    return chunks if codec == UTF8 else Transcoder(chunks, codec, wider)
 
 
 class Transcoder(Iterator[bytes]):
     """Converts chunks of text from `codec` to UTF-8."""
 
-    def __init__(self, chunks: Chunks, codec: str) -> None:
+    def __init__(self, chunks: Chunks, codec: str, wider: str) -> None:
         self._chunks = chunks
         self._codec = codec
-        self._decoder = codecs.getincrementaldecoder(codec)("xmlindex.mark")
-        self._recent: deque[bytes] = deque(maxlen=4)
+        self._errors = _handler_for(codec, "" if wider == "take" else WIDER_MARK)
+        self._decoder = codecs.getincrementaldecoder(codec)(self._errors)
+        self._recent: deque[bytes] = deque()
+        self._recent_size = 0
+        # The handler must see a whole character, so bytes that may be part of one wait here.
+        self._waiting: list[bytes] = []
+        self._spellings = charsets.WIDER_SPELLINGS.get(codec) if wider == "switch" else None
+        self._is_wider: bool | None = None
 
     def __next__(self) -> bytes:
-        chunk = next(self._chunks, None)
-        if chunk is None and not self._decoder.getstate()[0]:
-            raise StopIteration
-        self._recent.append(chunk or b"")
+        if self._spellings and self._is_wider is None:
+            head, self._chunks = peek(self._chunks, _WIDER_SEARCHED)
+            own = head[:_WIDER_SEARCHED].lstrip()[1:].partition(b"<?xml ")[0]
+            self._is_wider = WIDER_MARK in own.decode(self._codec, self._errors)
         try:
-            text = self._decoder.decode(chunk or b"", final=chunk is None)
+            data = self._whole_characters()
+        except TruncatedError as error:
+            if not self._waiting:
+                raise
+            self._chunks, data = failing(error), self._take_waiting()
+        if data is None and not self._decoder.getstate()[0]:
+            raise StopIteration
+        try:
+            text = self._decoder.decode(data or b"", final=data is None)
         except UnicodeError as error:
             raise InputError(f"the text is not valid {self._codec}: {error}") from None
-        if chunk is None and (not text or 0 <= ord(text[-1]) - MARKS < 256):
+        if data is None and (not text or 0 <= ord(text[-1]) - MARKS < 256):
             raise truncated("the text ends inside a character")
-        return text.encode(UTF8, "surrogatepass")
+        return self._respelt(text).encode(UTF8, "surrogatepass")
+
+    def _whole_characters(self) -> bytes | None:
+        chunk = next(self._chunks, None)
+        if chunk is None:
+            return self._take_waiting() or None
+        self._recent.append(chunk)
+        self._recent_size += len(chunk)
+        while len(self._recent) > 4 and self._recent_size - len(self._recent[0]) > _UNDOABLE:
+            self._recent_size -= len(self._recent.popleft())
+        if self._codec not in charsets.WIDER:
+            return chunk
+        whole = chunk.rstrip(_TRAILING_BYTES)
+        data = self._take_waiting() + whole if whole else b""
+        self._waiting += [chunk[len(whole) :]] * (len(whole) < len(chunk))
+        return data
+
+    def _take_waiting(self) -> bytes:
+        data, self._waiting = b"".join(self._waiting), []
+        return data
+
+    def _respelt(self, text: str) -> str:
+        start = 0 if self._is_wider else text.find(WIDER_MARK)
+        if not self._spellings or start < 0:
+            return text
+        self._is_wider, rest = True, text[start:]
+        for narrow, wide in self._spellings.items():
+            rest = rest.replace(narrow, wide)
+        return text[:start] + rest
 
     def undo(self, ahead: bytes) -> tuple[bytes, Chunks]:
         """Take back `ahead`, the latest output. Returns its original bytes, and the later chunks.
@@ -193,5 +254,6 @@ class Transcoder(Iterator[bytes]):
         recent, brackets = b"".join(self._recent), ahead.count(b">") + 1
         if recent.count(b">") >= brackets and not self._codec.startswith(_REUSING_ASCII):
             return recent[len(recent.rsplit(b">", brackets)[0]) + 1 :], self._chunks
-        original = ahead.decode(UTF8, "surrogatepass").encode(self._codec, "xmlindex.mark")
-        return original + self._decoder.getstate()[0], self._chunks
+        text = ahead.decode(UTF8, "surrogatepass").replace(WIDER_MARK, "")
+        original = text.encode(self._codec, "xmlindex.mark")
+        return original + self._decoder.getstate()[0] + self._take_waiting(), self._chunks

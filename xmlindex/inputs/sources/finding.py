@@ -5,6 +5,7 @@ import os
 import stat
 import struct
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from operator import attrgetter
 from typing import IO, Any, NamedTuple, cast
 
@@ -23,7 +24,8 @@ XML_SUFFIXES = frozenset(
 )
 HTML_SUFFIXES = frozenset(("html", "htm", "xhtml", "xht", "shtml"))
 _COMPRESSED_SUFFIXES = frozenset(("gz", "gzip", "bz2", "xz", "zst", "zstd"))
-_ARCHIVE_SUFFIXES = frozenset(("zip", "tar", "tgz", "tbz", "tbz2", "txz", "tzst"))
+_ARCHIVE_SUFFIXES = frozenset(("zip", "7z", "tar", "tgz", "tbz", "tbz2", "txz", "tzst"))
+SKIP_BAD = "add --skip-bad to index the other files"
 _RECORD = struct.Struct("<qqI")
 
 
@@ -59,11 +61,32 @@ class InputFile(NamedTuple):
 
 
 class FileFilter:
-    """Decides which files in a folder or an archive are read: by suffix, or by --include."""
+    """Decides which files in a folder or an archive are read: by suffix, or by the globs."""
 
     def __init__(self, reading: Reading) -> None:
         self._suffixes = HTML_SUFFIXES if reading.parser == "html" else XML_SUFFIXES
         self._globs = [glob.lower() for glob in reading.include]
+        self._excluded = [glob.lower().removeprefix("./").rstrip("/") for glob in reading.exclude]
+
+    def excludes(self, relative: str, shown: str) -> bool:
+        """Whether --exclude matches a file, or a folder above it in the input.
+
+        `relative` is its path below the input, and `shown` the name that its documents would get.
+        """
+        if not self._excluded:
+            return False
+        from fnmatch import fnmatchcase
+
+        parts = relative.lower().replace(os.sep, "/").split("/")
+        stem, _, suffix = parts[-1].rpartition(".")
+        paths = ["/".join(parts[:count]) for count in range(2, len(parts) + 1)]
+        paths.append(shown.lower().replace(os.sep, "/").removeprefix("./"))
+        names = [*parts, stem] if suffix in _COMPRESSED_SUFFIXES else parts
+        return any(
+            fnmatchcase(form, glob)
+            for glob in self._excluded
+            for form in (paths if "/" in glob or "!" in glob.replace("[!", "") else names)
+        )
 
     def takes(self, relative: str, also_usual: bool = False) -> bool:
         """Whether to read the file. `also_usual` adds the usual suffixes to --include's."""
@@ -99,9 +122,9 @@ def find_sources(
 ) -> list[InputFile]:
     """The sources in order, each file once. Relative paths start at `cwd`, if it is given."""
     sources: dict[object, InputFile] = {}
-    selection = FileFilter(reading)
+    finder = _Finder(reading, notes, cwd)
     for given in listed(inputs):
-        for source in _sources_of(given, selection, notes, cwd):
+        for source in finder.sources_of(given):
             key = source.path or id(source.stream)
             if sources.pop(key, None):
                 notes.warn("twice", f"{source.name} is given twice, and is read once")
@@ -127,15 +150,70 @@ def _is_descriptor(path: str) -> bool:
     return path.startswith(("/dev/fd/", "/dev/stdin", "/proc/"))
 
 
-def _sources_of(
-    given: Any, selection: FileFilter, notes: Notes, cwd: str | None
-) -> list[InputFile]:
-    if is_path(given):
+class _Finder:
+    """Expands one input after another.
+
+    With --skip-bad, a dangling link or a closed folder is a source too, which fails when read.
+    """
+
+    def __init__(self, reading: Reading, notes: Notes, cwd: str | None) -> None:
+        self._selection = FileFilter(reading)
+        self._skips_bad = reading.skip_bad
+        self._notes = notes
+        self._cwd = cwd or ""
+
+    def sources_of(self, given: Any) -> list[InputFile]:
+        if not is_path(given):
+            return _opened_sources(given)
         name = os.fsdecode(given)
         try:
-            return _sources_at(name, os.path.join(cwd or "", name), selection, notes)
+            return self._sources_at(name, os.path.join(self._cwd, name))
         except (OSError, ValueError) as error:
             raise _not_found(name, error) from None
+
+    def _sources_at(self, name: str, given: str) -> list[InputFile]:
+        status = os.lstat(given)
+        path = absolute(given)
+        if stat.S_ISLNK(status.st_mode):
+            with suppress(OSError):
+                status = os.stat(given)
+        if stat.S_ISDIR(status.st_mode):
+            return list(self._walk(name, path))
+        if self._selection.excludes(os.path.basename(name), name):
+            self._notes.skipped += 1
+            return []
+        if stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFLNK) and not _is_descriptor(path):
+            root = os.path.dirname(path)
+            return [InputFile(name, path, status.st_size, status.st_mtime_ns, root)]
+        return [InputFile(name, stream=cast("IO[bytes]", _Pipe(path)))]
+
+    def _walk(self, name: str, root: str) -> Iterator[InputFile]:
+        shown = "" if name in (".", "./") else os.path.join(name, "")
+        start = len(os.path.join(root, ""))
+        selection, pending = self._selection, _reversed_entries(root)
+        while pending:
+            entry = pending.pop()
+            path, relative = entry.path, entry.path[start:]
+            try:
+                if selection.excludes(relative, shown + relative):
+                    self._notes.skipped += 1
+                elif entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
+                    pending += _reversed_entries(path)
+                elif selection.takes(relative) and stat.S_ISREG((status := entry.stat()).st_mode):
+                    yield InputFile(
+                        shown + relative, path, status.st_size, status.st_mtime_ns, root
+                    )
+                else:
+                    self._notes.skipped += 1
+            except OSError as error:
+                if not self._skips_bad:
+                    failure = unreadable(error, shown + relative)
+                    failure.hint = SKIP_BAD
+                    raise failure from None
+                yield InputFile(shown + relative, path, 0, 0, root)
+
+
+def _opened_sources(given: Any) -> list[InputFile]:
     if isinstance(given, str):
         return [InputFile("<stdin>", stream=standard_input())]
     if isinstance(given, io.BytesIO) and not given.closed:
@@ -161,8 +239,7 @@ def _not_found(name: str, error: OSError | ValueError) -> InputError:
         return InputError("no such file", file=name, hint=hint)
     if isinstance(error, ValueError):
         return InputError("this is no path", file=name)
-    below = isinstance(error.filename, str) and os.path.isdir(name)
-    return unreadable(error, error.filename if below else name)
+    return unreadable(error, name)
 
 
 def absolute(path: str) -> str:
@@ -171,31 +248,6 @@ def absolute(path: str) -> str:
         return os.path.abspath(path)
     folder, name = os.path.split(path)
     return os.path.normpath(os.path.join(os.path.realpath(folder), name))
-
-
-def _sources_at(name: str, path: str, selection: FileFilter, notes: Notes) -> list[InputFile]:
-    status = os.stat(path)
-    path = absolute(path)
-    if stat.S_ISDIR(status.st_mode):
-        return list(_walk(name, path, selection, notes))
-    if stat.S_ISREG(status.st_mode) and not _is_descriptor(path):
-        return [InputFile(name, path, status.st_size, status.st_mtime_ns, os.path.dirname(path))]
-    return [InputFile(name, stream=cast("IO[bytes]", _Pipe(path)))]
-
-
-def _walk(name: str, root: str, selection: FileFilter, notes: Notes) -> Iterator[InputFile]:
-    shown = "" if name in (".", "./") else os.path.join(name, "")
-    start = len(os.path.join(root, ""))
-    pending = _reversed_entries(root)
-    while pending:
-        entry = pending.pop()
-        relative = entry.path[start:]
-        if entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
-            pending += _reversed_entries(entry.path)
-        elif selection.takes(relative) and stat.S_ISREG((status := entry.stat()).st_mode):
-            yield InputFile(shown + relative, entry.path, status.st_size, status.st_mtime_ns, root)
-        else:
-            notes.skipped += 1
 
 
 def _reversed_entries(folder: str) -> list[os.DirEntry[str]]:

@@ -22,6 +22,11 @@ class ReadingFlags(TypedDict, total=False):
     dtd: Annotated[Path | None, None]
     allow_files: Annotated[Path | Iterable[Path] | None, None]
     include: Annotated[str | Iterable[str] | None, None]
+    exclude: Annotated[str | Iterable[str] | None, None]
+    skip_bad: Annotated[bool, False]
+    salvage: Annotated[bool, False]
+    keep_entity_names: Annotated[bool, False]
+    xinclude: Annotated[bool, False]
 
 
 class BuildFlags(ReadingFlags, WorkFlags):
@@ -39,6 +44,11 @@ class Reading(NamedTuple):
     dtd: str | None = None  # an absolute path, like those in `allow_files`
     allow_files: tuple[str, ...] = ()
     include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    skip_bad: bool = False
+    salvage: bool = False
+    keep_entity_names: bool = False
+    xinclude: bool = False
 
     @classmethod
     def checked(cls, **flags: Unpack[ReadingFlags]) -> "Reading":
@@ -47,12 +57,19 @@ class Reading(NamedTuple):
         given = cls(**unchecked)
         if given.parser not in PARSERS:
             raise InputError(f"{given.parser!r} is not a parser", hint="choose auto, lxml or html")
-        lenient = {"--repair": given.repair, "--multi-document": given.multi_document}
-        for flag, is_set in (lenient | {"--parser html": given.parser == "html"}).items():
+        lenient = {
+            "--repair": given.repair,
+            "--multi-document": given.multi_document,
+            "--salvage": given.salvage,
+            "--parser html": given.parser == "html",
+        }
+        for flag, is_set in lenient.items():
             if given.strict and is_set:
                 raise InputError(f"--strict takes well-formed XML only, so it rules out {flag}")
         if given.parser == "html" and given.multi_document:
             raise InputError("--multi-document cannot tell where a web page ends")
+        if given.parser == "html" and (given.keep_entity_names or given.xinclude):
+            raise InputError("--keep-entity-names and --xinclude are for XML, not for web pages")
         if given.encoding is not None:
             codec_name(given.encoding)
         if given.dtd is not None and not os.path.isfile(given.dtd):
@@ -68,4 +85,9 @@ class Reading(NamedTuple):
             dtd=None if given.dtd is None else os.path.abspath(given.dtd),
             allow_files=tuple(map(os.path.abspath, folders)),
             include=tuple(listed(given.include)),
+            exclude=tuple(listed(given.exclude)),
+            skip_bad=bool(given.skip_bad),
+            salvage=bool(given.salvage),
+            keep_entity_names=bool(given.keep_entity_names),
+            xinclude=bool(given.xinclude),
         )

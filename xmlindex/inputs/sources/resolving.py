@@ -23,6 +23,7 @@ class UnreadFile(NamedTuple):
     system_id: str
     reason: str
     hint: str
+    exists: bool = False
 
     def __str__(self) -> str:
         return f"{self.system_id} was not read, as {self.reason}"
@@ -74,6 +75,20 @@ class FileResolver:
         hint = f"put {name} beside the input, or say where it is with --dtd or --allow-files"
         return UnreadFile(system_id, reason, hint)
 
+    def locate_exactly(self, reference: str, folder: str) -> str | UnreadFile:
+        """`locate` for XInclude, where no other file of the same name will do."""
+        if _is_address(reference):
+            return UnreadFile(reference, "nothing is fetched from the network", "name a local copy")
+        if self._member(folder + "/") is not None:
+            return UnreadFile(reference, "it lies in an archive", "unpack the archive", True)
+        path = os.path.normpath(os.path.join(folder, _local_path(reference)))
+        if not os.path.isfile(path):
+            return UnreadFile(reference, "it is missing", "put it there, or add an xi:fallback")
+        if self._allows(real := os.path.realpath(path)):
+            return path
+        hint = f"add --allow-files {os.path.dirname(real)} to read it"
+        return UnreadFile(reference, "it lies in no folder that was allowed", hint, True)
+
     def read(self, path: str) -> bytes:
         """The content of a file that `locate` gave."""
         member = self._member(path)
@@ -95,10 +110,7 @@ class FileResolver:
 
     def _candidates(self, system_id: str, folder: str) -> list[str]:
         name = _file_name(system_id)
-        if _is_address(system_id):
-            relative = name
-        else:
-            relative = _unescaped(system_id.removeprefix("file://localhost").removeprefix("file:"))
+        relative = name if _is_address(system_id) else _local_path(system_id)
         folders = [folder]
         if self._archive and self._member(folder + "/") is not None:
             folders.append(os.path.dirname(self._archive.path))
@@ -166,6 +178,10 @@ def _is_address(system_id: str) -> bool:
     """Does it start with a scheme other than file:, or with a Windows drive?"""
     scheme, colon, _ = system_id.partition(":")
     return bool(colon) and scheme.isalnum() and scheme != "file"
+
+
+def _local_path(system_id: str) -> str:
+    return _unescaped(system_id.removeprefix("file://localhost").removeprefix("file:"))
 
 
 def _file_name(system_id: str) -> str:

@@ -3,38 +3,45 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import chain
-from typing import IO, Any, Protocol
+from typing import IO, TYPE_CHECKING, Any
 
 from xmlindex.errors import InputError
 
+if TYPE_CHECKING:
+    from xmlindex.inputs.sources.decompressors import Compression
+
 Chunks = Iterator[bytes]
 
+CUT_OFF = "the file was cut off; fetch or write it again"
 # Small enough to stay in the processor's cache from the read to the scan.
 CHUNK_SIZE = 1 << 18
+ARCHIVE_HEAD = 512
 _MAGIC_SIZE = 10
 _FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
 _MOST_LAYERS = 4
 
 
-class _Decompressor(Protocol):
-    @property
-    def eof(self) -> bool: ...
-    @property
-    def needs_input(self) -> bool: ...
-    @property
-    def unused_data(self) -> bytes: ...
-    def decompress(self, data: bytes, max_length: int, /) -> bytes: ...
+class TruncatedError(InputError):
+    """The input stops short. What it has is sound, so --salvage can keep that."""
 
 
-def truncated(what: str) -> InputError:
-    return InputError(f"truncated: {what}", hint="the file was cut off; fetch or write it again")
+class DamagedError(InputError):
+    """Compressed data fails a check, so nothing that was unpacked from it can be trusted."""
 
 
-def unreadable(error: OSError, name: str | None = None) -> InputError:
-    return InputError(f"cannot read it: {error.strerror or error}", file=name)
+class UnreadableError(InputError):
+    """The system cannot open or read a file."""
+
+
+def truncated(what: str) -> TruncatedError:
+    return TruncatedError(f"truncated: {what}", hint=CUT_OFF)
+
+
+def unreadable(error: OSError, name: str | None = None) -> UnreadableError:
+    return UnreadableError(f"cannot read it: {error.strerror or error}", file=name)
 
 
 def standard_input() -> IO[bytes]:
@@ -70,11 +77,22 @@ def read_chunks(stream: IO[bytes], size: int = CHUNK_SIZE) -> Chunks:
 def peek(chunks: Chunks, size: int) -> tuple[bytes, Chunks]:
     """At least `size` of the first bytes, if there are as many, and all the chunks again."""
     head = b""
-    for chunk in chunks:
-        head += chunk
-        if len(head) >= size:
-            break
+    try:
+        for chunk in chunks:
+            head += chunk
+            if len(head) >= size:
+                break
+    except TruncatedError as error:
+        if not head:
+            raise
+        chunks = failing(error)  # --salvage needs what came before it
     return head, chain((head,), chunks) if head else chunks
+
+
+def failing(error: InputError) -> Chunks:
+    """Chunks that raise an error when the first is asked for."""
+    yield from ()
+    raise error
 
 
 class PushBack(Iterator[bytes]):
@@ -94,7 +112,20 @@ class PushBack(Iterator[bytes]):
         return self._returned.pop() if self._returned else next(self._chunks)
 
 
+def archive_kind(head: bytes) -> str | None:
+    """zip, 7z, tar or None, from at least `ARCHIVE_HEAD` first bytes if there are as many."""
+    if head.startswith((b"PK\3\4", b"PK\5\6", b"PK\7\x08")):
+        return "zip"
+    if head.startswith(b"7z\xbc\xaf\x27\x1c"):
+        return "7z"
+    # A tar header has NULs, which no XML can hold. Writers pad its octal checksum in many ways.
+    mode, checksum = head[100:108].strip(b" \0"), head[148:156].strip(b" \0")
+    is_tar = len(checksum) >= 3 and (mode + checksum).isdigit() and 0 in head[:157]
+    return "tar" if is_tar else None
+
+
 def compression(head: bytes) -> str | None:
+    """The function in `decompressors` for data that starts so."""
     if head.startswith(b"\x1f\x8b"):
         return "gzip"
     if head.startswith(b"BZh") and head[4:5] in (b"1", b"\x17", b""):
@@ -113,12 +144,14 @@ def decompressed(chunks: Chunks, size: int = CHUNK_SIZE) -> tuple[Chunks, bool]:
         name = compression(head)
         if name is None:
             return chunks, layer > 0
-        chunks = _inflate(chunks, name, size)
+        from xmlindex.inputs.sources import decompressors
+
+        chunks = inflate_members(chunks, getattr(decompressors, name)(), size)
     raise InputError(f"it is compressed {_MOST_LAYERS} times over")
 
 
-def _inflate(chunks: Chunks, name: str, size: int) -> Chunks:
-    start, damage = _decompressors(name)
+def inflate_members(chunks: Chunks, method: "Compression", size: int) -> Chunks:
+    """Decompress any number of members, streams or frames, one after another."""
     data = b""
     while True:
         # Tapes and some writers pad the space after a member.
@@ -129,73 +162,64 @@ def _inflate(chunks: Chunks, name: str, size: int) -> Chunks:
                 return
             continue
         if data[0] not in _FIRST_BYTES:
-            raise InputError(f"something else follows the {name} data")
-        member = start()
-        while not member.eof:
+            raise DamagedError(f"something else follows the {method.name} data")
+        data = yield from inflate(chunks, method, size, data)
+
+
+def inflate(
+    chunks: Chunks, method: "Compression", size: int, data: bytes = b"", total: int = sys.maxsize
+) -> Generator[bytes, None, bytes]:
+    """Decompress one member, which starts with `data`, and return the input that was left over.
+
+    It also ends after `total` bytes, for the methods whose data has no end mark.
+    """
+    try:
+        member = method.start()
+        while total > 0 and not member.eof:
             starved = member.needs_input and not data and not (data := next(chunks, b""))
-            try:
-                chunk = member.decompress(data, size)
-            except damage as error:
-                raise InputError(f"the {name} data is damaged ({error})") from None
-            data = b""
+            chunk, data = member.decompress(data, min(size, total)), b""
+            total -= len(chunk)
             if chunk:
                 yield chunk
             elif starved and not member.eof:
-                raise truncated(f"the {name} data stops short")
-        data = member.unused_data
+                raise truncated(f"the {method.name} data stops short")
+    except method.damage as error:
+        raise DamagedError(f"the {method.name} data is damaged ({error})") from None
+    return member.unused_data
 
 
-def _decompressors(name: str) -> tuple[Callable[[], _Decompressor], type[Exception]]:
-    """A function that makes a decompressor for one member, and the error that that raises."""
-    if name == "gzip":
-        from isal import igzip_lib
+class ChunkCursor:
+    """Reads ranges of a stream of chunks, going forward. Once that fails, so does every read."""
 
-        isal: Any = igzip_lib  # its stubs are wrong
-        return lambda: isal.IgzipDecompressor(isal.DECOMP_GZIP), isal.IsalError
-    if name == "bzip2":
-        import bz2
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks = chunks
+        self._chunk = b""
+        self._used = 0
+        self._error: InputError | None = None
+        self.position = 0
 
-        return bz2.BZ2Decompressor, OSError
-    if name == "xz":
-        import lzma
+    def take(self, size: int) -> Chunks:
+        """The next `size` bytes, or as many as there are."""
+        while size > 0:
+            if self._used == len(self._chunk):
+                if self._error is not None:
+                    raise _unnamed(self._error)  # each reader names its own file in it
+                try:
+                    self._chunk, self._used = next(self._chunks, b""), 0
+                except InputError as error:
+                    self._error = error
+                    raise
+                if not self._chunk:
+                    return
+            piece = self._chunk[self._used : self._used + size]
+            self._used += len(piece)
+            self.position += len(piece)
+            size -= len(piece)
+            yield piece
 
-        return lzma.LZMADecompressor, lzma.LZMAError
-    import zstandard
-
-    context = zstandard.ZstdDecompressor(max_window_size=1 << 31)
-    return lambda: _ZstdFrame(context.decompressobj()), zstandard.ZstdError
-
-
-class _ZstdFrame:
-    """A zstd decompressor with the interface of the others.
-
-    zstandard cannot limit its output, so it gets 512 bytes at a time, which yield 16 MB at most.
-    """
-
-    _PIECE = 512
-
-    def __init__(self, frame: Any) -> None:
-        self._frame = frame
-        self._input = io.BytesIO()
-        self.eof = False
-        self.needs_input = True
-        self.unused_data = b""
-
-    def decompress(self, data: bytes, max_length: int, /) -> bytes:
-        if data:
-            self._input = io.BytesIO(data)
-        parts = []
-        while max_length > 0 and not self.eof:
-            piece = self._input.read(self._PIECE)
-            self.needs_input = not piece
-            if not piece:
-                break
-            parts.append(self._frame.decompress(piece))
-            max_length -= len(parts[-1])
-            self.eof = self._frame.eof
-        if self.eof:
-            self.unused_data = self._frame.unused_data + self._input.read()
-        return b"".join(parts)
+    def skip_to(self, position: int) -> None:
+        for _ in self.take(position - self.position):
+            pass
 
 
 class ChunkFile(io.RawIOBase):
@@ -213,6 +237,10 @@ class ChunkFile(io.RawIOBase):
         size = min(len(buffer), len(rest))
         buffer[:size], self._rest = rest[:size], rest[size:]
         return size
+
+
+def _unnamed(error: InputError) -> InputError:
+    return type(error)(error.message, hint=error.hint)
 
 
 def stream_name(stream: object) -> str:

@@ -1,21 +1,25 @@
 # Scanning the content of the root element: every token that the fast path does not handle.
 
 from libc.stdint cimport uint8_t, uint32_t
-from libc.string cimport strncmp, strstr
+from libc.string cimport strncmp, strpbrk, strstr
 
 from xmlindex.base._interning cimport clear_table
+from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport append, push_byte
 from xmlindex.inputs.xml._characters cimport (
-    Chars, is_name, is_space, literal, skip_name, skip_space, starts_with
+    Chars, in_name, is_name, is_space, literal, skip_name, skip_space, starts_with
 )
 from xmlindex.inputs.xml._fast_path cimport make_room, scan_fast
 from xmlindex.inputs.xml._namespaces cimport forget_unbound_prefixes
+from xmlindex.inputs.xml._records cimport watch_tag
 from xmlindex.inputs.xml._state cimport (
     PathStep, ScanState, elements_of, fault, name_of, offset_of, step_at
 )
 from xmlindex.inputs.xml._tags cimport end_element, intern_step, start_tag
 from xmlindex.inputs.xml._values cimport close_entity, open_entity, reference
-from xmlindex.store.segment._builder cimport child_path, consider_cut, end_text, end_value
+from xmlindex.store.segment._builder cimport (
+    child_path, consider_cut, end_text, end_value, reopen_text
+)
 
 
 cdef inline int restart_steps(ScanState* s) except -1 nogil:
@@ -95,20 +99,63 @@ cdef inline Chars search(Chars p, const char* word) noexcept nogil:
     return <Chars>strstr(<const char*>p, word)
 
 
+cdef inline int starts_tag(Chars p, Chars name_end) noexcept nogil:
+    """1 if the `<` at `p` is meant as a start tag, though perhaps a malformed one, and 0 if not.
+
+    It is -1 if the text ends too soon to tell.
+    """
+    cdef Chars q = skip_space(name_end)
+    if q[0] == 0:
+        return -1
+    if name_end == p + 1 or p[1] == c'-' or p[1] == c'.':
+        return 0
+    if q[0] == c'>' or (q[0] == c'/' and q[1] == c'>'):
+        return 1
+    if q == name_end:
+        if q[0] == c'/':
+            return is_space(q[1]) if q[1] else -1
+        return 0  # as in <ann@example.org> and x<y</p>
+    q = skip_space(skip_name(q))
+    if q[0] == c'=':
+        q = skip_space(q + 1)
+        if q[0] == c'"' or q[0] == c"'":
+            return 1
+    q = <Chars>strpbrk(<const char*>q, "<>")
+    return -1 if q == NULL else q[0] == c'>' and not c'0' <= p[1] <= c'9'
+
+
+cdef inline Chars bare_less_than(ScanState* s, Chars p) except NULL nogil:
+    fault(s, p, "less-than")
+    reopen_text(s.draft)  # the fast path may have ended it, expecting a tag
+    push_byte(&s.draft.values, c'<')
+    return p + 1
+
+
 cdef inline Chars comment(ScanState* s, Chars p) except NULL nogil:
-    cdef Chars stop = search(p + 4, "--")
+    cdef Chars hyphens = search(p + 4, "--"), stop = hyphens
     if stop == NULL or stop[2] == 0:
         return p
     if stop[2] != c'>':
         fault(s, stop, "comment")
+        stop = search(stop, "-->")
+        if stop == NULL:
+            return p
     before_node(s)
-    append(&s.draft.values, p + 4, stop - p - 4)
+    append(&s.draft.values, p + 4, hyphens - p - 4)
+    while hyphens < stop:
+        push_byte(&s.draft.values, hyphens[0])
+        if hyphens[0] == hyphens[1] == c'-':
+            push_byte(&s.draft.values, c' ')  # so that it can be written as XML
+        hyphens += 1
     end_value(s.draft, child_path(s.draft, literal("40\0\0"), 4))
     return stop + 3
 
 
 cdef inline Chars instruction(ScanState* s, Chars p) except NULL nogil:
-    cdef Chars target = p + 2, after = skip_name(target), stop = search(after, "?>")
+    cdef Chars target = p + 2, after = skip_name(target)
+    if after == target and after[0] and s.current:
+        return bare_less_than(s, p)
+    cdef Chars stop = search(after, "?>")
     if stop == NULL:
         return p
     if not is_name(target, after) or not (after == stop or is_space(after[0])):
@@ -134,6 +181,8 @@ cdef inline Chars comment_or_section(ScanState* s, Chars p) except NULL nogil:
     if is_comment < 0 or is_section < 0:
         return p
     if not is_section:
+        if not in_name(p[2]) and p[2] != c'[':
+            return bare_less_than(s, p)
         fault(s, p, "markup")
     cdef Chars stop = search(p + 9, "]]>")
     if stop == NULL:
@@ -151,8 +200,14 @@ cdef inline Chars markup(ScanState* s, Chars p) except NULL nogil:
         return comment_or_section(s, p)
     if p[1] == c'?':
         return instruction(s, p)
+    cdef Chars name_end = skip_name(p + 1)
+    cdef int is_tag = starts_tag(p, name_end) if s.current else name_end[0] != 0 or -1
+    if rarely(is_tag <= 0):
+        return p if is_tag and not s.nesting else bare_less_than(s, p)
+    if rarely(s.draft.depth <= s.records.watched_depth):
+        watch_tag(s, p, name_end)
     before_node(s)
-    return start_tag(s, p)
+    return start_tag(s, p, name_end)
 
 
 cdef inline Chars bracket(ScanState* s, Chars p) except NULL nogil:

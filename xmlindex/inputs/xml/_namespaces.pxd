@@ -39,7 +39,8 @@ cdef inline const PrefixBinding* binding_of(
     cdef Py_ssize_t number = find(&s.prefixes, 0, prefix, size)
     if number < 0 or not s.innermost.items[number]:
         return NULL
-    return binding_at(s, s.innermost.items[number] - 1)
+    cdef const PrefixBinding* binding = binding_at(s, s.innermost.items[number] - 1)
+    return binding if binding.uri_size or not size else NULL  # XML 1.1 can undeclare a prefix
 
 
 cdef inline int activate(ScanState* s, uint32_t number) except -1 nogil:
@@ -107,7 +108,7 @@ cdef inline int declare(
         or equals(uri, uri_size, "http://www.w3.org/2000/xmlns/")
     ):
         fault(s, p, "reserved-namespace", prefix, size)
-    if size and not uri_size:
+    if size and not uri_size and not s.is_xml_1_1:
         fault(s, p, "empty-namespace", prefix, size)
     return 0 if is_xml else bind(s, prefix, size, uri, uri_size)
 
@@ -115,8 +116,11 @@ cdef inline int declare(
 cdef inline int bind_undeclared(
     ScanState* s, Chars p, Chars prefix, size_t size
 ) except -1 with gil:
+    cdef Py_ssize_t number = find(&s.prefixes, 0, prefix, size)
     if equals(prefix, size, "xmlns"):
         fault(s, p, "reserved-namespace", prefix, size)
+    if number >= 0 and s.innermost.items[number]:
+        fault(s, p, "empty-namespace", prefix, size)
     name = prefix[:size].decode("utf-8")
     cdef bytes uri = (<object>s.host).undeclared_prefix(name, offset_of(s, p))
     return bind(s, prefix, size, uri, len(uri))

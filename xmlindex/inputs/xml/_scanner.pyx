@@ -1,18 +1,21 @@
 """The scanner: a parser for UTF-8 text that checks well-formedness and feeds a segment builder.
 
-It never reads a DTD. At an XML declaration or a DOCTYPE it returns to its host, a `DocumentReader`,
-which also supplies entities and handles errors. This file holds the grammar outside the root
-element, and `_content.pxd` the rest.
+It never reads a DTD. At an XML declaration, a DOCTYPE or what may be no part of a document, it
+returns to its host, a `DocumentReader`, which also supplies entities and handles errors. This file
+holds the grammar outside the root element, and `_content.pxd` the rest.
 """
 
 from libc.stdint cimport uint32_t
 
 from xmlindex.base._interning cimport InternTable, clear_table, intern, open_table, release_table
 from xmlindex.base._vector cimport ByteVector, append_zeros, release, reserve_more
-from xmlindex.inputs.xml._characters cimport Chars, in_name, is_space, skip_space
+from xmlindex.inputs.xml._characters cimport Chars, in_name, is_space, skip_name, skip_space
 from xmlindex.inputs.xml._content cimport content, end_tag, markup, opens_with, restart_steps
 from xmlindex.inputs.xml._namespaces cimport reset_namespaces
-from xmlindex.inputs.xml._state cimport AttributeRule, ScanState, fault, name_of, step_at
+from xmlindex.inputs.xml._records cimport end_record, is_in_record, start_record, watch_document
+from xmlindex.inputs.xml._state cimport (
+    AttributeRule, ScanState, fault, name_of, offset_of, step_at
+)
 from xmlindex.inputs.xml._values cimport limit_savings
 from xmlindex.inputs.xml._window cimport TextWindow
 from xmlindex.store.segment._builder cimport LONGEST_VALUE, SegmentBuilder
@@ -23,6 +26,7 @@ cpdef enum:
     DECLARATION
     DOCTYPE
     ROOT
+    FOREIGN  # perhaps other text around the documents; if the host skips nothing, it is not
 
 cdef enum:
     GOING = -2
@@ -74,7 +78,7 @@ cdef class AttributeRules:
 
 
 cdef class Scanner:
-    """Parses one text after another from its window. It cannot be used after an error."""
+    """Parses one text after another from its window. After an error, call `abandon`."""
 
     cdef ScanState s
     cdef TextWindow window
@@ -88,10 +92,20 @@ cdef class Scanner:
     cdef bytes source
     cdef readonly size_t documents  # in this text so far
     cdef public bint stops_at_root
+    cdef public set root_names  # unless None, a root of any other name is FOREIGN
+    cdef readonly bytes root_name  # of the text's first document, or empty until that starts
+    cdef bint salvages
+    cdef bint has_declaration
+    cdef Py_ssize_t cleared  # the offset at which the host last left the cursor after FOREIGN
 
     def __cinit__(
-        self, TextWindow window not None, SegmentBuilder builder not None, bint multi_document
+        self,
+        TextWindow window not None,
+        SegmentBuilder builder not None,
+        bint multi_document,
+        bint salvages=False,
     ):
+        self.salvages = salvages
         self.window = window
         self.builder = builder
         self.multi_document = multi_document
@@ -100,6 +114,7 @@ cdef class Scanner:
         open_table(&self.s.entity_names)
         open_table(&self.s.prefixes)
         open_table(&self.s.seen)
+        open_table(&self.s.records.sibling_names)
         reserve_more(&self.s.written_values, 0)
         reset_namespaces(&self.s)
         self.use(AttributeRules({}))
@@ -110,6 +125,8 @@ cdef class Scanner:
         release_table(&s.entity_names)
         release_table(&s.prefixes)
         release_table(&s.seen)
+        release_table(&s.records.sibling_names)
+        release(&s.records.parents)
         release(&s.steps)
         release(&s.entities)
         release(&s.innermost)
@@ -124,6 +141,8 @@ cdef class Scanner:
         self.name = name
         self.source = source
         self.documents = self.s.expanded = 0
+        self.cleared = -1
+        self.root_name = b""
         if self.s.has_external:  # so that each text's first use of one is not counted
             self.s.has_external = False
             self.stepped_rules = None
@@ -132,6 +151,49 @@ cdef class Scanner:
     def use(self, AttributeRules rules not None):
         """Apply a DTD's attribute rules from the next root element on, and forget its entities."""
         self.rules = rules
+
+    def use_version(self, bint is_xml_1_1):
+        self.s.is_xml_1_1 = is_xml_1_1
+
+    @property
+    def is_in_prolog(self):
+        """Whether the open document has a declaration or a DOCTYPE, but no root element yet."""
+        return self.stage == TYPED or (self.stage == PROLOG and self.has_declaration)
+
+    @property
+    def is_after_root(self):
+        return self.stage == EPILOG
+
+    def pass_foreign(self):
+        """Go on after FOREIGN, from wherever the host has left the cursor."""
+        self.cleared = self.window.offset
+
+    def abandon(self):
+        """Forget the text after an error. The builder's open document is the caller's to remove."""
+        end_record(&self.s)
+        self.s.current = self.s.nesting = 0
+        self.stepped_rules = None
+        reset_namespaces(&self.s)
+
+    def salvage(self):
+        """End the document where its text was cut off, without any unfinished record.
+
+        Returns the offset from which the text is lost.
+        """
+        cdef ScanState* s = &self.s
+        cdef size_t unfinished = s.draft.values.size - s.draft.value_start
+        cdef Py_ssize_t lost = self.window.offset
+        if self.stage != EPILOG or (s.current and is_in_record(s)):
+            lost = s.records.start
+        else:
+            if (s.draft.values.items + s.draft.value_start)[:unfinished].strip():
+                lost -= unfinished
+            s.draft.values.size = s.draft.value_start
+            start_record(s, lost)
+        s.records.is_marked = False
+        self.builder.roll_back()
+        self.abandon()
+        return lost
 
     def pass_root(self):
         """Go on after a root element that another parser has read."""
@@ -168,13 +230,17 @@ cdef class Scanner:
         if self.stage != EPILOG:
             fault(s, end, "empty" if self.stage == BLANK else "no-root")
         self.builder.end()
+        end_record(s)
         return FINISHED
 
     cdef int start_document(self) except -1:
         self.documents += 1
         name = self.name + b"#%d" % self.documents if self.multi_document else self.name
+        if self.salvages:
+            watch_document(&self.s, self.window.offset, self.documents == 1)
         self.builder.start_document(name, self.source)
         self.stage = BLANK
+        self.has_declaration = False
         return 0
 
     cdef int next_document(self, Chars p) except -1:
@@ -216,28 +282,50 @@ cdef class Scanner:
         self.window.cursor = p
         if p[0] == 0 or (p[0] == c'<' and p[1] == 0):
             return STARVED
-        if self.stage == EPILOG and opens_with(p, b"\xef\xbb\xbf") == 1:
-            self.next_document(p)
+        cdef bint is_cleared = self.cleared == offset_of(s, p)
+        if p[0] == c'<' and in_name(p[1]):
+            if not is_cleared and self.stage == EPILOG and not self.multi_document:
+                return FOREIGN
+            if not is_cleared and self.root_names is not None:
+                after = skip_name(p + 1)
+                if after[0] == 0:
+                    return STARVED
+                if p[1:after - p] not in self.root_names:
+                    return FOREIGN
+            self.cleared = offset_of(s, p)
+            return self.root(p)
+        if p[0] != c'<':
+            if not is_cleared:
+                return FOREIGN
+            if opens_with(p, b"\xef\xbb\xbf") != 1:
+                fault(s, p, "trailing-text" if self.stage == EPILOG else "not-xml")
+            if self.stage == EPILOG and self.multi_document:
+                self.next_document(p)
+            else:
+                fault(s, p, "byte-order-mark")
             self.window.cursor += 3
             return GOING
-        if p[0] != c'<':
-            fault(s, p, "trailing-text" if self.stage == EPILOG else "not-xml")
-        if in_name(p[1]):
-            return self.root(p)
         cdef int is_declaration = opens_with(p, "<?xml"), is_doctype = opens_with(p, "<!DOCTYPE")
         cdef int is_comment = opens_with(p, "<!--")
         if min(is_declaration, is_doctype, is_comment) < 0 or (is_declaration and p[5] == 0):
             return STARVED
         is_declaration = is_declaration and is_space(p[5])
+        if self.stage == EPILOG and is_doctype and not (is_cleared or self.multi_document):
+            return FOREIGN
         if self.stage == EPILOG and (is_declaration or is_doctype):
             self.next_document(p)
-        if is_declaration and self.stage == BLANK:
+        if is_declaration and self.stage != TYPED:
+            if self.stage == PROLOG:
+                fault(s, p, "late-declaration")
             self.stage = PROLOG
+            self.has_declaration = True
             return DECLARATION
         if is_doctype and self.stage != TYPED:
             self.stage = TYPED
             return DOCTYPE
         if not is_comment and p[1] != c'?':
+            if not is_cleared:
+                return FOREIGN
             fault(s, p, "stray-end-tag" if p[1] == c'/' else "markup")
         after = markup(s, p)
         self.window.cursor = after
@@ -248,6 +336,8 @@ cdef class Scanner:
     cdef int root(self, Chars p) except -1:
         if self.stage == EPILOG:
             self.next_document(p)
+        if self.documents == 1:
+            self.root_name = p[1:skip_name(p + 1) - p]
         if self.stops_at_root:
             return ROOT
         self.prepare_steps()

@@ -43,6 +43,17 @@ cdef struct Entity:
     bint external
     bint open
 
+# `_records.pxd` explains these.
+cdef struct RecordWatch:
+    uint32_t watched_depth  # 0 without --salvage
+    uint32_t container  # its depth
+    bint is_marked
+    Py_ssize_t start  # the record's offset
+    Py_ssize_t last_offset  # of the last watched tag
+    uint64_t last_tag  # the number of the start tag before that one
+    ByteVector parents  # by depth
+    InternTable sibling_names
+
 cdef struct ScanState:
     SegmentDraft* draft
     void* host
@@ -53,6 +64,8 @@ cdef struct ScanState:
     uint32_t current
     uint32_t* guess  # holds the step of the element that is likely to come next
     uint64_t tag
+    bint is_xml_1_1
+    RecordWatch records
     # The DTD's attribute lists.
     const InternTable* rule_names
     const AttributeRule* rules

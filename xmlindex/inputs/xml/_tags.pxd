@@ -12,7 +12,7 @@ from xmlindex.inputs.xml._namespaces cimport (
     PrefixBinding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
 )
 from xmlindex.inputs.xml._state cimport (
-    AttributeRule, PathStep, ScanState, attributes_of, elements_of, fault, step_at
+    AttributeRule, PathStep, ScanState, attributes_of, elements_of, fault, offset_of, step_at
 )
 from xmlindex.inputs.xml._values cimport attribute_value, charge, collapse_blanks
 from xmlindex.store.segment._builder cimport child_path, end_value, enter, leave
@@ -80,7 +80,7 @@ cdef inline int note_attribute(
 ) except -1 nogil:
     cdef uint32_t known = s.seen.count
     if intern(&s.seen, 0, name, size) < known:
-        fault(s, p, "duplicate", name, size)
+        return fault(s, p, "duplicate", name, size)
     cdef WrittenAttribute* written = <WrittenAttribute*>append_zeros(
         &s.written, sizeof(WrittenAttribute)
     )
@@ -193,14 +193,26 @@ cdef inline int encode_label(
     return append(&s.key, name.text, name.prefix_size)
 
 
+cdef inline bint is_xinclude(const ScanState* s, const QualifiedName* name) noexcept nogil:
+    if not equals(name.text + local_start(name), name.size - local_start(name), "include"):
+        return False
+    cdef const PrefixBinding* binding = binding_of(s, name.text, name.prefix_size)
+    return equals(uri_of(s, binding), binding.uri_size, "http://www.w3.org/2001/XInclude")
+
+
 cdef inline int open_element(ScanState* s, Chars p, const QualifiedName* name) except -1 nogil:
     cdef uint32_t outer = binding_count(s)
     cdef size_t declared = s.binding_text.size
     bind_prefixes(s, p, name)
+    cdef bint includes = is_xinclude(s, name)
     # With its declarations in the key, such a step is never found by its name alone.
     s.key.size = 0
     append(&s.key, name.text, name.size)
     append(&s.key, s.binding_text.items + declared, s.binding_text.size - declared)
+    if rarely(includes):
+        push_byte(&s.key, 1)  # likewise, so that the host is told of every one
+        with gil:
+            (<object>s.host).note_xinclude(offset_of(s, p))
     s.current = intern_step(s, elements_of(s.current), s.key.items, s.key.size, name.size)
     cdef PathStep* step = step_at(s, s.current)
     if not step.path:
@@ -213,23 +225,31 @@ cdef inline int open_element(ScanState* s, Chars p, const QualifiedName* name) e
 
 cdef inline int add_attribute(ScanState* s, const WrittenAttribute* written) except -1 nogil:
     cdef const QualifiedName* name = &written.name
-    cdef uint32_t owner = attributes_of(s.current), identity
-    cdef uint32_t number = intern_step(s, owner, name.text, name.size, name.size)
-    cdef PathStep* step = step_at(s, number)
+    cdef uint32_t owner = attributes_of(s.current), identity = 0
+    cdef Py_ssize_t number = find(&s.step_names, owner, name.text, name.size)
+    cdef PathStep* step
     cdef uint8_t role = written.rule.role if written.rule else 0
-    if not step.path:
+    if number >= 0:
+        identity = step_at(s, number).identity
+    else:
         if name.size == 6 and memcmp(name.text, b"xml:id", 6) == 0:
             role = 1
         encode_label(s, c'2', role, name)
+        if name.prefix_size:
+            identity = intern_step(s, owner, s.key.items + 2, s.key.size - 2 - name.prefix_size, 0)
+    # Before any path is made for it, since each path must have a node.
+    if identity and step_at(s, identity).last_tag == s.tag:
+        if written.place[0] == c'<':
+            fault(s, written.place, "duplicate-default", name.text, name.size)
+        return fault(s, written.place, "duplicate-name", name.text, name.size)
+    if number < 0:
+        number = intern_step(s, owner, name.text, name.size, name.size)
+        step = step_at(s, number)
         step.path = child_path(s.draft, s.key.items, s.key.size)
         step.rule = written.rule
         step.tokenized = written.rule != NULL and written.rule.tokenized
-        if name.prefix_size:
-            identity = intern_step(s, owner, s.key.items + 2, s.key.size - 2 - name.prefix_size, 0)
-            step = step_at(s, number)
-            step.identity = identity
-    if step_at(s, step.identity).last_tag == s.tag:
-        fault(s, written.place, "duplicate", name.text, name.size)
+        step.identity = identity or number
+    step = step_at(s, number)
     step_at(s, step.identity).last_tag = s.tag
     append(&s.draft.values, s.written_values.items + written.value, written.value_size)
     return end_value(s.draft, step.path)
@@ -250,15 +270,10 @@ cdef inline void chain_defaults(ScanState* s, uint32_t element) noexcept nogil:
         rule = s.rules[rule].next_default
 
 
-cdef inline Chars start_tag(ScanState* s, Chars p) except NULL nogil:
-    """STag or EmptyElemTag."""
-    cdef Chars stop = skip_name(p + 1)
+cdef inline Chars start_tag(ScanState* s, Chars p, Chars stop) except NULL nogil:
+    """STag or EmptyElemTag, whose name ends at `stop`."""
     cdef Py_ssize_t expanded = s.expanded
     cdef size_t number
-    if stop[0] == 0:
-        return p
-    if stop == p + 1:
-        fault(s, p, "less-than")
     cdef QualifiedName name
     qualify(s, p, p + 1, stop - p - 1, &name)
     stop = read_attributes(s, p, stop)

@@ -79,7 +79,7 @@ cdef inline Chars character_reference(ScanState* s, Chars p, ByteVector* out) ex
             stop = second + 1
             fault(s, p, "surrogates", p, stop - p)
             code = 0x10000 + ((code & 0x3FF) << 10 | low & 0x3FF)
-    if is_character(code):
+    if is_character(code) or (s.is_xml_1_1 and 0 < code < 0x20):
         reserve_more(out, 4)
         out.size += write_utf8(out.items + out.size, code)
     else:
@@ -197,9 +197,9 @@ cdef inline Chars attribute_value(
         if p[0] == quote or p[0] == 0:
             return p
         if p[0] == c'<':
-            fault(s, p, "less-than")
+            fault(s, p, "less-than-in-attribute")
         if p[0] != c'&':
-            push_byte(out, c' ')
+            push_byte(out, c'<' if p[0] == c'<' else c' ')
             p += 1
             continue
         after = reference(s, p, out, value_start, &nested)

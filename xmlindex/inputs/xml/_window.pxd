@@ -15,8 +15,12 @@ cdef class TextWindow:
     cdef bytes held
     cdef object chunks
     cdef object repair
+    cdef object error  # from the chunks, to be raised once the text before it has been used
+    cdef tuple stop_words
 
     cpdef bint fill(self) except -1
+    cdef bytes next_chunk(self)
+    cdef bytes take_ahead(self)
     cdef void discard(self) noexcept
     cdef int admit(self, bytes chunk, bint last) except -1
     cdef size_t column_at(self, Chars place, bint after_line_feed) noexcept

@@ -12,6 +12,12 @@ from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport append, append_zeros, release, reserve_more
 from xmlindex.inputs.xml._characters cimport Chars, TextCheck, check_text, is_bad
 
+from xmlindex.errors import InputError
+
+cdef bytes AS_ASCII = bytes(
+    [byte if 32 <= byte < 127 or byte in b"\r\n" else ord("?") for byte in range(256)]
+)
+
 cdef enum:
     MARGIN = 4  # zeros before the text, for checks that look back
     LONG_TOKEN = 1 << 12
@@ -48,6 +54,8 @@ cdef class TextWindow:
         self.held = b""
         self.chunks = chunks
         self.repair = repair
+        self.error = None
+        self.stop_words = ()
 
     @property
     def offset(self):
@@ -82,16 +90,39 @@ cdef class TextWindow:
 
     def switch(self, recode):
         """Change the encoding: go on with `recode(the bytes past the cursor, the other chunks)`."""
-        ahead = self.cursor[:self.end - self.cursor]
-        self.line_feeds -= ahead.count(b"\n")
-        if self.after_return and ahead:
-            ahead = ahead[:len(ahead) - 1] + b"\r"
-        self.chunks = recode(ahead + self.held, self.chunks)
-        self.held = b""
-        self.after_return = self.stuck = False
-        self.end = self.cursor
-        self.buffer.size = self.end - self.buffer.items
-        self.buffer.items[self.buffer.size] = 0
+        self.chunks = recode(self.take_ahead(), self.chunks)
+
+    def stop_at(self, tuple words not None):
+        """From the cursor on, call `repair` at each of these characters too."""
+        if words != self.stop_words:
+            self.stop_words = words
+            if words and (self.end > self.cursor or self.held):
+                self.admit(self.take_ahead(), False)
+
+    def look(self, Py_ssize_t size):
+        """The next bytes, of which those from the first bad one on are as the text has them."""
+        while self.end - self.cursor + len(self.held) < size:
+            chunk = self.next_chunk()
+            if chunk is None:
+                break
+            if self.stuck:
+                self.held += chunk
+            else:
+                self.discard()
+                self.admit(chunk, False)
+        ahead = self.peek(size)
+        return ahead + self.held[:size - len(ahead)]
+
+    def drop(self, Py_ssize_t size):
+        """Skip some of the bytes that `look` gave. Bad ones among them are no error."""
+        cdef Py_ssize_t unchecked = size - (self.end - self.cursor)
+        self.skip(size)
+        if unchecked > 0:
+            dropped, rest = self.held[:unchecked], self.held[unchecked:]
+            self.held = b""
+            self.admit(dropped.translate(AS_ASCII), False)
+            self.cursor = self.end
+            self.admit(rest, False)
 
     def place(self, Py_ssize_t offset):
         """The line and column of an offset in the window, from 1."""
@@ -113,14 +144,38 @@ cdef class TextWindow:
                 self.held = self.repair(self.held)
                 self.admit(b"", False)
                 continue
-            chunk = next(self.chunks, None)
+            chunk = self.next_chunk()
             if chunk is not None:
                 self.admit(chunk, False)
+            elif self.error is not None:
+                if self.end - self.cursor > had:
+                    break
+                raise self.error
             elif self.held:
                 self.admit(b"", True)
             else:
                 break
         return self.end - self.cursor > had
+
+    cdef bytes next_chunk(self):
+        try:
+            return next(self.chunks, None) if self.error is None else None
+        except InputError as error:
+            self.error = error
+            return None
+
+    cdef bytes take_ahead(self):
+        """Remove and return all that has been read past the cursor."""
+        ahead = self.cursor[:self.end - self.cursor]
+        self.line_feeds -= ahead.count(b"\n")
+        if self.after_return and ahead:
+            ahead = ahead[:len(ahead) - 1] + b"\r"
+        ahead, self.held = ahead + self.held, b""
+        self.after_return = self.stuck = False
+        self.end = self.cursor
+        self.buffer.size = self.end - self.buffer.items
+        self.buffer.items[self.buffer.size] = 0
+        return ahead
 
     cdef void discard(self) noexcept:
         cdef uint8_t* start = self.buffer.items + MARGIN
@@ -162,6 +217,13 @@ cdef class TextWindow:
         cdef size_t checked = good
         if rarely(self.stuck):
             good = before_bad(start)
+            survey = check_text(start, good)
+        if rarely(len(self.stop_words)):
+            text = start[:good]
+            for word in self.stop_words:
+                found = text.find(word, 0, good)
+                if found >= 0:
+                    good, self.stuck = found, True
             survey = check_text(start, good)
         start[checked] = displaced
         self.held = (start + good)[:size - good]

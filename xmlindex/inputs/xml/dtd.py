@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import decoding
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile, refuse
+from xmlindex.inputs.xml import versions
 from xmlindex.inputs.xml._scanner import AttributeRules
 from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.inputs.xml.declarations import AttributeLists, DeclaredAttribute, Replacement
@@ -27,6 +28,13 @@ _TEXT_DECLARATION = (
 )
 
 
+class Declared(NamedTuple):
+    """What an XML declaration says, besides the encoding."""
+
+    standalone: bool = False
+    is_xml_1_1: bool = False
+
+
 class DtdProblem(NamedTuple):
     """Why pyexpat could not read a DTD. With no file, the line counts from the DOCTYPE's."""
 
@@ -38,8 +46,9 @@ class DtdProblem(NamedTuple):
 class Dtd:
     """A parsed DTD: internal entities in `texts`, external ones in `files`, and `attributes`."""
 
-    def __init__(self, resolver: FileResolver | None = None) -> None:
+    def __init__(self, resolver: FileResolver | None = None, is_xml_1_1: bool = False) -> None:
         self.resolver = resolver
+        self.is_xml_1_1 = is_xml_1_1
         self.texts: dict[str, str] = {}
         self.files: dict[str, str | UnreadFile] = {}
         self.attributes: AttributeLists = {}
@@ -56,22 +65,27 @@ class Dtd:
         if isinstance(path, UnreadFile):
             raise refuse(path, f"the entity &{name};")
         if path is not None and self.resolver is not None:
-            text = external_text(self.resolver, path)
+            text = external_text(self.resolver, path, self.is_xml_1_1)
             declaration = re.match(_TEXT_DECLARATION, text)
             text = text[declaration.end() if declaration else 0 :]
         elif name in self.texts:
-            text = self.texts[name].encode()
+            keeps_name = self.resolver and self.resolver.reading.keep_entity_names
+            text = (
+                name if keeps_name and "<" not in self.texts[name] else self.texts[name]
+            ).encode()
         else:
             return None
         made = Replacement(text + _PADDING, len(text), path is not None)
         return self._replacements.setdefault(name, made)
 
 
-def external_text(resolver: FileResolver, path: str) -> bytes:
+def external_text(resolver: FileResolver, path: str, is_xml_1_1: bool = False) -> bytes:
     """A DTD module or an external entity, in UTF-8 and with its characters checked."""
     window = TextWindow()
 
     def refuse_bytes(held: bytes) -> bytes:
+        if is_xml_1_1 and held.startswith(versions.LINE_ENDS):
+            return versions.with_usual_line_ends(held)
         line, column = window.place(window.offset + window.size)
         message = f"XML or {codec} forbids the character here"
         hint = "name the true encoding with --encoding"
@@ -83,9 +97,12 @@ def external_text(resolver: FileResolver, path: str) -> bytes:
         if codec == decoding.UTF8 and data.decode(codec, "replace").encode() != data:
             codec, bom = decoding.detect(data[: decoding.HEAD_SIZE], resolver.reading.encoding)
         window.open(decoding.to_utf8(iter((data,)), codec, bom), refuse_bytes)
+        window.stop_at(versions.LINE_ENDS if is_xml_1_1 else ())
         while window.fill():
             pass
         text = window.peek(window.size)
+        if is_xml_1_1:
+            text = re.sub(rb"\A(<\?xml\s+version\s*=\s*.1\.)1", rb"\g<1>0", text)
         if resolver.reading.strict:
             return text
         # XML wants an encoding in such a file's declaration, and many have none.
@@ -135,6 +152,7 @@ class _Expat:
         raise _DeclinedError
 
     def _parse(self, text: bytes, file: str | None) -> None:
+        text = versions.hide_controls(text) if self._dtd.is_xml_1_1 else text
         self._texts.append(text)
         try:
             self._parsers[-1].Parse(text, True)
@@ -160,7 +178,7 @@ class _Expat:
             self._parsers[-1].SetBase(str(len(self._folders)))
             self._folders.append(os.path.dirname(path))
             try:
-                text = external_text(self._dtd.resolver, path)
+                text = external_text(self._dtd.resolver, path, self._dtd.is_xml_1_1)
             except InputError as error:
                 self._decline(error.message, path, error.line or 1)
             self._parse(text, path)
@@ -183,11 +201,14 @@ class _Expat:
         if is_parameter or notation or (self._standalone and len(self._parsers) > 1):
             return
         if text is not None:
-            self._dtd.texts[name] = text
+            restored = self._dtd.is_xml_1_1 and versions.restore_controls(text, as_references=True)
+            self._dtd.texts[name] = restored or text
         else:
             self._dtd.files[name] = self._locate(system_id, base)
 
     def _attribute(self, element: str, name: str, kind: Any, default: Any, _required: Any) -> None:
+        if default and self._dtd.is_xml_1_1:
+            default = versions.restore_controls(default, as_references=False)
         attributes = self._dtd.attributes.setdefault(element, {})
         attributes.setdefault(name, DeclaredAttribute.of_type(kind, default))
 
@@ -207,9 +228,9 @@ class _Expat:
                         self._decline(f"the entity &{name}; is not defined", None, 1)
 
 
-def read_dtd(doctype: bytes, standalone: bool, folder: str, resolver: FileResolver | None) -> Dtd:
-    dtd = Dtd(resolver)
-    _Expat(dtd, standalone).read(doctype, folder)
+def read_dtd(doctype: bytes, declared: Declared, folder: str, resolver: FileResolver | None) -> Dtd:
+    dtd = Dtd(resolver, declared.is_xml_1_1)
+    _Expat(dtd, declared.standalone).read(doctype, folder)
     dtd.rules = AttributeRules(dtd.attributes)
     if resolver is not None:
         paths = {path for path in dtd.files.values() if isinstance(path, str)}
@@ -217,9 +238,9 @@ def read_dtd(doctype: bytes, standalone: bool, folder: str, resolver: FileResolv
     return dtd
 
 
-def is_sound(doctype: bytes) -> bool:
+def is_sound(declared: Declared, doctype: bytes) -> bool:
     """Whether the DOCTYPE itself is well-formed. The files that it names are not read."""
-    return read_dtd(doctype, False, "", None).problem is None
+    return read_dtd(doctype, declared._replace(standalone=False), "", None).problem is None
 
 
 class DtdLibrary:
@@ -230,18 +251,18 @@ class DtdLibrary:
         self._by_folder: dict[tuple[object, ...], Dtd] = {}
         self._by_file: dict[tuple[object, ...], Dtd] = {}
 
-    def get(self, doctype: bytes, standalone: bool, folder: str, resolver: FileResolver) -> Dtd:
+    def get(self, doctype: bytes, declared: Declared, folder: str, resolver: FileResolver) -> Dtd:
         from xmlindex.inputs.xml.doctype import system_id
 
-        key = (doctype, standalone, folder, resolver)
+        key = (doctype, declared, folder, resolver)
         dtd = self._by_folder.get(key)
         if dtd is not None:
             return dtd
         with self._lock:
             external, names_more = system_id(doctype)
             located = external and resolver.locate(external, folder)
-            same = (doctype, standalone, names_more and folder, resolver, located)
-            dtd = self._by_file.get(same) or read_dtd(doctype, standalone, folder, resolver)
+            same = (doctype, declared, names_more and folder, resolver, located)
+            dtd = self._by_file.get(same) or read_dtd(doctype, declared, folder, resolver)
             for cache, entry in ((self._by_folder, key), (self._by_file, same)):
                 if len(cache) >= _MOST_CACHED:
                     cache.clear()

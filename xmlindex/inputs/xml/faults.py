@@ -2,17 +2,25 @@
 
 from typing import NamedTuple
 
+from xmlindex.inputs.sources.streams import CUT_OFF
+
 MULTI_DOCUMENT = "add --multi-document to read a file of several documents or records"
 HTML = "add --parser html to read a web page"
 REPAIR = "add --repair to repair this"
-CUT_OFF = "the file was cut off; fetch or write it again"
 _DROP = "add --repair to drop such characters"
+_LESS_THAN = "write it as &lt;, or add --repair", "bare < (kept as text)"
+_FIRST_COUNTS = "add --repair to keep the first", "repeated attributes (the first counts)"
+_OTHER_TEXT = "text around documents (left out)"
 
 
 class Fault(NamedTuple):
     message: str  # a format string for the details
     hint: str | None = None
     repair: str | None = None  # its name in the report of repairs, if it can be repaired
+
+    @property
+    def is_truncation(self) -> bool:
+        return "truncated" in self.message
 
 
 FAULTS = {
@@ -24,14 +32,19 @@ FAULTS = {
     "attribute": Fault("the attribute {} needs = and a value in quotes"),
     "binary": Fault(
         "this is not XML, nor an archive or a compressed file of a known kind",
-        "gzip, bzip2, xz, zstd, zip and tar are known; unpack others, and pipe them to -",
+        "gzip, bzip2, xz, zstd, zip, 7z and tar are known; unpack others, and pipe them to -",
     ),
     "blow-up": Fault(
         "entities or attribute defaults expand to far more text than the file holds",
         "this looks like an entity bomb",
     ),
+    "byte-order-mark": Fault(
+        "a byte order mark is repeated, or is not at the start",
+        "add --repair to drop it",
+        "extra byte order marks (dropped)",
+    ),
     "character": Fault("XML forbids the character {}", _DROP, "forbidden characters (dropped)"),
-    "comment": Fault("a comment holds --"),
+    "comment": Fault("a comment holds --", REPAIR, "comments that hold -- (written as - -)"),
     "declaration": Fault("the XML declaration is malformed"),
     "declaration-place": Fault(
         "an XML declaration can only stand at the very start of a document",
@@ -39,7 +52,11 @@ FAULTS = {
     ),
     "doctype": Fault("the DTD is malformed: {}", REPAIR, "broken DTD declarations (left out)"),
     "doctype-end": Fault("the DOCTYPE has no end within 32 MB: it is truncated or malformed"),
-    "duplicate": Fault("the attribute {} is given twice"),
+    "duplicate": Fault("the attribute {} is given twice", *_FIRST_COUNTS),
+    "duplicate-default": Fault(
+        "the DTD's default for {} repeats an attribute under another prefix"
+    ),
+    "duplicate-name": Fault("the attribute {} is given twice, under two prefixes", *_FIRST_COUNTS),
     "empty": Fault(
         "the file is empty or truncated: it holds no XML", "remove it, or fetch it again"
     ),
@@ -66,7 +83,18 @@ FAULTS = {
     "glued": Fault("more follows after the end of the document", MULTI_DOCUMENT),
     "html": Fault("{}", None, "names and comments that XML cannot hold (rewritten)"),
     "instruction": Fault("a processing instruction needs a name with no colon, then a space"),
-    "less-than": Fault("a < starts no tag", "write it as &lt;"),
+    "late-declaration": Fault(
+        "an XML declaration can only stand at the very start of a document",
+        REPAIR,
+        "XML declarations that do not come first (read)",
+    ),
+    "leading-text": Fault(
+        "there is other text before the document", "add --repair to leave it out", _OTHER_TEXT
+    ),
+    "less-than": Fault("a < starts no tag", *_LESS_THAN),
+    "less-than-in-attribute": Fault(
+        "an attribute's value holds a <, or lacks its closing quote", *_LESS_THAN
+    ),
     "markup": Fault("this <! starts no comment, CDATA section or DOCTYPE that may stand here"),
     "mismatch": Fault("</{}> does not close <{}>"),
     "name": Fault("{} is not a valid name"),
@@ -85,8 +113,20 @@ FAULTS = {
         "{} writes one character as two surrogates", REPAIR, "surrogate pairs (joined)"
     ),
     "tag": Fault("the tag is malformed: an attribute after a space, or its end, must come here"),
+    "text-between": Fault(
+        "there is other text around the documents",
+        "add --repair --multi-document to read the documents in it",
+        _OTHER_TEXT,
+    ),
     "too-long": Fault("a text, tag or comment is longer than 512 MB"),
-    "trailing-text": Fault("there is text after the end of the document"),
+    "trailing-text": Fault(
+        "there is text after the end of the document", "add --repair to leave it out", _OTHER_TEXT
+    ),
     "truncated": Fault("truncated: the file ends inside <{}>", CUT_OFF),
     "unclosed": Fault("truncated: the file ends before {!r} is closed", CUT_OFF),
+    "wider": Fault(
+        "the character {} is not in {}, but in an encoding that extends it",
+        "add --repair to read it so, or name that encoding: --encoding {}",
+        "characters of a wider encoding than the one declared (read as that)",
+    ),
 }

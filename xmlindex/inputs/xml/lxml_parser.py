@@ -15,11 +15,12 @@ from lxml import etree
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile, refuse
+from xmlindex.inputs.sources.streams import CUT_OFF, TruncatedError
 from xmlindex.inputs.xml import doctype, faults
 from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.inputs.xml.declarations import AttributeLists, DeclaredAttribute
 from xmlindex.inputs.xml.dtd import Dtd, external_text
-from xmlindex.inputs.xml.target import PIECE, BuilderTarget, Feed, remaining
+from xmlindex.inputs.xml.target import PIECE, XINCLUDE, BuilderTarget, Feed, remaining
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, PLAIN, Label
 from xmlindex.store.segment._builder import SegmentBuilder
 
@@ -28,12 +29,16 @@ _TOKEN = re.compile(
     rb"""|<(?![!?])(?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>"""
 )
 _HINTS = {
-    "ERR_DOCUMENT_END": faults.MULTI_DOCUMENT,
+    "ERR_ATTRIBUTE_REDEFINED": faults.REPAIR,
+    "ERR_DOCUMENT_END": f"{faults.MULTI_DOCUMENT}, or --repair to leave other text out",
+    "ERR_HYPHEN_IN_COMMENT": faults.REPAIR,
+    "ERR_LT_IN_ATTRIBUTE": faults.REPAIR,
     "ERR_ENTITYREF_SEMICOL_MISSING": faults.REPAIR,
     "ERR_INVALID_CHAR": faults.REPAIR,
     "ERR_NAME_REQUIRED": faults.REPAIR,
     "ERR_RESERVED_XML_NAME": faults.MULTI_DOCUMENT,
     "ERR_RESOURCE_LIMIT": "this is a limit of lxml, which --parser auto may not have",
+    "NS_ERR_ATTRIBUTE_REDEFINED": faults.REPAIR,
     "NS_ERR_UNDEFINED_NAMESPACE": faults.REPAIR,
 }
 _UNDEFINED_ENTITY = ("ERR_UNDECLARED_ENTITY", "WAR_UNDECLARED_ENTITY")
@@ -60,6 +65,7 @@ class _XmlTarget(BuilderTarget):
         self.attributes = attributes
         self.started = False
         self.bad_name: str | None = None
+        self.has_xinclude = False
         self._declared: list[tuple[str, str]] = []
 
     def start_ns(self, prefix: str | None, uri: str) -> None:
@@ -70,6 +76,7 @@ class _XmlTarget(BuilderTarget):
         self.open_scope(declared)
         element = Label(ELEMENT, *self._parts(tag, True), PLAIN, tuple(declared))
         self.builder.start(element.encode())
+        self.has_xinclude |= element.uri == XINCLUDE
         rules = self.attributes.get(element.name, {})
         for key, value in attributes.items():
             label = Label(ATTRIBUTE, *self._parts(key, False))
@@ -170,7 +177,7 @@ class _LxmlRun:
         self._parser = _parser(self._resolver, self._target)
         self._exhausted = self._ends_open = False
 
-    def run(self) -> None:
+    def run(self) -> bool:
         if self._prolog.dtd.problem:
             self._target.attributes = self._attribute_lists()
         try:
@@ -181,6 +188,7 @@ class _LxmlRun:
             if self._target.scopes or not self._target.started:
                 raise InputError(f"lxml cannot read it: {error}") from None
         self._check()
+        return self._target.has_xinclude
 
     def _checked_pieces(self) -> Iterator[bytes]:
         for piece in self._pieces:
@@ -249,7 +257,8 @@ class _LxmlRun:
             window = self._window
             at_end = (line, column + len("<![CDATA[")) >= window.place(window.offset)
             if self._exhausted and at_end and (self._ends_open or kind.endswith("NOT_FINISHED")):
-                message, hint = f"truncated: {message}", faults.CUT_OFF
+                message, hint = f"truncated: {message}", self._improve_hint(CUT_OFF)
+                return TruncatedError(message, line=line, column=column, hint=hint)
         return InputError(message, line=line, column=column, hint=self._improve_hint(hint))
 
 
@@ -292,9 +301,10 @@ def parse_root(
     prolog: Prolog,
     warn: Warn,
     improve_hint: ImproveHint,
-) -> None:
+) -> bool:
     """Read the root element at the window's cursor; in a file of one document, what follows too.
 
     `warn` is told of each DTD that is not read. `improve_hint` may add to a syntax error's hint.
+    Returns whether it uses XInclude.
     """
-    _LxmlRun(window, builder, prolog, warn, improve_hint).run()
+    return _LxmlRun(window, builder, prolog, warn, improve_hint).run()

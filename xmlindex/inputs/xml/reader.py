@@ -1,33 +1,40 @@
 """Reading the documents in a text into a segment builder.
 
 The scanner parses most of the text, and this module is its host. It reads XML declarations and
-DOCTYPEs, looks up entities, writes the error messages, counts the repairs, and hands a document to
-lxml where that is needed.
+DOCTYPEs, looks up entities, and hands a document to lxml where that is needed. `reporting` writes
+the error messages, and counts the repairs.
 """
 
 import re
-from functools import lru_cache
-from typing import NamedTuple
+from collections import deque
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import decoding
-from xmlindex.inputs.sources.notes import Notes, Repair
+from xmlindex.inputs.sources.notes import BadFile, Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile
-from xmlindex.inputs.sources.streams import Chunks, PushBack, peek
-from xmlindex.inputs.xml import _scanner, faults
+from xmlindex.inputs.sources.streams import Chunks, PushBack, TruncatedError, peek
+from xmlindex.inputs.xml import _scanner, salvaging, versions
 from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.inputs.xml.declarations import Replacement
-from xmlindex.inputs.xml.dtd import Dtd, DtdLibrary, is_sound
+from xmlindex.inputs.xml.dtd import Declared, Dtd, DtdLibrary, is_sound
+from xmlindex.inputs.xml.reporting import FaultReporter
 from xmlindex.store.segment._builder import SegmentBuilder
 
+if TYPE_CHECKING:
+    from xmlindex.inputs.xml.surroundings import Surroundings
+
 _DECLARATION = re.compile(
-    rb"""<\?xml\s+version\s*=\s*(["'])1\.[0-9]+\1"""
-    rb"""(?:\s+encoding\s*=\s*(["'])[A-Za-z][\w.-]*\2)?"""
-    rb"""(?:\s+standalone\s*=\s*(["'])(yes|no)\3)?\s*\?>"""
+    rb"""<\?xml\s+version\s*=\s*(["'])1\.([0-9]+)\1"""
+    rb"""(?:\s+encoding\s*=\s*(["'])(\w[\w.:+-]*)\3)?"""
+    rb"""(?:\s+standalone\s*=\s*(["'])(yes|no)\5)?\s*\?>"""
 )
+# XML allows fewer names than IANA has, such as ISO_8859-1:1987 and 866.
+_ENCODING_NAME = rb"[A-Za-z][\w.-]*"
+_UNDECLARED = Declared()
 _UP_TO_BRACKET = re.compile(rb"[^>]*+>")
-_WEB_PAGE = rb"(?is)[^<]*+(?><!--.*?-->\s*|<\?.*?>\s*)*+<(!doctype\s+)?html\b"
 # Patent files declare each document's images so. With those removed, all share one cached DTD.
 _UNPARSED_ENTITY = rb"""<!ENTITY\s+[\w.-]+\s+SYSTEM\s+"[^"]*"\s+NDATA\s+\w+\s*>\s*"""
 _NO_DOCTYPE = b"<!DOCTYPE none>"
@@ -42,32 +49,38 @@ class InputText(NamedTuple):
     source: bytes  # for `RawSegment.sources`
     folder: str  # where its relative references start
     resolver: FileResolver
+    path: str | None = None  # if it is a file on disk
 
 
 class DocumentReader:
-    """Reads one text after another. Each thread has one. It cannot be used after an error."""
+    """Reads one text after another. Each thread has one. After an error, call `abandon`."""
 
     _text: InputText
 
     def __init__(self, builder: SegmentBuilder, reading: Reading, library: DtdLibrary) -> None:
-        self._builder = builder
+        self.scanned = builder
         self._reading = reading
         self.notes = Notes()
         self.window = TextWindow()
+        # With --xinclude, the line and column of each xi:include are added to this.
+        self.xinclude_places: deque[tuple[int, int]] | None = None
         self._dtd = _NO_DTD
         self._doctype = b""
         self._doctype_line = 1
-        self._standalone = False
+        self._declared = _UNDECLARED
         self._library = library
-        self._scanner = _scanner.Scanner(self.window, builder, reading.multi_document)
-        self._prefers_lxml = reading.parser == "lxml" and not reading.repair
-        self._head = b""
-        self._codec = decoding.UTF8
-        self._repaired_up_to: dict[str, int] = {}
+        self._scanner = _scanner.Scanner(
+            self.window, builder, reading.multi_document, reading.salvage
+        )
+        self._needs_scanner = reading.repair or reading.salvage or reading.keep_entity_names
+        self._faults = FaultReporter(self.window, reading)
+        self._surroundings: Surroundings | None = None
+        self._wider = "switch" if reading.repair else "mark"
+        self._has_bom = False
 
     def read(self, text: InputText, parser: str | None = None) -> None:
         self._text = text
-        self._repaired_up_to.clear()
+        self._faults.open(text.name, self.notes)
         name = text.name.encode("utf-8", "surrogatepass")
         try:
             as_html = (parser or self._reading.parser) == "html"
@@ -82,97 +95,184 @@ class DocumentReader:
             raise
         self.notes.bytes_parsed += self.window.offset
 
+    def abandon(self) -> None:
+        self._scanner.abandon()
+
+    def close(self) -> None:
+        self.window.close()
+
     def _skips_empty(self) -> bool:
         """Whether the text is empty, like a newly rotated log. If so, warn that it is skipped."""
         head, chunks = peek(self._text.chunks, 1)
         self._text = self._text._replace(chunks=chunks)
         if not head:
-            self.notes.skipped += 1
-            self.notes.warn("empty", f"{self._text.name} is empty, and is skipped")
+            self.notes.add_empty(self._text.name)
         return not head
 
     def _read_html(self, name: bytes) -> None:
         from xmlindex.inputs.xml.html_parser import parse_html
 
+        report = self._faults
+        cut: list[InputError] = []
         head, chunks = decoding.head_of(self._text.chunks, 8 * decoding.HEAD_SIZE)
-        self._codec, bom = decoding.detect_html(head, self._reading.encoding)
-        self.window.open(decoding.to_utf8(chunks, self._codec, bom), self._repair_page)
-        self._builder.start_document(name, self._text.source)
-        parse_html(self.window, self._builder, lambda kind, n: self._count_repair(kind, None, n))
-        self._builder.end()
+        report.codec, bom = decoding.detect_html(head, self._reading.encoding)
+        chunks = decoding.to_utf8(chunks, report.codec, bom, "take")
+        if self._reading.salvage:
+            chunks = salvaging.until_cut(chunks, cut.append)
+        self.window.open(chunks, report.repair_page)
+        self.scanned.start_document(name, self._text.source)
+        parse_html(self.window, self.scanned, lambda kind, n: report.count(kind, None, n))
+        self.scanned.end()
+        for error in cut:
+            self._note_salvaged(error, "kept the page as far as it goes")
 
     def _read_xml(self, name: bytes) -> None:
-        reading, scanner = self._reading, self._scanner
-        self._head, chunks = decoding.head_of(self._text.chunks)
-        self._codec, bom = decoding.detect(self._head, reading.encoding, reading.strict)
-        self.window.open(decoding.to_utf8(chunks, self._codec, bom), self._repair_bytes)
+        reading, scanner, report = self._reading, self._scanner, self._faults
+        report.head, chunks = decoding.head_of(self._text.chunks)
+        report.codec, bom = decoding.detect(report.head, reading.encoding, reading.strict)
+        if reading.salvage:
+            chunks = salvaging.without_padding(chunks, report.codec)
+        self.window.open(decoding.to_utf8(chunks, report.codec, bom, self._wider), self._repair)
+        self._has_bom, self._surroundings = bool(bom), None
+        if reading.repair:
+            scanner.root_names = self._surroundings_of_text().root_names
+        documents = self.scanned.documents
         scanner.open(name, self._text.source)
         self._forget_prolog()
-        while (event := scanner.scan(self)) != _scanner.FINISHED:
+        # Until the declaration has been read, line ends must be left as they are.
+        if report.codec != decoding.UTF8 or b"1.1" in report.head[:64]:
+            self.window.stop_at(versions.LINE_ENDS)
+        try:
+            self._scan()
+        except TruncatedError as error:
+            if error.file or not reading.salvage:
+                raise
+            self._salvage(error, documents)
+        except InputError as error:
+            raise report.with_first_cause(error) from None
+
+    def _scan(self) -> None:
+        while (event := self._scanner.scan(self)) != _scanner.FINISHED:
             if event == _scanner.DECLARATION:
                 self._read_declaration()
             elif event == _scanner.DOCTYPE:
                 self._read_doctype()
+            elif event == _scanner.FOREIGN:
+                self._pass_foreign_text()
             elif self._reading.dtd and not self._doctype:
                 self._use_doctype(_NO_DOCTYPE)
             else:
                 self._read_root_with_lxml()
 
+    def _salvage(self, error: TruncatedError, documents: int) -> None:
+        total = self.window.offset + self.window.size
+        if error.line is None:
+            error.line, error.column = self.window.place(total)
+        lost = total - self._scanner.salvage()
+        self.window.skip(self.window.size)
+        if self.scanned.documents == documents:
+            error.message += "; it has no whole record"
+            raise error
+        self._note_salvaged(error, salvaging.describe_loss(lost, total))
+
+    def _note_salvaged(self, error: InputError, outcome: str) -> None:
+        name, cause = self._text.name, f"{error.message}; {outcome}"
+        self.notes.bad.append(
+            BadFile(name, cause, error.line, error.column, True, self._text.source)
+        )
+
+    def _surroundings_of_text(self) -> "Surroundings":
+        from xmlindex.inputs.xml.surroundings import Surroundings
+
+        self._surroundings = self._surroundings or Surroundings(self._reading.multi_document)
+        return self._surroundings
+
+    def _pass_foreign_text(self) -> None:
+        scanner = self._scanner
+        self._faults.pass_foreign_text(
+            self._surroundings_of_text(),
+            scanner.root_name,
+            scanner.is_in_prolog,
+            scanner.is_after_root,
+        )
+        scanner.pass_foreign()
+
     def _read_root_with_lxml(self) -> None:
         from xmlindex.inputs.xml.lxml_parser import Prolog, parse_root
 
+        if self._reading.keep_entity_names and self._dtd.problem:
+            message = f"--keep-entity-names cannot use this DTD: {self._dtd.problem.cause}"
+            raise InputError(message, hint="add --repair to use its sound declarations")
         folder, files = self._text.folder, self._text.resolver
         prolog = Prolog(
-            self._doctype, self._doctype_line, self._standalone, self._dtd, folder, files
+            self._doctype, self._doctype_line, self._declared.standalone, self._dtd, folder, files
         )
-        parse_root(self.window, self._builder, prolog, self._warn_unread, self._better_hint)
+        if parse_root(
+            self.window, self.scanned, prolog, self._warn_unread, self._faults.better_hint
+        ):
+            self._warn_of_xinclude()
         self._scanner.pass_root()
 
     def _forget_prolog(self) -> None:
-        self._standalone = False
+        if self._declared is not _UNDECLARED:
+            self._declare(_UNDECLARED)
         self._doctype = b""
         self._use(_NO_DTD)
-        if self._reading.dtd:
-            self._scanner.stops_at_root = True
+
+    def _declare(self, declared: Declared) -> None:
+        self._declared = declared
+        self._scanner.use_version(declared.is_xml_1_1)
 
     def _use(self, dtd: Dtd) -> None:
         self._dtd = dtd
         self._scanner.use(dtd.rules)
+        wants_lxml = self._reading.parser == "lxml" or dtd.too_large
         self._scanner.stops_at_root = (
-            self._prefers_lxml or bool(dtd.problem) or (dtd.too_large and not self._reading.repair)
+            bool(dtd.problem)
+            or (dtd is _NO_DTD and bool(self._reading.dtd))
+            or (wants_lxml and not (self._needs_scanner or self._declared.is_xml_1_1))
         )
 
     def _read_declaration(self) -> None:
-        window = self.window
+        window, strict = self.window, self._reading.strict
         text = window.match(_UP_TO_BRACKET) or b""
-        well_formed, standalone = _parse_declaration(text)
-        if not well_formed:
+        declared = _parse_declaration(text, strict)
+        if declared is None:
             self.fault("declaration" if text else "unclosed", window.offset, "<?xml")
-        if self._reading.strict and window.offset:
-            raise self._error("strict XML has nothing before its declaration", window.offset)
+            return
+        if strict and window.offset:
+            raise self._faults.error("strict XML has nothing before its declaration", window.offset)
+        is_late = window.offset > 0 and not self._has_bom
         window.skip(len(text))
         if self._scanner.documents > 1:
             self._forget_prolog()
+        if is_late or self._scanner.documents > 1:
             self._follow_encoding(text)
-        self._standalone = standalone and self._reading.strict
+        if declared is not self._declared:
+            self._declare(declared)
+            self._use(self._dtd)
+        self.notes.has_xml_1_1 |= declared.is_xml_1_1
+        stops = versions.LINE_ENDS + versions.RESTRICTED * strict if declared.is_xml_1_1 else ()
+        window.stop_at(stops)
 
     def _follow_encoding(self, declaration: bytes) -> None:
-        """Switch to the encoding that a later document in the same file declares."""
-        if self._reading.encoding or b"<?xml".decode(self._codec, "replace") != "<?xml":
+        """Switch to the encoding of a declaration that is not at the start of its file."""
+        report = self._faults
+        if self._reading.encoding or b"<?xml".decode(report.codec, "replace") != "<?xml":
             return
         try:
             codec, _ = decoding.detect(declaration, None)
         except InputError as error:
-            raise self._error(error.message, self.window.offset, error.hint) from None
+            raise report.error(error.message, self.window.offset, error.hint) from None
 
         def recode(ahead: bytes, rest: Chunks) -> Chunks:
             if isinstance(rest, decoding.Transcoder):
                 ahead, rest = rest.undo(ahead)
-            return decoding.to_utf8(PushBack.onto(rest, ahead), codec)
+            return decoding.to_utf8(PushBack.onto(rest, ahead), codec, 0, self._wider)
 
-        if codec != self._codec:
+        if codec != report.codec:
             self.window.switch(recode)
-            self._codec = codec
+            report.codec = codec
 
     def _read_doctype(self) -> None:
         from xmlindex.inputs.xml import doctype
@@ -194,7 +294,7 @@ class DocumentReader:
         folder, resolver = self._text.folder, self._text.resolver
         if b"NDATA" in text and not self._reading.strict:
             text = re.sub(_UNPARSED_ENTITY, b"", text)
-        self._use(self._library.get(text, self._standalone, folder, resolver))
+        self._use(self._library.get(text, self._declared, folder, resolver))
         if self._scanner.stops_at_root:
             self._doctype_line = self.window.place(self.window.offset)[0]
         for unread in self._dtd.unread:
@@ -209,7 +309,7 @@ class DocumentReader:
         if not ends:
             self.fault("doctype-end", start)
         text = min(ends, key=len)
-        saved, dropped = doctype.salvage(text, is_sound)
+        saved, dropped = doctype.salvage(text, partial(is_sound, self._declared))
         for place in dropped:
             self.fault("doctype", start + place, "this is no sound declaration")
         self._use_doctype(saved)
@@ -221,7 +321,11 @@ class DocumentReader:
         if self._dtd.problem:
             cause, file, line = self._dtd.problem
             message = f"the DTD is malformed beyond repair: {cause}"
-            raise InputError(message, file=file, line=line) if file else self._error(message, start)
+            raise (
+                InputError(message, file=file, line=line)
+                if file
+                else self._faults.error(message, start)
+            )
         return text
 
     def _warn_unread(self, unread: UnreadFile) -> None:
@@ -229,65 +333,52 @@ class DocumentReader:
             message = f"{self._text.name}: the DTD {unread}; if it is needed, {unread.hint}"
             self.notes.warn(unread.system_id, message)
 
-    def _error(self, message: str, offset: int, hint: str | None = None) -> InputError:
-        line, column = self.window.place(offset)
-        return InputError(message, line=line, column=column, hint=self._better_hint(hint))
-
-    def _better_hint(self, hint: str | None) -> str | None:
-        if not re.match(_WEB_PAGE, self._head[: decoding.HEAD_SIZE]):
-            return hint
-        return f"{hint}; or {faults.HTML}" if hint else faults.HTML
+    def _repair(self, held: bytes) -> bytes:
+        """Deal with the bytes at which the window has stopped, as far as the next declaration."""
+        own, *later = held.partition(b"<?xml ")
+        if not own.startswith(versions.LINE_ENDS):
+            own = self._faults.repair_bytes(own + later.pop(0))
+        elif self._declared.is_xml_1_1:
+            own = versions.with_usual_line_ends(own)
+        else:
+            self.window.stop_at(())
+        return own + b"".join(later)
 
     def fault(self, kind: str, offset: int, *details: str) -> None:
-        """Handle an error from `faults.FAULTS`: raise it, or with --repair, count it and return."""
-        fault = faults.FAULTS[kind]
-        if not (fault.repair and self._reading.repair):
-            if offset < 4 and self._codec == decoding.UTF8 and b"\0" in self._head[:64]:
-                fault = faults.FAULTS["binary"]
-            elif kind == "encoding" and self._codec in decoding.SUPERSETS:
-                wider = decoding.SUPERSETS[self._codec]
-                fault = fault._replace(hint=f"try --encoding {wider}, which extends it")
-            raise self._error(fault.message.format(*details), offset, fault.hint)
-        # The scanner reads a tag again if it first met it at the end of the window.
-        if offset > self._repaired_up_to.get(kind, -1):
-            self._repaired_up_to[kind] = offset
-            self._count_repair(kind, offset)
+        self._faults.fault(kind, offset, *details)
 
-    def _count_repair(self, kind: str, offset: int | None, times: int = 1) -> None:
-        title = faults.FAULTS[kind].repair or kind
-        line, column = None, None
-        if offset is not None and title not in self.notes.repairs:
-            line, column = self.window.place(offset)
-        self.notes.add_repair(Repair(title, times, self._text.name, line, column))
+    def note_xinclude(self, offset: int) -> None:
+        if self.xinclude_places is None:
+            self._warn_of_xinclude()
+        else:
+            self.xinclude_places.append(self.window.place(offset))
 
-    def _repair_bytes(self, held: bytes, always: bool = False) -> bytes:
-        from xmlindex.inputs.xml.repair import repair_bytes
-
-        kind, culprit, times, repaired = repair_bytes(held, self._codec)
-        offset = self.window.offset + self.window.size
-        if not always and (kind == "split-character" or not self._reading.repair):
-            self.fault(kind, offset, culprit, self._codec.upper())
-        self._count_repair("encoding" if kind == "split-character" else kind, offset, times)
-        return repaired
-
-    def _repair_page(self, held: bytes) -> bytes:
-        return self._repair_bytes(held, always=True)
+    def _warn_of_xinclude(self) -> None:
+        if not self._reading.xinclude:
+            hint = "add --xinclude, and --allow-files with their folder, to include the files"
+            self.notes.warn(
+                "xinclude", f"{self._text.name}: xi:include is kept as an element; {hint}"
+            )
 
     def entity(self, name: str, offset: int) -> Replacement | None:
         try:
             return self._dtd.replacement(name)
         except InputError as error:
-            raise error if error.file else self._error(error.message, offset, error.hint) from None
+            raise (
+                error if error.file else self._faults.error(error.message, offset, error.hint)
+            ) from None
 
     def undefined_entity(self, name: str, offset: int) -> bytes:
         from xmlindex.inputs.xml.repair import html_entity
 
         character = html_entity(name)
+        if self._reading.keep_entity_names and not (character and self._reading.repair):
+            return name.encode()
         if self._dtd.unread and not (character and self._reading.repair):
             unread = self._dtd.unread[0]
             hint = unread.hint + ("; or add --repair to read it as in HTML" if character else "")
             message = f"the entity &{name}; is not defined: the DTD {unread}"
-            raise self._error(message, offset, hint)
+            raise self._faults.error(message, offset, hint)
         self.fault("entity-html" if character else "entity", offset, name)
         return (character or f"&{name};").encode()
 
@@ -299,7 +390,10 @@ class DocumentReader:
 
 
 @lru_cache(64)
-def _parse_declaration(text: bytes) -> tuple[bool, bool]:
-    """Whether it is well-formed, and whether it says that the document stands alone."""
+def _parse_declaration(text: bytes, strict: bool) -> Declared | None:
+    """None if it is malformed."""
     found = _DECLARATION.fullmatch(text)
-    return found is not None, found is not None and found[4] == b"yes"
+    if found is None or (strict and found[4] and not re.fullmatch(_ENCODING_NAME, found[4])):
+        return None
+    declared = Declared(strict and found[6] == b"yes", found[2] == b"1")
+    return declared if any(declared) else _UNDECLARED

@@ -5,11 +5,11 @@ import re
 from html.entities import html5
 from urllib.parse import quote
 
-from xmlindex.inputs.sources.decoding import MARKS, UTF8
+from xmlindex.inputs.sources.decoding import MARKS, UTF8, WIDER_MARK
 
 FORBIDDEN = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _RAW_PAIR = rb"\xed[\xa0-\xaf][\x80-\xbf]\xed[\xb0-\xbf][\x80-\xbf]"  # as Java and MySQL write
-_MARKED = "[\ud800-\udfff]"
+_MARKED = "[\ud800-\udbfe\udc00-\udfff]"
 # Prefixes that mean the same nearly everywhere.
 _USUAL_NAMESPACES = {
     "xsi": "http://www.w3.org/2001/XMLSchema-instance",
@@ -34,7 +34,10 @@ def repair_bytes(held: bytes, codec: str) -> tuple[str, str, int, bytes]:
     text, used = codecs.utf_8_decode(held, errors, False)
     if not text:
         return "split-character", "", len(held), held.decode("cp1252", "replace").encode()
-    if re.match(FORBIDDEN, text):
+    if text[0] == WIDER_MARK:
+        kind, culprit = "wider", text[1:2]
+        text, count = re.subn(WIDER_MARK, "", text)
+    elif re.match(FORBIDDEN, text):
         kind, culprit = "character", f"U+{ord(text[0]):04X}"
         text, count = re.subn(FORBIDDEN, "", text)
     else:

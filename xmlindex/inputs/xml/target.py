@@ -7,6 +7,7 @@ from xmlindex.store.labels import COMMENT, INSTRUCTION, XML_NAMESPACE, Label
 from xmlindex.store.segment._builder import SegmentBuilder
 
 PIECE = 1 << 15
+XINCLUDE = "http://www.w3.org/2001/XInclude"
 _COMMENT = Label(COMMENT).encode()
 
 

@@ -38,8 +38,16 @@ cdef struct SegmentDraft:
     Py_ssize_t next_stage  # the weight at which the search for a cut moves on
     uint32_t shallowest  # the least depth seen in this stage
     Py_ssize_t cut_depth  # cut at the next node of at most this depth; -1 before the search
-    size_t cuts
+    size_t cuts  # counting each time that paths were forgotten
+    ByteVector marks
     void* builder
+
+# A place in the draft to which the builder can go back. Marks nest.
+cdef struct DraftMark:
+    size_t nodes, values, lengths, documents
+    uint32_t labels, paths, shallowest
+    Py_ssize_t extra_weight, next_stage, cut_depth
+    bint is_cut  # whether its segment has been emitted
 
 
 cdef class SegmentBuilder:
@@ -49,6 +57,8 @@ cdef class SegmentBuilder:
     cdef uint32_t ghosts
     cdef list sources
     cdef list lent
+    cdef list marked_segments  # for each mark that is cut, its segment
+    cdef public object announce
     cdef readonly size_t documents
     cdef readonly size_t nodes
 
@@ -59,6 +69,7 @@ cdef class SegmentBuilder:
     cdef int add_leaf(self, bytes label, bytes value) except -1
     cpdef int start_document(self, bytes name, bytes source) except -1
     cpdef int end(self) except -1
+    cpdef int keep(self) except -1
 
 
 cdef inline Py_ssize_t weight(const SegmentDraft* draft) noexcept nogil:
@@ -114,6 +125,40 @@ cdef inline int end_text(SegmentDraft* draft) except -1 nogil:
         path = child_path(draft, label, 4)
         draft.text_paths.items[draft.current] = path
     return end_value(draft, path)
+
+
+cdef inline void reopen_text(SegmentDraft* draft) noexcept nogil:
+    """Undo `end_text`, if nothing has been added since."""
+    cdef uint32_t path = draft.text_paths.items[draft.current]
+    if path and (<uint32_t*>(draft.nodes.items + draft.nodes.size) - 1)[0] == path:
+        draft.nodes.size -= 4
+        draft.lengths.size -= 4
+        draft.values.size -= 1
+        draft.value_start -= 1 + (<uint32_t*>(draft.lengths.items + draft.lengths.size))[0]
+
+
+cdef inline DraftMark* last_mark(const SegmentDraft* draft) noexcept nogil:
+    return <DraftMark*>(draft.marks.items + draft.marks.size) - 1
+
+
+cdef inline int mark_draft(SegmentDraft* draft) except -1 nogil:
+    """Set a mark. Call it before `consider_cut`, so that no segment has only ghosts before it."""
+    end_text(draft)
+    cdef DraftMark mark = DraftMark(
+        draft.nodes.size, draft.values.size, draft.lengths.size,
+        (<SegmentBuilder>draft.builder).documents,
+        draft.labels.count, draft.children.count, draft.shallowest,
+        draft.extra_weight, draft.next_stage, draft.cut_depth, False,
+    )
+    return append(&draft.marks, &mark, sizeof(DraftMark))
+
+
+cdef inline int keep_marked(SegmentDraft* draft) except -1 nogil:
+    if rarely(last_mark(draft).is_cut):
+        with gil:
+            return (<SegmentBuilder>draft.builder).keep()
+    draft.marks.size -= sizeof(DraftMark)
+    return 0
 
 
 cdef inline int advance_search(SegmentDraft* draft) except -1 with gil:

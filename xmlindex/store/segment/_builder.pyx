@@ -5,17 +5,22 @@ best made at a shallow depth, such as between two records. So the last quarter o
 divided into stages. The first stage only notes the least depth that it sees. Each later one cuts at
 the first node that is as shallow as the least depth of the stage before. A full segment is cut at
 any depth.
+
+What was added since a mark can be taken back. If a segment with a mark is cut, the builder first
+calls `announce` with `Verdict.HOLD`, and later with `KEEP` or `DROP` for all emitted since.
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport UINT32_MAX, uint32_t
 
-from xmlindex.base._interning cimport clear_table, key_of, open_table, release_table, text_of
+from xmlindex.base._interning cimport (
+    clear_table, key_of, open_table, release_table, text_of, truncate_table
+)
 from xmlindex.base._vector cimport ByteVector, append, release, reserve_more, vector_bytes
 
 from xmlindex.errors import InputError
 from xmlindex.store.labels import DOCUMENT, Label
-from xmlindex.store.segment.raw import RawSegment
+from xmlindex.store.segment.raw import RawSegment, Verdict
 
 SEGMENT_NODES = 1 << 20
 
@@ -53,6 +58,7 @@ cdef class SegmentBuilder:
         self.emit = emit
         self.limit = min(max(segment_nodes, 1), 1 << 24) * NODE_WEIGHT
         self.lent = [[], [], []]
+        self.marked_segments = []
         self.draft.builder = <void*>self
         open_table(&self.draft.labels)
         open_table(&self.draft.children)
@@ -65,6 +71,7 @@ cdef class SegmentBuilder:
         release(&self.draft.path_parents)
         release(&self.draft.path_labels)
         release(&self.draft.text_paths)
+        release(&self.draft.marks)
         release_table(&self.draft.labels)
         release_table(&self.draft.children)
 
@@ -72,6 +79,11 @@ cdef class SegmentBuilder:
     def depth(self):
         """The number of open nodes, counting the document node."""
         return self.draft.depth
+
+    @property
+    def position(self):
+        """A number that changes whenever a node is added."""
+        return self.nodes + self.draft.nodes.size // 4 - self.ghosts
 
     cpdef int start_document(self, bytes name, bytes source) except -1:
         if self.draft.depth:
@@ -120,6 +132,48 @@ cdef class SegmentBuilder:
         if self.draft.nodes.size:
             self.cut()
 
+    def mark(self):
+        mark_draft(&self.draft)
+
+    cpdef int keep(self) except -1:
+        """Remove the last mark, and keep what was added since."""
+        if last_mark(&self.draft).is_cut:
+            self.marked_segments.pop()
+            self.announce(Verdict.KEEP)
+        self.draft.marks.size -= sizeof(DraftMark)
+        return 0
+
+    def roll_back(self):
+        """Remove the last mark and what was added since, and close every open node."""
+        cdef SegmentDraft* draft = &self.draft
+        cdef DraftMark mark = last_mark(draft)[0]
+        cdef uint32_t path
+        draft.marks.size -= sizeof(DraftMark)
+        draft.cuts += 1
+        draft.current = draft.depth = 0
+        if mark.is_cut:
+            raw, documents = self.marked_segments.pop()
+            self.announce(Verdict.DROP)
+            draft.nodes.size = draft.values.size = draft.lengths.size = 0
+            self.begin_segment([])
+            if mark.nodes:
+                sources = len(raw.sources) - (documents - mark.documents)
+                sizes = mark.nodes, mark.values, mark.lengths, mark.labels, mark.paths, sources
+                self.emit(raw.start(*sizes))
+        else:
+            draft.nodes.size, draft.lengths.size = mark.nodes, mark.lengths
+            draft.values.size = draft.value_start = mark.values
+            draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = mark.paths
+            for path in range(mark.paths):
+                if draft.text_paths.items[path] >= mark.paths:
+                    draft.text_paths.items[path] = 0
+            truncate_table(&draft.labels, mark.labels)
+            truncate_table(&draft.children, mark.paths)
+            draft.extra_weight, draft.shallowest = mark.extra_weight, mark.shallowest
+            draft.next_stage, draft.cut_depth = mark.next_stage, mark.cut_depth
+            del self.sources[len(self.sources) - (self.documents - mark.documents):]
+        self.documents = mark.documents
+
     cdef int add_leaf(self, bytes label, bytes value) except -1:
         check_length(len(value))
         append(&self.draft.values, <char*>value, len(value))
@@ -164,6 +218,10 @@ cdef class SegmentBuilder:
             sources=self.sources,
         )
         draft.cuts += 1
+        for number in range(len(self.marked_segments), draft.marks.size // sizeof(DraftMark)):
+            (<DraftMark*>draft.marks.items)[number].is_cut = True
+            self.marked_segments.append((raw, self.documents))
+            self.announce(Verdict.HOLD)
         self.begin_segment(open_labels[::-1])
         self.emit(raw)
         return 0

@@ -1,8 +1,17 @@
 """A segment as the builder hands it over, before it is sorted into columns and compressed."""
 
+from enum import Enum
 from typing import NamedTuple
 
 from xmlindex.store.frames import Bytes
+
+
+class Verdict(Enum):
+    """Brackets, in a sequence of segments, around those that may yet be taken back. They nest."""
+
+    HOLD = 1
+    KEEP = 2
+    DROP = 3
 
 
 class RawSegment(NamedTuple):
@@ -27,3 +36,18 @@ class RawSegment(NamedTuple):
     open_at_start: int
     open_at_end: int  # the next segment's `open_at_start`; 0 where a document has ended
     sources: list[bytes]  # the source record of each document that starts in it
+
+    def start(
+        self, nodes: int, values: int, lengths: int, labels: int, paths: int, sources: int
+    ) -> "RawSegment":
+        """The segment as it was at these sizes, the first three in bytes, with nothing open."""
+        return self._replace(
+            labels=self.labels[:labels],
+            path_parents=self.path_parents[: 4 * paths],
+            path_labels=self.path_labels[: 4 * paths],
+            nodes=self.nodes[:nodes],
+            values=self.values[:values],
+            lengths=self.lengths[:lengths],
+            open_at_end=0,
+            sources=self.sources[:sources],
+        )
