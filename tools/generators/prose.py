@@ -23,6 +23,7 @@ class Prose:
         sizes = random.choice([1, 2, 3], VOCABULARY_SIZE, p=[0.3, 0.55, 0.15]).tolist()
         made = ("".join(map("".join, word[:n])) for word, n in zip(syllables, sizes, strict=True))
         self.words = [word for word in made if not any(taken in word for taken in reserved)]
+        self.words[400] = "gold"  # XMark's Q14 looks for it, and its text has it about this often.
 
         # Zipf's law with a flat head: text without its stop words, as XMark's is.
         weights = 1 / (np.arange(len(self.words)) + 100)

@@ -36,11 +36,25 @@ class BaseX:
         found = re.findall(r"^answer=(\S+)$.*?^Total Time: ([\d.]+) ms", output, re.M | re.S)
         if len(found) != len(commands) * repeat:
             raise BenchmarkError(f"BaseX left queries unanswered: {output[-500:]}")
-        runs = [Timed(float(time) / 1e3, float(answer)) for answer, time in found]
-        return [
-            min(runs[number :: len(queries)], key=lambda run: run.seconds)
-            for number in range(len(queries))
+        return _best([Timed(float(time) / 1e3, float(text)) for text, time in found], len(queries))
+
+    def serialized(self, queries: list[str], repeat: int) -> list[Timed]:
+        """The same for queries that each give one element, whose answer is its XML."""
+        files = [self._home / f"{number}.xq" for number in range(len(queries))]
+        for file, query in zip(files, queries, strict=True):
+            file.write_text(query, encoding="utf-8")
+        commands = [
+            "OPEN benchmark",
+            "SET SERIALIZER indent=no",
+            *(f"RUN {f}" for f in files * repeat),
         ]
+        output = self._run(*commands).output
+        found = re.findall(
+            r"^(<([\w-]+)(?:/>|>.*?</\2>)).*?^Total Time: ([\d.]+) ms", output, re.M | re.S
+        )
+        if len(found) != len(files) * repeat:
+            raise BenchmarkError(f"BaseX left queries unanswered: {output[-500:]}")
+        return _best([Timed(float(time) / 1e3, text) for text, _, time in found], len(queries))
 
     def _run(self, *commands: str) -> Usage:
         # Java's parser stops at 64,000 entity references by default, and a dictionary has more.
@@ -49,3 +63,8 @@ class BaseX:
         env = {"JAVA_ARGS": java, "BASEX_JVM": java, "LC_ALL": "C.UTF-8"}
         words = [word for command in commands for word in ("-c", command)]
         return run_process(["basex", "-V", *words], env=env)
+
+
+def _best(runs: list[Timed], count: int) -> list[Timed]:
+    """The quickest run of each of `count` queries that took turns."""
+    return [min(runs[number::count], key=lambda run: run.seconds) for number in range(count)]
