@@ -12,7 +12,7 @@ from support.queries import seeds
 from support.saxon import saxon_process
 from xmlindex.documents import selections
 from xmlindex.query import groups, session
-from xmlindex.query.runtime import joins
+from xmlindex.query.runtime import grouping, joins
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +34,7 @@ def test_random_queries(seed, saxon, tmp_path, monkeypatch):
         monkeypatch.setattr(selections, "BATCH", 5)
         monkeypatch.setattr(groups, "PAIRS_AT_ONCE", 37)
         monkeypatch.setattr(groups, "MOST_PAIRS", 200)
+        monkeypatch.setattr(grouping, "SHRINK_FROM", 2)
         monkeypatch.setattr(joins, "FEW_PAIRS", 0)
         monkeypatch.setattr(session, "memory_bytes", lambda _: 1000)
     texts = [

@@ -196,6 +196,7 @@ class _Writer:
             [
                 lambda: f"count({self.of(self.one(*SINGLE) + 's', depth - 1)})",
                 lambda: f"count({self.nodes(depth)})",
+                lambda: f"count(({self.nodes(0)})/{self.one('*', '@*', '*/@k', '..', 'name()')})",
                 lambda: f"string-length({self.string(depth - 1)})",
                 lambda: f"sum({self.integers(depth - 1)})",
                 lambda: f"({inner()} {self.one('+', '-', '*')} {inner()})",
@@ -239,7 +240,7 @@ class _Writer:
         return self.pick(
             "doubles",
             depth,
-            [lambda: f"(({self.nodes(0)})/@* ! number())[. = .]"],
+            [lambda: f"(({self.nodes(0)})/@* ! number())" + self.one("", "[. = .]")],
             self.any_sequence("double", depth),
         )
 

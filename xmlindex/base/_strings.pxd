@@ -41,4 +41,4 @@ cdef class Dictionary:
 
     cdef int64_t find(self, Text text) noexcept nogil
     cdef uint64_t* probe(self, Text text, uint64_t hashed) noexcept nogil
-    cdef int grow(self) except -1
+    cdef int grow(self, size_t capacity) except -1

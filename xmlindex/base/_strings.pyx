@@ -9,13 +9,18 @@ from libc.string cimport memcmp, memcpy
 
 from xmlindex.base._buffers cimport address
 from xmlindex.base._hashing cimport Seed, random_seed, seeded_hash
-from xmlindex.base._platform cimport prefetch
+from xmlindex.base._platform cimport advise_huge_pages, prefetch
 from xmlindex.base._values cimport is_space, load_word, parse_number, search_bytes
 from xmlindex.base._vector cimport allocate_zeros, out_of_memory
 
 cdef Seed SEED = random_seed()
 cdef uint64_t EACH_BYTE = 0x0101010101010101
 cdef uint64_t LOW_HALF = 0xFFFFFFFF
+
+cdef enum:
+    INVALID = -1
+    NO_POINT = -2
+    MOST_PLACES = 18
 
 
 cdef Texts texts_of(object strings) except *:
@@ -46,6 +51,7 @@ cdef class Output:
             grown = realloc(self.data, capacity)
             if grown == NULL:
                 out_of_memory()
+            advise_huge_pages(grown, capacity)
             self.data, self.capacity = <uint8_t*>grown, capacity
         return self.data + self.size
 
@@ -68,7 +74,7 @@ cdef class Dictionary:
 
     def __cinit__(self):
         self.store = Output(0)
-        self.grow()
+        self.grow(16)
 
     def __dealloc__(self):
         free(self.table)
@@ -77,14 +83,16 @@ cdef class Dictionary:
     def __len__(self):
         return self.count
 
-    cdef int grow(self) except -1:
-        cdef size_t capacity = max(16, 2 * self.capacity), i, slot
+    cdef int grow(self, size_t capacity) except -1:
+        cdef size_t i, slot
         cdef void* ends = realloc(self.ends, 8 * (capacity // 2 + 1))
         if ends == NULL or capacity > LOW_HALF:
             out_of_memory()
         self.ends = <int64_t*>ends
         self.ends[0] = 0
         cdef uint64_t* table = <uint64_t*>allocate_zeros(8 * capacity)
+        advise_huge_pages(ends, 4 * capacity)
+        advise_huge_pages(table, 8 * capacity)
         for i in range(self.capacity):
             if self.table[i]:
                 slot = self.table[i] >> 32 & (capacity - 1)
@@ -125,7 +133,9 @@ cdef class Dictionary:
             numbers[row] = hash_of(text_at(&texts, row))
         for row in range(texts.count):
             if 2 * self.count == self.capacity:
-                self.grow()
+                # While most strings are new and many are still to come, skip some doublings.
+                is_early = 2 * self.count > row and texts.count - row > 4 * self.count
+                self.grow(self.capacity * (8 if is_early else 2))
             text, hashed = text_at(&texts, row), numbers[row]
             # A large table misses the cache twice for each string, so look ahead.
             if row + 16 < texts.count:
@@ -190,11 +200,27 @@ def integers(strings):
     cdef uint8_t* fits = <uint8_t*>address(fit_array, 1)
     cdef size_t row
     for row in range(texts.count):
-        fits[row] = read_integer(text_at(&texts, row), values + row)
+        fits[row] = read_digits(text_at(&texts, row), values + row) == NO_POINT
     return value_array, fit_array
 
 
-cdef bint read_integer(Text text, int64_t* value) noexcept nogil:
+def decimals(strings):
+    """Each string's digits as an int64, and how many follow its point; -1 where that is invalid."""
+    cdef Texts texts = texts_of(strings)
+    value_array, place_array = np.zeros((2, texts.count), np.int64)
+    cdef int64_t* values = <int64_t*>address(value_array, 8)
+    cdef int64_t* places = <int64_t*>address(place_array, 8)
+    cdef size_t row
+    for row in range(texts.count):
+        places[row] = read_digits(text_at(&texts, row), values + row)
+        if places[row] == NO_POINT:
+            places[row] = 0
+    return value_array, place_array
+
+
+cdef int64_t read_digits(Text text, int64_t* value) noexcept nogil:
+    """Returns the number of digits after the point, NO_POINT or INVALID."""
+    cdef const uint8_t* point = NULL
     cdef const uint8_t* p = text.data
     cdef const uint8_t* end = p + text.size
     while p < end and is_space(p[0]):
@@ -203,31 +229,46 @@ cdef bint read_integer(Text text, int64_t* value) noexcept nogil:
         end -= 1
     cdef bint negative = p < end and p[0] == c"-"
     p += p < end and p[0] in b"+-"
-    if p == end:
-        return False
+    if p == end or (p + 1 == end and p[0] == c"."):
+        return INVALID
     cdef uint64_t magnitude = 0, digit, most = (<uint64_t>1 << 63) - (not negative)
     while p < end:
         digit = <uint8_t>(p[0] - c"0")
-        if digit > 9 or magnitude > (most - digit) // 10:
-            return False
-        magnitude = magnitude * 10 + digit
+        if p[0] == c"." and point == NULL:
+            point = p
+        elif digit > 9 or magnitude > (most - digit) // 10:
+            return INVALID
+        else:
+            magnitude = magnitude * 10 + digit
         p += 1
     value[0] = <int64_t>(0 - magnitude if negative else magnitude)
-    return True
+    return NO_POINT if point == NULL else end - point - 1
 
 
-def format_integers(values):
+def format_integers(values, size_t places=0):
+    """With `places`, each is divided by that power of ten, and written with no trailing zero."""
+    if places > MOST_PLACES:
+        raise ValueError("too many decimal places")
     cdef Py_ssize_t count, row
     cdef const int64_t* integers = <int64_t*>address(values, 8, &count)
     cdef Output output = Output(count)
     cdef uint8_t digits[24]
-    cdef size_t first
+    cdef size_t first, whole
     cdef uint64_t rest
     for row in range(count):
         first, rest = 24, <uint64_t>integers[row]
         if integers[row] < 0:
             rest = 0 - rest
-        while rest or first == 24:
+        for _ in range(places):
+            if first < 24 or rest % 10:
+                first -= 1
+                digits[first] = 48 + rest % 10
+            rest //= 10
+        if first < 24:
+            first -= 1
+            digits[first] = ord(".")
+        whole = first
+        while rest or first == whole:
             first -= 1
             digits[first], rest = 48 + rest % 10, rest // 10
         if integers[row] < 0:

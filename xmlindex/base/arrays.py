@@ -16,6 +16,7 @@ Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
 Array: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[Any]]
 
 NO_INTS: Ints = np.empty(0, np.int64)
+_FEW = 1024
 
 
 def offsets_of(sizes: Array) -> Ints:
@@ -32,11 +33,22 @@ def firsts(values: Array) -> Mask:
     return result
 
 
+def stable_order(values: Ints) -> Ints:
+    """The same as a stable `argsort`. numpy sorts values many times faster than it does places."""
+    bits, low = len(values).bit_length(), int(values.min(initial=0))
+    if len(values) < _FEW or (int(values.max()) - low).bit_length() + bits > 63:
+        return values.argsort(kind="stable")
+    packed = (values - low) << bits | np.arange(len(values))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
 def distinct(values: Ints) -> tuple[Ints, Ints]:
     """The sorted distinct values, and each value's index among them. Quick on sorted input."""
     if rises(values, strictly=True):
         return values, np.arange(len(values))
-    order = values.argsort(kind="stable")
+    order = np.arange(len(values)) if rises(values) else stable_order(values)
     ordered = values[order]
     new = firsts(ordered)
     places = np.empty(len(values), np.int64)

@@ -43,8 +43,9 @@ class Strings:
         return cls(b"".join(encoded), offsets[:-1], offsets[1:])
 
     @classmethod
-    def of_integers(cls, values: Ints) -> "Strings":
-        return cls(*_strings.format_integers(np.ascontiguousarray(values)))
+    def of_integers(cls, values: Ints, places: int = 0) -> "Strings":
+        """With `places`, as decimals: each is divided by that power of ten."""
+        return cls(*_strings.format_integers(np.ascontiguousarray(values), places))
 
     @classmethod
     def of_numbers(cls, values: Array) -> "Strings":
@@ -108,6 +109,10 @@ class Strings:
     def integers(self) -> tuple[Ints, Mask]:
         """Each string as an int64, and which of them are one."""
         return _strings.integers(self)
+
+    def decimals(self) -> tuple[Ints, Ints]:
+        """Each string's digits as an int64, and how many follow the point; -1 if it is no such."""
+        return _strings.decimals(self)
 
     def hashes(self) -> Ints:
         """Numbers below 2**32, which differ from one process to the next."""

@@ -101,9 +101,10 @@ class OrderBy(Clause):
 
 class GroupBy(Clause):
     """Groups by `keys`. Then `shared` are bound to a group's first `samples`, and `gathered` to
-    the `members` of all its tuples."""
+    the `members` of all its tuples; those among `summed` to the sum of these integers."""
 
     fields = ("keys", "samples", "members")
+    summed: Sequence[Variable] = ()
 
     def __init__(
         self,

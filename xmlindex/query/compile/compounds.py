@@ -77,6 +77,7 @@ class _Clauses:
         self.clauses: list[Clause] = []
 
     def add(self, syntax: Syntax) -> None:
+        self.scope.kinds_seen.add(syntax.kind)
         for clause in getattr(self, f"_{syntax.kind}")(*syntax.parts):
             self.clauses.append(self.scope.placed(clause, syntax))
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
+from xmlindex.query.compile.clauses import Flwor, For, bits
 from xmlindex.query.compile.plan import (
     FOCUS,
     INTEGER,
@@ -180,6 +181,17 @@ def as_existence(predicate: Expression) -> tuple[Expression, bool] | None:
             if type(side.left) is Call and side.left.name == "fn:count" and wanted is not None:
                 found = side.left.arguments[0], wanted
     return found if found and found[0].type.only(kinds.NODES) else None
+
+
+def loop_domains(nodes: Expression) -> list[Expression]:
+    """For a FLWOR, the paths from the context node that it loops over. Each must find a node."""
+    if type(nodes) is not Flwor or not nodes.type.only(kinds.NODES):
+        return []
+    own = sum(bits(clause.bound) for clause in nodes.clauses)
+    loops = (one.items for one in nodes.clauses if type(one) is For and not one.allows_empty)
+    return [
+        path for path in loops if relative_steps(path) and not path.uses & own and cannot_fail(path)
+    ]
 
 
 def spelling(steps: list[Step]) -> Hashable:

@@ -14,6 +14,7 @@ from xmlindex.query.items import atomic, operators
 from xmlindex.query.items.atomic import is_number, type_of
 from xmlindex.query.values.arithmetic import calculate, untyped_as_doubles
 from xmlindex.query.values.columns import Objects, Scalars, Texts, assembled, chained, merged
+from xmlindex.query.values.fixed_point import Decimals
 from xmlindex.query.values.rows import Items, Value, shared_rows
 
 VALUES = "xs:anyAtomicType*"
@@ -59,6 +60,8 @@ def _totals(items: Items, starts: Ints) -> Items:
     integers = items.array if isinstance(items, Scalars) and items.shape == "i" else None
     if integers is not None and np.abs(integers, dtype=float).sum() < 2.0**62:
         return Scalars(np.add.reduceat(integers, starts))
+    if isinstance(items, Decimals) and np.abs(items.units, dtype=float).sum() < 2.0**62:
+        return Decimals(np.add.reduceat(items.units, starts), items.places)
     return _each_run(items, starts, _total)
 
 

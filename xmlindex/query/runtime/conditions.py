@@ -155,6 +155,8 @@ class Conditions(ABC, Generic[S]):
             return self._compared(expression) or self._compared(expression.mirrored())
         if type(expression) is Call and expression.name in _SUBSTRING_TESTS:
             return self._substring_test(expression)
+        if needed := shapes.loop_domains(expression):
+            return lambda nodes: self._by_rows(expression, self.satisfying(needed, nodes))
         paths = _relative_paths(expression)
         return None if paths is None else partial(self._any_path, paths, None)
 

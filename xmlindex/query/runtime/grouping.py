@@ -1,11 +1,11 @@
 """`group by`, on the codes of its keys. Tuples too many for memory are partitioned by hash."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.base.arrays import Ints, offsets_of, stable_order
 from xmlindex.base.caching import cached_property
 from xmlindex.base.scratch import Scratch
 from xmlindex.query.compile.clauses import GroupBy
@@ -13,33 +13,54 @@ from xmlindex.query.compile.plan import ROW
 from xmlindex.query.groups import BatchTooLarge, Groups
 from xmlindex.query.runtime.frames import Frame
 from xmlindex.query.runtime.tuples import SpillFile, Tuples, rows_of, take_up_to
-from xmlindex.query.values.columns import Scalars
+from xmlindex.query.values.columns import Scalars, array_of
 from xmlindex.query.values.conversions import row_array
 from xmlindex.query.values.keys import combined, equality_codes, first_appearances, hashes
 from xmlindex.query.values.rows import Items, Value
 
 # Grouping holds its tuples twice over, and the rest of the query needs room too.
 _SHARE = 4
+SHRINK_FROM = 1 << 12  # tuples in a batch
 
 
 def grouped(clause: GroupBy, frames: Iterator[Frame], outer: Frame) -> Iterator[Frame]:
     """A tuple for each group. They come in order of first appearance, unless they spill."""
-    expressions = list(dict.fromkeys([*clause.keys, *clause.samples, *clause.members]))
-    for tuples in _partitions(
-        Tuples.of(frames, expressions), len(dict.fromkeys(clause.keys)), outer
-    ):
-        columns = dict(zip(expressions, tuples.columns, strict=True))
-        codes = [row_array(columns[key], equality_codes, -1) + 1 for key in clause.keys]
+    # A key is a column of its own only where a collation makes it differ from its sample.
+    keys = list(dict.fromkeys(clause.keys))
+    shared = list(dict.fromkeys([*keys, *clause.samples]))
+    are_summed = [variable in clause.summed for variable in clause.gathered]
+
+    def group(tuples: Tuples) -> Tuples:
+        codes = [
+            row_array(column, equality_codes, -1) + 1 for column in tuples.columns[: len(keys)]
+        ]
         leaders, groups = first_appearances(
             combined([tuples.rows, *codes] if outer.size > 1 else codes)
         )
         members = _Members(groups, len(leaders))
-        values: dict[int, Value] = {ROW: Scalars(tuples.rows[leaders])}
-        for variable, sample in zip(clause.shared, clause.samples, strict=True):
-            values[variable.bit] = rows_of(columns[sample], leaders)
-        for variable, member in zip(clause.gathered, clause.members, strict=True):
-            values[variable.bit] = members.gather(columns[member])
-        yield outer.child(tuples.rows[leaders], values)
+        columns = [rows_of(column, leaders) for column in tuples.columns[: len(shared)]]
+        for column, is_summed in zip(tuples.columns[len(shared) :], are_summed, strict=True):
+            columns.append(members.total(column) if is_summed else members.gather(column))
+        return Tuples(tuples.rows[leaders], columns)
+
+    batches = _shrunk(Tuples.of(frames, [*shared, *clause.members]), group)
+    for tuples in map(group, _partitions(batches, len(keys), outer)):
+        columns = [tuples.columns[shared.index(sample)] for sample in clause.samples]
+        columns += tuples.columns[len(shared) :]
+        values = {v.bit: column for v, column in zip(clause.bound, columns, strict=True)}
+        yield outer.child(tuples.rows, values | {ROW: Scalars(tuples.rows)})
+
+
+def _shrunk(batches: Iterator[Tuples], group: Callable[[Tuples], Tuples]) -> Iterator[Tuples]:
+    """Each batch grouped by itself, for as long as that leaves far fewer tuples to hold."""
+    for batch in batches:
+        if len(batch) >= SHRINK_FROM:
+            size, batch = len(batch), group(batch)
+            batch.columns = [column.settled() for column in batch.columns]
+            if _SHARE * len(batch) > size:
+                yield from chain([batch], batches)
+                return
+        yield batch
 
 
 class _Members:
@@ -51,8 +72,10 @@ class _Members:
 
     @cached_property
     def _order(self) -> Ints:
-        small = self._count <= 1 << 16  # numpy sorts such numbers by radix
-        return (self._groups.astype(np.uint16) if small else self._groups).argsort(kind="stable")
+        return stable_order(self._groups)
+
+    def total(self, column: Value) -> Value:
+        return Scalars(np.bincount(self._groups, array_of(column), self._count).astype(np.int64))
 
     def gather(self, column: Value) -> Value:
         """For each group, the items of all its tuples."""
@@ -63,7 +86,7 @@ class _Members:
         def take(rows: Ints, ranks: Ints) -> Ints:
             if not known:
                 own = (
-                    np.argsort(self._groups[column.owners()], kind="stable")
+                    stable_order(self._groups[column.owners()])
                     if weights is not None
                     else self._order
                 )

@@ -21,8 +21,11 @@ def ordered(
     clause: OrderBy, live: list[Variable], frames: Iterator[Frame], outer: Frame
 ) -> Iterator[Frame]:
     """The tuples in order, with the variables `live`. The sort is stable."""
+    is_limited = clause.limit is not None and outer.size == 1
+    if is_limited:
+        frames = (part for frame in frames for part in _contenders(clause, frame))
     batches = Tuples.of(frames, [*clause.keys, *map(Reference, live)])
-    if clause.limit is not None and outer.size == 1:
+    if is_limited and clause.limit is not None:
         batches = _first_few(clause, batches, clause.limit, outer.run.memory // SHARE)
     for tuples in _runs(clause, batches, outer):
         order = _order(clause, tuples)
@@ -46,6 +49,16 @@ def _order(clause: OrderBy, tuples: Tuples) -> Ints:
     return np.lexsort(_columns(clause, tuples))
 
 
+def _contenders(clause: OrderBy, frame: Frame) -> Iterator[Frame]:
+    """The rows whose first key is among the first few. Nothing else is evaluated for the rest."""
+    count, start = clause.limit or 1, 0
+    for tuples in Tuples.of([frame], clause.keys[:1]):
+        leading = sort_columns(tuples.columns[0], *clause.directions[0])[-1]
+        last = min(count, len(leading)) - 1
+        yield frame.part(start + np.flatnonzero(leading <= np.partition(leading, last)[last]))
+        start += len(tuples)
+
+
 def _first_few(
     clause: OrderBy, batches: Iterator[Tuples], count: int, budget: int
 ) -> Iterator[Tuples]:
@@ -54,9 +67,6 @@ def _first_few(
     for batch in batches if count else ():
         tuples = Tuples.chained([*best, batch]) if best else batch
         if len(tuples) > 2 * count:
-            # Only the first key is ranked for all, since that often decides.
-            leading = sort_columns(tuples.columns[0], *clause.directions[0])[-1]
-            tuples = tuples[np.flatnonzero(leading <= np.partition(leading, count - 1)[count - 1])]
             tuples = tuples[np.sort(_order(clause, tuples)[:count])]
         best = [tuples]
         if tuples.nbytes > budget:

@@ -3,18 +3,22 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from xmlindex.base.arrays import distinct
+import numpy as np
+
+from xmlindex.base.arrays import Ints, distinct
 from xmlindex.query.compile.plan import FOCUS, Expression, Step, conjuncts, is_positional
 from xmlindex.query.groups import Groups
 from xmlindex.query.runtime.filters import filtered
 from xmlindex.query.runtime.frames import Frame
 from xmlindex.query.source import Candidates, Source
-from xmlindex.query.steps import REVERSE_AXES
+from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES
 from xmlindex.query.values.columns import Nodes, handle_groups, of_nodes
-from xmlindex.query.values.rows import Repeated, Value
+from xmlindex.query.values.rows import Flat, Items, Repeated, Value
 
 # Given a source and a frame of one row: a function that keeps the nodes that satisfy some terms.
 Refiner = Callable[[Source[Any], Frame], Callable[[Sequence[Expression], Any], Any]]
+
+_FEW = 16  # children of a node, on average
 
 
 def step_from_each(nodes: Nodes, step: Step, frame: Frame, refiner: Refiner) -> Value:
@@ -32,10 +36,16 @@ def step_from_each(nodes: Nodes, step: Step, frame: Frame, refiner: Refiner) -> 
         return Candidates(step.test, lambda found: satisfying(terms, found))
 
     candidates = frame.remembered((step, len(terms)), uses, make, source)
-    contexts, places = distinct(nodes.handles)
-    found = of_nodes(source, source.groups(contexts, step.axis, candidates))
-    if contexts is not nodes.handles:
-        found = found.at(places).broadcast(len(nodes))
+    # Paths from one variable often begin alike, so its column remembers the plain steps from it.
+    found = None if terms else nodes.memo.get((step.axis, step.test))
+    if found is None:
+        contexts, places = distinct(nodes.handles)
+        found = of_nodes(source, source.groups(contexts, step.axis, candidates))
+        if contexts is not nodes.handles:
+            found = found.at(places).broadcast(len(nodes))
+        elif step.axis in CHILD_AXES and found.sizes.sum() <= _FEW * len(nodes):
+            found = found.settled()
+            nodes.memo.update({} if terms else {(step.axis, step.test): found})
     if not rest:
         return found
     rows = frame if frame.size == len(nodes) else frame.focused(nodes)
@@ -60,9 +70,18 @@ def follow(value: Value, steps: Sequence[Step], frame: Frame, refiner: Refiner) 
         if len(nodes) == count and value.sizes.all():
             value = found
         elif value.sizes.max() == 1:
-            value = of_nodes(source, Groups.gathered(count, [(rows, handle_groups(found))]))
+            value = _spread_out(found, rows, count)
         else:
             sources, members = handle_groups(found).pairs()
             merged = Groups.from_loose_pairs(count, rows[sources], members, source.order(members))
             value = of_nodes(source, merged)
     return value
+
+
+def _spread_out(value: Value, rows: Ints, count: int) -> Value:
+    """`count` rows, of which `value` supplies `rows`. The others are empty."""
+    if not isinstance(value, Items | Flat):
+        return value.regrouped(Groups.gathered(count, [(rows, value.groups)]))
+    sizes = np.zeros(count, np.int64)
+    sizes[rows] = value.sizes
+    return Flat(sizes, value.items())

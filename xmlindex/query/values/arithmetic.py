@@ -12,6 +12,7 @@ from xmlindex.query.items import atomic, operators
 from xmlindex.query.items.operators import ON_DOUBLES
 from xmlindex.query.values.columns import EMPTY, Objects, Scalars, Texts, array_of
 from xmlindex.query.values.conversions import as_doubles, by_part
+from xmlindex.query.values.fixed_point import Decimals, calculated
 from xmlindex.query.values.rows import Chunks, Grouped, Items, Value, flat
 
 # Integers below this are added and multiplied as int64, if the result is below it too.
@@ -50,6 +51,12 @@ def untyped_as_doubles(items: Items) -> Items:
     return by_part(items, change)
 
 
+def is_numeric(items: Items) -> bool:
+    if isinstance(items, Scalars | Decimals):
+        return bool(items.shape != "b")
+    return not isinstance(items, Texts) and all(map(atomic.is_number, items.tolist()))
+
+
 def numeric_arrays(left: Items, right: Items) -> tuple[Array, Array] | None:
     """Two columns of numbers as arrays of their common type, if that is double or a small int."""
     arrays = [
@@ -58,7 +65,7 @@ def numeric_arrays(left: Items, right: Items) -> tuple[Array, Array] | None:
     ]
     if any(array is not None and array.dtype.kind == "f" for array in arrays):
         for side, array in zip((left, right), arrays, strict=True):
-            if array is None and not all(map(atomic.is_number, side.tolist())):
+            if array is None and not is_numeric(side):
                 return None
         return as_doubles(left), as_doubles(right)
     return None if arrays[0] is None or arrays[1] is None else (arrays[0], arrays[1])
@@ -73,6 +80,8 @@ def calculate(operator: str, left: Value, right: Value) -> Value:
             arrays = numeric_arrays(first, second)
             if arrays is not None and (result := on_arrays(operator, *arrays)) is not None:
                 return Scalars(result)
+            if (decimals := calculated(operator, first, second)) is not None:
+                return decimals
         return Objects(by_pairs(first, second, lambda a, b: operators.calculate(operator, a, b)))
 
     return pairwise(left, right, operate)

@@ -16,7 +16,7 @@ from xmlindex.base.strings import COMPARISONS, Dictionary, Strings, ValueTest
 from xmlindex.query.items import atomic, kinds, operators
 from xmlindex.query.items.operators import EQUALITIES
 from xmlindex.query.values import xpath1
-from xmlindex.query.values.arithmetic import Ranges, by_pairs, numeric_arrays, pairwise
+from xmlindex.query.values.arithmetic import Ranges, by_pairs, is_numeric, numeric_arrays, pairwise
 from xmlindex.query.values.columns import FEW, Objects, Scalars, Texts
 from xmlindex.query.values.conversions import (
     as_doubles,
@@ -26,6 +26,7 @@ from xmlindex.query.values.conversions import (
     cast_items,
     truth,
 )
+from xmlindex.query.values.fixed_point import aligned
 from xmlindex.query.values.lazy import Stream
 from xmlindex.query.values.lookup import Lookup
 from xmlindex.query.values.rows import Items, Value, shared_rows
@@ -51,18 +52,12 @@ def as_numbers(items: Items, rules: Rules) -> Floats:
     return xpath1.numbers(items, rules is Rules.STRICT) if rules.is_xpath_1 else as_doubles(items)
 
 
-def _is_numeric(items: Items) -> bool:
-    if isinstance(items, Scalars):
-        return bool(items.shape != "b")
-    return isinstance(items, Objects) and all(map(atomic.is_number, items.objects))
-
-
 def domain(operator: str, left: Items, right: Items, rules: Rules) -> str | None:
     """Whether two typed columns compare as "strings" or as "doubles"; None for any other way."""
     texts = [side for side in (left, right) if isinstance(side, Texts)]
     if len(texts) == 2:
         return "doubles" if rules.is_xpath_1 and operator not in EQUALITIES else "strings"
-    if not all(isinstance(side, Texts) or _is_numeric(side) for side in (left, right)):
+    if not all(isinstance(side, Texts) or is_numeric(side) for side in (left, right)):
         return None
     if texts:
         is_cast = rules is Rules.GENERAL and texts[0].type is atomic.UNTYPED
@@ -95,6 +90,8 @@ def compare_items(operator: str, left: Items, right: Items, rules: Rules) -> Mas
         result = COMPARISONS[operator](left.array, right.array)
     elif (ordinals := _as_ordinals(left, right, rules)) is not None:
         result = COMPARISONS[operator](*ordinals)
+    elif (decimals := aligned([left, right])) is not None:
+        result = COMPARISONS[operator](*decimals[0])
     elif len(right) == 1:
         other = right.tolist()[0]
         found = by_distinct(left, lambda item: each(operator, item, other))

@@ -16,6 +16,7 @@ from xmlindex.query.items.kinds import ItemType
 from xmlindex.query.items.nodes import NodeItem
 from xmlindex.query.items.types import ANY_ITEM, NodeType, converted_item, mismatch
 from xmlindex.query.values.columns import FEW, Nodes, Objects, Scalars, Texts, of_lists, scattered
+from xmlindex.query.values.fixed_point import Decimals
 from xmlindex.query.values.lazy import Stream
 from xmlindex.query.values.rows import Items, Repeated, Value, shared_rows
 from xmlindex.store.labels import COMMENT
@@ -139,6 +140,8 @@ def as_strings(items: Items) -> Strings:
     if isinstance(items, Scalars) and items.shape != "f":
         array = items.array.astype(np.int64, copy=False)
         return _BOOLEANS[array] if items.shape == "b" else Strings.of_integers(array)
+    if isinstance(items, Decimals):
+        return items.strings()
     parts = items.split()
     if len(parts) > 1 or parts[0][1] is not items:
         return Strings.gathered(len(items), [(at, as_strings(part)) for at, part in parts])
@@ -178,6 +181,8 @@ def as_doubles(items: Items, lenient: bool = False) -> Floats:
     def read(part: Items) -> Any:
         if isinstance(part, Scalars):
             return part.array
+        if isinstance(part, Decimals) and (doubles := part.doubles()) is not None:
+            return doubles
         if not isinstance(part, Texts):
             return [_double(item, lenient) for item in part.tolist()]
         # The kernel reads all but a leading plus and the words INF and NaN.
@@ -211,7 +216,12 @@ def cast_items(
             return part
         if target is STRING or target is UNTYPED:
             return Texts(as_strings(part), target)
+        if isinstance(part, Decimals) and target in (atomic.DECIMAL, DOUBLE):
+            return Scalars(as_doubles(part)) if target is DOUBLE else part
         if isinstance(part, Scalars | Texts) and part.shape is not atomic.ANY_URI:
+            is_text = isinstance(part, Texts) and target is atomic.DECIMAL
+            if is_text and (decimals := Decimals.parsed(as_strings(part))) is not None:
+                return decimals
             if target is DOUBLE or (target is atomic.NUMERIC and isinstance(part, Texts)):
                 return Scalars(as_doubles(part))
             if target is INTEGER and (integers := _integers(part)) is not None:
@@ -222,7 +232,7 @@ def cast_items(
 
     if getattr(items, "atomic_type", None) in _MOMENT_TYPES and target in _MOMENT_TYPES:
         return items.as_type(target)  # type: ignore[attr-defined, no-any-return]
-    if isinstance(items, Objects):
+    if isinstance(items, Objects) and not isinstance(items, Decimals):
         return by_distinct(items, lambda item: cast(item, target, prefixes))
     return by_part(items, converted)
 

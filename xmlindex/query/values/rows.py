@@ -45,6 +45,10 @@ class Value(ABC):
         """What has been worked out from this value, which many batches may share."""
         return {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A spill file takes only what cannot be worked out again."""
+        return {key: value for key, value in vars(self).items() if key not in ("memo", "groups")}
+
     def exist(self) -> Mask:
         return self.sizes > 0
 
@@ -122,7 +126,7 @@ class Items(Value):
         return None
 
     def ordinals(self) -> Ints | None:
-        """For a column of dates: numbers that compare as they do."""
+        """For a column of dates or decimals: numbers that compare as they do."""
         return None
 
     def typed(self) -> "Items":

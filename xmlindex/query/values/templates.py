@@ -161,6 +161,8 @@ def stream_markup(value: Value, scope: Scope, ending: str = "") -> Iterator[byte
             if not ending:
                 follows = np.append(after_atomic, np.ones(len(part) - 1, bool))
                 strings = spaced(strings, is_atomic, follows)
-            data, after_atomic = concatenated(strings, ending).data, bool(is_atomic[-1])
+            is_whole = template is not None and not ending  # Its rows lie end to end already.
+            data = strings.data if is_whole else concatenated(strings, ending).data
+            after_atomic = bool(is_atomic[-1])
             size = min(16 * size, 1 + len(part) * _SLICE_BYTES // (len(data) + 1))
             yield data

@@ -19,6 +19,10 @@ def rewrite(plan: Expression, scope: Scope, varying: int = 0, is_query: bool = F
     if not seen.isdisjoint(_BINDING):
         from xmlindex.query.compile.rewrites import flwors
 
+        if "group" in seen:
+            from xmlindex.query.compile.rewrites.aggregates import aggregate_early
+
+            plan = aggregate_early(flwors.simplify(plan), scope)
         plan = flwors.limit_sorts(flwors.simplify(plan))
     if plan.uses & CURRENT and not scope.options.for_rows:
         from xmlindex.query.compile.rewrites.current import for_each_start
