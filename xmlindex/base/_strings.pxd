@@ -41,4 +41,5 @@ cdef class Dictionary:
 
     cdef int64_t find(self, Text text) noexcept nogil
     cdef uint64_t* probe(self, Text text, uint64_t hashed) noexcept nogil
+    cdef size_t likely_number(self, uint64_t hashed) noexcept nogil
     cdef int grow(self, size_t capacity) except -1

@@ -117,6 +117,11 @@ cdef class Dictionary:
             slot = (slot + 1) & (self.capacity - 1)
         return self.table + slot
 
+    cdef size_t likely_number(self, uint64_t hashed) noexcept nogil:
+        """The number of the string with this hash, if it is in its first slot; else 0."""
+        cdef uint64_t entry = self.table[hashed & (self.capacity - 1)]
+        return (entry & LOW_HALF) - 1 if entry and entry >> 32 == hashed else 0
+
     cdef int64_t find(self, Text text) noexcept nogil:
         return <int64_t>(self.probe(text, hash_of(text))[0] & LOW_HALF) - 1
 
@@ -137,12 +142,11 @@ cdef class Dictionary:
                 is_early = 2 * self.count > row and texts.count - row > 4 * self.count
                 self.grow(self.capacity * (8 if is_early else 2))
             text, hashed = text_at(&texts, row), numbers[row]
-            # A large table misses the cache twice for each string, so look ahead.
-            if row + 16 < texts.count:
-                prefetch(self.table + (numbers[row + 16] & (self.capacity - 1)))
-                prefetch(
-                    self.ends + (self.table[numbers[row + 8] & (self.capacity - 1)] & LOW_HALF)
-                )
+            # A large table misses the cache three times for each string, so look ahead.
+            if row + 24 < texts.count:
+                prefetch(self.table + (numbers[row + 24] & (self.capacity - 1)))
+                prefetch(self.ends + self.likely_number(numbers[row + 16]))
+                prefetch(self.store.data + self.ends[self.likely_number(numbers[row + 8])])
             slot = self.probe(text, hashed)
             if not slot[0]:
                 self.store.add(text.data, text.size)

@@ -75,7 +75,9 @@ class _Members:
         return stable_order(self._groups)
 
     def total(self, column: Value) -> Value:
-        return Scalars(np.bincount(self._groups, array_of(column), self._count).astype(np.int64))
+        totals = np.zeros(self._count, np.int64)
+        np.add.at(totals, self._groups, array_of(column))
+        return Scalars(totals)
 
     def gather(self, column: Value) -> Value:
         """For each group, the items of all its tuples."""

@@ -329,4 +329,6 @@ def stacked(values: Sequence[Value]) -> Value:
     if len(values) == 1:
         return values[0]
     column = chained([value.items() for value in values])
+    if all(isinstance(value, Items) for value in values):
+        return column
     return flat(np.concatenate([value.sizes for value in values]), column)

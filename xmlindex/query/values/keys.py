@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints, distinct
+from xmlindex.base.arrays import Array, Ints, distinct, firsts
 from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.query.items.atomic import is_number, to_double, to_float32
 from xmlindex.query.items.operators import equality_key, incomparable, sort_key
@@ -94,6 +94,10 @@ def combined(columns: Sequence[Ints]) -> Ints:
 def first_appearances(codes: Ints) -> tuple[Ints, Ints]:
     """The first row of each distinct code, in order; and each row's place among those."""
     count, span = len(codes), int(codes.max(initial=0)) + 1
+    # A dictionary gives codes that are in this order already.
+    rows = np.flatnonzero(firsts(np.maximum.accumulate(codes)))
+    if count and len(rows) == span - codes[0] and codes.min() == codes[0]:
+        return rows, codes - codes[0] if codes[0] else codes
     if span > 4 * count:
         codes, span = distinct(codes)[1], count
     earliest = np.full(span, count)
