@@ -48,6 +48,12 @@ class Strings:
         return cls(*_strings.format_integers(np.ascontiguousarray(values), places))
 
     @classmethod
+    def of_bytes(cls, values: Array) -> "Strings":
+        """Each number's own bytes. They are no text, but serve as keys."""
+        offsets = np.arange(len(values) + 1) * values.itemsize
+        return cls(values.tobytes(), offsets[:-1], offsets[1:])
+
+    @classmethod
     def of_numbers(cls, values: Array) -> "Strings":
         """As XPath 1.0's string() writes them."""
         whole = (np.abs(values) < 1e15) & (values == np.floor(values))

@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 # For items that take fewer seconds than this, threads would mostly wait for the GIL.
 WORTHWHILE = 0.0005
 MOST_THREADS = 8
+_SIGNAL_DELAY = 0.1  # seconds
 
 
 class Task(Generic[Result]):
@@ -47,10 +48,14 @@ class Task(Generic[Result]):
 
     def result(self) -> Result:
         """Wait for the call to end. Returns what it returned, or raises what it raised."""
-        with self._running:
-            if self._error is not None:
-                raise self._error
-            return self._result
+        # A signal that the system gives to another thread does not wake this one.
+        is_main = threading.current_thread() is threading.main_thread()
+        while not self._running.acquire(timeout=_SIGNAL_DELAY if is_main else -1):
+            pass
+        self._running.release()
+        if self._error is not None:
+            raise self._error
+        return self._result
 
 
 class ThreadPool:

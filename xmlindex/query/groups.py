@@ -12,8 +12,8 @@ PAIRS_AT_ONCE = 1 << 18
 MOST_PAIRS = 1 << 22
 MOST_BYTES = 32 << 20
 # A single row cannot be split, so these are limits on a query.
-MOST_ITEMS = 1 << 27
-LONGEST_STRING = 1 << 30
+MOST_ITEMS = 1 << 26
+LONGEST_STRING = 1 << 29
 
 
 class BatchTooLarge(Exception):

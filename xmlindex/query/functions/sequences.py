@@ -112,12 +112,13 @@ def distinct_values(value: Value) -> Value:
     from xmlindex.query.values.keys import KeyCoder, combined, equality_codes, first_appearances
 
     def new_items() -> Iterator[Items]:
-        coder, highest = KeyCoder(), np.array([-1, -1])
+        coder, highest = KeyCoder(), np.full(KeyCoder.FAMILIES, -1)
         for _, items in value.chunks():
             codes = coder.codes(items)
             rows = first_appearances(codes)[0]
-            yield items[rows[codes[rows] > highest[codes[rows] % 2]]]
-            np.maximum.at(highest, codes[rows] % 2, codes[rows])
+            families = codes[rows] % KeyCoder.FAMILIES
+            yield items[rows[codes[rows] > highest[families]]]
+            np.maximum.at(highest, families, codes[rows])
 
     if len(value) == 1:
         return Stream(new_items)

@@ -9,9 +9,9 @@ from xmlindex.query.codes import error
 from xmlindex.query.functions.library import vector
 from xmlindex.query.functions.sequences import span
 from xmlindex.query.groups import require_text_room
-from xmlindex.query.values.columns import Scalars, Texts
+from xmlindex.query.values.columns import Scalars, Texts, chained
 from xmlindex.query.values.conversions import as_strings, has_functions, row_strings
-from xmlindex.query.values.rows import Value, flat, shared_rows
+from xmlindex.query.values.rows import Flat, Items, Value, flat, one_row, shared_rows
 
 TEXT = "xs:string?"
 
@@ -79,9 +79,14 @@ def string_join(value: Value, separator: Value | None = None) -> Value:
     if places is not None and len(between) == 1:
         return string_join(base, separator).at(places)
     value = value.broadcast(max(len(value), len(between)))
+    if len(value) == 1 and not isinstance(value, Items | Flat):  # Join each chunk as it comes.
+        pieces, size = [], 0
+        for _, items in value.chunks():
+            pieces.append(string_join(one_row(items), separator).items())
+            require_text_room(size := size + pieces[-1].nbytes, 1)
+        value = one_row(chained(pieces))
     strings = as_strings(value.items())
-    size = strings.sizes.sum() + (between.sizes * value.sizes).sum()
-    require_text_room(int(size), len(value))
+    require_text_room(int(strings.sizes.sum() + (between.sizes * value.sizes).sum()), len(value))
     return Texts(strings.joined(np.ascontiguousarray(value.sizes), between))
 
 

@@ -21,6 +21,8 @@ from xmlindex.query.values.rows import Value
 MOST_CALLS = 25_000  # that have not yet returned
 # Deeper than this, arguments and results are settled: lazy values would nest as the calls do.
 _LAZY_CALLS = 4
+_MOST_ROWS = 1 << 21  # in all those calls together
+_FEWEST_ROWS = 16
 
 
 def _invoke(frame: Frame, body: Expression) -> Value:
@@ -31,13 +33,20 @@ def _invoke(frame: Frame, body: Expression) -> Value:
         problem.is_catchable = False
         raise problem
     check_wanted()
+    # Every level holds its rows, and a recursion that branches has ever more of them.
+    room = max(_FEWEST_ROWS, (_MOST_ROWS - run.call_rows) // 4)
+    if frame.size > room:
+        parts = np.array_split(np.arange(frame.size), frame.size // room + 1)
+        return stacked([_invoke(frame.child(rows), body).broadcast(len(rows)) for rows in parts])
     run.call_depth += 1
+    run.call_rows += frame.size
     try:
         if run.call_depth == 1:
             return frame.evaluate(body)
         return with_room(lambda: held(frame.evaluate(body), run.call_depth > _LAZY_CALLS))
     finally:
         run.call_depth -= 1
+        run.call_rows -= frame.size
 
 
 @evaluates(DeclaredCall)

@@ -79,7 +79,7 @@ class Run:
         self.memory = memory  # what a sort, a grouping or a join may hold before it spills
         self.tmp = tmp
         self.memo: dict[Any, Any] = {}
-        self.call_depth = 0
+        self.call_depth = self.call_rows = 0
         self.documents = Selected(source, source.roots())
         # Finds the truth of a predicate for a frame's nodes by semi-joins, where it can.
         self.semi_join: Callable[[Expression, Frame], Mask | None] = lambda *_: None

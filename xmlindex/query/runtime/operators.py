@@ -25,10 +25,11 @@ from xmlindex.query.compile.plan import (
     Truth,
 )
 from xmlindex.query.functions.context import Caller
+from xmlindex.query.items import operators
 from xmlindex.query.items.kinds import ANYTHING, DOCUMENTS
 from xmlindex.query.runtime.frames import Frame, Run, evaluates, held
-from xmlindex.query.values.arithmetic import calculate
-from xmlindex.query.values.columns import Scalars, merged
+from xmlindex.query.values.arithmetic import calculate, is_one_number
+from xmlindex.query.values.columns import FALSE, TRUE, Scalars, merged
 from xmlindex.query.values.comparisons import Rules, compare, compare_values
 from xmlindex.query.values.conversions import coerce
 from xmlindex.query.values.lazy import concatenated
@@ -97,6 +98,9 @@ def _truth(truth: Truth, frame: Frame) -> Value:
 def _logic(logic: Logic, frame: Frame) -> Value:
     """Each term is evaluated only for the rows that the earlier ones left open."""
     decisive = logic.operator == "or"
+    if frame.size == 1:
+        is_decided = any(frame.truth(term)[0] == decisive for term in logic.terms)
+        return TRUE if is_decided == decisive else FALSE
     decided = np.zeros(frame.size, bool)
     rows, part = np.arange(frame.size), frame
     for term in logic.terms:
@@ -112,6 +116,9 @@ def _logic(logic: Logic, frame: Frame) -> Value:
 
 @evaluates(If)
 def _if(choice: If, frame: Frame) -> Value:
+    if frame.size == 1:
+        cases = zip(choice.conditions, choice.results, strict=False)
+        return frame.evaluate(next((r for c, r in cases if frame.truth(c)[0]), choice.results[-1]))
     parts: list[tuple[Ints, Value]] = []
     rows, rest = np.arange(frame.size), frame
     for condition, result in zip(choice.conditions, choice.results, strict=False):
@@ -137,6 +144,9 @@ def _arithmetic(chain: Arithmetic, frame: Frame) -> Value:
 @evaluates(Comparison)
 def _comparison(comparison: Comparison, frame: Frame) -> Value:
     left, right = frame.evaluate(comparison.left), frame.evaluate(comparison.right)
+    if is_one_number(left) and is_one_number(right):
+        is_true = operators.compare(comparison.operator, left.tolist()[0], right.tolist()[0])
+        return TRUE if is_true else FALSE
     if comparison.rules is Rules.VALUE:
         return compare_values(comparison.operator, left, right)
     may_hold = comparison.left.type.kinds, comparison.right.type.kinds

@@ -1,7 +1,7 @@
 """Arithmetic and ranges on columns."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from xmlindex.query.values.rows import Chunks, Grouped, Items, Value, flat
 _SAFE = 2.0**62
 # A longer range can be counted and sliced, but a loop over it would not end in useful time.
 _LONGEST_LOOP = 1 << 32
+_PATIENCE = 8  # chunks
 
 
 def pairwise(left: Value, right: Value, operate: Callable[[Items, Items], Items]) -> Value:
@@ -71,8 +72,17 @@ def numeric_arrays(left: Items, right: Items) -> tuple[Array, Array] | None:
     return None if arrays[0] is None or arrays[1] is None else (arrays[0], arrays[1])
 
 
+def is_one_number(value: Value) -> TypeGuard[Items]:
+    """A recursive function often has one row, for which Python is far quicker than numpy."""
+    if type(value) is Objects:
+        return len(value.objects) == 1 and type(value.objects[0]) in (int, float)
+    return type(value) is Scalars and len(value.array) == 1 and value.shape != "b"
+
+
 def calculate(operator: str, left: Value, right: Value) -> Value:
     """`left operator right`, for atomic values of at most one item."""
+    if is_one_number(left) and is_one_number(right):
+        return Objects([operators.calculate(operator, left.tolist()[0], right.tolist()[0])])
 
     def operate(first: Items, second: Items) -> Items:
         if len(first) + len(second) > 2:
@@ -116,10 +126,12 @@ class Ranges(Grouped):
     """Consecutive integers."""
 
     def chunks(self) -> Chunks:
-        if self.sizes.max() > _LONGEST_LOOP:
-            message = f"a range of {int(self.sizes.max()):,} integers is too long to go through"
-            raise error(TOO_LARGE, message, "use a shorter range")
-        return super().chunks()
+        for number, chunk in enumerate(super().chunks()):
+            yield chunk
+            # A search that ends early is no fault.
+            if number == _PATIENCE and self.sizes.max() > _LONGEST_LOOP:
+                message = f"a range of {int(self.sizes.max()):,} integers is too long to go through"
+                raise error(TOO_LARGE, message, "use a shorter range")
 
 
 def integer_range(first: Value, last: Value) -> Value:

@@ -17,6 +17,7 @@ from xmlindex.query.values.rows import Flat, Grouped, Items, Value, flat, one_ro
 
 # Up to this many items, Python objects cost less than the calls to numpy would.
 FEW = 16
+_LONG = 1 << 12
 _MOST_PARTS = 16
 _OBJECT_BYTES = 80
 
@@ -136,6 +137,10 @@ class Objects(Typed):
             return Objects(self.objects[places])
         return Objects(list(map(self.objects.__getitem__, places.tolist())))
 
+    def fetch(self, members: Ints) -> Items:
+        # Find each item's type once, and not again in every copy of it.
+        return (self.typed() if len(members) > FEW * len(self) else self)[members]
+
     def tolist(self) -> list[Any]:
         return self.objects
 
@@ -254,6 +259,8 @@ def chained(columns: Sequence[Items]) -> Items:
     columns = [column for column in columns if len(column)]
     if len(columns) <= 1:
         return columns[0] if columns else NO_ITEMS
+    if sum(map(len, columns)) > _LONG:
+        columns = [column.typed() for column in columns]
     first = columns[0]
     if isinstance(first, Typed) and all(getattr(c, "shape", 0) == first.shape for c in columns):
         return first.chained(columns)

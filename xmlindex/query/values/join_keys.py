@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Floats, Ints, offsets_of, spread
+from xmlindex.base.arrays import Floats, Ints, offsets_of, spread
 from xmlindex.base.strings import Strings
 from xmlindex.query.items import operators
 from xmlindex.query.items.atomic import is_number
@@ -30,12 +30,6 @@ class Keyed(NamedTuple):
     keys: Items
 
 
-def _raw(array: Array) -> Strings:
-    """The eight bytes of each number."""
-    starts = np.arange(len(array)) * 8
-    return Strings(array.tobytes(), starts, starts + 8)
-
-
 def as_bytes(keyed: Keyed, other: Items, rules: Rules) -> tuple[Ints, Strings]:
     """Rows and keys whose bytes are equal just if the keys are, when compared with those like
     `other`. NaN equals nothing, and is left out."""
@@ -45,7 +39,7 @@ def as_bytes(keyed: Keyed, other: Items, rules: Rules) -> tuple[Ints, Strings]:
     compared_as = domain("=", keys, other, rules)
     if compared_as == "doubles":
         numbers = as_numbers(keys, rules) + 0.0
-        return rows[numbers == numbers], _raw(numbers[numbers == numbers])
+        return rows[numbers == numbers], Strings.of_bytes(numbers[numbers == numbers])
     if compared_as == "strings":
         assert isinstance(keys, Texts)
         return rows, keys.strings
@@ -83,7 +77,7 @@ def compound(columns: Sequence[tuple[Ints, Strings]], owners: Ints | None) -> tu
         pairs, ranks = spread(sizes[rows])
         rows = rows[pairs]
         parts = [*(part[pairs] for part in parts), keys[offsets_of(sizes)[rows] + ranks]]
-    parts += [] if owners is None else [_raw(owners[rows])]
+    parts += [] if owners is None else [Strings.of_bytes(owners[rows])]
     if len(parts) == 1 or not len(rows):
         return rows, parts[0]
     return rows, Strings.concatenated([piece for part in parts for piece in (part, _END)])

@@ -18,11 +18,14 @@ from xmlindex.query.values.rows import Items, Value
 class KeyCoder:
     """Numbers the distinct atomic values of many columns, as `group by` compares them.
 
-    Strings get even codes and other values odd ones, each rising in order of first appearance.
+    A code's remainder by `FAMILIES` says whether it is of a string, of a number that a double can
+    hold, or of another value. In each family, a new value's code is above all earlier ones.
     """
 
+    FAMILIES = 3
+
     def __init__(self) -> None:
-        self.strings = Dictionary()
+        self._strings, self._doubles = Dictionary(), Dictionary()
         self._others: dict[Hashable, int] = {}
 
     def codes(self, items: Items) -> Ints:
@@ -30,28 +33,38 @@ class KeyCoder:
 
     def _of_part(self, part: Items) -> Any:
         if isinstance(part, Texts):
-            return 2 * self.strings.add(part.strings)
-        if isinstance(part, Scalars):
-            values, places = np.unique(part.array, return_inverse=True)
-            return np.array([self._of(item) for item in values.tolist()], np.int64)[places]
-        if (ordinals := part.ordinals()) is not None:
-            _, examples, places = np.unique(ordinals, return_index=True, return_inverse=True)
-            order = examples.argsort()
-            codes = np.empty(len(order), np.int64)
-            codes[order] = [self._of(item) for item in part[examples[order]].tolist()]
-            return codes[places]
+            return self.FAMILIES * self._strings.add(part.strings)
+        if isinstance(part, Scalars) and (part.shape == "f" or _are_doubles(part)):
+            return self.FAMILIES * self._doubles.add(Strings.of_bytes(_bits(part.array))) + 1
+        if (numbers := part.array if isinstance(part, Scalars) else part.ordinals()) is not None:
+            _, rows, places = np.unique(numbers, return_index=True, return_inverse=True)
+            return np.array([self._of(item) for item in part[rows].tolist()], np.int64)[places]
         return [self._of(item) for item in part.tolist()]
 
     def _of(self, item: Any) -> int:
+        key = equality_key(item)
         if isinstance(item, str):
-            return 2 * int(self.strings.add(Strings.of([item]))[0])
-        return 2 * self._others.setdefault(equality_key(item), len(self._others)) + 1
+            return int(self._of_part(Texts(Strings.of([item])))[0])
+        if is_number(item) and (item != item or to_double(item) == key):
+            return int(self._of_part(Scalars(np.array([to_double(item)])))[0])
+        return self.FAMILIES * self._others.setdefault(key, len(self._others)) + 2
+
+
+def _are_doubles(part: Scalars) -> bool:
+    return part.shape == "i" and bool((np.abs(part.array, dtype=float) < 2.0**53).all())
+
+
+def _bits(numbers: Array) -> Array:
+    """Equal just for equal doubles. Adding zero turns -0 into 0, and every NaN is one key."""
+    return np.where(numbers == numbers, numbers + 0.0, np.nan).view(np.uint64)
 
 
 def equality_codes(items: Items) -> Ints:
     """Small numbers from 0 that are equal just for equal atomic values."""
     if isinstance(items := items.typed(), Scalars):
         return np.unique(items.array, return_inverse=True)[1]
+    if (ordinals := items.ordinals()) is not None:
+        return distinct(ordinals)[1]
     return Dictionary().add(items.strings) if isinstance(items, Texts) else KeyCoder().codes(items)
 
 
@@ -69,9 +82,8 @@ def hashes(items: Items) -> Ints:
 
 
 def _mixed(numbers: Array) -> Ints:
-    # Adding zero turns -0 into 0, and every NaN is one key.
-    bits = np.where(numbers == numbers, numbers + 0.0, 0.5).view(np.uint64)
-    return ((bits ^ bits >> 32) * np.uint64(0x9E3779B97F4A7C15) >> 32).astype(np.int64)
+    bits = _bits(numbers)
+    return np.asarray((bits ^ bits >> 32) * np.uint64(0x9E3779B97F4A7C15) >> 32, np.int64)
 
 
 def _hash(item: Any) -> int:

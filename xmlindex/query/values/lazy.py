@@ -160,7 +160,9 @@ def concatenated(values: Sequence[Value]) -> Value:
     if count > 1:
         spread = [value.broadcast(count) for value in values]
         columns = [value.items() for value in spread]
+        require_room(sum(map(len, columns)), count)
         return assembled(count, [(v.owners(), c) for v, c in zip(spread, columns, strict=True)])
     if all(isinstance(value, Items | Flat) for value in values):
+        require_room(sum(len(value.items()) for value in values), 1)
         return one_row(chained([value.items() for value in values]))
     return Stream(lambda: (items for value in values for _, items in value.chunks()))

@@ -5,7 +5,7 @@ rows lie end to end in one column, `Items`. The other forms say which items each
 of them work that out only when asked.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -20,7 +20,9 @@ from xmlindex.query.source import Source
 Chunks = Iterator[tuple[Ints, "Items"]]
 
 
-class Value(ABC):
+class Value:
+    """It is no `ABC`, for which `isinstance` is several times slower."""
+
     # If every item is known to be a node of one source: that source.
     source: Source[Any] | None = None
 
@@ -158,10 +160,10 @@ class Items(Value):
         return [[item] for item in self.tolist()]
 
     def at(self, rows: Ints) -> "Items":
-        return self if len(self) == 1 else self[rows]
+        return self if len(self) == 1 else self.fetch(rows)
 
     def broadcast(self, count: int) -> "Items":
-        return self if len(self) == count else self[np.zeros(count, np.int64)]
+        return self if len(self) == count else self.fetch(np.zeros(count, np.int64))
 
     def first(self, count: int = 1) -> Value:
         return self if count else super().first(0)
