@@ -111,7 +111,7 @@ def test_maps_are_rows(index):
         ("import schema 'urn:a'; 1", "XQST0009", 1, 1),
         ("validate { <a/> }", "XQST0075", 1, 1),
         ("delete node //book", "XPST0003", 1, 1),
-        ("transform(map { })", "FOXT0001", 1, 1),
+        ("transform(map { })", "FOXT0004", 1, 1),
     ],
 )
 def test_an_error_has_its_code_place_and_hint(index, query, code, line, column):

@@ -12,7 +12,7 @@ from xmlindex.query.compile.clauses import GroupBy
 from xmlindex.query.compile.plan import ROW
 from xmlindex.query.groups import BatchTooLarge, Groups
 from xmlindex.query.runtime.frames import Frame
-from xmlindex.query.runtime.tuples import SpillFile, Tuples, rows_of, take_up_to
+from xmlindex.query.runtime.tuples import SpilledTuples, Tuples, rows_of, take_up_to
 from xmlindex.query.values.columns import Scalars, array_of
 from xmlindex.query.values.conversions import row_array
 from xmlindex.query.values.keys import combined, equality_codes, first_appearances, hashes
@@ -110,7 +110,7 @@ def _partitions(batches: Iterator[Tuples], keys: int, outer: Frame) -> Iterator[
     if outer.size > 1:
         raise BatchTooLarge
     with Scratch(outer.run.memory, outer.run.tmp) as scratch:
-        spilled = SpillFile(scratch)
+        spilled = SpilledTuples(scratch)
         for batch in chain((held.pop(0) for _ in range(len(held))), batches):
             spilled.add(batch)
         parts = 2 * spilled.nbytes // budget + 1

@@ -10,7 +10,7 @@ from xmlindex.base.scratch import Scratch, slices
 from xmlindex.query.compile.clauses import OrderBy
 from xmlindex.query.compile.plan import ROW, Reference, Variable
 from xmlindex.query.runtime.frames import Frame
-from xmlindex.query.runtime.tuples import SHARE, SpillFile, Tuples, rows_of, take_up_to
+from xmlindex.query.runtime.tuples import SHARE, SpilledTuples, Tuples, rows_of, take_up_to
 from xmlindex.query.values.columns import Scalars, array_of
 from xmlindex.query.values.keys import sort_columns
 
@@ -83,7 +83,7 @@ def _runs(clause: OrderBy, batches: Iterator[Tuples], outer: Frame) -> Iterator[
         return
     random = np.random.default_rng(0)
     with Scratch(outer.run.memory, outer.run.tmp) as scratch:
-        spilled, samples, count = SpillFile(scratch), [], 0
+        spilled, samples, count = SpilledTuples(scratch), [], 0
 
         def with_keys_only(tuples: Tuples) -> Tuples:
             return Tuples(tuples.rows, [*tuples.columns[:keys], tuples.columns[-1]])

@@ -75,7 +75,7 @@ def take_up_to(batches: Iterator[Tuples], budget: int) -> tuple[list[Tuples], bo
     return held, True
 
 
-class SpillFile:
+class SpilledTuples:
     """Batches of tuples on disk, each filed under a number.
 
     A node is stored as its handle, so constructed trees and function items stay in memory.
@@ -124,7 +124,7 @@ class SpillFile:
 
         `choose` gives each tuple's partition. This file is closed on the way.
         """
-        parts, batches, is_last = SpillFile(scratch), self.read(), False
+        parts, batches, is_last = SpilledTuples(scratch), self.read(), False
         while not is_last:
             held, is_last = take_up_to(batches, budget)
             if held:

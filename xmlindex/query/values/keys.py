@@ -11,7 +11,6 @@ from xmlindex.query.items.atomic import is_number, to_double, to_float32
 from xmlindex.query.items.operators import equality_key, incomparable, sort_key
 from xmlindex.query.values.columns import Scalars, Texts
 from xmlindex.query.values.conversions import array_by_part, row_array
-from xmlindex.query.values.fixed_point import Decimals
 from xmlindex.query.values.rows import Items, Value
 
 
