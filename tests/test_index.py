@@ -148,7 +148,7 @@ def test_a_malformed_label_is_damage(label):
     manifest = Manifest()
     manifest.labels.append(label)
     with pytest.raises(xmlindex.StoreError, match="label"):
-        Manifest.decode(manifest.encode())
+        Manifest.decode(manifest.encode(None, None), None)
 
 
 @pytest.mark.parametrize("label", [b"", b"\x01"])

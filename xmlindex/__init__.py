@@ -26,6 +26,7 @@ _HOMES = {
     "add": "maintenance",
     "remove": "maintenance",
     "update": "maintenance",
+    "compact": "maintenance",
     "verify": "maintenance",
     "derive": "deriving",
     "open": "index",
@@ -52,6 +53,7 @@ __all__ = [
     "bisimulation",
     "build",
     "build_graph",
+    "compact",
     "derive",
     "open",
     "parse",
@@ -65,7 +67,7 @@ if TYPE_CHECKING:
     from xmlindex.deriving import derive
     from xmlindex.graph_builder import build_graph
     from xmlindex.index import Index, open
-    from xmlindex.maintenance import add, remove, update, verify
+    from xmlindex.maintenance import add, compact, remove, update, verify
     from xmlindex.nodes import Node, NodeSet
     from xmlindex.partition import bisimulation
     from xmlindex.sequence import Sequence

@@ -14,7 +14,7 @@ from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources.finding import find_sources, is_path
 from xmlindex.inputs.sources.notes import BadFile, Notes, Repair
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT, kinds_of
+from xmlindex.store._merging import count_blocks
 from xmlindex.store.writer import create
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class BuildReport(NamedTuple):
     documents: int
     nodes: int
     paths: int  # of elements and attributes
+    is_folded: bool  # if so, there are more paths: counting them would take another pass
     bytes_in: int  # of XML, after decompression
     bytes_out: int
     skipped: int  # files in folders and archives that were not taken for XML
@@ -142,11 +143,11 @@ def write_index(
             derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=work["tmp"])
         writer.commit()
         bytes_out = writer.contents.file_bytes
-    is_named = [kind in (ELEMENT, ATTRIBUTE) for kind in kinds_of(manifest.labels)]
     return BuildReport(
         documents=sum(segment.documents for segment in manifest.segments),
         nodes=sum(segment.nodes for segment in manifest.segments),
-        paths=sum(map(is_named.__getitem__, manifest.paths.labels)),
+        paths=count_blocks(manifest.paths, manifest.labels),
+        is_folded=any(segment.folded for segment in manifest.segments),
         bytes_in=notes.bytes_parsed,
         bytes_out=bytes_out,
         skipped=notes.skipped,

@@ -8,7 +8,7 @@ from xmlindex.errors import InputError
 from xmlindex.index import Index
 from xmlindex.indexes.structural.deriving import Progress, derive_into
 from xmlindex.indexes.structural.kinds import parse_kinds
-from xmlindex.store.writer import edit
+from xmlindex.maintenance.compacting import editing
 from xmlindex.summary import describe
 
 
@@ -36,7 +36,7 @@ def derive(
     check_work(work)
     memory, jobs, tmp, force = work["memory"], work["jobs"], work["tmp"], work["force"]
     progress = None if work["quiet"] else progress
-    with edit(index) as writer:
+    with editing(index, **work) as writer:
         if graph := writer.manifest.settings.get("graph"):
             from xmlindex.graphs.building.summarising import add_summaries
 

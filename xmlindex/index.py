@@ -16,7 +16,6 @@ from xmlindex.query.session import Folder, Limits, Namespaces, Variables
 from xmlindex.query.steps import NodeTest
 from xmlindex.results.opened import OpenIndex
 from xmlindex.store.labels import ELEMENT
-from xmlindex.store.lmdb.records import FORMAT_VERSION
 from xmlindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -89,7 +88,7 @@ class Index:
         self._snapshot.require_open()
         return {
             "path": self.path,
-            "format": FORMAT_VERSION,
+            "format": self._snapshot.manifest.version,
             **self._catalog.totals(),
             "bytes": self._snapshot.file_bytes,
             "summaries": describe(self._catalog),

@@ -79,6 +79,9 @@ class Machine:
             self.take(index.documents[len(index.documents) - len(self.stale) :])
         assert not self.stale
 
+    def compact(self):
+        xmlindex.compact("index")
+
     def derive(self):
         kind = self.rng.choice(["fb", "forward", "a1"])
         xmlindex.derive("index", [kind])
@@ -116,12 +119,14 @@ def assert_like_fresh(machine, fresh):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("XMLINDEX_SEQUENCES", "8"))))
 def test_any_sequence_of_changes_equals_a_fresh_build(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if seed % 4 > 1:
+        building.fold_small_segments(monkeypatch, 5)
     machine = Machine(seed, ["fb", "a2"] if seed % 2 else [])
     monkeypatch.setattr(
         changes, "read_sources", lambda *a, **k: read_sources(*a, **k, sizes=machine.sizes)
     )
     monkeypatch.setattr(changes, "Sizes", lambda: Sizes(machine.sizes.segment_nodes * 4))
-    steps = [machine.add, machine.remove, machine.update] * 3 + [machine.derive]
+    steps = [machine.add, machine.remove, machine.update] * 3 + [machine.derive, machine.compact]
     for number in range(10):
         machine.rng.choice(steps)()
         assert xmlindex.verify("index").documents == len(machine.texts)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.building import build
+from support.building import build, fold_small_segments
 from support.documents import PREFIXES, random_document
 from support.queries import Reference, comparable, random_column, random_query, seeds, xslt_column
 from xmlindex.base import threads
@@ -17,13 +17,15 @@ OPTIONS = {"strict": True, "namespaces": PREFIXES}
 
 @pytest.fixture(params=seeds(16))
 def seed(request, monkeypatch):
-    """Every other seed also makes each limit so small that it is reached."""
+    """Every other seed also makes each limit so small that it is reached. Every third folds."""
     if request.param % 2:
         monkeypatch.setattr(selections, "BATCH", 5)
         monkeypatch.setattr(groups, "PAIRS_AT_ONCE", 37)
         monkeypatch.setattr(groups, "MOST_PAIRS", 2000)
         monkeypatch.setattr(joins, "FEW_PAIRS", 0)
         monkeypatch.setattr(packing, "SPLIT_FROM", 2)
+    if request.param % 3 == 0:
+        fold_small_segments(monkeypatch, (3, 8, 1000)[request.param // 3 % 3])
     monkeypatch.setattr(threads, "WORTHWHILE", 0 if request.param % 5 == 0 else 60)
     return request.param
 

@@ -85,9 +85,9 @@ def test_a_cut_is_named_even_while_the_index_is_open_and_a_forced_build_cures_it
 
 def test_verify_names_each_damaged_part_and_its_documents(path):
     with closing(Snapshot(path)) as snapshot:
-        blobs = [entry.blob for entry in snapshot.manifest.segments]
+        numbers = [entry.blob for entry in snapshot.manifest.segments]
     data = (path / "data.mdb").read_bytes()
-    for blob in blobs[0], blobs[-1]:
+    for blob in numbers[0], numbers[-1]:
         key = records.KEY.pack(blob, 0) + b"\x28\xb5\x2f\xfd"
         start = data[data.index(key) :][:100]
         data = data.replace(start, damage.flipped(start, 99, 0))
@@ -96,7 +96,7 @@ def test_verify_names_each_damaged_part_and_its_documents(path):
         xmlindex.verify(path)
     _, first, last = raised.value.message.split("\n")
     assert first.startswith("  segment 0 (0.xml")
-    assert last.startswith(f"  segment {len(blobs) - 1} (2.xml): a page")
+    assert last.startswith(f"  segment {len(numbers) - 1} (2.xml): a page")
 
 
 def _miscount(manifest):
@@ -139,10 +139,11 @@ def test_verify_finds_broken_invariants_under_sound_checksums(path, spoil, said)
 
 def test_a_newer_format_is_named(tmp_path, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(records, "FORMAT_VERSION", 2)
+        future.setattr(records.RootRecord.__new__, "__defaults__", (3,))
+        future.setattr(records, "FORMAT_VERSION", 3)
         path = building.write("<r/>", tmp_path / "index")
     for call in xmlindex.open, xmlindex.verify, xmlindex.update:
-        with pytest.raises(StoreError, match=r"has format 2.*\nhint: upgrade"):
+        with pytest.raises(StoreError, match=r"has format 3.*\nhint: upgrade"):
             call(path)
 
 

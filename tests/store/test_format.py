@@ -6,6 +6,7 @@ import json
 import re
 import struct
 import zlib
+from contextlib import nullcontext
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -55,7 +56,8 @@ def test_the_frozen_documents_open_and_take_changes(tmp_path, version):
             assert_summary(index, TEXTS.values(), kind)
     with pytest.raises(xmlindex.InputError, match=r"mixed\.xml: this input is missing"):
         xmlindex.update(path)
-    xmlindex.remove(path, "files/records.xml")
+    with pytest.warns(xmlindex.XMLIndexWarning) if version < FORMAT_VERSION else nullcontext():
+        xmlindex.remove(path, "files/records.xml")
     xmlindex.add(path, building.named_streams("<book><part/></book>"))
     assert xmlindex.verify(path).documents == 3
 
@@ -86,7 +88,7 @@ class PlainReader:
             self.records = dict(transaction.cursor())
         root = self.records[b"\0"]
         magic, version, _, manifest, _, checksum = struct.unpack("<8sIQQQI", root)
-        assert (magic, version, checksum) == (b"xmlindex", FORMAT_VERSION, zlib.crc32(root[:-4]))
+        assert (magic, version, checksum) == (b"xmlindex", 1, zlib.crc32(root[:-4]))
         sections = self.split(zstandard.decompress(self.blob(manifest)[16:]), 8)
         self.header = json.loads(sections[0])
         labels = sections[2].split(b"\xff")
@@ -165,7 +167,7 @@ class PlainReader:
 
 
 def test_the_page_is_enough_to_write_a_reader_from(tmp_path):
-    reader = PlainReader(thawed(f"documents-{FORMAT_VERSION}", tmp_path))
+    reader = PlainReader(thawed("documents-1", tmp_path))
     expected = []
     for name, text in TEXTS.items():
         expected.append(("0", name))

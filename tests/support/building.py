@@ -6,6 +6,7 @@ import xmlindex
 from xmlindex.builder import write_index
 from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.store.segment import packing
 
 
 def named_streams(documents):
@@ -31,6 +32,12 @@ def write(documents, path, segment_nodes=None, *, summaries=None, **reading):
     reading = Reading.checked(**reading)
     write_index(named_streams(documents), path, reading, summaries=summaries, jobs=1, sizes=sizes)
     return path
+
+
+def fold_small_segments(monkeypatch, kept_weight):
+    """Make every segment fold the paths that have fewer nodes than this at and below them."""
+    monkeypatch.setattr(packing, "MOST_PATHS", 0)
+    monkeypatch.setattr(packing, "KEPT_WEIGHT", kept_weight)
 
 
 def build(documents, path, segment_nodes=None, **keywords):

@@ -40,14 +40,15 @@ static inline uint64_t xi_hash(const uint8_t *p, size_t size, const uint8_t *lim
     return xi_mix(xi_mix(h ^ xi_load(p + size - 8)));
 }
 
-/* A Bloom filter that sets five bits in one 64-bit word. */
+/* A Bloom filter that sets up to five bits, its probes, in one 64-bit word. */
 static inline size_t xi_filter_word(uint64_t hash, size_t words) {
     return (size_t)((hash >> 32) * words >> 32);
 }
 
-static inline uint64_t xi_filter_bits(uint64_t hash) {
-    return 1ULL << (hash & 63) | 1ULL << (hash >> 6 & 63) | 1ULL << (hash >> 12 & 63) |
-           1ULL << (hash >> 18 & 63) | 1ULL << (hash >> 24 & 63);
+static inline uint64_t xi_filter_bits(uint64_t hash, unsigned probes) {
+    uint64_t bits = 0;
+    for (unsigned probe = 0; probe < probes; probe++) bits |= 1ULL << (hash >> 6 * probe & 63);
+    return bits;
 }
 
 static inline int xi_is_space(uint8_t c) { return c == ' ' || c == '\n' || c == '\t' || c == '\r'; }

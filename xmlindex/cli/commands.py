@@ -332,6 +332,15 @@ _ALL = (
         *_work("if a whole input is missing, remove its documents"),
     ),
     Command(
+        "compact",
+        "writing",
+        "rewrite an index as small as it gets, or write a small copy",
+        ["dblp.xidx", "dblp.xidx -o backup.xidx"],
+        _INDEX,
+        Argument("-o --output", "write the copy here, and leave INDEX as it is", "COPY"),
+        *_work("replace an index at COPY"),
+    ),
+    Command(
         "verify",
         "writing",
         "check every checksum and invariant of an index",

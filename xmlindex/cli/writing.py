@@ -22,7 +22,8 @@ def build(inputs: list[str], output: str, **flags: Any) -> None:
     progress.close(
         f"{output}: {counted(report.documents, 'document')}"
         f"{_skipped(report.skipped, [bad.is_salvaged for bad in report.bad])}, "
-        f"{counted(report.nodes, 'node')}, {counted(report.paths, 'path')}; "
+        f"{counted(report.nodes, 'node')}, "
+        f"{'over ' * report.is_folded}{counted(report.paths, 'path')}; "
         f"{text.size(report.bytes_out)} from {text.size(report.bytes_in)} of XML"
     )
 
@@ -74,6 +75,16 @@ def update(index: str, check: bool = False, **flags: Any) -> None:
         )
     else:
         progress.close(_changed(index, changes))
+
+
+def compact(index: str, output: str | None = None, **flags: Any) -> None:
+    from xmlindex import maintenance
+
+    with ProgressBar("compacting", "byte", flags.get("quiet", False)) as progress:
+        done = maintenance.compact(index, output, progress=progress, **flags)
+    progress.close(
+        f"{output or index}: {text.size(done.bytes)} from {text.size(done.bytes_before)}"
+    )
 
 
 def verify(index: str, quiet: bool = False) -> None:

@@ -2,12 +2,22 @@
 
 import numpy as np
 
-from xmlindex.base.arrays import Mask
+from xmlindex.base.arrays import Ints, Mask, distinct
 from xmlindex.documents.forest import Forest
-from xmlindex.documents.selections import Down, Selection, Up, Whole, down, intersection, union, up
+from xmlindex.documents.selections import (
+    Down,
+    Filtered,
+    Selection,
+    Up,
+    Whole,
+    down,
+    intersection,
+    union,
+    up,
+)
 from xmlindex.documents.siblings import BesideSibling, NearestSibling
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, SIBLING_AXES, NodeTest
-from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, NAMESPACE
+from xmlindex.store.labels import ANY_PREFIX, ATTRIBUTE, DOCUMENT, NAMESPACE
 
 ORDER_AXES = ("following", "preceding")
 # y is on an axis of x if x is on its inverse of y, provided that both are of the right kinds.
@@ -38,14 +48,16 @@ class Axes:
         self._tests: dict[NodeTest, Mask] = {}
 
     def passing(self, test: NodeTest) -> Mask:
-        """The paths whose nodes pass `test`."""
+        """The paths whose nodes pass `test`; if it names a prefix, those where some may."""
         paths = self._tests.get(test)
         if paths is None:
             paths, names = self.live, self.table.names
             if test.local is not None or test.uris is not None:
                 numbers = range(len(names)) if test.local is None else names.named(test.local)
                 labels = np.zeros(len(names), bool)
-                labels[[number for number in numbers if test.matches(names[number])]] = True
+                tests = [test, test._replace(prefix=ANY_PREFIX)] if test.prefix else [test]
+                for one in tests:
+                    labels[[number for number in numbers if one.matches(names[number])]] = True
                 paths = paths & labels[self.table.labels]
             elif test.kind is not None:
                 paths = paths & (self.table.kinds == test.kind)
@@ -63,8 +75,20 @@ class Axes:
         return paths if axis in ("self", "parent", "ancestor") else paths & self.content
 
     def step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
+        found = self._step(nodes, axis, test)
+        if not test.prefix or self.table.varied is None:
+            return found
+
+        def keep(handles: Ints) -> Mask:
+            numbers, places = distinct(self.forest.labels_of(handles))
+            return np.array([test.matches(self.table.names[n]) for n in numbers.tolist()])[places]
+
+        # Only a label path and a node's location name a prefix, and they take whole steps.
+        return Filtered(found, keep) if (found.paths & self.table.varied).any() else found
+
+    def _step(self, nodes: Selection, axis: str, test: NodeTest) -> Selection:
         if axis.endswith("-or-self"):
-            others = self.step(nodes, axis.removesuffix("-or-self"), test)
+            others = self._step(nodes, axis.removesuffix("-or-self"), test)
             return union([nodes.within(self.passing(test)), others])
         if axis in SIBLING_AXES:
             nodes = nodes.within(self.content)

@@ -16,7 +16,8 @@ from xmlindex.indexes.structural.kinds import not_built
 from xmlindex.query.catalog import IndexCatalog, Prefixes, SummaryBlocks, SummaryPlanner, Survey
 from xmlindex.query.source import Source
 from xmlindex.query.steps import AXES
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT, KIND_NAMES
+from xmlindex.store._merging import count_blocks
+from xmlindex.store.labels import KIND_NAMES
 from xmlindex.store.snapshot import Snapshot
 
 
@@ -64,16 +65,24 @@ class DocumentCatalog(IndexCatalog[Selection]):
             "nodes": sum(kinds.values()),
             "elements": kinds["element"],
             "attributes": kinds["attribute"],
-            "paths": int(np.count_nonzero(table.live & np.isin(table.kinds, (ELEMENT, ATTRIBUTE)))),
+            "paths": self._path_count,
             "segments": self._tree.forest.size,
             "namespaces": {
                 prefix: sorted(uris) for prefix, uris in sorted(self.prefixes().items())
             },
         }
 
+    @cached_property
+    def _path_count(self) -> int:
+        """The number of blocks of the 1-index."""
+        return count_blocks(self.snapshot.exact().table, self.snapshot.manifest.labels)
+
     def live_labels(self) -> Ints:
         table = self._tree.table
-        return np.unique(table.labels[table.live])
+        used = np.array(self.snapshot.manifest.label_uses, bool)
+        used[table.labels[table.live]] = True
+        used[table.names.with_any_prefix()] = False
+        return np.flatnonzero(used)
 
     def survey(self, depth: int | None) -> Survey:
         from xmlindex.documents.outline.survey import survey
@@ -103,7 +112,10 @@ class DocumentCatalog(IndexCatalog[Selection]):
     def path_names(self, paths: Sequence[int]) -> list[str]:
         stored = max(paths, default=0) < len(self._tree.table)
         tree = self._tree if stored else self._with_namespaces
+        table, step = tree.table, tree.locator.step
+        # A folded path has only its last two steps.
         return [
-            "/" + "/".join(tree.locator.step(tree.table.label(step)) for step in chain)
-            for chain in map(tree.table.chain, paths)
+            "/" * (1 + bool(chain and table.parents[chain[0]]))
+            + "/".join(step(table.label(path)) for path in chain)
+            for chain in map(table.chain, paths)
         ]

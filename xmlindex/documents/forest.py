@@ -13,13 +13,16 @@ A *cut* is the boundary between two segments. The nodes that are open there (a d
 chain of elements) are the *tails* of the segment before. The segment after starts with a
 placeholder for each, its *ghost*. Only one node of each depth can be open, so that depth, its
 *level*, identifies it. A set of levels is an int with one bit for each.
+
+In a segment with very many paths, small subtrees are *folded*: they get their columns only when the
+segment is opened in full, which costs far more than opening it *shallow*. Their slots come last.
 """
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, firsts, rises
+from xmlindex.base.arrays import Ints, Mask, firsts, rises
 from xmlindex.documents.segment import _nodes, _order, _runs, _steps
 from xmlindex.errors import QueryError
 from xmlindex.store.labels import NAMESPACE
@@ -54,16 +57,42 @@ class Forest:
     def __init__(self, snapshot: Snapshot, with_namespaces: bool = False) -> None:
         self.snapshot = snapshot
         self.with_namespaces = with_namespaces
-        self.paths = snapshot.paths.with_namespaces[0] if with_namespaces else snapshot.paths
+        self.paths = snapshot.namespace_nodes.paths if with_namespaces else snapshot.paths
         self.bases = snapshot.bases  # the id of each segment's first node, then the id past the end
         entries = snapshot.manifest.segments
         self.size = len(entries)
         # By position: the number of ghosts, and how many of them are still open at the end.
         self.ghosts = [entry.open_at_start for entry in entries] + [0]
         self.kept_open: Ints = np.array([entry.kept_open for entry in entries] + [0], np.int64)
+        # For each segment that can be opened shallow, the first slot that it then lacks.
+        self._first_folded = {
+            position: entry.nodes + entry.open_at_start - entry.folded
+            for position, entry in enumerate(entries)
+            if entry.folded and not with_namespaces
+        }
 
-    def segment(self, position: int) -> Segment:
-        return self.snapshot.segment(position, self.with_namespaces)
+    def exact(self) -> "Forest":
+        """The forest of `snapshot.exact()`, whose handles are the same."""
+        exact = self.snapshot.exact()
+        return self if exact is self.snapshot else Forest(exact)
+
+    def segment(self, position: int, shallow: bool = False) -> Segment:
+        """`shallow` says that the caller needs neither folded nodes nor the order of all nodes."""
+        shallow = shallow and position in self._first_folded
+        return self.snapshot.segment(position, self.with_namespaces, shallow)
+
+    def segment_of(self, position: int, nodes: bytes | Ints) -> Segment:
+        """The segment, shallow if it then has all of `nodes`, which are runs or handles."""
+        first = self._first_folded.get(position)
+        if first is None:
+            return self.snapshot.segment(position, self.with_namespaces)
+        if isinstance(nodes, bytes):
+            return self.segment(position, int.from_bytes(nodes[-4:], "little") <= first)
+        return self.segment(position, nodes.max() < (position << SLOT_BITS) + first)
+
+    def is_shallow(self, paths: Mask) -> bool:
+        """Whether no node on `paths` is folded."""
+        return self.paths.folded is None or not (paths & self.paths.folded).any()
 
     def opened_in(self, position: int, level: int) -> int:
         """The segment where this one's ghost at `level` starts; `position` if there is none."""
@@ -88,12 +117,16 @@ class Forest:
 
     def open_handles(self, position: int) -> Ints:
         """The handle of each of a segment's tails, by level. Invalid for a tail that is a ghost."""
-        return _steps.open_slots(self.segment(position), True) + (position << SLOT_BITS)
+        return _steps.open_slots(self.segment(position, shallow=True), True) + (
+            position << SLOT_BITS
+        )
 
     def ordered(self, position: int, runs: bytes) -> Ints:
         """The handles of a segment's `runs`, in document order."""
         handles = _runs.handles(runs, position)
-        order = _order.document_order(self.segment(position), runs) if len(handles) > 1 else None
+        if len(handles) < 2:
+            return handles
+        order = _order.document_order(self.segment_of(position, runs), runs)
         return handles if order is None else handles[order]
 
     def _by_segment(self, handles: Ints, kernel: Callable[[int, Ints], Ints]) -> Ints:
@@ -103,12 +136,32 @@ class Forest:
         return result
 
     def paths_of(self, handles: Ints) -> Ints:
-        return self._by_segment(handles, lambda at, own: _nodes.paths(self.segment(at), own))
+        return self._by_segment(
+            handles, lambda at, own: _nodes.paths(self.segment_of(at, own), own)
+        )
+
+    def labels_of(self, handles: Ints) -> Ints:
+        """Each node's label, with its own prefix."""
+        paths = self.paths_of(handles)
+        labels = self.paths.labels[paths]
+        if self.paths.varied is not None and (rows := self.paths.varied[paths]).any():
+            labels[rows] = self._by_segment(handles[rows], self._own_labels)
+        return labels
+
+    def scope_keys(self, handles: Ints) -> list[bytes]:
+        """The declarations at and above each node, in the form that `snapshot.scopes` reads."""
+        keys = np.empty(len(handles), object)
+        for position, rows in by_position(handles >> SLOT_BITS):
+            own = np.ascontiguousarray(handles[rows])
+            keys[rows] = np.array(_nodes.scope_keys(self.segment_of(position, own), own), object)
+        found: list[bytes] = keys.tolist()
+        return found
 
     def ids(self, handles: Ints) -> Ints:
         """Each node's id. A namespace node has that of its element."""
         return self._by_segment(
-            handles, lambda at, own: _nodes.offsets(self.segment(at), own) + self.id_shift(at)
+            handles,
+            lambda at, own: _nodes.offsets(self.segment_of(at, own), own) + self.id_shift(at),
         )
 
     def order(self, handles: Ints) -> Ints:
@@ -116,11 +169,10 @@ class Forest:
         ids = self.ids(handles)
         if not self.with_namespaces:
             return ids
-        paths = self.paths_of(handles)
-        _, first_paths, counts = self.snapshot.paths.with_namespaces
-        ranks = paths - first_paths[self.paths.parents[paths]] + 1
+        paths, added = self.paths_of(handles), self.snapshot.namespace_nodes
+        ranks = paths - added.first_paths[self.paths.parents[paths]] + 1
         ranks[self.paths.kinds[paths] != NAMESPACE] = 0
-        keys: Ints = ids * (counts.max() + 1) + ranks
+        keys: Ints = ids * (added.most + 1) + ranks
         return keys
 
     def positions_of(self, ids: Ints) -> Ints:
@@ -151,8 +203,11 @@ class Forest:
         """The number to add to a segment's offsets to get ids."""
         return int(self.bases[position]) - self.ghosts[position]
 
+    def _own_labels(self, position: int, handles: Ints) -> Ints:
+        return _nodes.labels(self.segment_of(position, handles), handles, self.paths.labels)
+
     def _parents(self, position: int, handles: Ints) -> Ints:
-        parents = _nodes.parents(self.segment(position), handles)
+        parents = _nodes.parents(self.segment_of(position, handles), handles)
         rows = np.flatnonzero(parents < -1)  # the parent is a ghost: find the real node
         if len(rows):
             levels = -2 - parents[rows]

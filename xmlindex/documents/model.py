@@ -1,5 +1,6 @@
 """Stored documents behind the query engine's interface."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -25,7 +26,7 @@ from xmlindex.inputs.outcomes import XML_1_1
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import Candidates, Choice, Source, Window
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
-from xmlindex.store.labels import ID, TEXT
+from xmlindex.store.labels import ID, TEXT, Label
 from xmlindex.store.snapshot import Snapshot
 
 
@@ -47,11 +48,9 @@ class Tree(Source[Selection]):
     @cached_property
     def prefixes(self) -> dict[str, frozenset[str]]:
         """The URIs that the documents bind each prefix to."""
-        used = np.zeros(len(self.names), bool)
-        used[self.table.labels[self.table.live]] = True
         bound: dict[str, set[str]] = {}
-        for number in self.names.declaring():
-            for prefix, uri in self.names[number].declarations if used[number] else ():
+        for number in np.flatnonzero(self.snapshot.manifest.label_uses).tolist():
+            for prefix, uri in Label.decode(self.names.encoded[number]).declarations:
                 if prefix:
                     bound.setdefault(prefix, set()).add(uri)
         return {prefix: frozenset(uris) for prefix, uris in bound.items()}
@@ -123,10 +122,14 @@ class Tree(Source[Selection]):
     def where_label(self, nodes: Selection, keep: Callable[[Ints], Mask]) -> Selection:
         if nodes.empty:
             return nodes
-        numbers, places = distinct(self.table.labels[nodes.paths])
-        paths = nodes.paths.copy()
-        paths[nodes.paths] = keep(numbers)[places]
-        return nodes.within(paths)
+        varied = self.table.varied
+        plain = nodes.paths.copy() if varied is None else nodes.paths & ~varied
+        numbers, places = distinct(self.table.labels[plain])
+        if len(numbers):
+            plain[plain] = keep(numbers)[places]
+        if varied is None:
+            return nodes.within(plain)
+        return self.union([nodes.within(plain), super().where_label(nodes.within(varied), keep)])
 
     def search(self, nodes: Selection, test: ValueTest) -> Selection:
         return self.values.search(nodes, test)
@@ -159,7 +162,7 @@ class Tree(Source[Selection]):
         return self.forest.order(handles)
 
     def labels(self, handles: Ints) -> Ints:
-        return self.table.labels[self.forest.paths_of(handles)]
+        return self.forest.labels_of(handles)
 
     def strings(self, handles: Ints) -> Strings:
         return self.values.strings(handles)
@@ -172,8 +175,15 @@ class Tree(Source[Selection]):
         for batch in self.batches(self.step(self.of(node), "descendant", NodeTest(TEXT))):
             yield self.strings(batch)
 
+    def declarations(self, handles: Ints) -> list[tuple[tuple[str, str], ...]]:
+        own = map(self.snapshot.scopes.declared, self.forest.scope_keys(handles))
+        if not self.forest.with_namespaces:
+            return list(own)
+        # A namespace node's label is its declaration.
+        return list(map(operator.add, own, super().declarations(handles)))
+
     def namespaces(self, handles: Ints) -> list[dict[str, str]]:
-        return list(map(self.table.scope, self.forest.paths_of(handles).tolist()))
+        return list(map(self.snapshot.scopes.in_scope, self.forest.scope_keys(handles)))
 
     def markup(self, handles: Ints, ending: str) -> Iterator[bytes]:
         from xmlindex.documents.values.markup import serialiser

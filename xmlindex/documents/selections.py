@@ -38,6 +38,7 @@ class Selection:
         earliest, latest, self.depth = forest.paths.survey(paths)
         self.first, self.last = max(first, earliest), min(last, latest, forest.size - 1)
         self.empty = self.first > self.last
+        self.shallow = forest.is_shallow(paths)
         self._parts: dict[int, bytes] = {}
         self._large: deque[int] = deque()  # the parts that may be evicted, oldest first
         self._large_bytes = 0
@@ -64,12 +65,12 @@ class Selection:
         """The levels of a segment's ghosts that stand for members."""
         forest, levels = self.forest, 0
         if self.depth < forest.ghosts[position] and self.first < position:
-            possible = _steps.open_levels(forest.segment(position), self.paths, False)
+            possible = _steps.open_levels(forest.segment(position, True), self.paths, False)
             for origin, own in forest.ghost_origins(position, possible):
                 if origin not in self._tails:
                     runs = self.part(origin)
                     self._tails[origin] = (
-                        _steps.tail_levels(forest.segment(origin), runs) if runs else 0
+                        _steps.tail_levels(forest.segment(origin, True), runs) if runs else 0
                     )
                 levels |= own & self._tails[origin]
         return levels
@@ -117,10 +118,10 @@ class Whole(Selection):
     """Every node on some paths: a set that the 1-index describes exactly."""
 
     def compute(self, position: int) -> bytes:
-        return _steps.whole(self.forest.segment(position), self.paths)
+        return _steps.whole(self.forest.segment(position, self.shallow), self.paths)
 
     def ghost_levels(self, position: int) -> int:
-        return _steps.open_levels(self.forest.segment(position), self.paths, False)
+        return _steps.open_levels(self.forest.segment(position, True), self.paths, False)
 
     def narrowed(self, paths: Mask) -> Selection:
         return Whole(self.forest, paths)
@@ -136,7 +137,7 @@ class Listed(Selection):
         self.runs = runs_by_position(handles)
         paths = np.zeros(len(forest.paths), bool)
         for position, runs in self.runs.items():
-            _steps.mark_paths(forest.segment(position), runs, paths)
+            _steps.mark_paths(forest.segment_of(position, runs), runs, paths)
         super().__init__(forest, paths, min(self.runs, default=0), max(self.runs, default=-1))
 
     def compute(self, position: int) -> bytes:
@@ -156,10 +157,10 @@ class Down(Selection):
         self.through = through
 
     def compute(self, position: int) -> bytes:
-        runs = self.source.part(position)
+        runs, segment = self.source.part(position), self.forest.segment
         if levels := self.source.ghost_levels(position):
-            runs = _runs.union(runs, _steps.open_runs(self.forest.segment(position), levels, False))
-        return runs and _steps.down(self.forest.segment(position), runs, self.paths, self.through)
+            runs = _runs.union(runs, _steps.open_runs(segment(position, True), levels, False))
+        return runs and _steps.down(segment(position, self.shallow), runs, self.paths, self.through)
 
     def narrowed(self, paths: Mask) -> Selection:
         above = self.forest.paths.above
@@ -185,7 +186,8 @@ class Up(Selection):
     def _climb(self, position: int) -> bytes:
         runs, levels = self.source.part(position), 0
         if runs:
-            runs, levels = _steps.up(self.forest.segment(position), runs, self.paths, self.through)
+            segment = self.forest.segment_of(position, runs)
+            runs, levels = _steps.up(segment, runs, self.paths, self.through)
         self._ghosts[position] = levels
         return runs
 
@@ -194,7 +196,7 @@ class Up(Selection):
         if self.depth >= forest.ghosts[position + 1] or position >= self.source.last:
             return runs
         # A tail is also a member if its ghost is reached in a later segment.
-        segment, kept, found = forest.segment(position), int(forest.kept_open[position]), 0
+        segment, kept, found = forest.segment(position, True), int(forest.kept_open[position]), 0
         wanted = _steps.open_levels(segment, self.paths, True) >> kept << kept
         wanted &= ~_steps.tail_levels(segment, runs)
         for later in range(position + 1, self.source.last + 1):
@@ -270,7 +272,7 @@ class Matching(Subset):
         self.matcher = matcher
 
     def compute(self, position: int) -> bytes:
-        segment = self.forest.segment(position)
+        segment = self.forest.segment(position, self.shallow)
         if self.matcher.skips and not isinstance(self.source, Whole):
             # Try the Bloom filters and ranges first: they cost less than evaluating `source`.
             possible = self.matcher.possible(segment, _steps.whole(segment, self.paths))
@@ -333,7 +335,7 @@ def down(source: Selection, paths: Mask, deep: bool = False) -> Selection:
     if source.empty:
         return nothing(source.forest)
     paths = paths & table.below(source.paths, deep)
-    if isinstance(source, Whole):
+    if isinstance(source, Whole) and table.only_below(paths, source.paths, deep):
         return Whole(source.forest, paths)
     return Down(source, paths, table.above(paths, deep=True) if deep else None)
 

@@ -36,7 +36,7 @@ class Tally:
 
     def children(self, position: int, relatives: bytes) -> Ints:
         """By level, the count for each open node that is a parent of one of `relatives`; else 0."""
-        segment = self.nodes.forest.segment(position)
+        segment = self.nodes.forest.segment_of(position, relatives)
         totals = _steps.open_family_sizes(segment, relatives)[self.later]
         for level in np.flatnonzero(totals).tolist():
             totals[level] = self._under(position, level)
@@ -51,7 +51,7 @@ class Tally:
             runs = self.nodes.part(position)
             if not runs:
                 return 0
-            sizes = _steps.open_family_sizes(self.nodes.forest.segment(position), runs)
+            sizes = _steps.open_family_sizes(self.nodes.forest.segment_of(position, runs), runs)
             self._families[position] = sizes[not self.later]
         return int(self._families[position][level])
 
@@ -173,7 +173,7 @@ class Positioned(Subset):
     def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
         """For each member in slot order, how many precede it; with `from_back`, how many follow."""
         ranks = np.arange(_runs.count(runs))[:: -1 if from_back else 1]
-        order = _order.document_order(self.forest.segment(position), runs)
+        order = _order.document_order(self.forest.segment_of(position, runs), runs)
         if order is not None:
             ranks[order] = ranks.copy()
         return ranks + self.tallies[from_back].members(position)
@@ -207,4 +207,5 @@ class PositionedAmongSiblings(Positioned):
 
     def ranks(self, position: int, runs: bytes, from_back: bool) -> Ints:
         elsewhere = self.tallies[from_back].children(position, runs)
-        return _order.sibling_ranks(self.forest.segment(position), runs, elsewhere, from_back)
+        segment = self.forest.segment_of(position, runs)
+        return _order.sibling_ranks(segment, runs, elsewhere, from_back)

@@ -13,7 +13,7 @@ from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.contents import Contents
 from xmlindex.store.writer import Writer
 
-ATTACHMENT = "sources/inputs"
+SECTION = "sources/inputs"
 _LISTS = ("allow_files", "include", "exclude")
 
 
@@ -33,9 +33,9 @@ class RecordedInputs:
         # Files that `update` must not take for new, although the index has no document from them.
         # Each path maps to the file's size and modification time.
         self.passed: dict[str, list[int | None]] = {}
-        if ATTACHMENT in contents.manifest.attachments:
+        if text := contents.section(SECTION):
             try:
-                stored = json.loads(contents.attachment(ATTACHMENT))
+                stored = json.loads(text)
                 self.passed = dict(stored["passed"])
                 for cwd, flags, paths in stored["inputs"]:
                     lists = {name: tuple(flags.get(name, ())) for name in _LISTS}
@@ -85,7 +85,8 @@ class RecordedInputs:
 
     def store(self, writer: Writer) -> None:
         inputs = [(cwd, reading._asdict(), paths) for cwd, reading, paths in self.groups if paths]
-        writer.attach(ATTACHMENT, json.dumps({"inputs": inputs, "passed": self.passed}).encode())
+        # The inputs come last, so that one more changes only the end of the section.
+        writer.set_section(SECTION, json.dumps({"passed": self.passed, "inputs": inputs}).encode())
 
 
 def _choice(reading: Reading) -> tuple[object, ...]:

@@ -9,7 +9,7 @@ from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.sources.finding import InputFile, find_sources
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
 from xmlindex.maintenance.changes import Change, Changes
-from xmlindex.store.writer import edit
+from xmlindex.maintenance.compacting import editing
 
 
 @takes_flags(BuildFlags)
@@ -29,7 +29,7 @@ def add(
     """
     reading, inputs = Reading.checked(**flags_of(ReadingFlags, flags)), listed(inputs)
     check_work(flags)
-    with edit(index) as writer:
+    with editing(index, **flags_of(WorkFlags, flags)) as writer:
         change = Change(writer.contents, writer.fingerprints)
         sources = change.recorded.rooted(find_sources(inputs, reading, change.notes))
         if not sources:

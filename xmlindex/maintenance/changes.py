@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Unpack
 
 from xmlindex.base.budget import job_count, memory_bytes
@@ -39,16 +40,19 @@ class Changes(NamedTuple):
         return bool(self.new or self.changed or self.deleted)
 
 
-class StoredDocument(NamedTuple):
-    """A document in the index, with the file that it came from."""
+class StoredRun(NamedTuple):
+    """Consecutive documents in the index, with the file that they came from."""
 
-    position: int  # of the segment in which it starts
-    rank: int  # its index among the documents that start there
+    position: int  # of the segment in which they start
+    ranks: range  # their indexes among the documents that start there
     source: InputFile
 
-    @classmethod
-    def of(cls, position: int, rank: int, record: bytes) -> "StoredDocument":
-        return cls(position, rank, _decoded(record))
+
+def runs_at(contents: Contents, position: int) -> list[tuple[range, bytes]]:
+    """The ranks and the source record of each run of documents that starts in a segment."""
+    runs = contents.sources(position)
+    bounds = pairwise(accumulate((run.documents for run in runs), initial=0))
+    return [(range(*ranks), run.record) for ranks, run in zip(bounds, runs, strict=True)]
 
 
 class Change:
@@ -66,22 +70,22 @@ class Change:
         self.notes = Notes()
         self.needs_a_good_file = False
         self._fingerprints = fingerprints
-        self.to_remove: list[StoredDocument] = []
+        self.to_remove: list[StoredRun] = []
         self.to_add: list[tuple[Reading, list[InputFile]]] = []
 
-    def documents_of(self, keys: Iterable[str]) -> Iterator[StoredDocument]:
+    def documents_of(self, keys: Iterable[str]) -> Iterator[StoredRun]:
         """The documents whose source has one of these names or paths, and perhaps a few more."""
-        sources: list[bytes] = []
+        runs: list[tuple[range, bytes]] = []
         last = -1
-        for position, rank in self._fingerprints.candidates(keys):
+        for position, number in self._fingerprints.candidates(keys):
             if position != last:
-                sources, last = self.contents.sources(position), position
-            yield StoredDocument.of(position, rank, sources[rank])
+                runs, last = runs_at(self.contents, position), position
+            yield StoredRun(position, runs[number][0], decoded(runs[number][1]))
 
-    def all_documents(self) -> Iterator[StoredDocument]:
+    def all_documents(self) -> Iterator[StoredRun]:
         for position in range(len(self.contents.manifest.segments)):
-            for rank, record in enumerate(self.contents.sources(position)):
-                yield StoredDocument.of(position, rank, record)
+            for ranks, record in runs_at(self.contents, position):
+                yield StoredRun(position, ranks, decoded(record))
 
     def remove_replaced(self, force: bool) -> set[str]:
         """Put the documents that `to_add` replaces in `to_remove`. Returns the replacing names."""
@@ -117,9 +121,9 @@ class Change:
     ) -> None:
         manifest = writer.manifest
         old_blobs = manifest.blobs()
-        ranks: dict[int, set[int]] = {}
-        for position, rank, _ in self.to_remove:
-            ranks.setdefault(position, set()).add(rank)
+        ranks: dict[int, list[range]] = {}
+        for run in self.to_remove:
+            ranks.setdefault(run.position, []).append(run.ranks)
         affordable = memory_bytes(work["memory"]) // _REWRITING_BYTES_PER_NODE
         full = Sizes().segment_nodes
         # Reading the new files may take the other half of the memory.
@@ -177,7 +181,7 @@ class Change:
         They are recorded, so that `update` does not take them for new each time. They may replace
         old documents only with `force`, or if they were skipped as bad.
         """
-        records = {record for at in positions for record in self.contents.sources(at)}
+        records = {run.record for at in positions for run in self.contents.sources(at)}
         replaced = {
             key for one in self.to_remove for key in (one.source.name, one.source.path) if key
         }
@@ -195,7 +199,7 @@ class Change:
                 )
 
 
-def _decoded(record: bytes) -> InputFile:
+def decoded(record: bytes) -> InputFile:
     try:
         return InputFile.from_record(record)
     except (struct.error, UnicodeDecodeError):

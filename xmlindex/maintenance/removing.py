@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from xmlindex.base.flags import Path, listed
-from xmlindex.errors import InputError, damaged
+from xmlindex.errors import InputError
 from xmlindex.inputs.recorded import located
-from xmlindex.maintenance.changes import Change, Changes, StoredDocument
+from xmlindex.maintenance.changes import Change, Changes, StoredRun
+from xmlindex.maintenance.compacting import editing
 from xmlindex.store.segment._unpack import document_names
-from xmlindex.store.writer import Writer, edit
+from xmlindex.store.writer import Writer
 
 
 def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False) -> Changes:
@@ -24,39 +25,71 @@ def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False
     (['library.xml'], 0)
     """
     names = list(dict.fromkeys(map(os.fsdecode, listed(documents))))
-    with edit(index) as writer:
+    with editing(index, quiet=quiet) as writer:
         change = Change(writer.contents, writer.fingerprints)
-        to_remove = _with_names(writer, sorted(_find(writer, change, names), key=_place))
+        change.to_remove += _merged(_find(writer, change, names))
+        deleted = [name for _, found in _with_names(writer, change.to_remove) for name in found]
         if names:
-            change.to_remove += to_remove
-            change.recorded.pass_over(document.source for document in to_remove)
+            change.recorded.pass_over(run.source for run in change.to_remove)
             gone = {*_paths_of(names)}
             folders = tuple(os.path.join(path, "") for path in gone)
             change.outcomes.forget(lambda path: path in gone or path.startswith(folders))
             change.commit(writer, quiet=quiet)
-    return change.report([], [], list(to_remove.values()))
+    return change.report([], [], deleted)
 
 
 def _paths_of(names: list[str]) -> list[str]:
     return [located(os.sep if os.path.isabs(name) else os.getcwd(), name) for name in names]
 
 
-def _find(writer: Writer, change: Change, names: list[str]) -> set[StoredDocument]:
+def _find(writer: Writer, change: Change, names: list[str]) -> list[StoredRun]:
     paths = _paths_of(names)
-    candidates = change.documents_of([*names, *paths, *(s for name in names for s in _stems(name))])
-    by_name: dict[str, list[StoredDocument]] = {}
-    by_stem: dict[str, list[StoredDocument]] = {}
-    by_path: dict[str | None, list[StoredDocument]] = {}
-    for document, name in _with_names(writer, candidates).items():
-        by_name.setdefault(name, []).append(document)
-        by_path.setdefault(document.source.path, []).append(document)
-        for stem in _stems(name, len(document.source.name)):
-            by_stem.setdefault(stem, []).append(document)
-    to_remove: set[StoredDocument] = set()
+    stems = (stem for name in names for stem in _stems(name))
+    candidates = list(change.documents_of([*names, *paths, *stems]))
+    by_name: dict[str, list[StoredRun]] = {}
+    by_stem: dict[str, list[StoredRun]] = {}
+    by_path: dict[str | None, list[StoredRun]] = {}
+    wanted = set(names)
+    for run, found in _with_names(writer, candidates):
+        by_path.setdefault(run.source.path, []).append(run)
+        if not wanted.isdisjoint(found):
+            for rank, name in zip(run.ranks, found, strict=True):
+                if name in wanted:
+                    by_name.setdefault(name, []).append(run._replace(ranks=range(rank, rank + 1)))
+    rest = wanted - by_name.keys()
+    for run, found in _with_names(writer, candidates if rest else []):
+        for stem, part in _parts_by_stem(run, found, rest):
+            by_stem.setdefault(stem, []).append(part)
+    to_remove: list[StoredRun] = []
     for name, path in zip(names, paths, strict=True):
-        found = by_name.get(name) or by_stem.get(name) or by_path.get(path)
-        to_remove.update(found or _in_folder(change, name, os.path.join(path, "")))
+        runs = by_name.get(name) or by_stem.get(name) or by_path.get(path)
+        to_remove += runs or _in_folder(change, name, os.path.join(path, ""))
     return to_remove
+
+
+def _parts_by_stem(
+    run: StoredRun, names: list[str], wanted: set[str]
+) -> Iterator[tuple[str, StoredRun]]:
+    """For each wanted stem, the parts of a run whose documents' `names` have it."""
+    rank, shortest = run.ranks.start, len(run.source.name)
+    # The documents of one file differ only in their numbers, and may be millions.
+    for start, same in groupby(names, key=lambda name: name.rstrip("0123456789")):
+        ranks = range(rank, rank := rank + sum(1 for _ in same))
+        for stem in wanted.intersection(_stems(start, shortest)):
+            yield stem, run._replace(ranks=ranks)
+
+
+def _merged(runs: list[StoredRun]) -> list[StoredRun]:
+    """The same documents in order, each once."""
+    merged: list[StoredRun] = []
+    for run in sorted(runs, key=lambda run: (run.position, run.ranks.start)):
+        last = merged[-1] if merged else None
+        if last and last.position == run.position and run.ranks.start < last.ranks.stop:
+            ranks = range(last.ranks.start, max(last.ranks.stop, run.ranks.stop))
+            merged[-1] = last._replace(ranks=ranks)
+        else:
+            merged.append(run)
+    return merged
 
 
 def _stems(name: str, start: int = 0) -> list[str]:
@@ -64,7 +97,7 @@ def _stems(name: str, start: int = 0) -> list[str]:
     return [name[: mark.start()] for mark in re.compile("[!#]").finditer(name, start)]
 
 
-def _in_folder(change: Change, name: str, folder: str) -> list[StoredDocument]:
+def _in_folder(change: Change, name: str, folder: str) -> list[StoredRun]:
     """The documents from a folder. If the folder was an input, `update` stops looking at it."""
     found = [one for one in change.all_documents() if (one.source.path or "").startswith(folder)]
     # Refuse a folder above the inputs, such as the `/` that an unset shell variable leaves.
@@ -78,15 +111,9 @@ def _in_folder(change: Change, name: str, folder: str) -> list[StoredDocument]:
     return found
 
 
-def _with_names(writer: Writer, documents: Iterable[StoredDocument]) -> dict[StoredDocument, str]:
-    named: dict[StoredDocument, str] = {}
-    for position, run in groupby(documents, key=lambda document: document.position):
-        names = document_names(writer.segment(position))
-        if len(names) != writer.manifest.segments[position].documents:
-            raise damaged(f"segment {position} does not match the manifest")
-        named |= {document: names[document.rank] for document in run}
-    return named
-
-
-def _place(document: StoredDocument) -> tuple[int, int]:
-    return document.position, document.rank
+def _with_names(writer: Writer, runs: Iterable[StoredRun]) -> Iterator[tuple[StoredRun, list[str]]]:
+    """Each run with its documents' names. Runs of one segment should be together."""
+    for position, own in groupby(runs, key=lambda run: run.position):
+        segment = writer.segment(position, shallow=True)
+        for run in own:
+            yield run, document_names(segment, run.ranks.start, run.ranks.stop)

@@ -12,10 +12,10 @@ from xmlindex.inputs.recorded import located
 from xmlindex.inputs.sources.finding import InputFile, find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.maintenance.changes import Change, Changes, StoredDocument
+from xmlindex.maintenance.changes import Change, Changes, StoredRun, decoded, runs_at
+from xmlindex.maintenance.compacting import editing
 from xmlindex.store.contents import Contents
 from xmlindex.store.fingerprints import Fingerprints
-from xmlindex.store.writer import edit
 
 
 class _ChangedNames(NamedTuple):
@@ -54,7 +54,7 @@ def update(
         with closing(Contents(index)) as contents:
             change = Change(contents, Fingerprints(contents))
             return change.report(*_plan(change, force, more))
-    with edit(index) as writer:
+    with editing(index, **work) as writer:
         change = Change(writer.contents, writer.fingerprints)
         names = _plan(change, force, more)
         if any(names):
@@ -98,20 +98,20 @@ def _plan(change: Change, force: bool, more: dict[str, Any]) -> _ChangedNames:
     return names
 
 
-def _compare(change: Change, files: list[InputFile]) -> tuple[list[StoredDocument], list[str]]:
+def _compare(change: Change, files: list[InputFile]) -> tuple[list[StoredRun], list[str]]:
     """The documents that match no file's name, size and time, and the files that match none.
 
     It compares encoded source records, and decodes only those that differ, which are usually few.
     """
     paths = {file.record(): file.path or "" for file in files}
     stored: set[bytes] = set()
-    doubtful: list[StoredDocument] = []
+    doubtful: list[StoredRun] = []
     for position in range(len(change.contents.manifest.segments)):
-        records = change.contents.sources(position)
-        stored.update(records)
+        runs = runs_at(change.contents, position)
+        stored.update(record for _, record in runs)
         doubtful += [
-            StoredDocument.of(position, rank, record)
-            for rank, record in enumerate(records)
+            StoredRun(position, ranks, decoded(record))
+            for ranks, record in runs
             if record not in paths
         ]
     return doubtful, [path for record, path in paths.items() if record not in stored]

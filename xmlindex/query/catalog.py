@@ -22,6 +22,7 @@ class Survey(NamedTuple):
     samples: dict[int, list[str]]
     # Whether entry 0 stands for the document nodes. If not, its children are found with `//`.
     rooted: bool
+    is_whole: bool = True  # if not, it may lack entries below the depth that was asked for
 
 
 class SummaryBlocks(Protocol):

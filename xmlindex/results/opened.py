@@ -4,7 +4,6 @@ import os
 from collections import deque
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
-from zlib import crc32
 
 from xmlindex.errors import QueryError, StoreError
 from xmlindex.query.catalog import IndexCatalog
@@ -76,17 +75,15 @@ class OpenIndex(Session):
     def __reduce__(self) -> tuple[Any, ...]:
         snapshot = self.catalog.snapshot
         commit, modified = snapshot.commit, _modified(snapshot)
-        name = self._name or SnapshotName(self.path, commit, _checksum(snapshot), 0, os.urandom(16))
+        name = self._name or SnapshotName(
+            self.path, commit, snapshot.manifest.checksum, 0, os.urandom(16)
+        )
         self._name, _travelled[name.token] = name, self
         return _reopen, tuple(name._replace(modified=modified))
 
 
 def _modified(snapshot: Snapshot) -> int:
     return os.fstat(snapshot.environment.descriptor).st_mtime_ns
-
-
-def _checksum(snapshot: Snapshot) -> int:
-    return crc32(snapshot.manifest.encode())
 
 
 def _reopen(*fields: Any) -> OpenIndex:
@@ -115,7 +112,7 @@ def _same_snapshot(name: SnapshotName) -> Snapshot:
     elif snapshot.commit < name.commit or _modified(snapshot) != name.modified:
         snapshot.close()
         raise gone
-    if _checksum(snapshot) != name.checksum:
+    if snapshot.manifest.checksum != name.checksum:
         snapshot.close()
         raise gone
     return snapshot

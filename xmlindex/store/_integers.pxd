@@ -27,7 +27,7 @@ cdef inline bint suits_delta(const uint64_t* words, size_t count) noexcept nogil
     cdef size_t i = 1, near = 0, far = 0
     while i < count:
         near += 65 - leading_zeros(zigzag(words[i] - words[i - 1]) | 1)
-        far += 64 - leading_zeros(zigzag(words[i] - words[(i + count // 2) % count]) | 1)
+        far += 64 - leading_zeros(zigzag(words[i] - words[count - 1 - i]) | 1)
         i += SAMPLE_STEP
     return near < far
 

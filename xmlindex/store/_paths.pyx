@@ -1,60 +1,17 @@
 """Compiled loops over the path table. They rely on every path coming after its parent."""
 
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t
+from libc.stdlib cimport free
 
 from xmlindex.base._buffers cimport address, checked_address
+from xmlindex.base._vector cimport allocate_zeros
+from xmlindex.store.segment._format cimport FOLDED_PATH, HOLDER_PATH
 
-
-def merge_paths(table, dict known, packed, list label_numbers, uint32_t position):
-    """Add a packed segment's paths and node counts to the index's path table.
-
-    `known` is the result of `path_numbers`, and `label_numbers` maps the segment's labels to the
-    index's. Returns each column's path number in `table`, as uint32.
-    """
-    cdef Py_ssize_t count, columns, p
-    cdef const uint32_t* parents = <uint32_t*>address(packed.path_parents, 4, &count)
-    cdef const uint32_t* labels = <uint32_t*>checked_address(packed.path_labels, 4, count)
-    cdef const uint32_t* counts = <uint32_t*>checked_address(packed.path_counts, 4, count)
-    cdef const uint32_t* local = <uint32_t*>address(packed.column_paths, 4, &columns)
-    mapping, result = bytearray(4 * count), bytearray(4 * columns)
-    cdef uint32_t* numbers = <uint32_t*><char*>mapping
-    cdef uint32_t label, path
-    for p in range(1, count):
-        label = label_numbers[labels[p]]
-        key = <uint64_t>numbers[parents[p]] << 32 | label
-        number = known.get(key)
-        if number is None:
-            number = known[key] = len(table.parents)
-            table.parents.append(numbers[parents[p]])
-            table.labels.append(label)
-            table.counts.append(0)
-            table.first_segments.append(position)
-            table.last_segments.append(position)
-        numbers[p] = number
-    cdef size_t paths = len(table.parents)
-    cdef int64_t* totals = <int64_t*>checked_address(table.counts, 8, paths)
-    cdef int64_t* first = <int64_t*>checked_address(table.first_segments, 8, paths)
-    cdef int64_t* last = <int64_t*>checked_address(table.last_segments, 8, paths)
-    for p in range(count):
-        path = numbers[p]
-        if counts[p]:
-            first[path] = min(first[path], position) if totals[path] else position
-            last[path] = max(last[path], position) if totals[path] else position
-            totals[path] += counts[p]
-    for p in range(columns):
-        (<uint32_t*><char*>result)[p] = numbers[local[p]]
-    return bytes(result)
-
-
-def path_numbers(table):
-    """A dict from `parent << 32 | label` to the number of that path."""
-    cdef Py_ssize_t count, p
-    cdef const uint32_t* parents = <uint32_t*>address(table.parents, 4, &count)
-    cdef const uint32_t* labels = <uint32_t*>checked_address(table.labels, 4, count)
-    known = {}
-    for p in range(1, count):
-        known[<uint64_t>parents[p] << 32 | labels[p]] = p
-    return known
+cdef struct FoldedTable:
+    size_t count
+    const int64_t* parents
+    const int64_t* labels
+    const uint8_t* flags
 
 
 def is_ordered(table, uint32_t label_count):
@@ -65,7 +22,7 @@ def is_ordered(table, uint32_t label_count):
     for p in range(count):
         if parents[p] >= max(p, 1) or labels[p] >= label_count:
             return False
-    return count > 0
+    return count > 0 and not table.flags[0] & FOLDED_PATH
 
 
 def fill_depths(path_parents, result):
@@ -74,16 +31,6 @@ def fill_depths(path_parents, result):
     cdef int64_t* depths = <int64_t*>checked_address(result, 8, count)
     for p in range(1, count):
         depths[p] = depths[parents[p]] + 1
-
-
-def inherit(path_parents, values):
-    """Replace each path's zero in `values` by the value of its nearest ancestor that has one."""
-    cdef Py_ssize_t count, p
-    cdef const int64_t* parents = <int64_t*>address(path_parents, 8, &count)
-    cdef int64_t* own = <int64_t*>checked_address(values, 8, count)
-    for p in range(1, count):
-        if not own[p]:
-            own[p] = own[parents[p]]
 
 
 def mark_below(path_parents, paths, uint8_t deep, result):
@@ -102,6 +49,84 @@ def mark_above(path_parents, paths, uint8_t deep, result):
     cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, count)
     for p in range(count - 1, 0, -1):
         marked[parents[p]] |= given[p] | (deep & marked[p])
+
+
+cdef FoldedTable folded_table(paths) except *:
+    cdef Py_ssize_t count
+    cdef const int64_t* parents = <int64_t*>address(paths.parents, 8, &count)
+    return FoldedTable(
+        count, parents, <int64_t*>checked_address(paths.labels, 8, count),
+        <uint8_t*>checked_address(paths.flags, 1, count),
+    )
+
+
+# Folded paths can lead in circles. So the next three pass over a `Paths` until nothing changes, and
+# keep by label what they know of the holders.
+
+def fill_folded_depths(paths, result):
+    """Each path's least depth."""
+    cdef FoldedTable table = folded_table(paths)
+    cdef int64_t* depths = <int64_t*>checked_address(result, 8, table.count)
+    cdef int64_t* below = <int64_t*>allocate_zeros(8 * len(paths.names))  # 0 while unknown
+    cdef int64_t* own
+    cdef bint changed = True
+    cdef size_t p
+    while changed:
+        changed = False
+        for p in range(table.count):
+            if table.flags[p] & FOLDED_PATH and below[table.labels[table.parents[p]]]:
+                depths[p] = below[table.labels[table.parents[p]]]
+            elif p:
+                depths[p] = depths[table.parents[p]] + 1
+            own = below + table.labels[p]
+            if table.flags[p] & HOLDER_PATH and not 0 < own[0] <= depths[p] + 1:
+                own[0], changed = depths[p] + 1, True
+    free(below)
+
+
+def mark_folded_below(paths, sources, through, result):
+    """Mark the children of `sources`, and those of the marked paths that are in `through`."""
+    cdef FoldedTable table = folded_table(paths)
+    cdef const uint8_t* given = <uint8_t*>checked_address(sources, 1, table.count)
+    cdef const uint8_t* passable = <uint8_t*>checked_address(through, 1, table.count)
+    cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, table.count)
+    cdef uint8_t* holders = <uint8_t*>allocate_zeros(len(paths.names))
+    cdef bint changed = True
+    cdef size_t p, parent
+    while changed:
+        changed = False
+        for p in range(table.count):
+            parent = table.parents[p]
+            if table.flags[p] & FOLDED_PATH:
+                marked[p] = holders[table.labels[parent]]
+            elif p:
+                marked[p] = given[parent] | (passable[parent] & marked[parent])
+            if table.flags[p] & HOLDER_PATH and given[p] | (passable[p] & marked[p]):
+                changed |= not holders[table.labels[p]]
+                holders[table.labels[p]] = True
+    free(holders)
+
+
+def mark_folded_above(paths, sources, uint8_t deep, result):
+    cdef FoldedTable table = folded_table(paths)
+    cdef const uint8_t* given = <uint8_t*>checked_address(sources, 1, table.count)
+    cdef uint8_t* marked = <uint8_t*>checked_address(result, 1, table.count)
+    cdef uint8_t* holders = <uint8_t*>allocate_zeros(len(paths.names))
+    cdef bint changed = True
+    cdef size_t p
+    while changed:
+        changed = False
+        for p in reversed(range(table.count)):
+            if table.flags[p] & HOLDER_PATH:
+                marked[p] |= holders[table.labels[p]]
+            if not p or not given[p] | (deep & marked[p]):
+                continue
+            if table.flags[p] & FOLDED_PATH:
+                changed |= not holders[table.labels[table.parents[p]]]
+                holders[table.labels[table.parents[p]]] = True
+            else:
+                marked[table.parents[p]] = True
+    free(holders)
 
 
 def survey(paths, first_segments, last_segments, path_depths):

@@ -7,12 +7,16 @@ from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from xmlindex.errors import DAMAGED, StoreError, damaged
-from xmlindex.store.fingerprints import FINGERPRINTS, fingerprints, name_and_path
+from xmlindex.store.fingerprints import FINGERPRINTS, fingerprints
 from xmlindex.store.labels import Label
 from xmlindex.store.lmdb.blobs import find_page_damage
+from xmlindex.store.path_table import FOLDED
 from xmlindex.store.segment._audit import audit
 from xmlindex.store.snapshot import Snapshot
+from xmlindex.store.sources import name_and_path
 
 _NAMES_SHOWN = 3
 
@@ -38,6 +42,9 @@ def check_store(snapshot: Snapshot, advance: Callable[[int], object]) -> Finding
     with findings.about("the path table"):
         _check_paths(snapshot)
     _check_segments(snapshot, findings, advance)
+    for name in snapshot.manifest.sections:
+        with findings.about(f"the manifest's section {name}"):
+            snapshot.section(name)
     for name, attachment in snapshot.manifest.attachments.items():
         with findings.about(name):
             snapshot.attachment(name)
@@ -51,10 +58,13 @@ def _check_paths(snapshot: Snapshot) -> None:
         is_sound = all(Label.decode(label).encode() == label for label in manifest.labels)
     except (ValueError, IndexError):
         is_sound = False
-    if not is_sound or len(set(manifest.labels)) != len(manifest.labels):
+    labels = manifest.older.labels if manifest.older else manifest.labels
+    if not is_sound or len(set(labels)) != len(labels):
         raise damaged("a label is malformed or repeated")
-    steps = set(zip(manifest.paths.parents, manifest.paths.labels, strict=True))
-    if len(steps) != len(manifest.paths.parents):
+    paths = snapshot.paths
+    owners = np.where(paths.flags & FOLDED, len(paths) + paths.labels[paths.parents], paths.parents)
+    steps = np.sort(owners << 32 | paths.labels)
+    if (steps[1:] == steps[:-1]).any():
         raise damaged("a path is repeated")
 
 
@@ -63,6 +73,7 @@ def _check_segments(
 ) -> None:
     manifest, known = snapshot.manifest, len(findings)
     totals = array("q", bytes(8 * len(manifest.paths.counts)))
+    uses = array("I", bytes(4 * len(manifest.labels)))
     computed = []
     open_path: int | None = -1
     for position, entry in enumerate(manifest.segments):
@@ -71,7 +82,7 @@ def _check_segments(
             computed.append(fingerprints(snapshot.sources(position)))
             segment = snapshot.open_segment(position, snapshot.paths.kind_bytes)
             before = totals[0]
-            ghost, open_path, kept = audit(segment, manifest.paths, position, totals)
+            ghost, open_path, kept = audit(segment, manifest.paths, position, totals, uses)
             if (kept, totals[0] - before) != (entry.kept_open, entry.documents):
                 raise damaged("it does not match the manifest")
             if expected not in (None, ghost):
@@ -83,10 +94,11 @@ def _check_segments(
         findings.append("the last segment: its document does not end")
     if totals != manifest.paths.counts:
         findings.append("the path table: its counts do not match the segments")
-    if FINGERPRINTS in manifest.attachments or manifest.segments:
-        with findings.about(FINGERPRINTS):
-            if snapshot.attachment(FINGERPRINTS) != b"".join(computed):
-                raise damaged("they do not match the documents' sources")
+    if uses != manifest.label_uses and not manifest.older:
+        findings.append("the labels: their uses do not match the segments")
+    with findings.about(FINGERPRINTS):
+        if snapshot.section(FINGERPRINTS) != b"".join(computed):
+            raise damaged("they do not match the documents' sources")
 
 
 def _described(snapshot: Snapshot, position: int) -> str:
@@ -99,7 +111,7 @@ def _described(snapshot: Snapshot, position: int) -> str:
         sources += snapshot.sources(position)
     except StoreError:
         sources = []
-    names = list(dict.fromkeys(name_and_path(source)[0] for source in sources))
+    names = list(dict.fromkeys(name_and_path(run.record)[0] for run in sources))
     shown = [name.decode(errors="replace") for name in names[:_NAMES_SHOWN]]
     if len(names) > _NAMES_SHOWN:
         shown[-1] = f"and {len(names) - _NAMES_SHOWN + 1:,} more"

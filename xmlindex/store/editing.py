@@ -1,13 +1,14 @@
 """Removing documents from segments, and merging small segments. Both write new segments."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 
 from xmlindex.base.threads import ThreadPool
-from xmlindex.store.manifest import SegmentEntry
+from xmlindex.store.manifest import Manifest, SegmentEntry
 from xmlindex.store.segment._segment import Segment
 from xmlindex.store.segment._unpack import Unpacker
 from xmlindex.store.segment.packing import PackedSegment, pack
+from xmlindex.store.sources import SourceRun
 from xmlindex.store.writer import Writer
 
 # A merged segment is at most this fraction of a full one, so that a small change stays cheap.
@@ -17,48 +18,51 @@ _TINY = 1 << 12
 
 
 @contextmanager
-def dropping(writer: Writer, to_remove: Mapping[int, Set[int]], workers: int) -> Iterator[None]:
+def dropping(
+    writer: Writer, to_remove: Mapping[int, Sequence[range]], workers: int
+) -> Iterator[None]:
     """Remove documents when the block ends. Their segments are rewritten on threads meanwhile.
 
-    `to_remove` maps a segment's position to the ranks of documents that start in it. The block may
-    append segments.
+    `to_remove` maps a segment's position to ranges of the documents that start in it. The block
+    may append segments.
     """
     # From last to first, so that deleting a segment does not shift those still to be replaced.
     plans = list(reversed(_kept_documents(writer.manifest.segments, to_remove).items()))
-    # The threads get their own objects, so they touch nothing that the writer changes.
+    # The threads use the manifest only for its labels and paths, which the writer just adds to.
     parts = (
-        (_unpacker(writer), writer.segment(position), kept, writer.contents.sources(position))
+        (writer.manifest, writer.segment(position), writer.contents.sources(position), kept)
         for position, kept in plans
-        if any(kept)
+        if 1 in kept
     )
     with ThreadPool(workers, "rewrite") as pool:
         rewritten = pool.map(_rewrite, parts, ahead=workers)
         yield
         for position, kept in plans:
-            writer.replace(position, position + 1, next(rewritten) if any(kept) else None)
+            writer.replace(position, position + 1, next(rewritten) if 1 in kept else [])
 
 
-def _unpacker(writer: Writer) -> Unpacker:
-    return Unpacker(writer.manifest.paths, writer.manifest.labels)
-
-
-def _rewrite(part: tuple[Unpacker, Segment, bytes, list[bytes]]) -> PackedSegment:
-    unpacker, segment, kept, sources = part
-    unpacker.take(segment, kept, sources)
-    return pack(unpacker.raw())
+def _rewrite(part: tuple[Manifest, Segment, list[SourceRun], bytes]) -> list[PackedSegment]:
+    manifest, segment, sources, kept = part
+    packed: list[PackedSegment] = []
+    unpacker = Unpacker(manifest.paths, manifest.labels, lambda raw: packed.append(pack(raw)))
+    unpacker.take(segment, sources, kept)
+    unpacker.finish()
+    return packed
 
 
 def _kept_documents(
-    segments: list[SegmentEntry], to_remove: Mapping[int, Set[int]]
+    segments: list[SegmentEntry], to_remove: Mapping[int, Sequence[range]]
 ) -> dict[int, bytes]:
     """For each segment that loses nodes, in order, the `kept` argument of `Unpacker.take`."""
     plans: dict[int, bytes] = {}
     for start in sorted(to_remove):
         position = start
         while True:
-            entry, ranks = segments[position], to_remove.get(position, ())
+            entry = segments[position]
             ghost = bytes([position == start]) if entry.open_at_start else b""
-            own = bytes([rank not in ranks for rank in range(entry.documents)])
+            own = bytearray(b"\1" * entry.documents)
+            for ranks in to_remove.get(position, ()):
+                own[ranks.start : ranks.stop] = bytes(len(ranks))
             kept = plans.setdefault(position, ghost + own)
             position += 1
             if kept[-1] or position == len(segments) or not segments[position].open_at_start:
@@ -92,18 +96,19 @@ def merge_small_segments(writer: Writer, old_blobs: Set[int], segment_nodes: int
 
 
 def _weight(entry: SegmentEntry) -> int:
-    """An estimate of the segment's size in nodes, where 16 bytes of values count as one node."""
-    return entry.nodes + entry.head_at // 4
+    """An estimate of the segment's size in nodes, where 16 bytes of values count as one node.
+
+    Most folded nodes have a path to themselves, which a builder counts as six more.
+    """
+    return entry.nodes + 6 * entry.folded + entry.head_at // 4
 
 
 def _merge(writer: Writer, start: int, stop: int, segment_nodes: int) -> None:
-    unpacker = _unpacker(writer)
-    end = start
+    packed: list[PackedSegment] = []
+    table, labels = writer.manifest.paths, writer.manifest.labels
     # Values that compress very well can make segments far heavier than they seemed.
-    while end < stop and unpacker.weight < segment_nodes:
-        entry = writer.manifest.segments[end]
-        kept = b"\1" * (entry.documents + bool(entry.open_at_start))
-        unpacker.take(writer.segment(end), kept, writer.contents.sources(end))
-        end += 1
-    if end - start > 1:
-        writer.replace(start, end, pack(unpacker.raw()))
+    unpacker = Unpacker(table, labels, lambda raw: packed.append(pack(raw)), segment_nodes)
+    for position in range(start, stop):
+        unpacker.take(writer.segment(position), writer.contents.sources(position))
+    unpacker.finish()
+    writer.replace(start, stop, packed)

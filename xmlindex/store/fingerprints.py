@@ -1,54 +1,49 @@
 """An index from source files to their documents, so that a change need not read every segment.
 
-One attachment holds two fingerprints for each document, in order: the CRC-32 of its source's name,
-and of its absolute path. Fingerprints can collide, so a match is only a candidate.
+One section holds two fingerprints for each run of documents from one source, in order: the CRC-32
+of the source's name, and of its absolute path. They can collide, so a match is only a candidate.
 """
 
 from array import array
 from binascii import crc32
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
-from itertools import accumulate, chain, compress, count
+from itertools import accumulate, compress, count
 from operator import attrgetter
 
 from xmlindex.errors import damaged
 from xmlindex.store.contents import Contents
 from xmlindex.store.manifest import SegmentEntry
+from xmlindex.store.sources import SourceRun, name_and_path
 
 FINGERPRINTS = "sources/fingerprints"
-_DOCUMENT_BYTES = 8
-_NAME_AT = 20  # in a source's record, after the file's size, its time and the length of its name
+_RUN_BYTES = 8
 # With more keys than this, one pass over all fingerprints beats a search for each.
 _FEW_KEYS = 32
-_documents: Callable[[SegmentEntry], int] = attrgetter("documents")
+_runs: Callable[[SegmentEntry], int] = attrgetter("source_runs")
 
 
-def name_and_path(source: bytes) -> tuple[bytes, bytes]:
-    middle = _NAME_AT + int.from_bytes(source[_NAME_AT - 4 : _NAME_AT], "little")
-    return source[_NAME_AT:middle], source[middle:]
-
-
-def fingerprints(sources: list[bytes]) -> bytes:
-    return array("I", map(crc32, chain.from_iterable(map(name_and_path, sources)))).tobytes()
+def fingerprints(runs: Iterable[SourceRun]) -> bytes:
+    return array("I", [crc32(key) for run in runs for key in name_and_path(run.record)]).tobytes()
 
 
 class Fingerprints:
     def __init__(self, contents: Contents) -> None:
         self._segments: list[SegmentEntry] = contents.manifest.segments
-        self.data = bytearray(contents.attachment(FINGERPRINTS) if self._segments else b"")
+        self.data = bytearray(contents.section(FINGERPRINTS))
         if len(self.data) != self._offset(len(self._segments)):
             raise damaged("the fingerprints of its sources do not match its documents")
 
-    def splice(self, start: int, stop: int, sources: list[bytes]) -> None:
-        """Replace the documents of segments `start` to `stop`, before the manifest changes."""
+    def splice(self, start: int, stop: int, runs: Iterable[SourceRun]) -> None:
+        """Replace the runs of segments `start` to `stop`, before the manifest changes."""
         at_end = start == len(self._segments)
         place = slice(len(self.data), None) if at_end else slice(*map(self._offset, (start, stop)))
-        self.data[place] = fingerprints(sources)
+        self.data[place] = fingerprints(runs)
 
     def candidates(self, keys: Iterable[str]) -> list[tuple[int, int]]:
-        """The documents that may have a source with one of these names or paths.
+        """The runs that may have a source with one of these names or paths.
 
-        Each is its segment's position, and its rank among the documents that start there.
+        Each is its segment's position, and its index among the runs there.
         """
         wanted = {crc32(key.encode("utf-8", "surrogatepass")) for key in keys}
         if len(wanted) > _FEW_KEYS:
@@ -56,8 +51,8 @@ class Fingerprints:
             offsets = list(compress(count(0, 4), matches))
         else:
             offsets = [at for one in wanted for at in self._find(one.to_bytes(4, "little"))]
-        starts = list(accumulate(map(_documents, self._segments), initial=0))
-        numbers = sorted({offset // _DOCUMENT_BYTES for offset in offsets})
+        starts = list(accumulate(map(_runs, self._segments), initial=0))
+        numbers = sorted({offset // _RUN_BYTES for offset in offsets})
         positions = [bisect_right(starts, number) - 1 for number in numbers]
         return [(at, number - starts[at]) for at, number in zip(positions, numbers, strict=True)]
 
@@ -67,4 +62,4 @@ class Fingerprints:
             yield at
 
     def _offset(self, position: int) -> int:
-        return _DOCUMENT_BYTES * sum(map(_documents, self._segments[:position]))
+        return _RUN_BYTES * sum(map(_runs, self._segments[:position]))

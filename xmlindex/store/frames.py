@@ -1,6 +1,8 @@
 """Frames: zstd-compressed bytes with a checksum. LMDB has none, so all data is kept in frames."""
 
 import threading
+from collections.abc import Sequence
+from itertools import pairwise
 
 import zstandard
 
@@ -12,17 +14,51 @@ Bytes = bytes | bytearray | memoryview
 _MOST_EXPANSION = 1 << 15
 
 
+class Compressor:
+    """Makes frames, on one thread. `level` is zstd's; by default it is as quick as level 1."""
+
+    def __init__(self, level: int | None = None) -> None:
+        if level is not None:
+            self._zstd = zstandard.ZstdCompressor(level=level, write_checksum=True)
+            return
+        # Level 1 with a larger hash table, which finds more matches at no cost in time.
+        parameters = zstandard.ZstdCompressionParameters(
+            strategy=zstandard.STRATEGY_FAST,
+            window_log=20,
+            hash_log=15,
+            chain_log=12,
+            search_log=1,
+            min_match=6,
+            write_checksum=True,
+        )
+        self._zstd = zstandard.ZstdCompressor(compression_params=parameters)
+
+    def __call__(self, data: Bytes, breaks: Sequence[int] = ()) -> bytes:
+        """A frame. It starts a new block, with its own entropy tables, at each of `breaks`."""
+        if not breaks:
+            return self._zstd.compress(data)
+        view = memoryview(data)
+        stream = self._zstd.compressobj(size=len(view))
+        parts: list[bytes] = []
+        for start, stop in pairwise([0, *breaks]):
+            parts += (
+                stream.compress(view[start:stop]),
+                stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK),
+            )
+        return b"".join([*parts, stream.compress(view[breaks[-1] :]), stream.flush()])
+
+
 class _Codecs(threading.local):
     def __init__(self) -> None:
-        self.compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        self.compressor = Compressor()
         self.decompressor = zstandard.ZstdDecompressor()
 
 
 _codecs = _Codecs()
 
 
-def compress(data: Bytes) -> bytes:
-    return _codecs.compressor.compress(data)
+def compress(data: Bytes, breaks: Sequence[int] = ()) -> bytes:
+    return _codecs.compressor(data, breaks)
 
 
 def decompress(frame: Bytes, size: int) -> bytes:

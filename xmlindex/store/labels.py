@@ -1,7 +1,7 @@
 """Labels: the kind and name that all nodes of a path share. Only this module decodes them.
 
-An element's label includes the namespace declarations written on it. So the path determines the
-namespaces in scope, and declarations are not stored as nodes.
+A parser puts the namespace declarations written on an element into its label. The index stores
+them apart, each as a *binding*: the label of the namespace node that it gives rise to.
 """
 
 import re
@@ -26,9 +26,14 @@ PLAIN, ID, IDREF = range(3)
 
 XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
 
+# The prefix of a path whose nodes have many different ones, none of them empty.
+ANY_PREFIX = "*"
+# So many prefixes for one name in one segment are taken to be generated.
+_MANY_PREFIXES = 4
+
 _ZERO = ord("0")
 _SEPARATOR = b"\xff"  # never occurs in UTF-8
-_MALFORMED = rb"\xff(?![0-5][0-2][^\0\xff]*\0[^\0\xff]*\0)"
+_MALFORMED = rb"\xff(?![0-6][0-2][^\0\xff]*\0[^\0\xff]*\0)"
 
 
 class Label(NamedTuple):
@@ -78,6 +83,51 @@ def identity(encoded: bytes) -> bytes:
     return encoded[:1] + encoded[2 : encoded.index(0, encoded.index(0) + 1)]
 
 
+def binding(prefix: str, uri: str) -> bytes:
+    """A namespace node's name has no URI, so its label keeps the value as a declaration."""
+    return Label(NAMESPACE, prefix, declarations=((prefix, uri),)).encode()
+
+
+def split_declarations(encoded: bytes) -> tuple[bytes, list[bytes]]:
+    """An encoded label without its declarations, and their bindings."""
+    fields = encoded.split(b"\0")
+    pairs = zip(fields[3::2], fields[4::2], strict=False)
+    bindings = [b"%d0%b\0\0\0%b\0%b" % (NAMESPACE, name, name, uri) for name, uri in pairs]
+    return b"\0".join(fields[:3]), bindings
+
+
+def join_declarations(bare: bytes, bindings: list[bytes]) -> bytes:
+    """The reverse of `split_declarations`."""
+    return bare + b"".join([one[one.index(0) + 2 :] for one in bindings])
+
+
+def spelled_apart(
+    encoded: list[bytes],
+) -> tuple[list[bytes], list[int], list[int], list[list[int]]] | None:
+    """The labels to store for those of a raw segment, or None if they can stay as they are.
+
+    For each given label it also returns three things: its number without declarations, its number
+    with ANY_PREFIX too if its name has many prefixes, and the numbers of its bindings.
+    """
+    if all(label[-1] == 0 and label.count(0) == 2 for label in encoded):
+        return None
+    numbers: dict[bytes, int] = {}
+    prefixes: dict[bytes, set[int]] = {}
+    bare, bindings = [], []
+    for label in encoded:
+        label, declared = split_declarations(label) if label.count(0) > 2 else (label, [])
+        bare.append(numbers.setdefault(label, len(numbers)))
+        bindings.append([numbers.setdefault(one, len(numbers)) for one in declared])
+        if label[-1]:
+            prefixes.setdefault(label[: label.rindex(0) + 1], set()).add(bare[-1])
+    varied: dict[int, int] = {}
+    for name, spellings in prefixes.items():
+        if len(spellings) >= _MANY_PREFIXES:
+            number = numbers.setdefault(name + ANY_PREFIX.encode(), len(numbers))
+            varied |= dict.fromkeys(spellings, number)
+    return list(numbers), bare, [varied.get(number, number) for number in bare], bindings
+
+
 def join_labels(encoded: list[bytes]) -> bytes:
     """The labels as the manifest stores them."""
     return _SEPARATOR.join(encoded)
@@ -116,9 +166,11 @@ class Labels:
         start = f"{ATTRIBUTE}{role}".encode()
         return [number for number, label in enumerate(self.encoded) if label.startswith(start)]
 
-    def declaring(self) -> list[int]:
-        """The numbers of the labels that declare a namespace."""
-        return [number for number, label in enumerate(self.encoded) if label.count(0) > 2]
+    def with_any_prefix(self) -> list[int]:
+        """The numbers of the labels whose prefix is ANY_PREFIX."""
+        end = b"\0" + ANY_PREFIX.encode()
+        found = (number for number, label in enumerate(self.encoded) if label.endswith(end))
+        return [number for number in found if self.kinds[number] != NAMESPACE]
 
     @cached_property
     def _by_local(self) -> dict[bytes, list[int]]:

@@ -1,15 +1,27 @@
-"""The manifest: one commit's list of segments, its path table and its attachments."""
+"""The manifest: one commit's list of segments, its labels, its path table and its attachments."""
 
 import json
 import struct
 from array import array
-from itertools import starmap
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import Any, NamedTuple, Protocol
 
-from xmlindex.errors import damaged
+from xmlindex.errors import StoreError, damaged
 from xmlindex.store import _paths
+from xmlindex.store.frames import Bytes
 from xmlindex.store.labels import DOCUMENT, Label, join_labels, split_labels
 from xmlindex.store.path_table import PathTable
+from xmlindex.store.sections import ReadFrame, Section, store_section
+from xmlindex.store.segment._segment import Segment
+from xmlindex.store.sources import SourceRun
+
+FORMAT_VERSION = 2
+# The names in a manifest's `features` that this version understands. docs/format.md explains them.
+KNOWN_FEATURES: frozenset[str] = frozenset()
+
+_MOST_NODES = 1 << 31  # in a segment
+_HEADER_SIZE = struct.Struct("<I")
 
 
 class SegmentEntry(NamedTuple):
@@ -19,9 +31,12 @@ class SegmentEntry(NamedTuple):
     head_at: int
     head_stored: int
     head_size: int
+    sources_blob: int
     sources_stored: int
     sources_size: int
+    source_runs: int
     nodes: int
+    folded: int
     documents: int
     open_at_start: int
     kept_open: int
@@ -39,76 +54,148 @@ class Attachment(NamedTuple):
     size: int  # the same, decoded
     appendix: int = 0  # the size of any further frames, which the first one describes
 
+    @property
+    def stored_bytes(self) -> int:
+        return self.stored + self.appendix
 
-_PATH_TYPES = "IIqqq"
-_ENTRY = struct.Struct(f"<{len(SegmentEntry._fields)}q")
-_MOST_NODES = 1 << 31  # in a segment
-_SIZE = struct.Struct("<q")
+
+class OlderFormat(Protocol):
+    """What differs in reading an index of an earlier format, once its manifest is decoded."""
+
+    version: int
+    labels: list[bytes]  # as they are stored
+    sections: tuple[str, ...]  # the optional ones, which it keeps in attachments
+
+    def sources(self, entry: SegmentEntry, read: ReadFrame) -> list[SourceRun]: ...
+
+    def read_head(
+        self, segment: Segment, head: bytes, path_kinds: bytes, label_kinds: bytes
+    ) -> None: ...
 
 
 class Manifest:
     def __init__(self) -> None:
         self.settings: dict[str, Any] = {}  # anything that JSON can hold
+        # What a program must understand, for "reading" the index and for "writing" it.
+        self.features: dict[str, list[str]] = {}
         self.attachments: dict[str, Attachment] = {}
         self.segments: list[SegmentEntry] = []
         self.labels = [Label(DOCUMENT).encode()]
-        self.paths = PathTable(*(array(code, [0]) for code in _PATH_TYPES))
+        self.label_uses = array("I", [0])  # by how many segments' spellings
+        self.paths = PathTable.new()
         self.first_id = 0
+        self.checksum = 0  # of the blob that it was read from
+        self.older: OlderFormat | None = None
+        # Where the last commit stored each section, and the optional ones that were set since.
+        self.sections: dict[str, Section] = {}
+        self.changed_sections: dict[str, Bytes] = {}
+
+    @property
+    def version(self) -> int:
+        return self.older.version if self.older else FORMAT_VERSION
 
     def blobs(self) -> set[int]:
-        return {entry[0] for entry in (*self.segments, *self.attachments.values())}
+        parts = (part for section in self.sections.values() for part in section.parts)
+        named = {entry[0] for entry in (*self.segments, *self.attachments.values(), *parts)}
+        return named | {entry.sources_blob for entry in self.segments if entry.source_runs}
 
-    def encode(self) -> bytes:
+    def section(self, name: str, read: ReadFrame) -> bytes:
+        if name in self.changed_sections:
+            return bytes(self.changed_sections[name])
+        return b"".join(self.sections[name].pieces(read)) if name in self.sections else b""
+
+    def require_features(self, shown: str, *purposes: str) -> None:
+        needed = {name for purpose in purposes for name in self.features.get(purpose, ())}
+        if unknown := needed - KNOWN_FEATURES:
+            raise StoreError(
+                f"{shown} uses {', '.join(sorted(unknown))}, which this xmlindex does not support "
+                f"for {purposes[-1]}",
+                hint="upgrade xmlindex",
+            )
+
+    def copy(self) -> "Manifest":
+        other = Manifest()
+        vars(other).update(vars(self))
+        for name in "attachments", "segments", "labels", "paths", "sections", "changed_sections":
+            setattr(other, name, getattr(self, name).copy())
+        other.settings, other.label_uses = json.loads(json.dumps(self.settings)), self.label_uses[:]
+        return other
+
+    def encode(self, read: ReadFrame, put: Callable[[bytes], int]) -> bytes:
+        """Store the parts of sections that have changed, and return the rest of the manifest."""
+        for name, content in chain(self._own_sections(), self.changed_sections.items()):
+            width = content.itemsize if isinstance(content, array) else 0
+            old = self.sections.get(name)
+            self.sections[name] = store_section(memoryview(content), width, old, read, put)
+        self.changed_sections = {}
         header = {
-            "settings": self.settings,
-            "attachments": self.attachments,
+            "features": self.features,
             "first_id": self.first_id,
+            "settings": self.settings,
+            "sections": {name: [*one[:-1], len(one.tail)] for name, one in self.sections.items()},
         }
-        sections = [
-            json.dumps(header).encode(),
-            b"".join(starmap(_ENTRY.pack, self.segments)),
-            join_labels(self.labels),
-            *(column.tobytes() for column in self.paths),
-        ]
-        return b"".join(_SIZE.pack(len(section)) + section for section in sections)
+        text = json.dumps(header, separators=(",", ":")).encode()
+        tails = (section.tail for section in self.sections.values())
+        return b"".join([_HEADER_SIZE.pack(len(text)), text, *tails])
+
+    def _own_sections(self) -> Iterator[tuple[str, "bytes | array[int]"]]:
+        yield "segments", array("q", chain.from_iterable(self.segments))
+        yield "attachments", array("q", chain.from_iterable(self.attachments.values()))
+        yield "attachment_names", "".join(f"{name}\0" for name in self.attachments).encode()
+        yield "label_texts", join_labels(self.labels)
+        yield "label_uses", self.label_uses
+        yield from zip(PathTable._fields, self.paths, strict=True)
 
     @classmethod
-    def decode(cls, data: bytes) -> "Manifest":
+    def decode(cls, data: bytes, read: ReadFrame) -> "Manifest":
         manifest = cls()
         try:
-            text, entries, labels, *columns = _sections(data)
-            header = json.loads(text)
-            manifest.settings = header["settings"]
-            manifest.attachments = {
-                name: Attachment(*fields) for name, fields in header["attachments"].items()
-            }
-            manifest.first_id = header["first_id"]
-            manifest.segments = list(map(SegmentEntry._make, _ENTRY.iter_unpack(entries)))
-            manifest.paths = PathTable(*map(array, _PATH_TYPES, columns))
-        except (ValueError, TypeError, KeyError, struct.error) as error:
+            manifest._decode_header(data)
+            if set(manifest.features.get("reading", ())) <= KNOWN_FEATURES:
+                manifest._decode_sections(read)
+        except (ValueError, TypeError, KeyError, AttributeError, struct.error) as error:
             raise damaged(f"its manifest cannot be read ({error})") from None
-        manifest.labels = split_labels(labels)
-        if len(set(map(len, manifest.paths))) != 1 or not _paths.is_ordered(
-            manifest.paths, len(manifest.labels)
-        ):
-            raise damaged("its path table is not a tree")
-        if not _fit_together(manifest.segments):
-            raise damaged("its segments do not fit together")
+        manifest.check()
         return manifest
 
+    def _decode_header(self, data: bytes) -> None:
+        end = _HEADER_SIZE.size + _HEADER_SIZE.unpack_from(data)[0]
+        header = json.loads(data[_HEADER_SIZE.size : end])
+        self.features = {purpose: list(names) for purpose, names in header["features"].items()}
+        self.first_id, self.settings = int(header["first_id"]), dict(header["settings"])
+        for name, (width, size, part_bytes, parts, tail) in header["sections"].items():
+            self.sections[name] = Section(width, size, part_bytes, parts, data[end : end + tail])
+            end += tail
 
-def _fit_together(segments: list[SegmentEntry]) -> bool:
-    """Whether every entry's counts are in range, and the first segment starts a document."""
-    return not (segments and segments[0].open_at_start) and all(
-        0 <= kept <= ghosts < _MOST_NODES and 0 <= documents <= nodes < _MOST_NODES and blob > 0
-        for blob, _, _, _, _, _, nodes, documents, ghosts, kept in segments
-    )
+    def _decode_sections(self, read: ReadFrame) -> None:
+        def numbers(name: str, code: str) -> "array[int]":
+            found = array(code)
+            for piece in self.sections[name].pieces(read):
+                found.frombytes(piece)
+            return found
 
+        def rows(name: str, fields: int) -> Iterator[tuple[int, ...]]:
+            return zip(*[iter(numbers(name, "q"))] * fields, strict=True)
 
-def _sections(data: bytes) -> list[bytes]:
-    sections, position = [], 0
-    while position < len(data):
-        start = position + _SIZE.size
-        position = start + abs(_SIZE.unpack_from(data, position)[0])
-        sections.append(data[start:position])
-    return sections
+        self.segments = list(map(SegmentEntry._make, rows("segments", len(SegmentEntry._fields))))
+        names = self.section("attachment_names", read).decode().split("\0")[:-1]
+        entries = map(Attachment._make, rows("attachments", len(Attachment._fields)))
+        self.attachments = dict(zip(names, entries, strict=True))
+        self.labels = split_labels(self.section("label_texts", read))
+        self.label_uses = numbers("label_uses", "I")
+        codes = (column.typecode for column in self.paths)
+        self.paths = PathTable(*map(numbers, PathTable._fields, codes))
+
+    def check(self) -> None:
+        """Check what compiled code relies on."""
+        if (
+            len(set(map(len, self.paths))) != 1
+            or len(self.label_uses) != len(self.labels)
+            or not _paths.is_ordered(self.paths, len(self.labels))
+        ):
+            raise damaged("its path table is not a tree")
+        if (self.segments and self.segments[0].open_at_start) or not all(
+            0 <= kept <= ghosts < _MOST_NODES and 0 <= documents <= nodes < _MOST_NODES and blob > 0
+            for blob, _, _, _, _, _, _, _, nodes, _, documents, ghosts, kept in self.segments
+        ):
+            raise damaged("its segments do not fit together")

@@ -13,7 +13,7 @@ from xmlindex.store.segment._format cimport ATTRIBUTE, DOCUMENT, ELEMENT, NAMESP
 from xmlindex.store.segment._segment cimport Column, Segment
 
 from xmlindex.documents.cursor._cursor import AXES
-from xmlindex.store.labels import KIND_NAMES
+from xmlindex.store.labels import ANY_PREFIX, KIND_NAMES
 
 cdef enum:
     MOST_CACHED = 1024  # filters, and paths
@@ -96,7 +96,10 @@ cdef class ElementCursor(NodeCursor):
     @property
     def prefix(self):
         """The prefix that the name is written with, or None."""
-        return self.facts()[2]
+        prefix = self.facts()[2]
+        if prefix == ANY_PREFIX:
+            return (<object>self._navigator).fact(self, "prefix", written_prefixes)
+        return prefix
 
     @property
     def value(self):
@@ -339,6 +342,10 @@ cdef class BoundStep:
         while count <= self.rank and way.advance():
             count += 1
         return count == self.rank
+
+
+def written_prefixes(source, handles):
+    return [source.names[number].prefix for number in source.labels(handles).tolist()]
 
 
 cdef list steps_of(NodeCursor node, path, namespaces):

@@ -59,8 +59,8 @@ cdef class Census:
             column = segment.columns + c
             if column.kind == ELEMENT and self.entries[column.path]:
                 keys[c] = self.entries[column.path] << 32 | column.parent
-        # Group the columns by entry and parent column: prefixes, declarations and key attributes
-        # can split one entry into several.
+        # Group the columns by entry and parent column: prefixes and key attributes can split one
+        # entry into several.
         order_array = key_array.argsort()
         cdef const int64_t* order = <int64_t*>address(order_array, 8)
         for stop in range(1, segment.column_count + 2):

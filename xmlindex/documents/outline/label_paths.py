@@ -1,35 +1,45 @@
 """The distinct label paths of the documents, each with the XPath step that selects just it."""
 
+from collections import Counter
+from collections.abc import Iterable, Set
+from itertools import chain
+
 import numpy as np
 
 from xmlindex.base.arrays import Ints
 from xmlindex.query.catalog import Prefixes
 from xmlindex.query.steps import name_step, quoted
 from xmlindex.query.syntax.lexer import is_name
-from xmlindex.store.labels import ATTRIBUTE, ELEMENT, TEXT, Label
+from xmlindex.store.labels import ANY_PREFIX, ATTRIBUTE, ELEMENT, TEXT, Label
 from xmlindex.store.paths import Paths
 
 
 class LabelPaths:
     """The element and attribute paths as users see them: a tree of *entries*, in parallel lists.
 
-    Stored paths that differ only in prefixes or namespace declarations share an entry. Entry 0 is
-    the document node, and every other comes after its parent.
+    Stored paths that differ only in prefixes share an entry. Entry 0 is the document node, and
+    every other comes after its parent. `paths` must be exact. With `most_namespaces`, a local name
+    that occurs in more namespaces than that counts as one name.
     """
 
-    def __init__(self, paths: Paths, prefixes: Prefixes) -> None:
+    def __init__(self, paths: Paths, prefixes: Prefixes, most_namespaces: int = 0) -> None:
         self.parents, self.counts, self.depths = [0], [int(paths.counts[0])], [0]
         self.steps = [""]
         # Each stored path's entry. Text has that of its element; comments and the like have 0.
         self.entries: Ints = np.zeros(len(paths), np.int64)
         # Labels are decoded one at a time and dropped, as there may be hundreds of thousands.
-        steps, classes, namespaced = [], [], set()
+        steps, classes = [], []
+        namespaced: Counter[str] = Counter()
         numbers: dict[str, int] = {}
         for number, label in enumerate(map(Label.decode, paths.names.encoded)):
             steps.append(name_step(label.name, label.kind, is_name(label.local)))
             classes.append(numbers.setdefault(f"{label.kind}{label.tag}", number))
             if label.uri:
-                namespaced.add(label.local)
+                namespaced[label.local] += classes[-1] == number
+        for local, count in list(namespaced.items()):
+            if 0 < most_namespaces < count and is_name(local):
+                _join_namespaces(paths, local, steps, classes)
+                del namespaced[local]
         named = np.flatnonzero(paths.live & np.isin(paths.kinds, (ELEMENT, ATTRIBUTE)))
         self._merge(paths, named, steps, classes)
         text = paths.kinds == TEXT
@@ -60,26 +70,53 @@ class LabelPaths:
                 families.setdefault((self.parents[entry], label.kind, label.local), {})[label] = (
                     entry
                 )
+        by_uri: dict[str, list[str]] = {}
+        for prefix, uris in prefixes.items() if families else ():
+            for uri in uris:
+                by_uri.setdefault(uri, []).append(prefix)
         for family in families.values():
-            written = {(label.prefix, label.uri) for label in family}
+            tests = _NameTests(family, prefixes, by_uri)
             for label, entry in reversed(family.items()):
-                self.steps[entry] = name_step(
-                    _name_test(label, written, prefixes), label.kind, True
-                )
+                self.steps[entry] = name_step(tests.of(label), label.kind, True)
 
 
-def _name_test(label: Label, siblings: set[tuple[str, str]], prefixes: Prefixes) -> str:
-    """The simplest name test that matches `label`, and no sibling in another namespace.
+def _join_namespaces(paths: Paths, local: str, steps: list[str], classes: list[int]) -> None:
+    """Give the labels with one local name and kind one class, and a step that selects them all."""
+    labels = {number: paths.names[number] for number in paths.names.named(local)}
+    for kind in ELEMENT, ATTRIBUTE:
+        numbers = [number for number, label in labels.items() if label.kind == kind]
+        names = {labels[number].name for number in numbers}
+        step = name_step(names.pop() if len(names) == 1 else f"*:{local}", kind, True)
+        for number in numbers:
+            classes[number], steps[number] = numbers[0], step
 
-    `siblings` has the prefix and URI of every sibling with this local name, including `label`.
+
+class _NameTests:
+    """Writes name tests for `siblings`, which have one local name. There may be very many.
+
+    `by_uri` is the reverse of `prefixes`.
     """
-    if all((prefix == "") == (uri == label.uri) for prefix, uri in siblings):
-        return label.local
-    others = {uri for _, uri in siblings} - {label.uri}
-    for prefix in (label.prefix, *prefixes):
-        bound = prefixes.get(prefix, frozenset([label.uri]))
-        if prefix and label.uri in bound and not bound & others:
-            return f"{prefix}:{label.local}"
-    if not others:
-        return f"*:{label.local}"
-    return f"*:{label.local}[namespace-uri()={quoted(label.uri)}]"
+
+    def __init__(
+        self, siblings: Iterable[Label], prefixes: Prefixes, by_uri: dict[str, list[str]]
+    ) -> None:
+        self._prefixes, self._by_uri = prefixes, by_uri
+        self._prefixed = {label.uri for label in siblings if label.prefix}
+        self._unprefixed = {label.uri for label in siblings if not label.prefix}
+        self._uris = self._prefixed | self._unprefixed
+        self._matched: dict[str, Set[str]] = {}
+
+    def of(self, label: Label) -> str:
+        """The simplest test that matches `label`, and no sibling in another namespace."""
+        if self._unprefixed == {label.uri} and label.uri not in self._prefixed:
+            return label.local
+        if label.prefix == "xml" or (label.prefix == ANY_PREFIX and len(self._uris) == 1):
+            return label.name
+        for prefix in chain([label.prefix], self._by_uri.get(label.uri, ())):
+            if prefix not in self._matched:
+                self._matched[prefix] = self._uris & self._prefixes.get(prefix, frozenset())
+            if self._matched[prefix] == {label.uri}:
+                return f"{prefix}:{label.local}"
+        if len(self._uris) == 1:
+            return f"*:{label.local}"
+        return f"*:{label.local}[namespace-uri()={quoted(label.uri)}]"

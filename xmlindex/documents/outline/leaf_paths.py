@@ -12,6 +12,8 @@ from xmlindex.errors import QueryError
 from xmlindex.store.labels import ELEMENT
 
 MOST_STEPS = 64
+# Past this, the namespaces of a name are taken to be generated, and share one column.
+MOST_NAMESPACES = 64
 
 
 def leaf_paths(source: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
@@ -27,9 +29,15 @@ def leaf_paths(source: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
             is_row[source.forest.paths_of(rows)] = True
     for path in np.flatnonzero(is_row & (source.table.kinds > ELEMENT)).tolist():
         yield ".", source.table.label(path).name or "value"
-    paths = source.snapshot.paths  # without those of namespace nodes
-    is_row = is_row[: len(paths)] & (paths.kinds <= ELEMENT)
-    tree = LabelPaths(paths, source.prefixes)
+    snapshot = source.snapshot.exact()
+    paths = snapshot.paths  # without those of namespace nodes
+    if snapshot is source.snapshot:
+        is_row = is_row[: len(paths)] & (paths.kinds <= ELEMENT)
+    else:
+        is_row, exact = np.zeros(len(paths), bool), source.forest.exact()
+        for rows in source.batches(nodes.within(source.table.kinds <= ELEMENT), ordered=False):
+            is_row[exact.paths_of(rows)] = True
+    tree = LabelPaths(paths, source.prefixes, MOST_NAMESPACES)
     children: dict[int, list[int]] = {}
     for entry, parent in enumerate(tree.parents[1:], 1):
         children.setdefault(parent, []).append(entry)
@@ -39,7 +47,7 @@ def leaf_paths(source: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
     is_row_entry[tree.entries[is_row]] = True
     # Rows, and elements with children, are columns only if they have text that is not blank.
     unsure = paths.below(is_row, deep=True) & (has_elements | is_row_entry)[tree.entries]
-    with_text = take_census(source.snapshot, tree.entries * unsure, count_holders=False).samples
+    with_text = take_census(snapshot, tree.entries * unsure, count_holders=False).samples
     for row in np.flatnonzero(is_row_entry).tolist():
         waiting: list[tuple[int, tuple[str, ...]]] = [(row, ())]
         while waiting:

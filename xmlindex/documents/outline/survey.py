@@ -12,12 +12,13 @@ from xmlindex.store.snapshot import Snapshot
 
 
 def survey(source: Tree, depth: int | None) -> Survey:
-    paths = source.snapshot.paths
+    snapshot = source.snapshot.exact(depth)
+    paths = snapshot.paths
     tree = LabelPaths(paths, source.prefixes)
     entries = tree.entries
     if depth is not None:
         entries = np.where(np.array(tree.depths)[entries] <= depth, entries, 0)
-    census = take_census(source.snapshot, entries, count_holders=True)
+    census = take_census(snapshot, entries, count_holders=True)
     counts = np.array(tree.counts)
     holders = np.zeros_like(counts)
     holders[: len(census.holders)] = census.holders
@@ -32,6 +33,7 @@ def survey(source: Tree, depth: int | None) -> Survey:
         (counts > holders).tolist(),
         census.samples,
         rooted=True,
+        is_whole=depth is None or snapshot is source.snapshot,
     )
 
 

@@ -46,6 +46,7 @@ cdef class Matcher:
     cdef Dictionary dictionary
     cdef uint64_t hashes[MOST_HASHES]  # of the only strings that can pass, for the Bloom filters
     cdef size_t hash_count
+    cdef double numbers[MOST_HASHES]  # what those strings read as, for the ranges
     cdef object test
     cdef Output collected  # COLLECT: the values to give to the function
     cdef const uint8_t* replies  # REPLAY: its answer for each
@@ -76,6 +77,7 @@ cdef class Matcher:
 
     cdef void add_hash(self, const uint8_t* value, size_t size) noexcept:
         self.hashes[self.hash_count] = value_hash(value, size, value + size)
+        self.numbers[self.hash_count] = parse_number(value, size, False)
         self.hash_count += 1
 
     cdef inline int passes(self, const Chunk* chunk, uint32_t entry) except -1 nogil:
@@ -119,17 +121,21 @@ cdef class Matcher:
         """False if the chunk's range or Bloom filter shows that none of its values passes."""
         cdef const uint8_t* bloom
         cdef uint64_t hashed, bits
+        cdef double number
+        cdef size_t i
         if not self.skips:
             return True
         if self.operator == EQUAL:
             return chunk.low <= self.number <= chunk.high
         if self.operator > EQUAL:
             return self.compares(chunk.low if self.operator <= AT_MOST else chunk.high)
-        if not chunk.filter.size:
-            return True
-        bloom = segment.piece(&chunk.filter)
-        for hashed in self.hashes[:self.hash_count]:
-            bits = filter_bits(hashed)
+        for i in range(self.hash_count):
+            number, hashed = self.numbers[i], self.hashes[i]
+            if (number == number or chunk.only_numbers) and not chunk.low <= number <= chunk.high:
+                continue
+            if not chunk.filter.size:
+                return True
+            bloom, bits = segment.piece(&chunk.filter), filter_bits(hashed, chunk.filter.codec)
             if load_word(bloom + 8 * filter_word(hashed, chunk.filter.size // 8)) & bits == bits:
                 return True
         return False

@@ -1,4 +1,4 @@
-"""Look up the path, offset, parent, subtree end or value of each of some nodes of one segment.
+"""Look up the path, offset, parent, subtree end, name or value of some nodes of one segment.
 
 Handles may come in any order, but neighbours are fastest: each lookup starts at the last column.
 """
@@ -6,12 +6,14 @@ Handles may come in any order, but neighbours are fastest: each lookup starts at
 import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdlib cimport free
 
 from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Output
-from xmlindex.base._vector cimport gallop
+from xmlindex.base._vector cimport Vector, gallop, vector_bytes
 from xmlindex.store.segment._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
+from xmlindex.store.segment._spellings cimport Spelling, find_scope, spelling_at
 
 cdef enum Fact:
     PATH, OFFSET, PARENT, END
@@ -22,6 +24,10 @@ cdef inline uint32_t locate(Segment segment, uint32_t slot, uint32_t guess) exce
     if slot >= segment.slot_count:
         raise ValueError("the handle is of another segment")
     return segment.column_of(slot, guess)
+
+
+cdef inline uint32_t offset_of(Segment segment, uint32_t c, int64_t handle) except? 0xFFFFFFFF:
+    return segment.offsets(c)[<uint32_t>handle - segment.columns[c].start]
 
 
 cdef inline object facts(Segment segment, handles, Fact fact):
@@ -76,6 +82,43 @@ def parents(Segment segment, handles):
 def ends(Segment segment, handles):
     """The first offset after each node's subtree; `-1 - level` if the node is a tail."""
     return facts(segment, handles, END)
+
+
+def labels(Segment segment, handles, path_labels):
+    """Each node's label, with the prefix that it was written with."""
+    cdef Py_ssize_t count, i
+    cdef const int64_t* given = <int64_t*>address(handles, 8, &count)
+    cdef const int64_t* by_path = <int64_t*>checked_address(path_labels, 8, segment.path_count)
+    result = np.empty(count, np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef uint32_t c = 0
+    cdef Spelling spelling
+    for i in range(count):
+        c = locate(segment, <uint32_t>given[i], c)
+        spelling.label = by_path[segment.columns[c].path]
+        spelling_at(segment, segment.columns + c, offset_of(segment, c, given[i]), &spelling)
+        out[i] = spelling.label
+    return result
+
+
+def scope_keys(Segment segment, handles):
+    """For each node, the key that `find_scope` makes of the declarations at and above it."""
+    cdef Py_ssize_t count, i
+    cdef const int64_t* given = <int64_t*>address(handles, 8, &count)
+    cdef Vector scope = Vector(NULL, 0, 0)
+    cdef uint32_t c = 0
+    keys = []
+    try:
+        for i in range(count):
+            c = locate(segment, <uint32_t>given[i], c)
+            find_scope(
+                segment, c, offset_of(segment, c, given[i]) if segment.columns[c].speller else 0,
+                &scope,
+            )
+            keys.append(vector_bytes(&scope))
+    finally:
+        free(scope.items)
+    return keys
 
 
 def ghost_ends(Segment segment):

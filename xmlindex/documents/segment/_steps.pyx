@@ -21,12 +21,18 @@ from xmlindex.base._buffers cimport address
 from xmlindex.base._platform cimport trailing_zeros
 from xmlindex.base._vector cimport Vector, allocate_zeros, gallop, push, vector_bytes
 from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on, emit
-from xmlindex.store.segment._format cimport COVERING, GHOST, NAMESPACE, PAIRED, TAIL
+from xmlindex.store.segment._format cimport COVERING, GAPS, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
 
 cdef enum:
     # For a set this many times smaller than a column, search `offsets` and do not decode `parents`.
     SPARSE = 16
+
+
+cdef inline bint is_searched(const Column* column, size_t members) noexcept:
+    """Other codecs than GAPS give the parents sooner than the offsets."""
+    cdef bint is_sparse = members * SPARSE < column.count
+    return is_sparse and column.parents == NULL and column.extent.codec == GAPS
 
 
 cdef const uint8_t* mask_of(Segment segment, object paths) except NULL:
@@ -132,7 +138,7 @@ cdef int find_children(
         return 0
     cdef const uint32_t* own
     cdef const uint32_t* above
-    if column.parents == NULL and size * SPARSE < column.count:
+    if is_searched(column, size):
         own, above = segment.offsets(c), segment.offsets(column.parent)
         for i in range(0, size, 2):
             start, stop = gallop(own, stop, column.count, above[ranks[i]]), column.count
@@ -210,7 +216,7 @@ cdef int mark_parents(
     cdef size_t owners = segment.columns[column.parent].count, owner = 1
     cdef const uint32_t* own
     cdef const uint32_t* above
-    if column.parents == NULL and members * SPARSE < column.count:
+    if is_searched(column, members):
         own, above = segment.offsets(c), segment.offsets(column.parent)
         for rank in range(start, stop):
             owner = gallop(above, owner, owners, own[rank])

@@ -28,17 +28,33 @@ class InBlocks(Selection):
         return self.quotient.count(self.blocks)
 
 
+class OnExactPaths(Selection):
+    """Every node on some paths that the stored table has folded. `paths` bounds them there."""
+
+    def __init__(self, forest: Forest, paths: Mask, exact: Whole) -> None:
+        super().__init__(forest, paths)
+        self.exact = exact
+
+    def compute(self, position: int) -> bytes:
+        return self.exact.part(position)
+
+    def count(self) -> int:
+        return self.exact.count()
+
+
 def nodes_in(forest: Forest, quotient: Quotient, blocks: Mask) -> Selection:
-    paths = quotient.paths_of(blocks)
     if isinstance(quotient, ByClass):
-        return InBlocks(forest, quotient, blocks, paths)
-    return Whole(forest, paths)
+        return InBlocks(forest, quotient, blocks, quotient.paths_of(blocks))
+    assert isinstance(quotient, ByPath)
+    exact = forest.exact()
+    nodes = Whole(exact, quotient.exact_paths_of(blocks))
+    return nodes if exact is forest else OnExactPaths(forest, quotient.paths_of(blocks), nodes)
 
 
 def blocks_of(forest: Forest, quotient: Quotient, handles: Ints) -> Ints:
     """-1 for a node that is neither an element nor an attribute."""
     if isinstance(quotient, ByPath):
-        return quotient.path_blocks[forest.paths_of(handles)]
+        return quotient.path_blocks[forest.exact().paths_of(handles)]
     assert isinstance(quotient, ByClass)
     order, found = handles.argsort(), np.empty(len(handles), np.int64)
     ordered = handles[order]

@@ -12,11 +12,12 @@ from libc.string cimport memcpy, memset
 
 from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Output
-from xmlindex.base._vector cimport Vector, allocate_zeros, push
+from xmlindex.base._vector cimport Vector, allocate_zeros, push, vector_bytes
 from xmlindex.base._escapes cimport Escapes
 from xmlindex.documents.values._growing cimport GrowingText
-from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, TEXT
+from xmlindex.store.segment._format cimport ATTRIBUTE, ELEMENT, INSTRUCTION, SPELLED, TEXT
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
+from xmlindex.store.segment._spellings cimport Spelling, find_scope, spelling_at
 
 from xmlindex.base import escapes
 from xmlindex.errors import damaged
@@ -26,6 +27,7 @@ cdef extern from "documents/values/plain.h":
 
 cdef enum:
     BLOCK = 16  # how far `copy_plain` may reach past a value
+    MOST_SCOPES = 1024  # that are cached
     RECENT = 256  # entries in the cache of each column's latest chunk
     SHORT = 32  # markup up to this size takes one fixed-size copy, so all markup is padded by it
 
@@ -73,7 +75,8 @@ cdef class Serialiser:
     cdef Escapes in_text, in_attribute
     cdef Markup* markups  # by label, filled on first use
     cdef list markup_bytes  # keeps alive what `markups` points to
-    cdef dict declarations  # by path
+    cdef dict declarations  # the inherited ones, by the key of the scope
+    cdef Vector scope
 
     # Where the walk stands, so that the next piece can resume it.
     cdef bint inside  # a subtree is partly written
@@ -98,6 +101,7 @@ cdef class Serialiser:
     def __dealloc__(self):
         free(self.markups)
         free(self.open_labels.items)
+        free(self.scope.items)
 
     def __iter__(self):
         return self
@@ -158,12 +162,20 @@ cdef class Serialiser:
         self.inside, self.top_depth = True, column.depth
         self.first_depth = max(column.depth, 1)
         if column.kind == ELEMENT:
-            self.start_tag(column)
-            text = self.declarations.get(column.path)
-            if text is None:
-                text = self.declarations[column.path] = self.tags.inherited(column.path)
-            self.out.add(text, len(text))
+            self.start_tag(column, self.offset - 1)
+            if column.speller:
+                self.put_inherited(self.offset - 1)
         return 0
+
+    cdef int put_inherited(self, uint32_t offset) except -1:
+        find_scope(self.segment, self.column, offset, &self.scope)
+        key = vector_bytes(&self.scope)
+        cdef bytes text = self.declarations.get(key)
+        if text is None:
+            if len(self.declarations) > MOST_SCOPES:
+                self.declarations.clear()
+            text = self.declarations[key] = self.tags.inherited(key)
+        return self.out.add(text, len(text))
 
     cdef int walk(self) except -1:
         """Continue the walk until the subtree ends or the piece is full."""
@@ -192,7 +204,7 @@ cdef class Serialiser:
                         put_byte(out, c"\n")
                     self.started = True
             if column.kind == ELEMENT:
-                self.start_tag(column)
+                self.start_tag(column, self.offset)
             else:
                 self.leaf(number, segment.slot_at[self.offset], 0)
             self.offset += 1
@@ -202,12 +214,19 @@ cdef class Serialiser:
         self.inside = self.started = False
         return self.close_elements(0)
 
-    cdef inline int start_tag(self, Column* column) except -1:
-        cdef int64_t label = self.path_labels[column.path]
-        cdef Markup* markup = self.markup(label)
+    cdef inline int start_tag(self, Column* column, uint32_t offset) except -1:
+        cdef Spelling spelling
+        cdef size_t i
+        spelling.label = self.path_labels[column.path]
+        spelling_at(self.segment, column, offset, &spelling)
+        cdef Markup* markup = self.markup(spelling.label)
         self.in_tag = True
-        push(&self.open_labels, label)
-        return put(self.out, markup.opening, markup.opening_size)
+        push(&self.open_labels, spelling.label)
+        put(self.out, markup.opening, markup.opening_size)
+        for i in range(spelling.count):
+            markup = self.markup(spelling.bindings[i])
+            put(self.out, markup.opening, markup.opening_size)
+        return 0
 
     cdef inline int end_start_tag(self) except -1:
         if self.in_tag:
@@ -238,7 +257,7 @@ cdef class Serialiser:
         cdef uint32_t size = chunk.starts[entry + 1] - start - 1
         if column.kind == TEXT:
             return self.put_value(chunk, start, size, True)
-        cdef Markup* markup = self.markup(self.path_labels[column.path])
+        cdef Markup* markup = self.leaf_markup(number, slot)
         put(self.out, markup.opening + skip, markup.opening_size - skip)
         if column.kind == ATTRIBUTE:
             self.put_value(chunk, start, size, False)
@@ -247,6 +266,16 @@ cdef class Serialiser:
                 put_byte(self.out, c" ")
             self.out.add(chunk.data + start, size)
         return put(self.out, markup.closing, markup.closing_size)
+
+    cdef inline Markup* leaf_markup(self, uint32_t number, uint32_t slot) except NULL:
+        cdef Column* column = self.segment.columns + number
+        cdef Spelling spelling
+        spelling.label = self.path_labels[column.path]
+        if column.flags & SPELLED:
+            spelling_at(
+                self.segment, column, self.segment.offsets(number)[slot - column.start], &spelling
+            )
+        return self.markup(spelling.label)
 
     cdef Chunk* load_chunk(self, Column* column, uint32_t slot) except NULL:
         cdef Chunk* chunk = self.segment.chunks + column.first_chunk
@@ -354,7 +383,7 @@ cdef class Extractor(Serialiser):
         self.close_elements(column.depth - 1)
         self.end_start_tag()
         if column.kind == ELEMENT:
-            self.start_tag(column)
+            self.start_tag(column, self.offset - 1)
             self.attributes()
         if edit >= SET:
             return self.put_new(edit, False)
@@ -370,7 +399,7 @@ cdef class Extractor(Serialiser):
             if self.segment.columns[number].kind != ATTRIBUTE:
                 break
             if self.marks[slot] >> 2 >= SET:
-                markup = self.markup(self.path_labels[self.segment.columns[number].path])
+                markup = self.leaf_markup(number, slot)
                 put(self.out, markup.opening, markup.opening_size)
                 self.put_new(self.marks[slot] >> 2, True)
                 put(self.out, markup.closing, markup.closing_size)

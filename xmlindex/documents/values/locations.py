@@ -1,5 +1,7 @@
 """For each node, an XPath that selects just that node in its document, such as `/a/b[2]/@c`."""
 
+from collections import Counter
+
 import numpy as np
 
 from xmlindex.base import _strings
@@ -11,6 +13,7 @@ from xmlindex.query.source import Candidates
 from xmlindex.query.steps import NodeTest, name_step, quoted
 from xmlindex.query.syntax.lexer import is_name
 from xmlindex.store.labels import (
+    ANY_PREFIX,
     ATTRIBUTE,
     DOCUMENT,
     ELEMENT,
@@ -18,11 +21,34 @@ from xmlindex.store.labels import (
     KIND_NAMES,
     NAMESPACE,
     Label,
+    Labels,
 )
 
 # The like-named children of a wide node are counted, not listed. That saves memory, but costs a
 # pass over the path table and the node's segments for each name, so it is done for only so many.
 _MOST_WIDE_FAMILIES = 64
+
+
+class _Namesakes:
+    """The labels of one kind and local name. Documents may generate a prefix for every record."""
+
+    def __init__(self, names: Labels, kind: int, local: str) -> None:
+        self.by_prefix: dict[str, list[int]] = {}
+        self._names, self._plain = names, dict[str, bool]()
+        self._by_uri: Counter[str] = Counter()
+        for number in names.named(local):
+            if (label := names[number]).kind == kind:
+                self.by_prefix.setdefault(label.prefix, []).append(number)
+                self._by_uri[label.uri] += label.prefix != ANY_PREFIX
+
+    def is_plain(self, prefix: str, uris: frozenset[str]) -> bool:
+        """Whether the labels in one of `uris` are just those with `prefix`."""
+        if prefix not in self._plain:
+            own = self.by_prefix.get(prefix, [])
+            self._plain[prefix] = all(self._names[number].uri in uris for number in own) and (
+                len(own) == sum(self._by_uri[uri] for uri in uris)
+            )
+        return self._plain[prefix]
 
 
 class Locator:
@@ -34,6 +60,7 @@ class Locator:
         self.table = ranges.forest.paths
         self.prefixes = prefixes
         self._candidates: dict[NodeTest, Candidates[Selection]] = {}
+        self._namesakes: dict[tuple[int, str], _Namesakes] = {}
 
     def step(self, label: Label) -> str:
         """The step, without a position, for nodes of this kind whose name is written this way."""
@@ -44,14 +71,9 @@ class Locator:
         if label.kind not in (ELEMENT, ATTRIBUTE):
             return f"{KIND_NAMES[label.kind]}()"
         plain = is_name(label.local)
-        if plain and label.prefix not in ("", "xml"):
-            uris, names = self.prefixes.get(label.prefix, frozenset()), self.table.names
-            alike = (names[number] for number in names.named(label.local))
-            plain = all(
-                (other.prefix == label.prefix) == (other.uri in uris)
-                for other in alike
-                if other.kind == label.kind
-            )
+        if plain and label.prefix not in ("", "xml", ANY_PREFIX):
+            uris = self.prefixes.get(label.prefix, frozenset())
+            plain = self._namesakes_of(label).is_plain(label.prefix, uris)
         return name_step(label.name, label.kind, plain)
 
     def of(self, handles: Ints) -> Strings:
@@ -60,13 +82,15 @@ class Locator:
             return Strings.of([])
         lineage = Lineage(self.ranges.axes, handles)
         paths = self.forest.paths_of(lineage.handles)
-        numbers, places = distinct(self.table.labels[paths])
+        numbers, places = distinct(self.forest.labels_of(lineage.handles))
         labels = [self.table.names[number] for number in numbers.tolist()]
         steps = Strings.of("" if one.kind == DOCUMENT else "/" + self.step(one) for one in labels)
         rows = np.flatnonzero(self.ranges.axes.content[paths])
         tests, classes = self._classes(labels)
         children, parents = lineage.handles[rows], lineage.handles[lineage.parents[rows]]
-        before, sizes = self._ranks(children, parents, classes[paths[rows]], tests, classes)
+        before, sizes = self._ranks(
+            children, parents, classes[numbers[places[rows]]], tests, classes
+        )
         brackets = [Strings.of("["), Strings.of_numbers(before[sizes > 1] + 1), Strings.of("]")]
         indexes = Strings.gathered(len(paths), [(rows[sizes > 1], Strings.concatenated(brackets))])
         own_steps = Strings.concatenated([steps[places], indexes])
@@ -74,24 +98,27 @@ class Locator:
         roots = located.sizes == 0
         return Strings.gathered(len(handles), [(slice(None), located), (roots, Strings.of("/"))])
 
+    def _namesakes_of(self, label: Label | NodeTest) -> _Namesakes:
+        key = label.kind or DOCUMENT, label.local or ""
+        if key not in self._namesakes:
+            self._namesakes[key] = _Namesakes(self.table.names, *key)
+        return self._namesakes[key]
+
     def _classes(self, labels: list[Label]) -> tuple[list[NodeTest], Ints]:
-        """A node test for each name in `labels`, and for each path its test's index or -1."""
-        names = self.table.names
+        """A node test for each name in `labels`, and for every label its test's index or -1."""
         tests = list({NodeTest(one.kind, one.local, prefix=one.prefix): None for one in labels})
-        classes = np.full(len(names), -1)
+        classes = np.full(len(self.table.names), -1)
         for place, test in enumerate(tests):
-            for number in names.named(test.local or ""):
-                if test.matches(names[number]):
-                    classes[number] = place
-        return tests, classes[self.table.labels]
+            classes[self._namesakes_of(test).by_prefix.get(test.prefix or "", [])] = place
+        return tests, classes
 
     def _ranks(
         self, children: Ints, parents: Ints, own: Ints, tests: list[NodeTest], classes: Ints
     ) -> tuple[Ints, Ints]:
         """For each child, how many siblings of the same name precede it, and how many there are.
 
-        `own` is each child's index in `tests`, and `classes` each path's. The total includes the
-        child.
+        `own` is each child's index in `tests`, and `classes` each label's. The total includes
+        the child.
         """
         forest = self.forest
         before, sizes = np.zeros_like(children), np.zeros_like(children)
@@ -111,10 +138,14 @@ class Locator:
             before[rows] = ranked.between(low, forest.ids(children[rows])).sizes
             sizes[rows] = ranked.between(low[:1], high[:1]).sizes
         rows = np.flatnonzero(~in_wide)
-        wanted = (classes >= 0) & self.ranges.axes.content
-        alike = listed(down(Listed(forest, parents[places[rows]]), wanted))
-        keys = parents.searchsorted(forest.parents(alike)) * len(tests)
-        keys += classes[forest.paths_of(alike)]
+        wanted = classes[self.table.labels] >= 0
+        if self.table.varied is not None:
+            wanted |= self.table.varied
+        nearby = Listed(forest, parents[places[rows]])
+        alike = listed(down(nearby, wanted & self.ranges.axes.content))
+        named = classes[forest.labels_of(alike)]
+        alike, named = alike[named >= 0], named[named >= 0]
+        keys = parents.searchsorted(forest.parents(alike)) * len(tests) + named
         order = keys.argsort(kind="stable")
         alike, new = alike[order], firsts(keys[order])
         by_handle = alike.argsort(kind="stable")

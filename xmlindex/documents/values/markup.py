@@ -1,5 +1,6 @@
 """Stored nodes as XML. A fragment's top element declares every namespace that is in scope."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,33 +10,36 @@ from xmlindex.base.escapes import XML_ATTRIBUTE, escaped
 from xmlindex.base.strings import Strings
 from xmlindex.documents.forest import Forest
 from xmlindex.documents.values._markup import Serialiser
-from xmlindex.store.labels import ATTRIBUTE, COMMENT, ELEMENT
+from xmlindex.store.labels import ATTRIBUTE, COMMENT, ELEMENT, NAMESPACE
 
 PIECE_BYTES = 256 << 10
+_PLAIN_URI = re.compile(r"[-\w:/.#?=%+~]*", re.ASCII)
 
 
 class Tags:
-    """Formats tags and declarations for `Serialiser`, which caches them by label or path."""
+    """Formats tags and declarations for `Serialiser`, which caches them."""
 
     def __init__(self, forest: Forest) -> None:
         self._forest = forest
-        self._paths = forest.snapshot.paths
+        self._names = forest.snapshot.paths.names
 
     def markup(self, number: int) -> tuple[bytes, bytes]:
         """The bytes before and after the content of a node with a label. A start tag lacks `>`."""
-        label = self._paths.names[number]
+        label = self._names[number]
         name = label.name.encode()
         if label.kind == ELEMENT:
-            return b"<" + name + _declarations(label.declarations), b"</" + name + b">"
+            return b"<" + name, b"</" + name + b">"
         if label.kind == ATTRIBUTE:
             return b" " + name + b'="', b'"'
+        if label.kind == NAMESPACE:
+            return _declarations(label.declarations), b""
         return (b"<!--", b"-->") if label.kind == COMMENT else (b"<?" + name, b"?>")
 
-    def inherited(self, path: int) -> bytes:
-        """The namespace declarations that an element on `path` inherits from its ancestors."""
-        scope = self._paths.scope(path)
-        own = dict(self._paths.label(path).declarations) if scope else {}
-        return _declarations(binding for binding in scope.items() if binding[0] not in own)
+    def inherited(self, key: bytes) -> bytes:
+        """The namespace declarations that an element inherits, given the key of its scope."""
+        scopes = self._forest.snapshot.scopes
+        own = dict(scopes.declared(key))
+        return _declarations(one for one in scopes.in_scope(key).items() if one[0] not in own)
 
     def namespace_node(self, handle: int) -> bytes:
         (path,) = self._forest.paths_of(np.array([handle])).tolist()
@@ -44,10 +48,15 @@ class Tags:
 
 def _declarations(bindings: Iterable[tuple[str, str]]) -> bytes:
     return b"".join(
-        (f" xmlns:{prefix}=" if prefix else " xmlns=").encode()
-        + escaped(Strings.of([uri]), XML_ATTRIBUTE, '"').data
+        (f" xmlns:{prefix}=" if prefix else " xmlns=").encode() + _quoted(uri)
         for prefix, uri in bindings
     )
+
+
+def _quoted(uri: str) -> bytes:
+    if _PLAIN_URI.fullmatch(uri):  # far quicker, and a document may declare one for each record
+        return f'"{uri}"'.encode()
+    return escaped(Strings.of([uri]), XML_ATTRIBUTE, '"').data
 
 
 def serialiser(forest: Forest, handles: Ints, ending: str) -> Serialiser:

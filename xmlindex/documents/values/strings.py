@@ -98,7 +98,8 @@ class StringValues:
         parts, pending = [], np.empty(len(handles), bool)
         for position, rows in by_position(handles >> SLOT_BITS):
             own = np.ascontiguousarray(handles[rows])
-            values, pending[rows] = _nodes.values(self.forest.segment(position), own, names)
+            segment = self.forest.segment_of(position, own)
+            values, pending[rows] = _nodes.values(segment, own, names)
             parts.append((rows, Strings(*values)))
         return parts[0][1] if len(parts) == 1 else Strings.gathered(len(handles), parts), pending
 

@@ -1,14 +1,17 @@
 """Writing a graph's columns, a page at a time. `graphs.columns` reads them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, joined_slices
 from xmlindex.base.strings import Strings
+from xmlindex.base.threads import ThreadPool
+from xmlindex.errors import damaged
 from xmlindex.graphs.columns import BATCH, BYTES_SHIFT, LOW, PAGE_SIZES, bundle_name
 from xmlindex.store import _integers
-from xmlindex.store.frames import compress
+from xmlindex.store.contents import Contents
+from xmlindex.store.frames import Compressor, compress
 from xmlindex.store.writer import Writer
 
 PAGE_BITS = 15
@@ -123,3 +126,26 @@ def write_lists(writer: Writer, name: str, count: int, batches: Iterable[Ints]) 
     starts.close()
     items.close()
     return items.length
+
+
+def copy_bundles(
+    old: Contents, writer: Writer, level: int | None, workers: int, advance: Callable[[int], object]
+) -> None:
+    """Copy all the columns of a graph, with their pages compressed again at zstd's `level`."""
+
+    def compressed(name: str) -> tuple[bytes, bytes]:
+        directory, compressor = old.attachment(name), Compressor(level)
+        if len(directory) % PAGE_SIZES.size:
+            raise damaged(f"{name} has the wrong size")
+        start, sizes, frames = 0, [], []
+        for stored, size in PAGE_SIZES.iter_unpack(directory):
+            frames.append(compressor(old.appendix(name, start, stored, size)))
+            sizes.append(PAGE_SIZES.pack(len(frames[-1]), size))
+            start += stored
+        return b"".join(sizes), b"".join(frames)
+
+    names = [name for name in old.manifest.attachments if name.startswith("graph/")]
+    with ThreadPool(workers, "rewrite") as pool:
+        for name, bundle in zip(names, pool.map(compressed, names, workers + 1), strict=True):
+            writer.attach(name, *bundle)
+            advance(old.manifest.attachments[name].stored_bytes)

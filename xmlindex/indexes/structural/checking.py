@@ -21,7 +21,8 @@ def check(snapshot: Snapshot) -> None:
     for kind in kinds:
         if kind not in SUBTREE_KINDS:
             with Scratch(DEFAULT_MEMORY, None) as scratch:
-                for name, values in traces.compute(snapshot.paths, kind, scratch)._asdict().items():
+                table = traces.compute(snapshot.exact().paths, kind, scratch)
+                for name, values in table._asdict().items():
                     stored = SummaryColumn(snapshot, kind, name).read()
                     _require(np.array_equal(stored, values), kind, name)
     if set(kinds) & set(SUBTREE_KINDS):

@@ -8,6 +8,7 @@ import numpy as np
 from xmlindex.base.arrays import Array, Ints
 from xmlindex.errors import damaged
 from xmlindex.indexes.structural.catalog import PREFIX, catalog_of
+from xmlindex.store import _integers
 from xmlindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -27,12 +28,12 @@ class SummaryColumn:
         self._last_read: tuple[int, Array] | None = None
 
     def part(self, number: int) -> Array:
-        """One part's rows, in the type that they are stored in."""
+        """One part's rows, in the narrowest type that holds them."""
         rows = min(PART_ROWS, self.rows - number * PART_ROWS)
         if rows <= 0:
             return np.empty(0, np.uint8)
         if self._last_read is None or self._last_read[0] != number:
-            data = self.snapshot.attachment(f"{PREFIX}{self.name}/{number}")
+            data = self.snapshot.integers(f"{PREFIX}{self.name}/{number}", rows)
             if len(data) % rows or len(data) // rows not in _TYPES:
                 raise damaged(f"the summary column {self.name} has the wrong size")
             self._last_read = number, np.frombuffer(data, _TYPES[len(data) // rows])
@@ -62,9 +63,8 @@ class SummaryColumn:
         return values
 
     def write_part(self, writer: "Writer", number: int, values: Array) -> None:
-        highest = int(values.max())
-        width = next(width for width in _TYPES if highest >> 8 * width == 0)
-        writer.attach(f"{PREFIX}{self.name}/{number}", values.astype(_TYPES[width]).data)
+        page = _integers.encode(np.ascontiguousarray(values).data, values.itemsize)
+        writer.attach(f"{PREFIX}{self.name}/{number}", page)
         rows = catalog_of(writer.manifest)["rows"]
         rows[self.name] = max(rows.get(self.name, 0), number * PART_ROWS + len(values))
 

@@ -1,6 +1,6 @@
 """The labels that summaries use: a node's kind, namespace URI and local name.
 
-A stored label also has the prefix and the namespace declarations, which summaries ignore.
+A stored label also has a prefix and a role, which summaries ignore.
 """
 
 import numpy as np

@@ -5,7 +5,6 @@ but is not `live`. Sets of blocks are boolean masks.
 """
 
 import sys
-from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -37,7 +36,7 @@ def parents_from_depths(depths: Array, first: int, ancestors: list[int]) -> Arra
     return parents
 
 
-class Quotient(ABC):
+class Quotient:
     """A summary's graph: a node for each block, and an edge where some nodes have an edge."""
 
     # Whether an edge means that every node of its source has a child in its target.
@@ -116,9 +115,15 @@ class Quotient(ABC):
             if name.startswith(prefixes)
         )
 
-    @abstractmethod
     def paths_of(self, blocks: Mask) -> Mask:
-        """The paths on which nodes of `blocks` may lie."""
+        """The stored paths on which nodes of `blocks` may lie."""
+        labels = np.zeros(len(self.snapshot.paths.names), bool)
+        labels[self.labels.compress(blocks)] = True
+        return labels[self._path_labels] & self.snapshot.paths.live
+
+    @cached_property
+    def _path_labels(self) -> Ints:
+        return path_labels(self.snapshot.paths)
 
 
 class ByPath(Quotient):
@@ -126,22 +131,24 @@ class ByPath(Quotient):
 
     @cached_property
     def path_blocks(self) -> Ints:
-        """Each path's block, or -1 if it holds no elements or attributes."""
-        return self.column("paths", len(self.snapshot.paths), self.rows + 1).astype(np.int64) - 1
+        """Each exact path's block, or -1 if it holds no elements or attributes."""
+        count = len(self.snapshot.exact().paths)
+        return self.column("paths", count, self.rows + 1).astype(np.int64) - 1
 
-    def paths_of(self, blocks: Mask) -> Mask:
+    def exact_paths_of(self, blocks: Mask) -> Mask:
+        """The paths of `snapshot.exact()` whose nodes are those of `blocks`."""
         return np.append(blocks, False)[self.path_blocks]
 
 
 class OneIndex(ByPath):
-    """The 1-index. It is the path table, with paths that differ only in prefixes merged."""
+    """The 1-index. It is the exact path table, with paths that differ only in prefixes merged."""
 
     has_all_parents = True
 
     @cached_property
     def _table(self) -> traces.TraceTable:
         # A query holds its summary in memory, so there is no budget.
-        return traces.compute(self.snapshot.paths, self.kind, Scratch(sys.maxsize, None))
+        return traces.compute(self.snapshot.exact().paths, self.kind, Scratch(sys.maxsize, None))
 
     def column(self, name: str, rows: int | None = None, below: int | None = None) -> Array:
         values: Array = getattr(self._table, name)
@@ -177,15 +184,6 @@ class ByClass(Quotient):
     def stored_bytes(self) -> int:
         """This includes the classes, which forward and F&B share."""
         return super().stored_bytes() + self._attached_bytes(CLASSES, BLOCKS)
-
-    def paths_of(self, blocks: Mask) -> Mask:
-        labels = np.zeros(len(self.snapshot.paths.names), bool)
-        labels[self.labels.compress(blocks)] = True
-        return labels[self._path_labels] & self.snapshot.paths.live
-
-    @cached_property
-    def _path_labels(self) -> Ints:
-        return path_labels(self.snapshot.paths)
 
 
 class Forward(ByClass):

@@ -103,7 +103,8 @@ def store(
     writer: "Writer", snapshot: Snapshot, kind: str, scratch: Scratch, progress: "Progress | None"
 ) -> None:
     """Computes and stores an A(k) summary, of which `snapshot` must have no columns."""
-    for name, values in compute(snapshot.paths, kind, scratch, progress)._asdict().items():
+    table = compute(snapshot.exact().paths, kind, scratch, progress)
+    for name, values in table._asdict().items():
         appender = ColumnAppender(writer, SummaryColumn(snapshot, kind, name))
         for part in chunks(values):
             appender.append(part)

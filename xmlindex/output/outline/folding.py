@@ -74,6 +74,7 @@ class OutlineTree:
             for entry in children:
                 below = self.paths_below[entry] * (entry not in shown)
                 note = f"+{counted(below, 'path')}" if below else ""
+                note += " or more" * bool(below and not self.survey.is_whole)
                 lines.append(Line(depth, entry == children[-1] and not left_out, entry, note))
                 if entry in shown:
                     add_children(entry, depth + 1)

@@ -8,7 +8,7 @@ from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import locks, records
 from xmlindex.store.lmdb.environment import Environment
 from xmlindex.store.lmdb.records import RootRecord
-from xmlindex.store.manifest import Manifest
+from xmlindex.store.manifest import FORMAT_VERSION, Manifest
 
 # Each transaction waits for the disk, so blobs are buffered until there are this many bytes.
 BATCH_BYTES = 4 << 20
@@ -18,21 +18,26 @@ _RECORDS_WORTH_A_TRANSACTION = 8
 def pin_latest(shared: Environment) -> tuple[locks.Pin, Manifest]:
     """The current manifest, and a pin that keeps writers from deleting its blobs."""
 
-    def read_if_current(transaction: lmdb.Transaction, blob: int) -> Manifest | None:
+    def read_if_current(transaction: lmdb.Transaction, root: RootRecord) -> Manifest | None:
         # A pin protects a manifest only if it was set before the next commit.
-        is_current = records.read_root(transaction, shared.shown).manifest == blob
-        return records.read_manifest(transaction, blob) if is_current else None
+        if records.read_root(transaction, shared.shown).manifest != root.manifest:
+            return None
+        return records.read_manifest(transaction, root.manifest, root.version)
 
     while True:
-        blob = shared.read(records.read_root, shared.shown).manifest
-        pin = shared.pin(blob)
-        if manifest := shared.read(read_if_current, blob):
+        root = shared.read(records.read_root, shared.shown)
+        pin = shared.pin(root.manifest, root.version)
+        if manifest := shared.read(read_if_current, root):
+            manifest.require_features(shared.shown, "reading")
             return pin, manifest
 
 
 def pin_earlier(shared: Environment, blob: int) -> tuple[locks.Pin, Manifest]:
     """A manifest by its number, and a pin on it. A StoreError, if a writer has deleted it."""
-    return shared.pin(blob), shared.read(records.read_manifest, blob)
+    version = shared.read(records.read_root, shared.shown).version
+    pin, manifest = shared.pin(blob, version), shared.read(records.read_manifest, blob, version)
+    manifest.require_features(shared.shown, "reading")
+    return pin, manifest
 
 
 def read_blob(shared: Environment, blob: int, start: int, size: int) -> bytes:
@@ -64,7 +69,7 @@ class BlobWriter:
         self.environment = shared
         self.committed = False
         self._is_draft = not root.manifest
-        self._manifest, self._next = root
+        self._manifest, self._next, _ = root
         self._live = live
         self._held_bytes = 0
 
@@ -79,8 +84,8 @@ class BlobWriter:
         self._next += 1
         return self._next - 1
 
-    def commit(self, manifest: Manifest) -> None:
-        live = manifest.blobs()
+    def commit(self, manifest: bytes, live: set[int]) -> None:
+        """Commit an encoded manifest, which names the blobs `live`."""
         for blob in self.unwritten.keys() - live:
             del self.unwritten[blob]
         blob = self.put(records.manifest_blob(manifest))
@@ -118,7 +123,8 @@ class BlobWriter:
             return set()
         for blob in pinned & garbage:
             with suppress(StoreError):  # another program's lock may look like a pin
-                garbage -= records.read_manifest(transaction, blob).blobs() | {blob}
+                manifest = records.read_manifest(transaction, blob, FORMAT_VERSION)
+                garbage -= manifest.blobs() | {blob}
         return garbage
 
     def _free(self, garbage: set[int]) -> None:

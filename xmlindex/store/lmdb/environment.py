@@ -68,11 +68,11 @@ class Environment:
             finally:
                 _registry_lock.release()
 
-    def pin(self, manifest: int) -> Pin:
+    def pin(self, manifest: int, version: int) -> Pin:
         with self._lock:
             pin = self._pins.get(manifest)
             if pin is None:
-                pin = self._pins[manifest] = Pin(self.file, manifest)
+                pin = self._pins[manifest] = Pin(self.file, manifest, version)
             return pin
 
     @property

@@ -19,6 +19,8 @@ _POLL = 0.02
 
 _FLOCK = struct.Struct("hhqqi4x")  # type, whence, start, length, process
 _NO_END = 1 << 62
+# Pins lie far past the end of the file, because on Windows a locked byte cannot be written.
+_FIRST_PIN = 1 << 60
 
 _held: set["WriterLock"] = set()
 
@@ -83,20 +85,21 @@ os.register_at_fork(after_in_child=_leave_to_parent)
 class Pin:
     """A reader's claim on a manifest. While it exists, no writer deletes that manifest's blobs.
 
-    It is a shared lock on the byte of the data file whose offset is the manifest's blob number, or
+    It is a shared lock on the byte of the data file that stands for the manifest's blob number, or
     on the whole file where bytes cannot be locked. It needs no write permission, and a fork
     inherits it.
     """
 
     _descriptor = -1
 
-    def __init__(self, file: str, manifest: int) -> None:
+    def __init__(self, file: str, manifest: int, version: int) -> None:
         self.manifest = manifest
+        place = manifest + (_FIRST_PIN if version > 1 else 0)
         with suppress(FileNotFoundError):  # then no writer can find the file either
             self._descriptor = os.open(file, os.O_RDONLY)
         with suppress(OSError, ValueError):  # a file system without locks has no writers
             if HAS_BYTE_LOCKS:
-                request = _FLOCK.pack(fcntl.F_RDLCK, os.SEEK_SET, manifest, 1, 0)
+                request = _FLOCK.pack(fcntl.F_RDLCK, os.SEEK_SET, place, 1, 0)
                 fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLK, request)
             else:
                 fcntl.flock(self._descriptor, fcntl.LOCK_SH)
@@ -113,7 +116,7 @@ def pinned(descriptor: int) -> set[int] | None:
         if not HAS_BYTE_LOCKS:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             fcntl.flock(descriptor, fcntl.LOCK_UN)
-        ranges = [(0, _NO_END)] if HAS_BYTE_LOCKS else []
+        ranges = [(_FIRST_PIN, _NO_END)] if HAS_BYTE_LOCKS else []
         while ranges:
             start, stop = ranges.pop()
             request = _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, start, stop - start, 0)
@@ -123,7 +126,7 @@ def pinned(descriptor: int) -> set[int] | None:
             if kind != fcntl.F_UNLCK:
                 if size != 1:
                     return None
-                found.add(at)
+                found.add(at - _FIRST_PIN)
                 ranges += [(low, high) for low, high in ((start, at), (at + 1, stop)) if low < high]
     except OSError:
         return None

@@ -15,9 +15,8 @@ import lmdb
 from xmlindex.errors import StoreError, damaged
 from xmlindex.store import frames
 from xmlindex.store.lmdb import folders
-from xmlindex.store.manifest import Manifest
+from xmlindex.store.manifest import FORMAT_VERSION, Manifest
 
-FORMAT_VERSION = 1
 KEY = struct.Struct(">QI")  # blob, record
 # With the key and LMDB's 16-byte header, a record fills a whole number of pages.
 RECORD_BYTES = (32 << 10) - 16 - KEY.size
@@ -25,13 +24,14 @@ RECORD_BYTES = (32 << 10) - 16 - KEY.size
 # Sorts before every blob's key.
 ROOT_KEY = b"\0"
 _MAGIC = b"xmlindex"
-_ROOT = struct.Struct("<8sIQQQ")  # magic, format version, transaction, and the fields of RootRecord
+_ROOT = struct.Struct("<8sIQQQ")  # magic, format version, transaction, manifest, next blob
 _SIZES = struct.Struct("<QQ")  # of the frame that follows in a manifest's blob: stored, decoded
 
 
 class RootRecord(NamedTuple):
     manifest: int  # its blob number; 0 in a draft that is not yet committed
     next_blob: int
+    version: int = FORMAT_VERSION
 
 
 def write_blob(transaction: lmdb.Transaction, blob: int, data: bytes) -> None:
@@ -65,21 +65,30 @@ def read_range(transaction: lmdb.Transaction, blob: int, start: int, size: int) 
     return b"".join(parts)
 
 
-def manifest_blob(manifest: Manifest) -> bytes:
-    data = manifest.encode()
+def manifest_blob(data: bytes) -> bytes:
     frame = frames.compress(data)
     return _SIZES.pack(len(frame), len(data)) + frame
 
 
-def read_manifest(transaction: lmdb.Transaction, blob: int) -> Manifest:
-    stored, size = _SIZES.unpack(read_range(transaction, blob, 0, _SIZES.size))
-    frame = read_range(transaction, blob, _SIZES.size, stored)
-    return Manifest.decode(frames.decompress(frame, size))
+def read_manifest(transaction: lmdb.Transaction, blob: int, version: int) -> Manifest:
+    def read_frame(blob: int, start: int, stored: int, size: int) -> bytes:
+        return frames.decompress(read_range(transaction, blob, start, stored), size)
+
+    sizes = _SIZES.unpack(read_range(transaction, blob, 0, _SIZES.size))
+    data = read_frame(blob, _SIZES.size, *sizes)
+    if version == 1:
+        from xmlindex.store.format1 import decode_manifest
+
+        manifest = decode_manifest(data)
+    else:
+        manifest = Manifest.decode(data, read_frame)
+    manifest.checksum = crc32(data)
+    return manifest
 
 
 def write_root(transaction: lmdb.Transaction, root: RootRecord) -> None:
     """Store the root record. Every write transaction must, or readers take the record for stale."""
-    data = _ROOT.pack(_MAGIC, FORMAT_VERSION, transaction.id(), *root)
+    data = _ROOT.pack(_MAGIC, root.version, transaction.id(), root.manifest, root.next_blob)
     transaction.put(ROOT_KEY, data + _checksum(data))
 
 
@@ -93,16 +102,16 @@ def read_root(transaction: lmdb.Transaction, shown: str) -> RootRecord:
     data, version = record[:-4], int.from_bytes(record[8:12], "little")
     if record[-4:] != _checksum(data):
         raise damaged("its root record fails its checksum")
-    if version != FORMAT_VERSION or len(data) != _ROOT.size:
+    if not 1 <= version <= FORMAT_VERSION or len(data) != _ROOT.size:
         raise StoreError(
-            f"{shown} has format {version}, and this xmlindex reads format {FORMAT_VERSION}",
+            f"{shown} has format {version}, and this xmlindex reads up to format {FORMAT_VERSION}",
             hint="upgrade xmlindex",
         )
-    _, _, number, *fields = _ROOT.unpack(data)
+    _, _, number, manifest, next_blob = _ROOT.unpack(data)
     # A copy that LMDB has compacted starts again at transaction 1.
     if transaction.id() not in (number, 1):
         raise damaged("its root record is out of date")
-    return RootRecord(*fields)
+    return RootRecord(manifest, next_blob, version)
 
 
 def _checksum(data: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """Write sessions: taking the writer's lock on a new or an existing index, and cleaning up after."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,7 +11,7 @@ from xmlindex.store.lmdb import environment, folders, records
 from xmlindex.store.lmdb.blobs import BlobWriter
 from xmlindex.store.lmdb.environment import Environment
 from xmlindex.store.lmdb.locks import WriterLock
-from xmlindex.store.manifest import Manifest
+from xmlindex.store.manifest import FORMAT_VERSION, Manifest
 
 
 @contextmanager
@@ -49,8 +50,11 @@ def editing(path: str) -> Iterator[tuple[BlobWriter, Manifest]]:
             stack.callback(lock.release)
             folders.clear_up(lock.folder)
         shared, root = stack.enter_context(_opened(path))  # as the last writer left it
+        if root.version != FORMAT_VERSION:
+            raise StoreError(f"{path} has format {root.version}", hint="run `xmlindex compact`")
         shared.prepare_to_write()
-        manifest = shared.read(records.read_manifest, root.manifest)
+        manifest = shared.read(records.read_manifest, root.manifest, root.version)
+        manifest.require_features(path, "reading", "writing")
         blobs = BlobWriter(shared, root, manifest.blobs())
         blobs.sweep()
         try:
@@ -59,6 +63,14 @@ def editing(path: str) -> Iterator[tuple[BlobWriter, Manifest]]:
             if not blobs.committed:
                 with suppress(StoreError):  # then the next writer sweeps
                     blobs.sweep()
+
+
+def writable_version(path: str) -> int:
+    """The format of the index at `path`. It is an error if this process may not write to it."""
+    with _opened(path) as (shared, root):
+        if not os.access(shared.file, os.W_OK):
+            raise environment.unwritable(path, PermissionError(errno.EACCES, "it is read-only"))
+        return root.version
 
 
 @contextmanager

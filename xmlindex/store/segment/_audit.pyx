@@ -6,33 +6,46 @@ from libc.stdlib cimport free
 from xmlindex.base._buffers cimport checked_address
 from xmlindex.base._values cimport filter_bits, filter_word, load_word, parse_number, value_hash
 from xmlindex.base._vector cimport allocate_zeros
-from xmlindex.store.segment._format cimport ATTRIBUTE, COVERING, GHOST, TAIL, TEXT
+from xmlindex.store.segment._format cimport (
+    ATTRIBUTE, COVERING, ELEMENT, FOLDED, FOLDED_PATH, GHOST, HOLDER_PATH, NAMESPACE, SPELLED, TAIL,
+    TEXT
+)
 from xmlindex.store.segment._segment cimport Chunk, Column, Segment
 
 from xmlindex.errors import damaged
 
 
-def audit(Segment segment, table, int64_t position, totals):
-    """Check a segment, and add its node counts to `totals`, by path. Damage is a StoreError.
+def audit(Segment segment, table, int64_t position, totals, uses):
+    """Check a segment, and add it to the `totals` of paths and the `uses` of labels.
 
-    Returns the path of the innermost ghost, that of the innermost node left open at the end (each
-    -1 if there is none), and how many ghosts stay open throughout.
+    Damage is a StoreError. Returns the path of the innermost ghost, that of the innermost node left
+    open at the end (each -1 if there is none), and how many ghosts stay open throughout.
     """
     segment.check()
     check_parents(segment)
+    check_spellings(segment, uses)
     cdef uint32_t number, real, kept = min(segment.ghosts, segment.tails)
     for number in range(segment.chunk_count):
         check_values(segment, segment.chunks + number)
     cdef size_t paths = segment.path_count
     cdef const uint32_t* parents = <uint32_t*>checked_address(table.parents, 4, paths)
-    cdef const int64_t* first = <int64_t*>checked_address(table.first_segments, 8, paths)
-    cdef const int64_t* last = <int64_t*>checked_address(table.last_segments, 8, paths)
+    cdef const uint32_t* labels = <uint32_t*>checked_address(table.labels, 4, paths)
+    cdef const uint8_t* flags = <uint8_t*>checked_address(table.flags, 1, paths)
+    cdef const uint32_t* first = <uint32_t*>checked_address(table.first_segments, 4, paths)
+    cdef const uint32_t* last = <uint32_t*>checked_address(table.last_segments, 4, paths)
+    cdef uint32_t above
     cdef int64_t* counts = <int64_t*>checked_address(totals, 8, paths)
     cdef int64_t ghost = -1, tail = -1
     cdef Column* column
     for number in range(segment.column_count):
         column = segment.columns + number
-        if parents[column.path] != segment.columns[column.parent].path:
+        above = segment.columns[column.parent].path
+        if not (
+            flags[column.path] & FOLDED_PATH and flags[above] & HOLDER_PATH
+            and labels[above] == labels[parents[column.path]]
+            if column.flags & FOLDED
+            else parents[column.path] == above and not flags[column.path] & FOLDED_PATH
+        ):
             raise damaged("its columns do not match the path table")
         real = column.count - ((column.flags & GHOST) != 0)
         if real:
@@ -84,6 +97,26 @@ cdef int check_parents(Segment segment) except -1:
     return 0
 
 
+cdef int check_spellings(Segment segment, uses) except -1:
+    cdef uint32_t* counts = <uint32_t*>checked_address(uses, 4, len(segment.label_kinds))
+    cdef const uint8_t* kinds = segment.label_kinds
+    cdef const uint32_t* offsets = segment.spelling_offsets
+    cdef Column* column
+    cdef bint is_first
+    cdef size_t i
+    for i in range(segment.spelled_label_count):
+        counts[segment.spelled_labels[i]] += 1
+    for i in range(segment.spelling_count):
+        column = segment.columns + segment.column_at[offsets[i]]
+        is_first = not i or offsets[i] > offsets[i - 1]
+        if not column.flags & SPELLED or (i and offsets[i] < offsets[i - 1]) or not (
+            column.kind == ELEMENT if kinds[segment.spelling_labels[i]] == NAMESPACE
+            else is_first and column.kind == kinds[segment.spelling_labels[i]]
+        ):
+            raise damaged("a spelling does not fit its node")
+    return 0
+
+
 cdef int check_values(Segment segment, Chunk* chunk) except -1:
     cdef size_t entry, size, words = chunk.filter.size // 8
     cdef const uint8_t* bloom = segment.piece(&chunk.filter) if words else NULL
@@ -94,11 +127,11 @@ cdef int check_values(Segment segment, Chunk* chunk) except -1:
         value = chunk.data + chunk.starts[entry]
         size = chunk.starts[entry + 1] - chunk.starts[entry] - 1
         number = parse_number(value, size, False)
-        if number == number and not chunk.low <= number <= chunk.high:
+        if (number == number or chunk.only_numbers) and not chunk.low <= number <= chunk.high:
             raise damaged("a number lies outside its chunk's range")
         if words:
             hashed = value_hash(value, size, chunk.data + chunk.size)
-            bits = filter_bits(hashed)
+            bits = filter_bits(hashed, chunk.filter.codec)
             if load_word(bloom + 8 * filter_word(hashed, words)) & bits != bits:
                 raise damaged("a value is missing from its chunk's filter")
     text = chunk.data[:chunk.size]

@@ -1,9 +1,15 @@
 from collections.abc import Callable
+from typing import Any
 
 from xmlindex.store.segment.raw import RawSegment
 
 class Packer:
-    def __init__(self, compress: Callable[[memoryview], bytes]) -> None: ...
+    def __init__(
+        self,
+        compress: Callable[[memoryview, list[int]], bytes],
+        chunk_bytes: int,
+        shared_bytes: int,
+    ) -> None: ...
     def pack(
-        self, raw: RawSegment, label_kinds: bytes, split_from: int
-    ) -> tuple[list[bytes], bytes, bytes, bytes, int]: ...
+        self, raw: RawSegment, split_from: int, most_paths: int, kept_weight: int
+    ) -> dict[str, Any]: ...

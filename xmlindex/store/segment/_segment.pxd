@@ -3,8 +3,8 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from xmlindex.store.segment._format cimport GHOST
 
 
-cdef struct Piece:  # where an extent, a chunk or a filter lies
-    uint32_t page, offset, size
+cdef struct Piece:  # where an extent, a part of a chunk or a section lies
+    uint32_t codec, page, offset, size
 
 
 cdef struct Column:  # nodes of one path
@@ -13,6 +13,8 @@ cdef struct Column:  # nodes of one path
     uint32_t first_chunk, chunk_count
     uint32_t text  # the column of its text children, or 0
     bint mixed  # whether it has children other than text and attributes
+    uint32_t speller  # the nearest SPELLED column at or above it, or 0
+    uint32_t mark  # the label of a HOLDER or a fold, as the shape numbers it
     Piece extent
     uint32_t anchor, distance  # an IMPLIED extent is the anchor column's, plus the distance
     uint32_t* offsets
@@ -22,11 +24,13 @@ cdef struct Column:  # nodes of one path
 cdef struct Chunk:  # consecutive values of one column
     uint32_t start, count  # its slots
     uint32_t entries  # in its dictionary; 0 if it has none
-    Piece values, filter
+    uint32_t path
+    Piece coded, values, filter
     double low, high  # of the values that are numbers
+    bint only_numbers
+    uint32_t size  # of data
     const uint8_t* codes
     const uint8_t* data
-    uint32_t size  # of data
     uint32_t* starts  # of each value or entry in data, and one more
 
 
@@ -40,25 +44,48 @@ cdef class Segment:
     cdef uint32_t* end_at
     cdef readonly uint32_t column_count, chunk_count, page_count
     cdef readonly uint32_t size  # stored nodes, with ghosts
-    cdef readonly uint32_t slot_count  # with namespace nodes too
+    cdef readonly uint32_t slot_count  # with namespace nodes, but not nodes that are still folded
     cdef readonly uint32_t ghosts, tails, path_count
     cdef readonly size_t weight
-    cdef bytes head
     cdef list pages, kept
     cdef object read, usage
+    cdef uint8_t* spare  # what is left of the last small block in `kept`
+    cdef size_t spare_size
 
-    cdef int read_columns(self, const uint32_t* rows, uint32_t* filled, bytes kinds) except -1
-    cdef int anchor(self, Column* column, const Column* parent, uint64_t distance) except -1
-    cdef int read_chunks(self, const uint32_t* rows, uint32_t* filled) except -1
-    cdef int locate(self, Piece* piece, uint32_t page, uint32_t size, uint32_t* filled) except -1
+    # Folded nodes have no columns or slots until `_unfolding.unfold` has added them.
+    cdef readonly uint32_t folded
+    cdef Column* folds
+    cdef Chunk* fold_chunks
+    cdef uint32_t fold_count
+    cdef Piece shape
+    cdef uint32_t* fold_slots  # each folded node's slot among the folds, in slot order
+
+    # What the paths leave out: a node's own label if its prefix varies, then its declarations.
+    cdef Piece spellings
+    cdef const uint32_t* spelled_labels  # the labels that they use
+    cdef uint32_t spelled_label_count
+    cdef uint32_t* spelling_offsets  # ascending
+    cdef uint32_t* spelling_labels
+    cdef uint32_t spelling_count
+    cdef bytes label_kinds
+
     cdef void* keep(self, size_t size) except NULL
     cdef const uint8_t* piece(self, Piece* piece) except NULL
     cdef const uint32_t* load_offsets(self, uint32_t column) except NULL
+    cdef int decode_offsets(self, uint32_t number) except -1
     cdef const uint32_t* load_parents(self, uint32_t column) except NULL
     cdef int load_data(self, Chunk* chunk) except -1
+    cdef const uint8_t* decode_codes(self, Chunk* chunk) except NULL
+    cdef int decode_numbers(self, Chunk* chunk) except -1
+    cdef int decode_copies(self, Chunk* chunk) except -1
+    cdef int gather(
+        self, Chunk* chunk, const Column* source, Chunk* chunks, const uint32_t* slots,
+        const uint8_t* literals, size_t literal_bytes,
+    ) except -1
     cdef int load_starts(self, Chunk* chunk) except -1
     cdef int load_order(self) except -1
     cdef int load_ends(self) except -1
+    cdef int load_spellings(self) except -1
 
     cdef inline const uint32_t* offsets(self, uint32_t column) except NULL:
         """The column's extent: each node's offset, which is its position in document order."""
@@ -97,6 +124,11 @@ cdef class Segment:
         cdef uint32_t entry = entry_of(chunk, slot - chunk.start)
         size[0] = chunk.starts[entry + 1] - chunk.starts[entry] - 1
         return chunk.data + chunk.starts[entry]
+
+
+cdef inline bint is_folded(Segment segment) noexcept nogil:
+    """Whether some of its nodes still lack columns."""
+    return segment.slot_count < segment.size
 
 
 cdef inline uint32_t entry_of(const Chunk* chunk, uint32_t rank) noexcept nogil:

@@ -1,8 +1,6 @@
 from collections.abc import Callable
 from typing import Protocol, type_check_only
 
-from xmlindex.base.arrays import Ints
-
 @type_check_only
 class _UsageCounters(Protocol):
     paths: set[int]
@@ -18,12 +16,6 @@ class Segment:
     tails: int
     path_count: int
     weight: int
-    def __init__(
-        self,
-        head: bytes,
-        path_kinds: bytes,
-        read: Callable[[int, int, int], bytes],
-        usage: _UsageCounters,
-    ) -> None: ...
-    def add_namespaces(self, first_paths: Ints, counts: Ints, path_count: int) -> None: ...
+    folded: int
+    def __init__(self, read: Callable[[int, int, int], bytes], usage: _UsageCounters) -> None: ...
     def check(self) -> None: ...

@@ -5,196 +5,52 @@ A node has three numbers here. Its *offset* is its position in document order, g
 end. Nodes of one column never nest, so a node's parent is the last node before it in the parent
 column.
 
-Nothing read from disk is trusted: whatever a kernel uses as an index is checked as it is decoded.
-Decoded data never moves while the segment exists, so threads can share it.
+`_head.read_head` sets one up. Nothing read from disk is trusted: whatever a kernel uses as an
+index is checked as it is decoded. Decoded data never moves while the segment exists, so threads can
+share it.
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
-from xmlindex.base._buffers cimport checked_address
 from xmlindex.base._values cimport find_starts
-from xmlindex.base._vector cimport allocate, allocate_zeros, gallop
-from xmlindex.store.segment._format cimport (
-    ATTRIBUTE, CHUNK_FIELDS, COLUMN_FIELDS, COVERING, DOCUMENT, ELEMENT, GHOST, HEADER_FIELDS,
-    IMPLIED, KIND_BITS, LONG_GAP, NAMESPACE, PAGE_FIELDS, PAIRED, TAIL, TEXT, code_width
+from xmlindex.base._vector cimport Vector, allocate, push
+from xmlindex.store._integers cimport decode_integers, largest
+from xmlindex.store.segment._extents cimport (
+    FamilyLists, decode_families, decode_gaps, decode_ranks, match_parents, open_families,
+    widen_numbers
 )
+from xmlindex.store.segment._format cimport (
+    COPIES, ESCAPE, FAMILIES, GHOST, IMPLIED, NAMESPACE, NEW_CODES, NUMBERS, PAIRED, TERMINATOR,
+    TEXTS, UNFOLDED
+)
+from xmlindex.store.segment._numbers cimport (
+    NumberTemplate, get_template, longest_text, write_numbers
+)
+from xmlindex.store.segment._varints cimport get_varint
 
 from xmlindex.errors import damaged
 
 cdef enum:
-    LANES = 4
+    SMALL = 512  # bytes; smaller allocations share a block
+    BLOCK = 8 << 10
+    WORTH_A_THREAD = 4096  # items, for which it pays to release the GIL
 
 cdef uint32_t UNSET = 0xFFFFFFFF
-cdef uint64_t MOST_SLOTS = 0x7FFFFFFF
 
 
 cdef class Segment:
-    def __init__(self, bytes head, bytes path_kinds, read, usage):
+    def __init__(self, read, usage):
         """`read(start, stored, size)` decodes a page, and `usage` is kept up to date."""
-        cdef const uint32_t* fields = <const uint32_t*>PyBytes_AS_STRING(head)
-        if len(head) < 4 * HEADER_FIELDS or not fields[0] or <uint64_t>len(head) != 4 * (
-            HEADER_FIELDS + <uint64_t>fields[0] * (COLUMN_FIELDS + 1)
-            + <uint64_t>fields[1] * (CHUNK_FIELDS + 4) + <uint64_t>fields[2] * PAGE_FIELDS
-        ):
-            raise damaged("a segment's directory has the wrong size")
-        self.head, self.read, self.usage = head, read, usage
-        self.column_count, self.chunk_count, self.page_count = fields[0], fields[1], fields[2]
-        self.path_count = len(path_kinds)
-        self.pages, self.kept = [None] * self.page_count, []
-        self.weight = len(head)
-        cdef const uint32_t* column_rows = fields + HEADER_FIELDS
-        cdef const uint32_t* chunk_rows = column_rows + <size_t>COLUMN_FIELDS * self.column_count
-        cdef const uint32_t* stored = chunk_rows + <size_t>CHUNK_FIELDS * self.chunk_count
-        self.page_sizes = stored + self.page_count
-        self.columns = <Column*>self.keep(self.column_count * sizeof(Column))
-        self.chunks = <Chunk*>self.keep(self.chunk_count * sizeof(Chunk))
-        self.page_starts = <size_t*>self.keep((self.page_count + 1) * sizeof(size_t))
-        memset(self.columns, 0, self.column_count * sizeof(Column))
-        memset(self.chunks, 0, self.chunk_count * sizeof(Chunk))
-        cdef size_t page
-        self.page_starts[0] = 0
-        for page in range(self.page_count):
-            self.page_starts[page + 1] = self.page_starts[page] + stored[page]
-        cdef uint32_t* filled = <uint32_t*>allocate_zeros(4 * <size_t>self.page_count)
-        try:
-            self.read_columns(column_rows, filled, path_kinds)
-            self.read_chunks(chunk_rows, filled)
-        finally:
-            free(filled)
-        usage.growth += len(head)
-
-    cdef int read_columns(self, const uint32_t* rows, uint32_t* filled, bytes kinds) except -1:
-        cdef size_t n = self.column_count, c
-        cdef const uint32_t* paths = <const uint32_t*>(
-            PyBytes_AS_STRING(self.head) + len(self.head) - 4 * n
-        )
-        cdef Column* column
-        cdef Column* parent
-        cdef uint64_t size = 0
-        cdef uint32_t open_flags
-        for c in range(n):
-            column = self.columns + c
-            column.parent, column.count, column.flags = rows[c], rows[n + c], rows[2 * n + c]
-            column.path, column.kind, column.start = paths[c], column.flags & KIND_BITS, size
-            size += column.count
-            if (
-                column.parent >= max(c, 1) or not column.count or size > MOST_SLOTS
-                or column.path >= self.path_count or column.kind != <uint8_t>kinds[column.path]
-                or (column.kind == DOCUMENT) != (c == 0) or column.kind >= NAMESPACE
-            ):
-                raise damaged("a segment's columns are not a tree")
-            parent = self.columns + column.parent
-            column.depth = parent.depth + 1 if c else 0
-            open_flags = column.flags & (GHOST | TAIL)
-            if (
-                parent.kind > ELEMENT or open_flags & ~parent.flags
-                or (open_flags and column.kind > ELEMENT)
-                or (column.flags & GHOST and column.depth != self.ghosts)
-                or (column.flags & TAIL and column.depth != self.tails)
-                or (column.flags & (PAIRED | IMPLIED) and (not c or column.count != parent.count))
-            ):
-                raise damaged("a segment's column does not fit its parent")
-            self.ghosts += (column.flags & GHOST) != 0
-            self.tails += (column.flags & TAIL) != 0
-            if column.kind == TEXT:
-                parent.text = c
-            elif c and column.kind != ATTRIBUTE:
-                parent.mixed = True
-            if column.flags & IMPLIED:
-                self.anchor(column, parent, rows[3 * n + c])
-            else:
-                self.locate(&column.extent, rows[3 * n + c], rows[4 * n + c], filled)
-                if column.extent.size < column.count:
-                    raise damaged("an extent is too short")
-        self.size = self.slot_count = size
-        return 0
-
-    cdef int anchor(self, Column* column, const Column* parent, uint64_t distance) except -1:
-        """Express an IMPLIED extent as a distance from the nearest ancestor's stored extent."""
-        column.anchor = column.parent
-        if parent.flags & IMPLIED:
-            column.anchor, distance = parent.anchor, distance + parent.distance
-        if distance > MOST_SLOTS:
-            raise damaged("an extent is out of order")
-        column.distance = distance
-        return 0
-
-    cdef int read_chunks(self, const uint32_t* rows, uint32_t* filled) except -1:
-        cdef size_t n = self.chunk_count, k = 0, c
-        cdef const uint32_t* ranges = self.page_sizes + self.page_count
-        cdef Column* column
-        cdef Chunk* chunk
-        cdef uint32_t slot, stop
-        for c in range(self.column_count):
-            column = self.columns + c
-            column.first_chunk = k
-            slot, stop = first_real(column), column.start + column.count
-            while column.kind != ELEMENT and slot < stop:
-                if k == n or not 0 < rows[k] <= stop - slot or rows[n + k] > 1 << 16:
-                    raise damaged("a column's values do not match its nodes")
-                chunk = self.chunks + k
-                chunk.start, chunk.count, chunk.entries = slot, rows[k], rows[n + k]
-                self.locate(&chunk.values, rows[2 * n + k], rows[3 * n + k], filled)
-                self.locate(&chunk.filter, rows[4 * n + k], rows[5 * n + k], filled)
-                if chunk.filter.size % 8 or chunk.values.size < (
-                    <uint64_t>chunk.count * code_width(chunk.entries)
-                    + (chunk.entries if chunk.entries else chunk.count)
-                ):
-                    raise damaged("a chunk of values is too short")
-                memcpy(&chunk.low, ranges + 4 * k, 8)
-                memcpy(&chunk.high, ranges + 4 * k + 2, 8)
-                slot += chunk.count
-                k += 1
-            column.chunk_count = k - column.first_chunk
-        return 0
-
-    cdef int locate(self, Piece* piece, uint32_t page, uint32_t size, uint32_t* filled) except -1:
-        """Place a piece after the earlier ones on its page. They lie in the directory's order."""
-        if size:
-            if page >= self.page_count or size > self.page_sizes[page] - filled[page]:
-                raise damaged("a piece lies outside its page")
-            piece.page, piece.offset, piece.size = page, filled[page], size
-            filled[page] += size
-        return 0
-
-    def add_namespaces(self, first_paths, counts, uint32_t path_count):
-        """Add columns of namespace nodes. Call this only before the segment is shared.
-
-        An element on `path` gets one node on each of `counts[path]` paths, which are numbered from
-        `first_paths[path]`. They have their element's offset. Other nodes keep their slots.
-        """
-        cdef const int64_t* first = <int64_t*>checked_address(first_paths, 8, self.path_count)
-        cdef const int64_t* number = <int64_t*>checked_address(counts, 8, self.path_count)
-        cdef uint64_t total = self.column_count, slots = self.size
-        cdef uint32_t c, stored = self.column_count
-        cdef int64_t k
-        for c in range(stored):
-            total += number[self.columns[c].path]
-            slots += number[self.columns[c].path] * self.columns[c].count
-        if slots > MOST_SLOTS:
-            raise MemoryError("too many namespace nodes")
-        cdef Column* columns = <Column*>self.keep(total * sizeof(Column))
-        cdef Column* column = columns + stored
-        memset(columns, 0, total * sizeof(Column))
-        memcpy(columns, self.columns, stored * sizeof(Column))
-        for c in range(stored):
-            for k in range(number[columns[c].path]):
-                column.parent, column.path = c, first[columns[c].path] + k
-                column.depth, column.kind = columns[c].depth + 1, NAMESPACE
-                column.flags = COVERING | PAIRED | IMPLIED | (columns[c].flags & GHOST)
-                column.start, column.count = self.slot_count, columns[c].count
-                self.anchor(column, columns + c, 0)
-                self.slot_count += column.count
-                column += 1
-        self.columns, self.column_count, self.path_count = columns, total, path_count
+        self.read, self.usage, self.kept = read, usage, []
 
     def check(self):
         """Decode everything, which raises StoreError at any damage."""
         cdef uint32_t i
         self.load_order()
+        self.load_spellings()
         for i in range(1, self.column_count):
             self.parents(i)
         for i in range(self.chunk_count):
@@ -204,11 +60,20 @@ cdef class Segment:
 
     cdef void* keep(self, size_t size) except NULL:
         """Allocate memory that lives as long as the segment, and counts towards its weight."""
-        memory = PyBytes_FromStringAndSize(NULL, size + 8)
-        self.kept.append(memory)
-        self.weight += size + 64
-        self.usage.growth += size + 64
-        return PyBytes_AS_STRING(memory)
+        size = (size + 15) & ~<size_t>7
+        if size > self.spare_size:
+            block = PyBytes_FromStringAndSize(NULL, size if size > SMALL else BLOCK)
+            self.kept.append(block)
+            self.weight += len(block) + 64
+            if size <= SMALL:
+                self.spare, self.spare_size = <uint8_t*>PyBytes_AS_STRING(block), BLOCK - size
+            # Last, as it may let another thread run.
+            self.usage.growth += len(block) + 64
+            if size <= SMALL:
+                return PyBytes_AS_STRING(block) + BLOCK - size
+            return PyBytes_AS_STRING(block)
+        self.spare_size -= size
+        return self.spare + self.spare_size
 
     cdef const uint8_t* piece(self, Piece* piece) except NULL:
         cdef size_t page = piece.page, start = self.page_starts[page]
@@ -222,30 +87,54 @@ cdef class Segment:
         return <const uint8_t*>PyBytes_AS_STRING(self.pages[page]) + piece.offset
 
     cdef const uint32_t* load_offsets(self, uint32_t number) except NULL:
+        """An extent may build on an ancestor's, so the missing ones are decoded from the top."""
+        cdef Vector waiting = Vector(NULL, 0, 0)
         cdef Column* column = self.columns + number
+        try:
+            while column.offsets == NULL:
+                push(&waiting, column - self.columns)
+                if column.flags & IMPLIED:
+                    column = self.columns + column.anchor
+                elif column.extent.codec == FAMILIES:
+                    column = self.columns + column.parent
+                else:
+                    break
+            while waiting.size:
+                waiting.size -= 1
+                self.decode_offsets(waiting.items[waiting.size])
+        finally:
+            free(waiting.items)
+        return self.columns[number].offsets
+
+    cdef int decode_offsets(self, uint32_t number) except -1:
+        cdef Column* column = self.columns + number
+        cdef Column* parent = self.columns + column.parent
         cdef uint32_t distance = column.distance
         cdef uint32_t* offsets = <uint32_t*>self.keep(4 * <size_t>column.count)
         cdef const uint32_t* above
-        cdef const uint8_t* gaps
+        cdef const uint32_t* ranks = NULL
+        cdef const uint8_t* piece
         cdef size_t i, count = column.count
         cdef bint sound
         if column.flags & IMPLIED:
-            above = self.offsets(column.anchor)
+            above = self.columns[column.anchor].offsets
             for i in range(count):
                 offsets[i] = above[i] + distance
             sound = above[count - 1] + distance < self.size
         else:
             self.usage.paths.add(column.path)
-            gaps = self.piece(&column.extent)
-            if count < 4096:
-                sound = decode_extent(gaps, column.extent.size, offsets, count, self.size)
+            piece = self.piece(&column.extent)
+            if column.extent.codec == FAMILIES and not column.flags & PAIRED:
+                ranks = self.parents(number)
+            if count < WORTH_A_THREAD:
+                sound = extent_offsets(piece, column, parent, ranks, offsets, self.size)
             else:
                 with nogil:
-                    sound = decode_extent(gaps, column.extent.size, offsets, count, self.size)
+                    sound = extent_offsets(piece, column, parent, ranks, offsets, self.size)
         if not sound:
             raise damaged("an extent is out of order")
         column.offsets = offsets
-        return offsets
+        return 0
 
     cdef const uint32_t* load_parents(self, uint32_t number) except NULL:
         cdef Column* column = self.columns + number
@@ -253,14 +142,26 @@ cdef class Segment:
         cdef size_t i, count = column.count, above_count = self.columns[column.parent].count
         cdef const uint32_t* own
         cdef const uint32_t* above
+        cdef const uint8_t* piece
+        cdef bint sound
         if column.flags & PAIRED:
             for i in range(count):
                 ranks[i] = i
         elif above_count == 1:
             memset(ranks, 0, 4 * count)
+        elif column.extent.codec == FAMILIES:
+            self.usage.paths.add(column.path)
+            piece = self.piece(&column.extent)
+            if count < WORTH_A_THREAD:
+                sound = extent_ranks(piece, column, above_count, ranks)
+            else:
+                with nogil:
+                    sound = extent_ranks(piece, column, above_count, ranks)
+            if not sound:
+                raise damaged("an extent does not fit its parent's")
         else:
             own, above = self.offsets(number), self.offsets(column.parent)
-            if count + above_count < 4096:
+            if count + above_count < WORTH_A_THREAD:
                 match_parents(own, count, above, above_count, ranks)
             else:
                 with nogil:
@@ -269,29 +170,147 @@ cdef class Segment:
         return ranks
 
     cdef int load_data(self, Chunk* chunk) except -1:
+        """Fill the chunk's `codes`, `data` and `size`. Some codecs fill `starts` too."""
+        cdef const uint8_t* data
         if chunk.data != NULL:
             return 0
-        self.usage.paths.add(self.columns[self.column_of(chunk.start, 0)].path)
-        cdef const uint8_t* codes = self.piece(&chunk.values)
-        cdef size_t i, code_bytes = <size_t>chunk.count * code_width(chunk.entries)
+        self.usage.paths.add(chunk.path)
+        if chunk.entries > 1:
+            chunk.codes = self.decode_codes(chunk)
+        if chunk.values.codec == TEXTS:
+            data = self.piece(&chunk.values)
+            chunk.size, chunk.data = chunk.values.size, data
+        elif chunk.values.codec == NUMBERS:
+            self.decode_numbers(chunk)
+        elif chunk.values.codec == COPIES:
+            self.decode_copies(chunk)
+        elif chunk.values.codec == UNFOLDED:
+            self.gather(
+                chunk, self.folds + chunk.values.page, self.fold_chunks,
+                self.fold_slots + chunk.values.offset, NULL, 0,
+            )
+        return 0
+
+    cdef const uint8_t* decode_codes(self, Chunk* chunk) except NULL:
+        cdef const uint8_t* codes = self.piece(&chunk.coded)
+        cdef size_t i, count = chunk.count
+        cdef uint16_t* whole
         cdef uint8_t highest_byte = 0
-        cdef uint32_t highest = 0
+        cdef uint16_t highest = 0
+        if chunk.coded.codec == NEW_CODES:
+            whole = <uint16_t*>self.keep(2 * count)
+            if not expand_codes(codes, count, chunk.entries, whole):
+                raise damaged("a chunk's codes do not match its dictionary")
+            codes = <uint8_t*>whole
         if chunk.entries > 256:
-            for i in range(chunk.count):
-                highest = max(highest, codes[2 * i] | <uint32_t>codes[2 * i + 1] << 8)
+            for i in range(count):
+                highest = max(highest, <uint16_t>(codes[2 * i] | codes[2 * i + 1] << 8))
         else:
-            for i in range(code_bytes):
+            for i in range(count):
                 highest_byte = max(highest_byte, codes[i])
-        if code_bytes and max(highest, highest_byte) >= chunk.entries:
+        if max(highest, highest_byte) >= chunk.entries:
             raise damaged("a value's code is not in its dictionary")
-        chunk.codes, chunk.size = codes, chunk.values.size - code_bytes
-        chunk.data = codes + code_bytes
+        return codes
+
+    cdef int decode_numbers(self, Chunk* chunk) except -1:
+        cdef const uint8_t* piece = self.piece(&chunk.values)
+        cdef size_t count = chunk.entries if chunk.entries else chunk.count, size
+        cdef NumberTemplate template
+        cdef size_t start = get_template(piece, chunk.values.size, &template)
+        cdef uint64_t* numbers = <uint64_t*>allocate(8 * count)
+        cdef uint32_t* starts
+        cdef uint8_t* text
+        try:
+            size = chunk.values.size - start
+            if not (start and 0 < decode_integers(piece + start, size, count, numbers) == size):
+                raise damaged("a chunk of numbers has the wrong size")
+            size = count * longest_text(&template, largest(numbers, count))
+            if size >> 31:
+                raise damaged("a chunk of numbers is too large")
+            text, starts = <uint8_t*>self.keep(size + 64), <uint32_t*>self.keep(4 * (count + 1))
+            with nogil:
+                size = write_numbers(numbers, count, &template, text, starts)
+        finally:
+            free(numbers)
+        chunk.size, chunk.data, chunk.starts = size, text, starts
+        return 0
+
+    cdef int decode_copies(self, Chunk* chunk) except -1:
+        cdef const uint8_t* steps = self.piece(&chunk.values)
+        cdef const uint8_t* end = steps + chunk.values.size
+        cdef uint32_t number = 0, step_count = 0, k
+        steps = get_varint(get_varint(steps, end, &number), end, &step_count)
+        if steps == NULL or step_count > end - steps or not 0 < number < self.column_count:
+            raise damaged("a chunk of copies is malformed")
+        cdef Column* original = self.columns + number
+        for k in range(original.first_chunk, original.first_chunk + original.chunk_count):
+            if self.chunks[k].values.codec >= COPIES:
+                raise damaged("a chunk holds copies of copies")
+        cdef uint32_t* slots = <uint32_t*>allocate(4 * <size_t>step_count)
+        cdef uint64_t rank = 0
+        cdef size_t i, found = 0
+        try:
+            for i in range(step_count):
+                rank += steps[i] - (steps[i] > 0)
+                slots[found] = original.start + rank if steps[i] else UNSET
+                found += steps[i] != ESCAPE
+            if found != chunk.count or rank >= original.count or not original.chunk_count:
+                raise damaged("a chunk of copies does not fit its original")
+            steps += step_count
+            return self.gather(chunk, original, self.chunks, slots, steps, end - steps)
+        finally:
+            free(slots)
+
+    cdef int gather(
+        self, Chunk* chunk, const Column* source, Chunk* chunks, const uint32_t* slots,
+        const uint8_t* literals, size_t literal_bytes,
+    ) except -1:
+        """Make a chunk of the values at ascending `slots` of `source`. UNSET takes a literal."""
+        cdef uint32_t* starts = <uint32_t*>self.keep(4 * (<size_t>chunk.count + 1))
+        cdef const uint8_t* end = literals + literal_bytes
+        cdef const uint8_t* literal = literals
+        cdef const uint8_t* value
+        cdef Chunk* held = chunks + source.first_chunk
+        cdef size_t i, size = 0, total = 0
+        for i in range(chunk.count):
+            if slots[i] == UNSET:
+                value = <uint8_t*>memchr(literal, TERMINATOR, end - literal)
+                if value == NULL:
+                    raise damaged("a chunk holds the wrong number of values")
+                size, literal = value + 1 - literal, value + 1
+            else:
+                while slots[i] - held.start >= held.count:
+                    held += 1
+                if held.starts == NULL:
+                    self.load_starts(held)
+                terminated_value(held, slots[i], &size)
+            starts[i] = total
+            total += size
+        if total >> 31:
+            raise damaged("a chunk of copies is too large")
+        starts[chunk.count] = total
+        cdef uint8_t* text = <uint8_t*>self.keep(total + 32)
+        held = chunks + source.first_chunk
+        for i in range(chunk.count):
+            if slots[i] == UNSET:
+                size = starts[i + 1] - starts[i]
+                memcpy(text + starts[i], literals, size)
+                literals += size
+                continue
+            while slots[i] - held.start >= held.count:
+                held += 1
+            value = terminated_value(held, slots[i], &size)
+            if size <= 32 and held.data + held.size - value >= 32:
+                memcpy(text + starts[i], value, 32)
+            else:
+                memcpy(text + starts[i], value, size)
+        chunk.size, chunk.data, chunk.starts = total, text, starts
         return 0
 
     cdef int load_starts(self, Chunk* chunk) except -1:
+        self.load_data(chunk)
         if chunk.starts != NULL:
             return 0
-        self.load_data(chunk)
         cdef uint32_t count = chunk.entries if chunk.entries else chunk.count
         cdef uint32_t* starts = <uint32_t*>self.keep(4 * (<size_t>count + 66))
         if not find_starts(chunk.data, chunk.size, starts, count):
@@ -299,10 +318,42 @@ cdef class Segment:
         chunk.starts = starts
         return 0
 
+    cdef int load_spellings(self) except -1:
+        if self.spelling_offsets != NULL or not self.spellings.size:
+            return 0
+        cdef const uint8_t* at = self.piece(&self.spellings)
+        cdef const uint8_t* end = at + self.spellings.size
+        cdef uint32_t count = 0
+        at = get_varint(at, end, &count)
+        if at == NULL or not 0 < count <= self.spellings.size:
+            raise damaged("a segment's spellings are malformed")
+        cdef uint32_t* offsets = <uint32_t*>self.keep(8 * <size_t>count)
+        cdef uint32_t* labels = offsets + count
+        cdef uint64_t* words = <uint64_t*>allocate(8 * <size_t>count)
+        cdef size_t i, used
+        try:
+            used = decode_integers(at, end - at, count, words)
+            if not used or largest(words, count) >= self.size:
+                raise damaged("a segment's spellings are malformed")
+            for i in range(count):
+                offsets[i] = words[i]
+            at += used
+            used = decode_integers(at, end - at, count, words)
+            if not used or largest(words, count) >= self.spelled_label_count:
+                raise damaged("a segment's spellings are malformed")
+            for i in range(count):
+                labels[i] = self.spelled_labels[words[i]]
+        finally:
+            free(words)
+        self.spelling_count, self.spelling_labels, self.spelling_offsets = count, labels, offsets
+        return 0
+
     cdef int load_order(self) except -1:
         """Fill `slot_at` and `column_at`, which give each offset's slot and column."""
         if self.slot_at != NULL:
             return 0
+        if is_folded(self):
+            raise ValueError("the segment is still folded")
         cdef uint32_t* slots = <uint32_t*>self.keep(4 * <size_t>self.size)
         cdef uint32_t* columns = <uint32_t*>self.keep(4 * <size_t>self.size)
         cdef uint32_t c
@@ -341,61 +392,73 @@ cdef class Segment:
         return 0
 
 
-cdef bint decode_extent(
-    const uint8_t* gaps, size_t size, uint32_t* offsets, size_t count, uint32_t limit
+cdef inline const uint8_t* terminated_value(
+    const Chunk* chunk, uint32_t slot, size_t* size
 ) noexcept nogil:
-    """Decode an extent into `offsets`. Returns whether they ascend and stay below `limit`."""
-    cdef const uint8_t* end = gaps + size
-    cdef uint64_t offset = 0
-    cdef uint32_t gap
-    cdef size_t i, repeats = 0
+    cdef uint32_t entry = entry_of(chunk, slot - chunk.start)
+    size[0] = chunk.starts[entry + 1] - chunk.starts[entry]
+    return chunk.data + chunk.starts[entry]
+
+
+cdef bint expand_codes(
+    const uint8_t* high, size_t count, size_t entries, uint16_t* codes
+) noexcept nogil:
+    """Decode NEW_CODES. Returns whether they mark as many new entries as there are."""
+    cdef const uint8_t* low = high + count
+    cdef uint32_t new = 0, is_new
+    cdef size_t i, last = count
     for i in range(count):
-        if gaps == end:
-            return False
-        gap = gaps[0]
-        gaps += 1
-        if gap == LONG_GAP:
-            if end - gaps < 4:
-                return False
-            memcpy(&gap, gaps, 4)
-            gaps += 4
-        repeats += gap == 0
-        offset += gap
-        offsets[i] = offset
-    return gaps == end and offset < limit and repeats == (offsets[0] == 0)
+        new += high[i] == 0
+    if new != entries:
+        return False
+    while last and not high[last - 1]:  # so that no low byte is read past their end
+        last, new = last - 1, new - 1
+        codes[last] = new
+    new = 0
+    for i in range(last):
+        is_new = high[i] == 0
+        codes[i] = new & -is_new | ((high[i] - 1) << 8 | low[0]) & (is_new - 1)
+        new += is_new
+        low += 1 - is_new
+    return True
 
 
-cdef void match_parents(
-    const uint32_t* own, size_t count, const uint32_t* above, size_t above_count, uint32_t* ranks
-) noexcept nogil:
-    """Find the rank of each node's parent, by merging the offsets `own` with those `above`.
+cdef int extent_ranks(
+    const uint8_t* piece, const Column* column, size_t parents, uint32_t* ranks
+) except -1 nogil:
+    cdef FamilyLists lists
+    cdef const uint8_t* start = open_families(
+        piece, column.extent.size, column.count, parents, &lists
+    )
+    if start == NULL:
+        return False
+    cdef uint32_t* numbers = <uint32_t*>allocate(4 * lists.firsts)
+    cdef bint sound = widen_numbers(
+        start, piece + column.extent.size, lists.end, numbers, lists.firsts
+    ) and decode_ranks(numbers, &lists, ranks, column.count, parents)
+    free(numbers)
+    return sound
 
-    The merge has no branches, which real data would make unpredictable. Each step then depends on
-    the one before, so several parts of the column are merged side by side.
-    """
-    cdef size_t child[LANES]
-    cdef size_t parent[LANES]
-    cdef size_t lane, steps = 8, advance, i, rank, _step
-    for lane in range(LANES):
-        child[lane] = count * lane // LANES
-        parent[lane] = gallop(above, 1, above_count, own[child[lane]]) - 1
-    while steps >= 8 and count * 8 >= above_count:
-        steps = count
-        for lane in range(LANES):
-            steps = min(
-                steps, count * (lane + 1) // LANES - child[lane], above_count - 1 - parent[lane]
-            )
-        for _step in range(steps):
-            for lane in range(LANES):
-                ranks[child[lane]] = parent[lane]
-                advance = above[parent[lane] + 1] < own[child[lane]]
-                parent[lane] += advance
-                child[lane] += 1 - advance
-    for lane in range(LANES):
-        rank = parent[lane]
-        for i in range(child[lane], count * (lane + 1) // LANES):
-            rank = gallop(above, rank + 1, above_count, own[i]) - 1
-            ranks[i] = rank
+
+cdef int extent_offsets(
+    const uint8_t* piece, const Column* column, const Column* parent, const uint32_t* ranks,
+    uint32_t* offsets, uint32_t limit,
+) except -1 nogil:
+    if column.extent.codec != FAMILIES:
+        return decode_gaps(piece, column.extent.size, offsets, column.count, limit)
+    cdef FamilyLists lists
+    cdef const uint8_t* start = open_families(
+        piece, column.extent.size, column.count, parent.count, &lists
+    )
+    if start == NULL:
+        return False
+    cdef uint32_t* numbers = <uint32_t*>allocate(4 * (lists.end + 1))
+    numbers[lists.end] = 0
+    cdef bint sound = widen_numbers(
+        start, piece + column.extent.size, lists.end, numbers, lists.end
+    ) and decode_families(numbers, &lists, ranks, parent.offsets, offsets, column.count, limit)
+    free(numbers)
+    return sound
 
 
 cdef bint invert_extents(

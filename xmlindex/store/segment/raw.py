@@ -25,7 +25,7 @@ class RawSegment(NamedTuple):
     Every other path comes after its parent, and has at least one node or ghost.
     """
 
-    labels: list[bytes]  # distinct, as `Label.encode` writes them
+    labels: list[bytes]  # distinct, as `Label.encode` writes them, with their declarations
     path_parents: Bytes
     path_labels: Bytes
     nodes: Bytes  # each node's path in document order; attributes follow their element

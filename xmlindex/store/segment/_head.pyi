@@ -1,0 +1,3 @@
+from xmlindex.store.segment._segment import Segment
+
+def read_head(segment: Segment, head: bytes, path_kinds: bytes, label_kinds: bytes) -> None: ...
