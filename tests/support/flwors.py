@@ -202,6 +202,9 @@ class _Writer:
                 lambda: f"({inner()} {self.one('+', '-', '*')} {inner()})",
                 lambda: f"({inner()} {self.one('mod', 'idiv')} {self.one(2, 3)})",
                 lambda: f"(try {{ {cast()} }} catch err:FORG0001 {{ -1 }})",
+                lambda: (
+                    f"(try {{ sum({self.strings(0)} ! xs:integer(.)) }} catch * {{ {inner()} }})"
+                ),
                 lambda: f"sum({self.node(0)} ! local:depth(.))",
                 lambda: f"count(<e>{{ {self.content(depth - 1)} }}</e>//{self.name()})",
                 lambda: f"(function($x) {{ $x + count({self.fixed_nodes()}) }})({inner()})",
@@ -310,7 +313,8 @@ class _Writer:
 
         def computed():
             name = f"'n' || count({self.nodes(0)})"
-            return f"element {{ {name} }} {{ {self.attribute()}, {self.content(depth - 1)} }}"
+            first = self.one(self.attribute(), f"{self.node(0)}/@*", f"attribute z {{ {name} }}")
+            return f"element {{ {name} }} {{ {first}, {self.content(depth - 1)} }}"
 
         def everything():
             shown = [

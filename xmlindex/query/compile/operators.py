@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from xmlindex.base.arrays import Mask
+from xmlindex.errors import QueryError
 from xmlindex.query.codes import error
 from xmlindex.query.compile import types
 from xmlindex.query.compile.plan import (
@@ -25,7 +28,7 @@ from xmlindex.query.compile.plan import (
 )
 from xmlindex.query.compile.scope import Scope
 from xmlindex.query.functions.sequences import exists
-from xmlindex.query.items import atomic, kinds
+from xmlindex.query.items import atomic, casting, kinds
 from xmlindex.query.items.atomic import AtomicType
 from xmlindex.query.items.composite import SequenceType
 from xmlindex.query.items.decimals import MOST_DIGITS
@@ -34,7 +37,16 @@ from xmlindex.query.syntax.tree import Syntax, Token
 from xmlindex.query.values import arithmetic, xpath1
 from xmlindex.query.values.columns import Objects, Scalars, Texts, chained, of_lists
 from xmlindex.query.values.comparisons import Rules
-from xmlindex.query.values.conversions import atomize, by_part, cast_items, castable, is_instance
+from xmlindex.query.values.conversions import (
+    atomize,
+    by_distinct,
+    by_part,
+    cast_items,
+    castable,
+    is_instance,
+    row_array,
+    truth,
+)
 from xmlindex.query.values.rows import Items, Value
 
 ONE_VALUE = SequenceType(atomic.ANY_ATOMIC, 0, 1)
@@ -295,7 +307,18 @@ def cast_as(scope: Scope, value: Expression, name: Token, is_optional: bool) -> 
         return found.settled().mapped(lambda items: cast_items(items, target, prefixes))
 
     type = StaticType(target.kinds, value.type.least, 2 if is_list else 1)
-    return Call(str(target), run, [value], type)
+
+    def failing(code: str, found: Value) -> Mask:
+        def fails(item: Any) -> bool:
+            try:
+                casting.cast(item, target, prefixes)
+            except QueryError as problem:
+                return problem.code == code
+            return False
+
+        return row_array(found, lambda items: truth(by_distinct(items, fails)), False)
+
+    return Call(str(target), run, [value], type).changed(failing=None if is_list else failing)
 
 
 BINDERS: dict[str, Callable[[Scope, Syntax], Expression]] = {

@@ -6,6 +6,7 @@ A node never changes once it is made. A rewrite makes a copy with `changed` or `
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+from xmlindex.base.arrays import Mask
 from xmlindex.base.stack import with_room
 from xmlindex.query.items import kinds
 from xmlindex.query.items.atomic import type_of
@@ -215,6 +216,8 @@ class Call(Expression):
     """
 
     fields = ("arguments",)
+    # For a cast: given an error's code and the arguments, the rows in which it raises that.
+    failing: Callable[..., Mask] | None = None
 
     def __init__(
         self,

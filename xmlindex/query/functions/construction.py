@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xmlindex.base.arrays import NO_INTS, distinct, firsts, joined
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller, StaticContext
 from xmlindex.query.functions.strings import string_join
@@ -14,13 +15,13 @@ from xmlindex.query.items.composite import describe
 from xmlindex.query.items.names import XMLNS, QName
 from xmlindex.query.items.nodes import Subtree
 from xmlindex.query.syntax.lexer import is_name
-from xmlindex.query.values.columns import Nodes, Objects
+from xmlindex.query.values.columns import Nodes, Objects, Texts
 from xmlindex.query.values.content import build, pieces
 from xmlindex.query.values.conversions import has_functions, row_strings
 from xmlindex.query.values.fragments import Fragment
 from xmlindex.query.values.lazy import Selected, Stream
 from xmlindex.query.values.rows import Value, flat
-from xmlindex.query.values.templates import Template
+from xmlindex.query.values.templates import Names, Template, attributes_among
 from xmlindex.store.labels import (
     ATTRIBUTE,
     COMMENT,
@@ -35,7 +36,6 @@ from xmlindex.store.labels import (
 
 # Templates are written out by recursion, so deeper ones are built at once.
 _DEEPEST_TEMPLATE = 16
-_XML_ID = f"{{{XML_NAMESPACE}}}id"
 
 
 class ElementShape(NamedTuple):
@@ -80,13 +80,37 @@ def _computed_label(kind: int, name: Any, static: StaticContext) -> Label:
     return label
 
 
+def _computed_names(kind: int, value: Value, static: StaticContext) -> Names:
+    """`value` has one atomic value in each row."""
+    items = value.items().typed()
+    if isinstance(items, Texts):
+        strings, codes = items.strings.distinct()
+        found = Texts(strings, items.type).tolist()
+    else:
+        # Equal QNames may differ in their prefixes.
+        given = items.tolist()
+        keys = [(type(name), str(name), getattr(name, "uri", None)) for name in given]
+        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        found = list(dict(zip(keys, given, strict=True)).values())
+        codes = np.array([places[key] for key in keys])
+    return Names([_computed_label(kind, name, static) for name in found], codes)
+
+
+def _labels(names: Names, rows: int) -> list[Label]:
+    return [names.labels[code] for code in names.of(np.arange(rows)).tolist()]
+
+
 def _each(value: Value, rows: int) -> list[Any]:
     """The only item of each row, or None."""
     return [row[0] if row else None for row in value.lists()] * (rows // len(value))
 
 
+def _is_id(label: Label) -> bool:
+    return label.local == "id" and label.uri == XML_NAMESPACE
+
+
 def _attribute(label: Label, value: str) -> Subtree:
-    return Subtree(label, collapsed(value) if label.tag == _XML_ID else value)
+    return Subtree(label, collapsed(value) if _is_id(label) else value)
 
 
 def elements(shape: ElementShape, caller: Caller, *parts: Value) -> Value:
@@ -101,18 +125,15 @@ def elements(shape: ElementShape, caller: Caller, *parts: Value) -> Value:
         for part, is_plain in zip(given, shape.is_plain, strict=True)
     ]  # fmt: skip
     depth, weight = _extent(content)
-    if (
-        shape.label is not None
-        and depth < _DEEPEST_TEMPLATE
-        and _fits_template(shape, static, content)
-    ):
-        attributes = list(zip(shape.attributes, map(row_strings, values), strict=True))
-        weight += sum(16 * len(strings) + len(strings.data) for _, strings in attributes)
-        template = Template(shape.label, attributes, content, rows)
-        return Fragment(template, static.base_uri, "", depth + 1, weight // rows).tops()
-    labels = [shape.label] * rows
-    if computed:
-        labels = [_computed_label(ELEMENT, name, static) for name in _each(parts[0], rows)]
+    names = Names([shape.label]) if shape.label else _computed_names(ELEMENT, parts[0], static)
+    is_alike = len({(label.prefix, label.uri) for label in names.labels}) == 1
+    if is_alike and depth < _DEEPEST_TEMPLATE and all(static.copying):
+        leading = _leading_parts(shape, content, rows)
+        if leading is not None:
+            attributes = list(zip(shape.attributes, map(row_strings, values), strict=True))
+            weight += sum(16 * len(strings) + len(strings.data) for _, strings in attributes)
+            template = Template(names, attributes, content, leading, rows)
+            return Fragment(template, static.base_uri, "", depth + 1, weight // rows).tops()
     columns: list[Any] = [
         [[_attribute(label, text)] for text in _each(value, rows)]
         for label, value in zip(shape.attributes, values, strict=True)
@@ -120,8 +141,7 @@ def elements(shape: ElementShape, caller: Caller, *parts: Value) -> Value:
     columns += [pieces(part, rows) for part in content]
     trees = [
         build(label, [column[row] for column in columns], static.copying, shape.nested)
-        for row, label in enumerate(labels)
-        if label is not None
+        for row, label in enumerate(_labels(names, rows))
     ]
     return Fragment(trees, static.base_uri).tops()
 
@@ -139,17 +159,37 @@ def _extent(content: Sequence[Value]) -> tuple[int, int]:
     return depth, weight
 
 
-def _fits_template(shape: ElementShape, static: StaticContext, content: Sequence[Value]) -> bool:
-    if not all(static.copying) or any(label.tag == _XML_ID for label in shape.attributes):
-        return False
-    for value, is_plain in zip(content, shape.is_plain, strict=True):
-        for _, part in () if is_plain else value.items().split():
-            if isinstance(part, Nodes):
-                if np.isin(part.kinds(), (DOCUMENT, ATTRIBUTE, NAMESPACE)).any():
-                    return False
-            elif has_functions(part):
-                return False
-    return True
+def _leading_parts(shape: ElementShape, content: Sequence[Value], rows: int) -> int | None:
+    """How many parts of the content it takes to hold all its attributes. None if it does not fit
+    a template, as when it is in error."""
+    unsure = [place for place, is_plain in enumerate(shape.is_plain) if not is_plain]
+    leading = 0
+    for place in unsure:
+        for _, part in content[place].items().split():
+            kinds = part.kinds() if isinstance(part, Nodes) else np.empty(0)
+            if (kinds == DOCUMENT).any() or (kinds == NAMESPACE).any() or has_functions(part):
+                return None
+            leading = place + 1 if (kinds == ATTRIBUTE).any() else leading
+    if any(map(_is_id, shape.attributes)):
+        return None
+    if not leading:
+        return 0
+    tags = {label.tag: number for number, label in enumerate(shape.attributes)}
+    has_children, keys = np.zeros(rows, bool), [NO_INTS]
+    for value in (value.broadcast(rows) for value in content[:leading]):
+        is_attribute, names = attributes_among(value.items())
+        owners = value.owners()
+        is_late = is_attribute & ~firsts(owners) & ~np.roll(is_attribute, 1)
+        if is_late.any() or has_children[owners[is_attribute]].any():
+            return None
+        has_children[owners[~is_attribute]] = True
+        numbers = np.array([tags.setdefault(label.tag, len(tags)) for label in names.labels], int)
+        if any(label.uri not in ("", XML_NAMESPACE) for label in names.labels):
+            return None
+        if (numbers < len(shape.attributes)).any():
+            return None
+        keys.append(numbers[names.codes] * rows + owners[is_attribute])
+    return leading if len(distinct(joined(keys))[0]) == sum(map(len, keys)) else None
 
 
 def other_nodes(kind: int, caller: Caller, content: Value, names: Value | None = None) -> Value:
@@ -164,13 +204,15 @@ def other_nodes(kind: int, caller: Caller, content: Value, names: Value | None =
         texts = row_strings(string_join(content, Objects([" "]))).broadcast(rows)[filled].tolist()
         nodes = Fragment([Subtree(Label(kind), text) for text in texts]).tops()
         return flat(filled.astype(np.int64), nodes)
+    if kind == ATTRIBUTE and names is not None:
+        labels = _labels(_computed_names(kind, names, static), rows)
+        texts = row_strings(content).broadcast(rows).tolist()
+        return Fragment(list(map(_attribute, labels, texts))).tops()
     own = zip(_each(names, rows) if names else [None] * rows, _each(content, rows), strict=True)
-    return Fragment([_leaf(kind, name, str(text or ""), static) for name, text in own]).tops()
+    return Fragment([_leaf(kind, name, str(text or "")) for name, text in own]).tops()
 
 
-def _leaf(kind: int, name: Any, text: str, static: StaticContext) -> Subtree:
-    if kind == ATTRIBUTE:
-        return _attribute(_computed_label(kind, name, static), text)
+def _leaf(kind: int, name: Any, text: str) -> Subtree:
     if kind == COMMENT:
         if "--" in text or text.endswith("-"):
             raise error("XQDY0072", "a comment cannot hold -- or end with -", "use replace()")

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints
+from xmlindex.base.arrays import Ints, distinct
 from xmlindex.base.stack import with_room
 from xmlindex.base.threads import check_wanted
 from xmlindex.errors import QueryError
 from xmlindex.query.codes import TOO_LARGE, error
-from xmlindex.query.compile.clauses import DeclaredCall, FunctionLookup, Lambda, Try
+from xmlindex.query.compile.clauses import DeclaredCall, FunctionLookup, Lambda, Try, bits
 from xmlindex.query.compile.plan import CREATES, Expression
 from xmlindex.query.items.composite import FunctionItem
 from xmlindex.query.items.names import ERR, QName
 from xmlindex.query.runtime.frames import Frame, evaluates, held
-from xmlindex.query.values.columns import Objects, of_list, of_lists, stacked
+from xmlindex.query.values.columns import Objects, merged, of_list, of_lists, stacked
 from xmlindex.query.values.rows import Value
 
 MOST_CALLS = 25_000  # that have not yet returned
@@ -23,6 +23,7 @@ MOST_CALLS = 25_000  # that have not yet returned
 _LAZY_CALLS = 4
 _MOST_ROWS = 1 << 21  # in all those calls together
 _FEWEST_ROWS = 16
+_DENSE = 1024  # Errors in fewer than one of so many rows are found by halving.
 
 
 def _invoke(frame: Frame, body: Expression) -> Value:
@@ -102,28 +103,53 @@ def _function_lookup(node: FunctionLookup, frame: Frame) -> Value:
 
 @evaluates(Try)
 def _try(node: Try, frame: Frame) -> Value:
-    """A batch that fails is halved, until each error is that of one row."""
-    try:
-        return frame.evaluate(node.body).settled()
-    except QueryError as problem:
-        if not problem.is_catchable or problem.code is None:
-            raise
-        if not frame.shares(node.uses):
-            halves: list[Ints] = np.array_split(np.arange(frame.size), 2)
-            return stacked([_try(node, frame.child(rows)).broadcast(len(rows)) for rows in halves])
-        name: QName = getattr(problem, "name", None) or QName(ERR, problem.code, "err")
-        for number, tests in enumerate(node.tests):
-            if any(uri in (None, name.uri) and local in (None, name.local) for uri, local in tests):
-                handler = node.handlers[number]
-                facts = {
-                    "code": [name],
-                    "description": [problem.message],
-                    "value": getattr(problem, "value", []),
-                    "line-number": [problem.line] if problem.line else [],
-                    "column-number": [problem.column] if problem.column else [],
-                }
-                values = {v.bit: of_list(facts.get(key, [])) for key, v in node.variables.items()}
-                break
-        else:
-            raise
-    return frame.bind(values).evaluate(handler)
+    """A batch that fails is divided, until each error is that of all its rows."""
+    parts: list[tuple[Ints, Value]] = []
+    waiting = [np.arange(frame.size)]
+    while waiting:
+        part = frame.part(rows := waiting.pop())
+        try:
+            parts.append((rows, part.evaluate(node.body).settled()))
+            continue
+        except QueryError as problem:
+            if not problem.is_catchable or problem.code is None:
+                raise
+            caught = problem
+        failed = (
+            np.arange(part.size) if part.shares(node.uses) else _failed_rows(node, caught, part)
+        )
+        if failed is None:
+            waiting += reversed(np.array_split(rows, 2))
+            continue
+        parts.append((rows[failed], _handled(node, caught, part.part(failed))))
+        waiting += [np.delete(rows, failed)] * (len(failed) < len(rows))
+    return merged(frame.size, parts)
+
+
+def _failed_rows(node: Try, problem: QueryError, frame: Frame) -> Ints | None:
+    """All the rows in which one cast raises an error with this code, if one handling suits them.
+
+    In dirty data they are many, and halving would take each by itself.
+    """
+    details = bits([variable for name, variable in node.variables.items() if name != "code"])
+    if "culprits" not in vars(problem) or any(one.uses & details for one in node.handlers):
+        return None
+    inner, failing = vars(problem)["culprits"]
+    rows = inner.rows_in(frame, np.flatnonzero(np.broadcast_to(failing(), inner.size)))
+    return distinct(rows)[0] if rows is not None and len(rows) * _DENSE > frame.size else None
+
+
+def _handled(node: Try, problem: QueryError, frame: Frame) -> Value:
+    name: QName = getattr(problem, "name", None) or QName(ERR, problem.code or "", "err")
+    for tests, handler in zip(node.tests, node.handlers, strict=True):
+        if any(uri in (None, name.uri) and local in (None, name.local) for uri, local in tests):
+            facts = {
+                "code": [name],
+                "description": [problem.message],
+                "value": getattr(problem, "value", []),
+                "line-number": [problem.line] if problem.line else [],
+                "column-number": [problem.column] if problem.column else [],
+            }
+            values = {v.bit: of_list(facts.get(key, [])) for key, v in node.variables.items()}
+            return frame.bind(values).evaluate(handler)
+    raise problem

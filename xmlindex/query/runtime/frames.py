@@ -129,6 +129,16 @@ class Frame:
     def first_row(self) -> "Frame":
         return self.part(np.zeros(1, np.int64))
 
+    def rows_in(self, outer: "Frame", rows: Ints) -> Ints | None:
+        """The rows of `outer` that some rows of this frame continue, if that is known."""
+        frame = self
+        while frame is not outer:
+            # A single row may stand for all, as that of `first_row` does.
+            if frame.parent is None or frame.size == 1:
+                return None
+            rows, frame = rows if frame.rows is None else frame.rows[rows], frame.parent
+        return rows
+
     def focused(
         self,
         items: Items,

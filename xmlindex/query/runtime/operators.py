@@ -1,5 +1,6 @@
 """Evaluate variables, built-in functions, operators and branches."""
 
+from functools import partial
 from threading import get_ident
 
 import numpy as np
@@ -84,9 +85,14 @@ def _initial_value(variable: Global, run: Run) -> Value:
 @evaluates(Call)
 def _call(call: Call, frame: Frame) -> Value:
     arguments = [frame.evaluate(argument) for argument in call.arguments]
-    if call.static is None:
+    if call.static is not None:
+        return call.run(Caller(call.static, frame.run, frame.size), *arguments)
+    try:
         return call.run(*arguments)
-    return call.run(Caller(call.static, frame.run, frame.size), *arguments)
+    except QueryError as problem:
+        if call.failing is not None:
+            vars(problem)["culprits"] = frame, partial(call.failing, problem.code, *arguments)
+        raise
 
 
 @evaluates(Truth)

@@ -13,6 +13,7 @@ import numpy as np
 from xmlindex.base.arrays import Array, Floats, Ints, Mask, joined
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import COMPARISONS, Dictionary, Strings, ValueTest
+from xmlindex.query.groups import MOST_PAIRS
 from xmlindex.query.items import atomic, kinds, operators
 from xmlindex.query.items.operators import EQUALITIES
 from xmlindex.query.values import xpath1
@@ -187,7 +188,7 @@ def _cost_of_holding(value: Value, count: int) -> int:
     if count == 1:
         return 0 if isinstance(value, Items) else 2 if isinstance(value, Ranges | Stream) else 1
     if len(shared_rows(value)[0]) < count:
-        return 3 if isinstance(value, Ranges) else 0
+        return 3 if isinstance(value, Ranges) and value.sizes.max() > MOST_PAIRS else 0
     return 1 if value.sizes.max() <= 1 else 2
 
 

@@ -125,9 +125,11 @@ class Fragment(Source[Ints]):
         self._trees = None if isinstance(trees, Template) else trees
         self.size = trees.size if isinstance(trees, Template) else len(trees)
         self._numbers: dict[Label, int] = {}
-        labels = [trees.label] if isinstance(trees, Template) else [tree.label for tree in trees]
+        labels = trees.names.labels if isinstance(trees, Template) else [t.label for t in trees]
         tops = [self._numbers.setdefault(label, len(self._numbers)) for label in labels]
-        self._top_labels = np.broadcast_to(np.array(tops, np.int64), self.size)
+        self._top_labels = np.array(tops, np.int64)
+        if isinstance(trees, Template):
+            self._top_labels = self._top_labels[trees.names.of(np.arange(self.size))]
         self.names = Labels([label.encode() for label in self._numbers])
 
     def tops(self) -> Nodes:

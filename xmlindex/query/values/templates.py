@@ -4,11 +4,11 @@ Most are only ever written out, which takes a few array operations for a whole b
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, Mask, firsts
+from xmlindex.base.arrays import Ints, Mask, distinct, firsts
 from xmlindex.base.escapes import XML_ATTRIBUTE, XML_TEXT, concatenated, escaped
 from xmlindex.base.strings import Strings
 from xmlindex.query.items.nodes import Subtree, subtrees
@@ -16,29 +16,50 @@ from xmlindex.query.values.columns import Nodes
 from xmlindex.query.values.content import Copying, build, pieces
 from xmlindex.query.values.conversions import as_strings
 from xmlindex.query.values.markup import Scope, declare, tree_markup
-from xmlindex.query.values.rows import Items, Value
-from xmlindex.store.labels import DOCUMENT, ELEMENT, TEXT, Label
+from xmlindex.query.values.rows import Items, Value, flat
+from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, ELEMENT, TEXT, Label
 
 _NOTHING = Strings.of([""])
+_TAG_ENDS = Strings.of(["/>", ">"])
 _FIRST_SLICE = 1024
 _SLICE_BYTES = 4 << 20
 
 
+class Names(NamedTuple):
+    """The name of each row: `labels[codes[row]]`. A single code stands for every row."""
+
+    labels: list[Label]
+    codes: Ints = np.zeros(1, np.int64)
+
+    def of(self, rows: Ints) -> Ints:
+        return self.codes[rows * (len(self.codes) > 1)]
+
+    def formatted(self, pattern: str, rows: Ints) -> Strings:
+        texts = Strings.of(pattern.format(label.name) for label in self.labels)
+        return texts if len(texts) == 1 else texts[self.of(rows)]
+
+
 class Template:
-    """`size` elements. `content` holds no attributes, namespaces, documents or functions."""
+    """`size` elements, whose names all bind the same namespaces.
+
+    `content` holds no namespaces, documents or functions. Only its first `leading` parts hold
+    attributes. Those come first in each row, differ in name, and need no declaration.
+    """
 
     def __init__(
         self,
-        label: Label,
+        names: Names,
         attributes: list[tuple[Label, Strings]],
         content: list[Value],
+        leading: int,
         size: int,
     ) -> None:
-        self.label = label
+        self.names = names
         self.attributes = attributes
         self.content = content
+        self.leading = leading
         self.size = size
-        self._shell = Subtree(label, attributes=[Subtree(name) for name, _ in attributes])
+        self._shell = Subtree(names.labels[0], attributes=[Subtree(name) for name, _ in attributes])
 
     def subtrees(self, rows: Ints) -> list[Subtree]:
         columns = [
@@ -49,40 +70,72 @@ class Template:
             *columns,
             *(pieces(self._at(value, rows), len(rows)) for value in self.content),
         ]
-        return [build(self.label, [part[n] for part in parts], Copying()) for n in range(len(rows))]
+        return [
+            build(self.names.labels[code], [part[row] for part in parts], Copying())
+            for row, code in enumerate(self.names.of(rows).tolist())
+        ]
 
     def _at(self, value: Value, rows: Ints) -> Value:
         is_all = len(rows) == self.size and bool((rows == np.arange(self.size)).all())
         return value if is_all else value.at(rows)
 
-    def _start_tags(self, rows: Ints, outer: Scope) -> tuple[list[Strings | str], Scope]:
-        """Without their `>`."""
+    def _opened(self, rows: Ints, outer: Scope) -> tuple[list[Strings | str], list[Value], Scope]:
+        """The start tags without their `>`, the children, and what is declared around those."""
         declarations, scope = declare(self._shell, outer)
-        parts: list[Strings | str] = [f"<{self.label.name}{declarations}"]
+        parts: list[Strings | str] = [self.names.formatted("<{}", rows), declarations]
         for name, values in self.attributes:
             own = values if len(values) == 1 else values[rows]
             parts += f" {name.name}=", escaped(own, XML_ATTRIBUTE, '"')
-        return parts, scope
+        content = [self._at(value, rows) for value in self.content]
+        for place in range(self.leading):
+            attributes, content[place] = _without_attributes(content[place].settled())
+            parts.append(attributes)
+        return [part for part in parts if part != ""], content, scope
 
     def markup(self, rows: Ints, outer: Scope) -> Strings:
         """The XML of these elements, for a place where `outer` is declared."""
-        parts, scope = self._start_tags(rows, outer)
-        inside = [sequence_markup(self._at(value, rows), scope) for value in self.content]
+        parts, content, scope = self._opened(rows, outer)
+        inside = [sequence_markup(value, scope) for value in content]
         filled = (sum(strings.sizes for strings in inside) > np.zeros(len(rows))).astype(np.int64)
-        closings = Strings.of(["", f"</{self.label.name}>"])
-        return concatenated(*parts, Strings.of(["/>", ">"])[filled], *inside, closings[filled])
+        closings = Strings.of(["", *(f"</{label.name}>" for label in self.names.labels)])
+        ends = closings[filled * (self.names.of(rows) + 1)]
+        return concatenated(*parts, _TAG_ENDS[filled], *inside, ends)
 
     def stream(self, outer: Scope) -> Iterator[bytes]:
         """The same for a single element, whose content may be of any size."""
-        parts, scope = self._start_tags(np.zeros(1, np.int64), outer)
+        parts, content, scope = self._opened(np.zeros(1, np.int64), outer)
         start: bytes | None = concatenated(*parts).data
-        for value in self.content:
+        for value in content:
             for piece in filter(None, stream_markup(value, scope)):
                 if start is not None:
                     yield start + b">"
                     start = None
                 yield piece
-        yield f"</{self.label.name}>".encode() if start is None else start + b"/>"
+        yield f"</{self.names.labels[0].name}>".encode() if start is None else start + b"/>"
+
+
+def attributes_among(items: Items) -> tuple[Mask, Names]:
+    """Which items are attributes, and the names of those."""
+    codes, labels = np.full(len(items), -1), list[Label]()
+    for places, part in items.split():
+        if isinstance(part, Nodes) and (is_attribute := part.kinds() == ATTRIBUTE).any():
+            numbers, own = distinct(part.source.labels(part.handles[is_attribute]))
+            codes[np.arange(len(items))[places][is_attribute]] = own + len(labels)
+            labels += (part.source.names[number] for number in numbers.tolist())
+    return codes >= 0, Names(labels, codes[codes >= 0])
+
+
+def _without_attributes(value: Value) -> tuple[Strings, Value]:
+    """Each row's attributes as they stand in a start tag, and its other items."""
+    items = value.items()
+    is_attribute, names = attributes_among(items)
+    if not names.labels:
+        return _NOTHING, value
+    own, others = np.flatnonzero(is_attribute), np.flatnonzero(~is_attribute)
+    counts = np.bincount(value.owners()[own], minlength=len(value))
+    values = escaped(as_strings(items[own]), XML_ATTRIBUTE, '"')
+    written = concatenated(names.formatted(" {}=", np.arange(len(own))), values)
+    return written.joined(counts, _NOTHING), flat(value.sizes - counts, items[others])
 
 
 def item_markup(items: Items, scope: Scope) -> tuple[Strings, Mask]:
