@@ -10,6 +10,7 @@ import numpy as np
 
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted
+from xmlindex.inputs.outcomes import XML_1_1
 from xmlindex.nodes import Node, nodes_of
 from xmlindex.output import display
 from xmlindex.output.python_values import python_items
@@ -156,6 +157,13 @@ class Sequence(Held):
 
         if format is None and self._query.output:
             return self._serialized(None, is_encoded=True)
+        if (
+            format in (None, "xml")
+            and XML_1_1 in self._session.catalog.snapshot.manifest.attachments
+        ):
+            from xmlindex.output.xml.declaring import declared
+
+            return self._guarded(declared(lambda: item_lines(self._value, "xml")))
         return self._guarded(item_lines(self._value, format or "xml"))
 
     def explain(self) -> "Plan":

@@ -1,1 +1,1 @@
-"""Seeded mutation tests of the scanner, of --repair and of the XPath parser."""
+"""Seeded mutation tests of the scanner, the reading flags, archives and the XPath parser."""

@@ -1,13 +1,20 @@
 """What must hold for any input. Each check is a function of its seed alone."""
 
+import gzip
+import tempfile
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from random import Random
 from typing import Any
 
+import zstandard
 from lxml import etree
 
 from fuzzing import mutation
-from support.events import END, lxml_events, read_raw, replay, simplified
+from support import archives
+from support.documents import random_document
+from support.events import END, lxml_events, read_raw, replay, simplified, write_files
 from xmlindex import InputError, QueryError
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.xml.faults import FAULTS
@@ -67,6 +74,8 @@ def check_repair(seed: int) -> None:
     if rng.random() < 0.3:
         prolog = mutation.mutated(rng, prolog, mutation.XML_TOKENS)
     text, notes = prolog + content, Notes()
+    if rng.random() < 0.4:
+        text = mutation.surrounded(rng, [text, b"<e>\x87\x40&#1;</e>"][: rng.randint(1, 2)])
     flags = {"multi_document": rng.random() < 0.3}
     repaired, plain = _read(rng, text, repair=True, notes=notes, **flags), _read(rng, text, **flags)
     if not isinstance(plain, InputError):
@@ -78,8 +87,94 @@ def check_repair(seed: int) -> None:
         assert _read(rng, text, repair=True, **flags) == repaired, text
         for label, value in (event for event in repaired if event is not END):
             # lxml raises ValueError for a name or a character that XML does not allow.
-            etree.Element(label.local or "x").text = value
+            etree.Element(label.local or "x").text = None if notes.has_xml_1_1 else value
+            if label.kind == labels.COMMENT:
+                etree.Comment(value)
             assert label.kind != labels.ATTRIBUTE or label.name != "xmlns", text
+
+
+def check_salvage(seed: int) -> None:
+    """What is kept of a cut-off text is the start of the whole, however it is read."""
+    rng = Random(seed)
+    flags = {"multi_document": rng.random() < 0.3, "repair": rng.random() < 0.3}
+    text = b"".join(mutation.document(rng)) * (1 + flags["multi_document"])
+    cut, notes = text[: rng.randrange(len(text) + 1)], Notes()
+    whole, kept = _read(rng, text, **flags), _read(rng, cut, salvage=True, notes=notes, **flags)
+    if isinstance(whole, InputError) or (flags["repair"] and isinstance(kept, InputError)):
+        return
+    assert not isinstance(kept, InputError), f"{kept}: {cut!r}"
+    assert _read(rng, text, salvage=True, **flags) == whole, text
+    assert _read(rng, cut, salvage=True, **flags) == kept, cut
+    assert notes.bad or kept == _read(rng, cut, **flags), cut
+    while kept and kept[-1] is END:
+        kept.pop()
+    assert kept[:-1] == whole[: len(kept)][:-1], cut  # the last text may have gone on
+
+
+def check_skipping(seed: int) -> None:
+    """With --skip-bad, each text gives just what it gives alone, or nothing and a note."""
+    rng = Random(seed)
+    flags = {name: rng.random() < 0.3 for name in ("repair", "salvage", "multi_document")}
+    texts = {f"{n}.xml": b"".join(mutation.document(rng))[:3000] for n in range(4)}
+    alone = [_read(rng, archives.tarred({name: texts[name]}), **flags) for name in texts]
+    notes = Notes()
+    together = _read(rng, archives.tarred(texts), skip_bad=True, notes=notes, **flags)
+    good = [events for events in alone if not isinstance(events, InputError)]
+    assert together == [event for events in good for event in events], texts
+    assert len(notes.bad) >= len(texts) - len(good), texts
+
+
+@cache
+def _archives() -> tuple[list[bytes], set[str]]:
+    """Archives of every kind and method, and the values in them."""
+    files = {f"d/{n}.xml": random_document(n, 8).encode() for n in range(3)} | {"e.xml": b""}
+    packed = [archives.seven_zipped(files, method) for method in archives.SEVEN_ZIP_METHODS]
+    packed += [archives.seven_zipped(files, packs_header=True), archives.deflated64(files)]
+    packed += [archives.zipped(files, method) for method in (0, 8, 12, 14)]
+    packed += [archives.zipped_to_pipe(files), gzip.compress(archives.tarred(files), mtime=0)]
+    packed += [archives.packed_zip(files, 93, zstandard.compress)]
+    return packed, {event[1] for event in replay(read_raw(packed[0])) if event is not END}
+
+
+def check_archives(seed: int) -> None:
+    """Damage gives an InputError or a note. Unless a checksum was forged, it changes no value."""
+    rng = Random(seed)
+    packed, values = _archives()
+    flags = {"skip_bad": rng.random() < 0.5, "salvage": rng.random() < 0.3}
+    for data in rng.sample(packed, 4):
+        is_forged = data.startswith(b"7z") and rng.random() < 0.6
+        if is_forged:
+            streams, header = archives.split_7z(data)
+            data = archives.joined_7z(streams, mutation.damaged(rng, header))
+        elif rng.random() < 0.8:
+            data = mutation.damaged(rng, data)
+        else:
+            data = data[: rng.randrange(len(data))]
+        events = _read(rng, data, **flags)
+        if not (isinstance(events, InputError) or is_forged or flags["salvage"]):
+            nodes = (event for event in events if event is not END)
+            assert {value for label, value in nodes if label.kind != labels.DOCUMENT} <= values, (
+                data
+            )
+
+
+def check_xinclude(seed: int) -> None:
+    """XIncludes give an InputError or sound segments, the same however they are read."""
+    rng = Random(seed)
+    files = {
+        name: mutation.including(rng, first)
+        for name, first in (("a.xml", 1), ("b.xml", 5), ("c.xml", 8))
+    }
+    if rng.random() < 0.1:
+        files["c.xml"] = mutation.including(rng, 0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_files(Path(folder), files) / "a.xml"
+        flags = {"xinclude": True, "allow_files": folder}
+        try:
+            events = replay(read_raw(path, **flags))
+        except InputError:
+            return
+        assert events == replay(read_raw(path, segment_nodes=5, chunk_bytes=7, **flags)), files
 
 
 def check_xpath(seed: int) -> None:
@@ -96,5 +191,9 @@ def check_xpath(seed: int) -> None:
 CHECKS: dict[str, Callable[[int], None]] = {
     "scanner": check_scanner,
     "repair": check_repair,
+    "salvage": check_salvage,
+    "skipping": check_skipping,
+    "archives": check_archives,
+    "xinclude": check_xinclude,
     "xpath": check_xpath,
 }

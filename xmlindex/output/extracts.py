@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from xmlindex.base.flags import listed
 from xmlindex.documents.model import Tree
 from xmlindex.errors import InputError, QueryError, warn
 from xmlindex.output.files import format_for
+from xmlindex.output.xml.declaring import declared
 from xmlindex.query.values.columns import handles_of
 from xmlindex.query.values.lazy import Selected
 from xmlindex.store.labels import NAMESPACE
@@ -58,9 +60,11 @@ def extracted(
     for _, value in settings:
         if wrong := re.search(_NOT_IN_XML, str(value)):
             raise InputError(f"XML cannot hold the character {wrong[0]!r} that --set was given")
-    return extract(
+    write = partial(
+        extract,
         source,
         stored(nodes),
         [edited(query, "--drop") for query in drops],
         [(edited(query, "--set"), str(value)) for query, value in settings],
     )
+    return declared(write) if source.has_xml_1_1 else write()

@@ -4,8 +4,10 @@ import pytest
 
 from fuzzing.checks import CHECKS
 
+SEEDS = dict.fromkeys(("salvage", "skipping", "archives", "xinclude"), 60)
+
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_mutated_inputs(name):
-    for seed in range(500):
+    for seed in range(SEEDS.get(name, 500)):
         CHECKS[name](seed)

@@ -67,6 +67,11 @@ def test_what_is_written_parses_again(tmp_path):
             assert written.startswith(V11.encode()) == (path != "//f")
             assert "".join(texts(written)).endswith(node.value)
         assert texts(index.xpath("//e")[0].xml().encode())[0] == "\x1b\x85"
+        for written in (
+            index.xpath("//e").extract().encode(),
+            b"".join(index.xquery("<x>{//e}</x>").export()),
+        ):
+            assert texts(written) == texts(source.encode())[:2]
         everything = b"".join(index.xpath("/r/*").export())
         assert texts(everything, multi_document=True) == texts(source.encode())
 

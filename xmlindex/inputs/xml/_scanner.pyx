@@ -18,7 +18,7 @@ from xmlindex.inputs.xml._state cimport (
 )
 from xmlindex.inputs.xml._values cimport limit_savings
 from xmlindex.inputs.xml._window cimport TextWindow
-from xmlindex.store.segment._builder cimport LONGEST_VALUE, SegmentBuilder
+from xmlindex.store.segment._builder cimport LONGEST_VALUE, SegmentBuilder, end_text
 
 # Why `scan` returns.
 cpdef enum:
@@ -181,6 +181,9 @@ cdef class Scanner:
         Returns the offset from which the text is lost.
         """
         cdef ScanState* s = &self.s
+        cdef Chars p = self.window.cursor
+        if p[0] == c'<' and (p[1] == c'/' or p[1] > c'?'):
+            end_text(s.draft)  # as the fast path may have done
         cdef size_t unfinished = s.draft.values.size - s.draft.value_start
         cdef Py_ssize_t lost = self.window.offset
         if self.stage != EPILOG or (s.current and is_in_record(s)):
