@@ -20,6 +20,7 @@ UTF8 = "utf-8"
 MARKS = 0xDC00  # a bad byte is marked by this code point plus its value
 WIDER_MARK = "\udbff"  # precedes a character that only a wider encoding has
 HEAD_SIZE = 1024
+USUAL_START = (b'<?xml version="1.0" encoding="UTF-8"', b'<?xml version="1.0" encoding="utf-8"')
 
 _BOMS = (
     (codecs.BOM_UTF8, UTF8),
@@ -104,6 +105,8 @@ def _evident_codec(head: bytes) -> tuple[str | None, int]:
 
 def detect(head: bytes, given: str | None, strict: bool = False) -> tuple[str, int]:
     """The codec of XML that starts with `head`, and the size of its BOM. `given` is --encoding."""
+    if given is None and head.startswith(USUAL_START):
+        return UTF8, 0
     evident, bom = _evident_codec(head)
     if given is not None:
         name = codec_name(given)

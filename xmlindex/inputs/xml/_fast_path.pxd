@@ -60,8 +60,6 @@ cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogi
     cdef PathStep* current = steps + s.current
     cdef uint32_t* guess = s.guess
     cdef uint32_t depth = draft.depth, path, number
-    # Start tags at this depth or less take the slow path.
-    cdef Py_ssize_t slow_depth = max(draft.cut_depth, <Py_ssize_t>s.records.watched_depth)
     cdef Py_ssize_t size, expanded
     cdef PathStep* element
     cdef PathStep* step
@@ -72,6 +70,7 @@ cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogi
     cdef uint32_t* tag_node = node
     cdef uint8_t* tag_out = out
 
+    draft.slow_depth = max(draft.cut_depth, <Py_ssize_t>s.records.watched_depth)
     while node < node_stop and out < out_stop:
         if p[0] != c'<':
             size = 16
@@ -106,7 +105,7 @@ cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogi
 
         if rarely(
             <uint64_t><size_t>node * (NODE_WEIGHT // 4) + <size_t>out >= next_stage
-            or depth <= slow_depth
+            or depth <= draft.slow_depth
         ):
             break
         if rarely(depth < draft.shallowest):

@@ -22,7 +22,7 @@ class AttributeRules:
 
 class Scanner:
     stops_at_root: bool
-    root_names: set[bytes] | None
+    message_names: frozenset[bytes] | None
     def __init__(
         self,
         window: TextWindow,
@@ -31,7 +31,7 @@ class Scanner:
         salvages: bool = False,
     ) -> None: ...
     @property
-    def root_name(self) -> bytes: ...
+    def root_names(self) -> set[bytes]: ...
     @property
     def is_in_prolog(self) -> bool: ...
     @property

@@ -92,8 +92,9 @@ cdef class Scanner:
     cdef bytes source
     cdef readonly size_t documents  # in this text so far
     cdef public bint stops_at_root
-    cdef public set root_names  # unless None, a root of any other name is FOREIGN
-    cdef readonly bytes root_name  # of the text's first document, or empty until that starts
+    cdef readonly set root_names  # of the text's first document; with --repair, of all so far
+    # With --repair, a root is FOREIGN if its name is new and, after a declaration, is one of these.
+    cdef public frozenset message_names
     cdef bint salvages
     cdef bint has_declaration
     cdef Py_ssize_t cleared  # the offset at which the host last left the cursor after FOREIGN
@@ -106,6 +107,7 @@ cdef class Scanner:
         bint salvages=False,
     ):
         self.salvages = salvages
+        self.root_names = set()
         self.window = window
         self.builder = builder
         self.multi_document = multi_document
@@ -142,7 +144,7 @@ cdef class Scanner:
         self.source = source
         self.documents = self.s.expanded = 0
         self.cleared = -1
-        self.root_name = b""
+        self.root_names.clear()
         if self.s.has_external:  # so that each text's first use of one is not counted
             self.s.has_external = False
             self.stepped_rules = None
@@ -289,12 +291,14 @@ cdef class Scanner:
         if p[0] == c'<' and in_name(p[1]):
             if not is_cleared and self.stage == EPILOG and not self.multi_document:
                 return FOREIGN
-            if not is_cleared and self.root_names is not None:
+            if self.message_names is not None or self.documents == 1:
                 after = skip_name(p + 1)
                 if after[0] == 0:
                     return STARVED
-                if p[1:after - p] not in self.root_names:
+                name = p[1:after - p]
+                if not is_cleared and self.may_be_foreign(name):
                     return FOREIGN
+                self.root_names.add(name)
             self.cleared = offset_of(s, p)
             return self.root(p)
         if p[0] != c'<':
@@ -336,11 +340,14 @@ cdef class Scanner:
             self.stage = PROLOG
         return STARVED if after == p else GOING
 
+    cdef bint may_be_foreign(self, bytes name) except -1:
+        if self.message_names is None or name in self.root_names:
+            return False
+        return not self.is_in_prolog or name.lower() in self.message_names
+
     cdef int root(self, Chars p) except -1:
         if self.stage == EPILOG:
             self.next_document(p)
-        if self.documents == 1:
-            self.root_name = p[1:skip_name(p + 1) - p]
         if self.stops_at_root:
             return ROOT
         self.prepare_steps()

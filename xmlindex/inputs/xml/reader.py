@@ -77,6 +77,11 @@ class DocumentReader:
         self._surroundings: Surroundings | None = None
         self._wider = "switch" if reading.repair else "mark"
         self._has_bom = False
+        self._use(_NO_DTD)
+        if reading.repair:
+            from xmlindex.inputs.xml.surroundings import HTML_NAMES
+
+            self._scanner.message_names = HTML_NAMES
 
     def read(self, text: InputText, parser: str | None = None) -> None:
         self._text = text
@@ -134,13 +139,11 @@ class DocumentReader:
             chunks = salvaging.without_padding(chunks, report.codec)
         self.window.open(decoding.to_utf8(chunks, report.codec, bom, self._wider), self._repair)
         self._has_bom, self._surroundings = bool(bom), None
-        if reading.repair:
-            scanner.root_names = self._surroundings_of_text().root_names
         documents = self.scanned.documents
         scanner.open(name, self._text.source)
         self._forget_prolog()
-        # Until the declaration has been read, line ends must be left as they are.
-        if report.codec != decoding.UTF8 or b"1.1" in report.head[:64]:
+        # In XML 1.1, a next-line must still be able to join the carriage return before it.
+        if report.codec != decoding.UTF8 or report.head.find(b"1.1", 0, 64) >= 0:
             self.window.stop_at(versions.LINE_ENDS)
         try:
             self._scan()
@@ -181,19 +184,14 @@ class DocumentReader:
             BadFile(name, cause, error.line, error.column, True, self._text.source)
         )
 
-    def _surroundings_of_text(self) -> "Surroundings":
-        from xmlindex.inputs.xml.surroundings import Surroundings
-
-        self._surroundings = self._surroundings or Surroundings(self._reading.multi_document)
-        return self._surroundings
-
     def _pass_foreign_text(self) -> None:
         scanner = self._scanner
+        if self._surroundings is None:
+            from xmlindex.inputs.xml.surroundings import Surroundings
+
+            self._surroundings = Surroundings(self._reading.multi_document, scanner.root_names)
         self._faults.pass_foreign_text(
-            self._surroundings_of_text(),
-            scanner.root_name,
-            scanner.is_in_prolog,
-            scanner.is_after_root,
+            self._surroundings, scanner.is_in_prolog, scanner.is_after_root
         )
         scanner.pass_foreign()
 
@@ -214,14 +212,14 @@ class DocumentReader:
         self._scanner.pass_root()
 
     def _forget_prolog(self) -> None:
-        if self._declared is not _UNDECLARED:
+        if self._doctype or self._declared is not _UNDECLARED:
+            self._doctype, self._dtd = b"", _NO_DTD
             self._declare(_UNDECLARED)
-        self._doctype = b""
-        self._use(_NO_DTD)
 
     def _declare(self, declared: Declared) -> None:
         self._declared = declared
         self._scanner.use_version(declared.is_xml_1_1)
+        self._use(self._dtd)
 
     def _use(self, dtd: Dtd) -> None:
         self._dtd = dtd
@@ -242,22 +240,25 @@ class DocumentReader:
             return
         if strict and window.offset:
             raise self._faults.error("strict XML has nothing before its declaration", window.offset)
-        is_late = window.offset > 0 and not self._has_bom
         window.skip(len(text))
         if self._scanner.documents > 1:
             self._forget_prolog()
-        if is_late or self._scanner.documents > 1:
+            self._follow_encoding(text)
+        elif window.offset > len(text) and not self._has_bom:
             self._follow_encoding(text)
         if declared is not self._declared:
             self._declare(declared)
-            self._use(self._dtd)
-        self.notes.has_xml_1_1 |= declared.is_xml_1_1
-        stops = versions.LINE_ENDS + versions.RESTRICTED * strict if declared.is_xml_1_1 else ()
-        window.stop_at(stops)
+        if declared.is_xml_1_1:
+            self.notes.has_xml_1_1 = True
+            window.stop_at(versions.LINE_ENDS + versions.RESTRICTED * strict)
+        else:
+            window.stop_at(())
 
     def _follow_encoding(self, declaration: bytes) -> None:
         """Switch to the encoding of a declaration that is not at the start of its file."""
         report = self._faults
+        if report.codec == decoding.UTF8 and declaration.startswith(decoding.USUAL_START):
+            return
         if self._reading.encoding or b"<?xml".decode(report.codec, "replace") != "<?xml":
             return
         try:

@@ -87,12 +87,10 @@ class FaultReporter:
         return self.repair_bytes(held, always=True)
 
     def pass_foreign_text(
-        self, surroundings: "Surroundings", root: bytes, in_prolog: bool, after_root: bool
+        self, surroundings: "Surroundings", in_prolog: bool, after_root: bool
     ) -> None:
         """Refuse text at the cursor that belongs to no document, or with --repair, skip it."""
         window, start = self._window, self._window.offset
-        if root:
-            surroundings.root_names.add(root)
         if window.peek(3) == _BOM:
             is_last = after_root and not window.look(256).replace(_BOM, b"").strip()
             if is_last:
@@ -100,8 +98,6 @@ class FaultReporter:
                 window.skip(3)
             return
         kind = "trailing-text" if after_root else "leading-text"
-        if in_prolog and surroundings.starts_with_root(window.peek(256)):
-            return
         if not self._reading.repair:
             text = window.look(_SEARCHED)
             size, is_followed = surroundings.length(text, in_prolog)
@@ -114,8 +110,8 @@ class FaultReporter:
         if self._is_binary(start) and window.peek(1) != b"<":
             raise self._refusal("binary", start)
         title = faults.FAULTS[kind].repair or kind
-        is_first = title not in self._notes.repairs or not (after_root or in_prolog or root)
-        place = window.place(start) if is_first else (None, None)
+        needs_place = title not in self._notes.repairs or not after_root
+        place = window.place(start) if needs_place else (None, None)
         is_followed = surroundings.skip(window, in_prolog)
         if not (is_followed or after_root or in_prolog):
             raise InputError(faults.FAULTS["not-xml"].message, line=place[0], column=place[1])
@@ -131,7 +127,7 @@ class FaultReporter:
         head = (
             self.head[:_SEARCHED].decode(self.codec, "replace").encode().lstrip(_BOM + b" \t\r\n")
         )
-        surroundings = Surroundings(self._reading.multi_document)
+        surroundings = Surroundings(self._reading.multi_document, set())
         size, is_followed = surroundings.length(head)
         if not (size and is_followed) and not surroundings.is_sgml:
             return error

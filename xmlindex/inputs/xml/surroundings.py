@@ -21,7 +21,7 @@ _CLOSERS = {b"<!--": b"-->", b"<![CDATA[": b"]]>", b"<?": b"?>"}
 # In the SEC's submissions, one of these tags precedes each document.
 _SGML_PART = re.compile(rb"<\?xml\s|^<(?:XML|XBRL)>", re.MULTILINE)
 _SGML_FIELD = re.compile(rb"<[A-Z][A-Z0-9-]*>[^<\n]+\n")
-_HTML = frozenset(
+HTML_NAMES = frozenset(
     b"""
     a address b big blockquote body br center code div em font h1 h2 h3 h4 h5 h6 head hr html i
     iframe img li link meta noscript ol p pre script small span strong style table tbody td th title
@@ -36,8 +36,8 @@ _WEB_MARKUP = re.compile(rb"(?i)<(?:br|center|div|font|h[1-6r]|html|p|pre|script
 class Surroundings:
     """Finds where the next document of one text starts."""
 
-    def __init__(self, multi_document: bool) -> None:
-        self.root_names: set[bytes] = set()  # of the documents so far
+    def __init__(self, multi_document: bool, root_names: set[bytes]) -> None:
+        self.root_names = root_names  # of the documents so far
         self.is_sgml = False
         self._multi_document = multi_document
         self._wrappers: set[bytes] = set()  # the names of unclosed tags around a declaration
@@ -45,14 +45,6 @@ class Surroundings:
         self._is_expected = False  # or an SGML tag that announces it
         self._in_text = False
         self._in_message = False
-
-    def starts_with_root(self, text: bytes) -> bool:
-        """A quick test for the usual text after a declaration."""
-        token = _MARKUP.match(text)
-        is_root = bool(token and token["start"] and token["start"].lower() not in _HTML)
-        if token and is_root:
-            self.root_names.add(token["start"])
-        return is_root
 
     def length(self, text: bytes, is_declared: bool = False) -> tuple[int, bool]:
         """How much of `text`'s start is other text, and whether something else follows that."""
@@ -93,9 +85,7 @@ class Surroundings:
                 self._is_expected = False
                 return self._search_sgml(text, token.start(), limit)
             if at == token.start():
-                if token["start"]:
-                    self.root_names.add(token["start"])
-                    self._is_expected = False
+                self._is_expected &= not token["start"]
                 return at, True
             self._in_text = True
         if not self._in_text and text.startswith(b"<", at):
@@ -127,7 +117,7 @@ class Surroundings:
             return here
         if name in self._wrappers or self.is_sgml:
             return here if self._is_declared else token.end()
-        if name.lower() in _HTML:
+        if name.lower() in HTML_NAMES:
             if self._in_message or (kind == "end" and self._in_text):
                 return token.end()
             if (end := self._message_end(text, here)) > here:
@@ -151,7 +141,7 @@ class Surroundings:
                 at = _closed(text, token) or len(text)
                 continue
             is_data = b"xmlns" in token[0] or (not opened and name in self.root_names)
-            if is_data or name.lower() not in _HTML:
+            if is_data or name.lower() not in HTML_NAMES:
                 follows = True
                 at = outermost if opened and not token["declaration"] else token.start()
                 break
@@ -175,6 +165,8 @@ class Surroundings:
 
     def _wraps_documents(self, text: bytes, start: int) -> bool:
         """Whether the element at `start` is SGML, or just tags around an XML declaration."""
+        if b"<?xml" not in text and not _SGML_FIELD.search(text):
+            return False
         opened: list[re.Match[bytes]] = []
         at, has_closed = start, False
         while token := _MARKUP.search(text, at):

@@ -38,6 +38,7 @@ cdef struct SegmentDraft:
     Py_ssize_t next_stage  # the weight at which the search for a cut moves on
     uint32_t shallowest  # the least depth seen in this stage
     Py_ssize_t cut_depth  # cut at the next node of at most this depth; -1 before the search
+    Py_ssize_t slow_depth  # the scanner's fast path leaves start tags of at most this depth alone
     size_t cuts  # counting each time that paths were forgotten
     ByteVector marks
     void* builder
