@@ -108,7 +108,8 @@ def test_text_that_rows_share_is_copied_a_part_at_a_time(text, query, count, tmp
 
 
 def test_a_large_result_streams(index):
-    result = index.xquery("<r>{ for $n in 1 to 3000000 return <n>{ $n } and more text</n> }</r>")
+    query = "<r>{ for $n in 1 to 3000000 return <n>{ $n, $text }</n> }</r>"
+    result = index.xquery(query, variables={"text": "x" * 80})
     size, peak = peak_of(lambda: sum(map(len, result.export())))
     assert peak < size / 2
 
