@@ -1,7 +1,5 @@
 """Random XQuery on random documents of several segments, against Saxon."""
 
-from importlib.util import find_spec
-
 import pytest
 from lxml import etree
 
@@ -9,18 +7,9 @@ from support.building import build
 from support.documents import random_document
 from support.flwors import random_xquery
 from support.queries import seeds
-from support.saxon import saxon_process
 from xmlindex.documents import selections
 from xmlindex.query import groups, session
 from xmlindex.query.runtime import grouping, joins
-
-
-@pytest.fixture(scope="module")
-def saxon():
-    if not find_spec("saxonche"):
-        pytest.skip("saxonche is not installed")
-    with saxon_process() as answers:
-        yield answers
 
 
 def canonical(text):

@@ -4,11 +4,16 @@ import functools
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from importlib.util import find_spec
+
+import pytest
 
 
 @contextmanager
 def saxon_process():
-    """Gives a function like `_answers`."""
+    """Gives a function like `_answers`. Skips the test where Saxon is absent."""
+    if not find_spec("saxonche"):
+        pytest.skip("saxonche is not installed")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         yield lambda *arguments: pool.submit(_answers, *arguments).result()
 

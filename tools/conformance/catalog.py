@@ -1,6 +1,7 @@
 """Read the suite's catalogue, and decide which cases apply."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -72,6 +73,11 @@ def _environments(root: Element, folder: Path) -> dict[str, Environment]:
     return {one.get("name", ""): Environment(one, folder) for one in root.findall("environment")}
 
 
+@cache
+def _shared_environments(suite: Path) -> dict[str, Environment]:
+    return _environments(_read(suite / "catalog.xml"), suite)
+
+
 def _holds(dependency: Element) -> bool:
     offered = _SATISFIED.get(dependency.get("type", ""), set())
     wanted = dependency.get("satisfied", "true") == "true"
@@ -95,7 +101,7 @@ def set_files(suite: Path) -> dict[str, Path]:
 def cases(suite: Path, name: str, path: Path) -> Iterator[Case]:
     """The cases of one set. Those that lack nothing apply to XQuery 3.1 without schemas."""
     root = _read(path)
-    known = _environments(_read(suite / "catalog.xml"), suite) | _environments(root, path.parent)
+    known = _shared_environments(suite) | _environments(root, path.parent)
     for case in root.findall("test-case"):
         own = case.findall("dependency")
         # A case's own `spec` replaces its set's.

@@ -1,11 +1,12 @@
 """The parts of dates, times and durations; timezones; and the present moment."""
 
 import time
-from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from operator import attrgetter
 from typing import Any
+
+import numpy as np
 
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller
@@ -15,17 +16,14 @@ from xmlindex.query.items.decimals import EXACT
 from xmlindex.query.items.temporal import Duration, Moment, as_decimal
 from xmlindex.query.values.columns import Scalars
 from xmlindex.query.values.conversions import by_distinct
-from xmlindex.query.values.moments import Moments
+from xmlindex.query.values.moments import MINUTE, Durations, Moments
 from xmlindex.query.values.rows import Items, Value
 
 TIMEZONE = "xs:dayTimeDuration?"
 _UTC = Duration(DAY_TIME_DURATION)
 _DATE_FIELDS = {"year": "year", "month": "month", "day": "day"}
+_DURATION_FIELDS = ("years", "months", "days", "hours", "minutes", "seconds")
 _CLOCK_FIELDS = {"hours": "hour", "minutes": "minute"}
-
-
-def _each(read: Callable[[Any], Any], value: Value) -> Value:
-    return value.mapped(lambda items: by_distinct(items, read).typed())
 
 
 def _field(name: str, value: Value) -> Value:
@@ -43,11 +41,28 @@ def _timezone(moment: Moment | None) -> Duration | None:
     return Duration(DAY_TIME_DURATION, 0, 60 * moment.timezone)
 
 
-def _duration_field(place: int, duration: Duration) -> Any:
-    amount = duration.fields[place]
-    if not duration.is_negative:
-        return amount
-    return -amount if isinstance(amount, int) else EXACT.minus(amount)
+def _seconds(value: Value) -> Value:
+    def read(items: Items) -> Items:
+        if isinstance(items, Moments):
+            items = Moments(DATE_TIME, items.ticks % MINUTE, np.zeros_like(items.zones))
+        return by_distinct(items, lambda moment: as_decimal(moment.second))
+
+    return value.mapped(read)
+
+
+def _duration_field(name: str, value: Value) -> Value:
+    def of_one(duration: Duration) -> Any:
+        amount = duration.fields[_DURATION_FIELDS.index(name)]
+        if not duration.is_negative:
+            return amount
+        return -amount if isinstance(amount, int) else EXACT.minus(amount)
+
+    def read(items: Items) -> Items:
+        if isinstance(items, Durations) and name in ("days", "hours", "minutes"):
+            return Scalars(items.field(name))
+        return by_distinct(items, of_one).typed()
+
+    return value.mapped(read)
 
 
 def adjusted(moment: Moment | None, timezone: Duration | None = _UTC) -> Moment | None:
@@ -77,17 +92,15 @@ for _type, _fields in (
     for _name, _attribute in _fields.items():
         vector(f"fn:{_name}-from-{_type}", _one, gives="xs:integer?")(partial(_field, _attribute))
     if _type != "date":
-        vector(f"fn:seconds-from-{_type}", _one, gives="xs:decimal?")(
-            partial(_each, lambda moment: as_decimal(moment.second))
-        )
+        vector(f"fn:seconds-from-{_type}", _one, gives="xs:decimal?")(_seconds)
     scalar(f"fn:timezone-from-{_type}", _one, gives=TIMEZONE)(_timezone)
     scalar(f"fn:adjust-{_type}-to-timezone", _one, TIMEZONE, gives=_one, optional=1)(adjusted)
     scalar(f"fn:current-{_type}", gives=f"xs:{_stamp}", context=True)(partial(_now, _stamp))
 
-for _place, _name in enumerate(("years", "months", "days", "hours", "minutes", "seconds")):
+for _name in _DURATION_FIELDS:
     _gives = "xs:decimal?" if _name == "seconds" else "xs:integer?"
     vector(f"fn:{_name}-from-duration", "xs:duration?", gives=_gives)(
-        partial(_each, partial(_duration_field, _place))
+        partial(_duration_field, _name)
     )
 
 scalar("fn:implicit-timezone", gives="xs:dayTimeDuration")(lambda: _UTC)

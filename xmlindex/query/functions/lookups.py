@@ -12,12 +12,19 @@ from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller
 from xmlindex.query.functions.library import for_each_row
 from xmlindex.query.items.atomic import string_of
-from xmlindex.query.items.composite import ArrayItem, FunctionItem, MapItem, describe, map_key
+from xmlindex.query.items.composite import (
+    ArrayItem,
+    FunctionItem,
+    MapItem,
+    SequenceType,
+    describe,
+    map_key,
+)
 from xmlindex.query.items.kinds import ANYTHING
-from xmlindex.query.items.types import ANY_SEQUENCE, CoercedFunction
-from xmlindex.query.values.columns import Objects, merged, of_lists
-from xmlindex.query.values.conversions import coerce
-from xmlindex.query.values.records import ArrayColumn, StructColumn
+from xmlindex.query.items.types import ANY_ITEM, ANY_SEQUENCE, CoercedFunction
+from xmlindex.query.values.columns import FEW, Objects, merged, of_lists
+from xmlindex.query.values.conversions import atomize, coerce
+from xmlindex.query.values.records import ArrayColumn, EntryColumn, StructColumn
 from xmlindex.query.values.rows import Items, Value, flat
 
 
@@ -30,10 +37,9 @@ def new_struct(keys: tuple[str, ...], *values: Value) -> Value:
 def new_map(*parts: Value) -> Value:
     """The keys, and then as many values."""
     size = len(parts) // 2
-    if size == 1:
-        keys, values = (part.broadcast(max(map(len, parts))) for part in parts)
-        entries = zip(keys.items().tolist(), values.lists(), strict=True)
-        return Objects([MapItem({map_key(entry[0]): entry}) for entry in entries])
+    if size == 1 and (count := max(map(len, parts))) > FEW:
+        keys, values = (part.broadcast(count).settled() for part in parts)
+        return EntryColumn(keys.items(), values)
 
     def one(*row: Any) -> MapItem:
         found = MapItem.of(zip(row[:size], row[size:], strict=True))
@@ -131,6 +137,8 @@ def _applied_alike(members: list[Any], arguments: list[Value], count: int) -> Va
     first = members[0]
     for function in members if first.family is None else [first]:
         require_arity(function, len(arguments))
+    if all(isinstance(function, MapItem | ArrayItem) for function in members):
+        arguments = [atomize(arguments[0]).settled()]
     if first.family is None:
         run = for_each_row(lambda f, *row: f.call(*row), [True] + [False] * len(arguments), False)
         return run(Objects(members), *arguments)
@@ -142,11 +150,22 @@ def _applied_alike(members: list[Any], arguments: list[Value], count: int) -> Va
         given = [next(rest) if column[0] is None else of_lists(column) for column in columns]
         return with_room(applied, inner, given, count)
     given = [
-        coerce(value, type, "an argument", ANYTHING)
+        _coerced(value, type, "an argument")
         for value, type in zip(arguments, first.parameters or (), strict=True)
     ]
     result = with_room(applied, inner, given, count)
-    return coerce(result, first.result or ANY_SEQUENCE, "a function's result", ANYTHING)
+    return _coerced(result, first.result or ANY_SEQUENCE, "a function's result")
+
+
+def _coerced(value: Value, type: SequenceType, what: str) -> Value:
+    """A fold comes here for each item, mostly with nothing to check."""
+    if (
+        type.item is ANY_ITEM
+        and type.most
+        and (type.most > 1 > type.least or isinstance(value, Items))
+    ):
+        return value
+    return coerce(value, type, what, ANYTHING)
 
 
 class PartialFunction(FunctionItem):

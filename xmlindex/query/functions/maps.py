@@ -1,16 +1,20 @@
 """Functions on maps. Those that call a function are in higher_order.py."""
 
+from collections.abc import Hashable, Iterator
 from typing import Any
 
+from xmlindex.base.arrays import Ints
 from xmlindex.base.threads import check_wanted
 from xmlindex.query.codes import error
 from xmlindex.query.functions.library import scalar, vector
 from xmlindex.query.functions.lookups import look_up, new_map
 from xmlindex.query.functions.options import choice
 from xmlindex.query.items.atomic import string_of
-from xmlindex.query.items.composite import ArrayItem, Entries, MapItem
-from xmlindex.query.values.columns import Objects
-from xmlindex.query.values.rows import Value
+from xmlindex.query.items.composite import ArrayItem, Entries, Entry, MapItem
+from xmlindex.query.values.columns import Objects, Texts
+from xmlindex.query.values.keys import equality_codes, first_appearances
+from xmlindex.query.values.records import EntryColumn
+from xmlindex.query.values.rows import Items, Value
 
 MAP, KEY, ANY = "map(*)", "xs:anyAtomicType", "item()*"
 _ON_DUPLICATES = ("use-first", "use-last", "use-any", "combine", "reject")
@@ -30,21 +34,31 @@ def merge(maps: Value, options: Value | None = None) -> Value:
     combined: set[int] = set()
     for rows, items in maps.broadcast(count).chunks():
         check_wanted()
-        for row, one in zip(rows.tolist(), items.tolist(), strict=True):
+        for row, (code, entry) in _entries(rows, items.typed(), rules[0] if count == 1 else ""):
             entries, rule = results[row], rules[row]
-            for code, entry in one.entries.items():
-                if code not in entries or rule == "use-last":
-                    entries[code] = entry
-                elif rule == "combine":
-                    key, value = entries[code]
-                    if id(value) not in combined:
-                        entries[code] = key, (value := value.copy())
-                        combined.add(id(value))
-                    value += entry[1]
-                elif rule == "reject":
-                    message = f"two of the maps have the key {string_of(entry[0])!r}"
-                    raise error("FOJS0003", message, 'set "duplicates" to "combine" or "use-last"')
+            if code not in entries or rule == "use-last":
+                entries[code] = entry
+            elif rule == "combine":
+                key, value = entries[code]
+                if id(value) not in combined:
+                    entries[code] = key, (value := value.copy())
+                    combined.add(id(value))
+                value += entry[1]
+            elif rule == "reject":
+                message = f"two of the maps have the key {string_of(entry[0])!r}"
+                raise error("FOJS0003", message, 'set "duplicates" to "combine" or "use-last"')
     return Objects(list(map(MapItem, results)))
+
+
+def _entries(rows: Ints, maps: Items, rule: str) -> Iterator[tuple[int, tuple[Hashable, Entry]]]:
+    """Each entry with its row. Some that `rule` would drop are left out."""
+    if not isinstance(maps, EntryColumn):
+        own = zip(rows.tolist(), maps.tolist(), strict=True)
+        return ((row, entry) for row, one in own for entry in one.entries.items())
+    if rule == "use-first" and isinstance(maps.keys, Texts):
+        kept = first_appearances(equality_codes(maps.keys))[0]
+        rows, maps = rows[kept], maps[kept]
+    return zip(rows.tolist(), maps.entries(), strict=True)
 
 
 @scalar("map:size", MAP, gives="xs:integer")

@@ -74,7 +74,7 @@ class Closure(FunctionItem):
 
     def apply(self, members: Sequence["Closure"], arguments: list[Value], rows: int) -> Value:
         """Call `members[row]` in each row; a single member stands for all."""
-        own = np.broadcast_to(np.array([member._row for member in members]), rows)
+        own = np.array([member._row for member in members]).repeat(rows // len(members))
         bits = (parameter.bit for parameter in self._node.function.parameters)
         values = {bit: held(value) for bit, value in zip(bits, arguments, strict=True)}
         return _invoke(self._captured.child(own, values), self._node.body)

@@ -92,6 +92,11 @@ def calculate(operator: str, left: Value, right: Value) -> Value:
                 return Scalars(result)
             if (decimals := calculated(operator, first, second)) is not None:
                 return decimals
+            if any(getattr(side, "atomic_type", None) for side in (first, second)):
+                from xmlindex.query.values.moments import add_ticks
+
+                if (column := add_ticks(operator, first, second)) is not None:
+                    return column
         return Objects(by_pairs(first, second, lambda a, b: operators.calculate(operator, a, b)))
 
     return pairwise(left, right, operate)

@@ -153,6 +153,10 @@ class Objects(Typed):
     def split(self) -> list[tuple[Ints | slice, Items]]:
         return self._parts or [(slice(None), self)]
 
+    def texts(self) -> Strings | None:
+        """Each item as a string, if the column has a quicker way than one at a time."""
+        return None
+
     @cached_property
     def _parts(self) -> list[tuple[Ints | slice, Items]]:
         """Empty if no item belongs in a column of another kind."""

@@ -33,6 +33,7 @@ from xmlindex.query.values.lookup import Lookup
 from xmlindex.query.values.rows import Items, Value, shared_rows
 
 MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_COUNTED_IN_TICKS = {atomic.DATE, atomic.DATE_TIME, atomic.DAY_TIME_DURATION}
 _EXACT_IN_DOUBLE = 2.0**53
 
 
@@ -103,15 +104,16 @@ def compare_items(operator: str, left: Items, right: Items, rules: Rules) -> Mas
 
 
 def _as_ordinals(left: Items, right: Items, rules: Rules) -> tuple[Any, Any] | None:
-    """Two columns as numbers that compare alike, if they are many dates or many dateTimes."""
+    """Two columns as numbers that compare alike, if they are many dates or durations."""
     types = {_sole_type(side) for side in (left, right)}
     types -= set() if rules is Rules.VALUE else {atomic.UNTYPED}
-    if types not in ({atomic.DATE}, {atomic.DATE_TIME}) or max(len(left), len(right)) <= FEW:
+    if len(types) > 1 or not types & _COUNTED_IN_TICKS or max(len(left), len(right)) <= FEW:
         return None
-    from xmlindex.query.values.moments import ordinals_of
+    from xmlindex.query.values.moments import as_ticks
 
-    first, second = (ordinals_of(cast_items(side, next(iter(types)))) for side in (left, right))
-    return None if first is None or second is None else (first, second)
+    (type,) = types
+    first, second = as_ticks(cast_items(left, type)), as_ticks(cast_items(right, type))
+    return None if first is None or second is None else (first.ordinals(), second.ordinals())
 
 
 def _sole_type(items: Items) -> Any:

@@ -145,8 +145,8 @@ def as_strings(items: Items) -> Strings:
     parts = items.split()
     if len(parts) > 1 or parts[0][1] is not items:
         return Strings.gathered(len(items), [(at, as_strings(part)) for at, part in parts])
-    if len(items) > FEW and getattr(items, "atomic_type", None):
-        return as_strings(by_distinct(items, string_of).typed())
+    if isinstance(items, Objects) and (texts := items.texts()) is not None:
+        return texts
     return Strings.of(map(string_of, items.tolist()))
 
 
@@ -230,9 +230,11 @@ def cast_items(
                 return dates[0]
         return by_distinct(part, lambda item: cast(item, target, prefixes))
 
-    if getattr(items, "atomic_type", None) in _MOMENT_TYPES and target in _MOMENT_TYPES:
+    if (own := getattr(items, "atomic_type", None)) is target:
+        return items
+    if own in _MOMENT_TYPES and target in _MOMENT_TYPES:
         return items.as_type(target)  # type: ignore[attr-defined, no-any-return]
-    if isinstance(items, Objects) and not isinstance(items, Decimals):
+    if isinstance(items, Objects) and not own:
         return by_distinct(items, lambda item: cast(item, target, prefixes))
     return by_part(items, converted)
 
@@ -260,7 +262,7 @@ def _as_moments(part: Items, target: AtomicType) -> tuple[Items, Mask] | None:
     """Many strings as a column of dates or dateTimes, and which of them it could read."""
     if target not in _MOMENT_TYPES or not isinstance(part, Texts) or len(part) <= FEW:
         return None
-    from xmlindex.query.values.moments import read_moments
+    from xmlindex.query.values.moment_parsing import read_moments
 
     return read_moments(part.strings, target)
 

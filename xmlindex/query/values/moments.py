@@ -1,7 +1,7 @@
-"""A column of dates, or of dateTimes, as numbers: read, compared and taken apart by numpy.
+"""Columns of dates, of dateTimes and of dayTimeDurations, as counts of microseconds.
 
-It holds the common ones, which have a year of four digits and nothing finer than microseconds.
-To all else it is a column of Python objects, which are made only when they are asked for.
+numpy compares them, adds them and takes them apart. To all else they are columns of Python objects,
+which are made only when they are asked for.
 """
 
 from collections.abc import Sequence
@@ -10,139 +10,180 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints, Mask
+from xmlindex.base.arrays import Array, Ints
 from xmlindex.base.caching import cached_property
+from xmlindex.base.escapes import concatenated
 from xmlindex.base.strings import Strings
-from xmlindex.query.items.atomic import DATE, AtomicType
-from xmlindex.query.items.temporal import DAY, Moment
+from xmlindex.query.items.atomic import DATE, DATE_TIME, DAY_TIME_DURATION, AtomicType, type_of
+from xmlindex.query.items.temporal import Duration, Moment, Seconds
 from xmlindex.query.values.columns import Objects
 from xmlindex.query.values.rows import Items
 
-SECOND = 1_000_000  # in ticks
-_MINUTE, _DAY = 60 * SECOND, DAY * SECOND
-_NO_ZONE = -1 << 15
-_PLACES = 6
+PLACES = 6
+SECOND = 10**PLACES  # in ticks
+MINUTE, DAY = 60 * SECOND, 86400 * SECOND
+NO_ZONE = -1 << 15
+# The sum of two numbers of ticks below this fits in 64 bits.
+_MOST_TICKS = 1 << 61
+_DATE_FIELDS, _CLOCK_FIELDS = ("year", "month", "day"), ("hour", "minute")
 
 
-class Moments(Objects):
-    """`ticks` are microseconds since 1970 on each one's own clock, and `zones` are minutes."""
+def _seconds(ticks: Ints) -> list[Seconds]:
+    return [Fraction(n, SECOND) if n % SECOND else n // SECOND for n in ticks.tolist()]
 
-    def __init__(self, type: AtomicType, ticks: Ints, zones: Array) -> None:
-        self.type = self.atomic_type = type
-        self.shape = "moments", type
-        self.ticks = ticks
-        self.zones = zones
+
+def _padded(numbers: Array, width: int) -> Strings:
+    digits = Strings.of_integers(numbers.astype(np.int64) + 10**width)
+    return Strings(digits.data, digits.starts + 1, digits.ends)
+
+
+class _Ticks(Objects):
+    atomic_type: AtomicType
+    ticks: Ints
 
     def __len__(self) -> int:
         return len(self.ticks)
 
-    def __getitem__(self, places: Ints | slice) -> "Moments":
-        return Moments(self.type, self.ticks[places], self.zones[places])
-
     @property
     def nbytes(self) -> int:
-        return self.ticks.nbytes + self.zones.nbytes
+        return 10 * len(self)
 
     def split(self) -> list[tuple[Ints | slice, Items]]:
         return [(slice(None), self)]
 
+
+class Durations(_Ticks):
+    atomic_type = DAY_TIME_DURATION
+    shape = "durations"
+
+    def __init__(self, ticks: Ints) -> None:
+        self.ticks = ticks
+
+    def __getitem__(self, places: Ints | slice) -> "Durations":
+        return Durations(self.ticks[places])
+
+    @classmethod
+    def chained(cls, parts: Sequence["Durations"]) -> "Durations":
+        return cls(np.concatenate([part.ticks for part in parts]))
+
+    def ordinals(self) -> Ints:
+        return self.ticks
+
+    identities = ordinals
+
+    def field(self, name: str) -> Ints:
+        """Each one's `days`, `hours` or `minutes`, with its sign."""
+        minutes = np.abs(self.ticks) // MINUTE
+        fields = {"days": minutes // 1440, "hours": minutes // 60 % 24, "minutes": minutes % 60}
+        return np.sign(self.ticks) * fields[name]  # type: ignore[no-any-return]
+
+    @cached_property
+    def objects(self) -> list[Any]:  # type: ignore[override]
+        return [Duration(DAY_TIME_DURATION, 0, seconds) for seconds in _seconds(self.ticks)]
+
+
+class Moments(_Ticks):
+    """`ticks` count from 1970 on each one's own clock, and `zones` are minutes."""
+
+    def __init__(self, type: AtomicType, ticks: Ints, zones: Array) -> None:
+        self.atomic_type = type
+        self.shape = "moments", type
+        self.ticks = ticks
+        self.zones = zones
+
+    def __getitem__(self, places: Ints | slice) -> "Moments":
+        return Moments(self.atomic_type, self.ticks[places], self.zones[places])
+
     @classmethod
     def chained(cls, parts: Sequence["Moments"]) -> "Moments":
         ticks, zones = [part.ticks for part in parts], [part.zones for part in parts]
-        return cls(parts[0].type, np.concatenate(ticks), np.concatenate(zones))
+        return cls(parts[0].atomic_type, np.concatenate(ticks), np.concatenate(zones))
 
     def identities(self) -> Ints | None:
         return self.ticks if (self.zones == self.zones[:1]).all() else None
 
     def ordinals(self) -> Ints:
-        minutes = np.where(self.zones == _NO_ZONE, 0, self.zones).astype(np.int64)
-        return self.ticks - minutes * _MINUTE
+        minutes = np.where(self.zones == NO_ZONE, 0, self.zones).astype(np.int64)
+        instants: Ints = self.ticks - minutes * MINUTE
+        return instants
 
     def as_type(self, type: AtomicType) -> "Moments":
-        return Moments(type, self.ticks - self.ticks % _DAY * (type is DATE), self.zones)
+        return Moments(type, self.ticks - self.ticks % DAY * (type is DATE), self.zones)
 
     def field(self, name: str) -> Ints:
         """Each one's `year`, `month`, `day`, `hour` or `minute`."""
-        if name in ("hour", "minute"):
-            minutes = self.ticks % _DAY // _MINUTE
+        if name in _CLOCK_FIELDS:
+            minutes: Ints = self.ticks % DAY // MINUTE
             return minutes // 60 if name == "hour" else minutes % 60
-        days = (self.ticks // _DAY).astype("M8[D]")
+        days = (self.ticks // DAY).astype("M8[D]")
         months = days.astype("M8[M]")
         if name == "day":
             return (days - months).astype(np.int64) + 1  # type: ignore[no-any-return]
-        number = months.astype(np.int64)
+        number: Ints = months.astype(np.int64)
         return number // 12 + 1970 if name == "year" else number % 12 + 1
 
     @cached_property
     def objects(self) -> list[Any]:  # type: ignore[override]
-        fields = [self.field(name).tolist() for name in ("year", "month", "day", "hour", "minute")]
-        ticks = (self.ticks % _MINUTE).tolist()
-        seconds = [Fraction(n, SECOND) if n % SECOND else n // SECOND for n in ticks]
-        zones = [None if zone == _NO_ZONE else zone for zone in self.zones.tolist()]
-        return list(map(Moment, [self.type] * len(self), *fields, seconds, zones))
+        fields = [self.field(name).tolist() for name in _DATE_FIELDS + _CLOCK_FIELDS]
+        zones = [None if zone == NO_ZONE else zone for zone in self.zones.tolist()]
+        types = [self.atomic_type] * len(self)
+        return list(map(Moment, types, *fields, _seconds(self.ticks % MINUTE), zones))
+
+    def texts(self) -> Strings | None:
+        year, month, day = map(self.field, _DATE_FIELDS)
+        if not len(self) or year.min() < 0 or year.max() > 9999:
+            return None
+        parts: list[Strings | str] = [
+            _padded(year, 4),
+            "-",
+            _padded(month, 2),
+            "-",
+            _padded(day, 2),
+        ]
+        if self.atomic_type is DATE_TIME:
+            hour, minute = (_padded(self.field(name), 2) for name in _CLOCK_FIELDS)
+            seconds, rest = np.divmod(self.ticks % MINUTE, SECOND)
+            fraction = concatenated(".", _padded(rest, PLACES))
+            zeros = sum(rest % 10**place == 0 for place in range(1, PLACES + 1)) + (rest == 0)
+            parts += "T", hour, ":", minute, ":", _padded(seconds, 2)
+            parts.append(Strings(fraction.data, fraction.starts, fraction.ends - zeros))
+        zones, places = np.unique(self.zones, return_inverse=True)
+        examples = Moments(DATE, np.zeros(len(zones), np.int64), zones).objects
+        return concatenated(*parts, Strings.of(str(one)[10:] for one in examples)[places])
 
 
-def ordinals_of(items: Items) -> Ints | None:
-    """`items.ordinals()`, also for a single Python object that such a column could hold."""
-    if len(items) > 1:
-        return items.ordinals()
-    ticks = Fraction(items.tolist()[0].instant) * SECOND
-    return np.array([int(ticks)]) if ticks.denominator == 1 and abs(ticks) < 1 << 62 else None
+def as_ticks(items: Items) -> Moments | Durations | None:
+    """Such a column as it is, or a single Python object as one, if it can be."""
+    if isinstance(items, Moments | Durations):
+        return items
+    item = items.tolist()[0] if len(items) == 1 else False
+    if (type := type_of(item)) not in (DATE, DATE_TIME, DAY_TIME_DURATION):
+        return None
+    assert isinstance(item, Moment | Duration)
+    exact = Fraction(item.local_seconds if isinstance(item, Moment) else item.seconds) * SECOND
+    if exact.denominator > 1 or abs(exact) >= _MOST_TICKS:
+        return None
+    ticks = np.array([int(exact)])
+    if isinstance(item, Duration):
+        return Durations(ticks)
+    return Moments(type, ticks, np.array([NO_ZONE if item.timezone is None else item.timezone]))
 
 
-class _Reader:
-    """Reads the same places of many strings, and notes which strings have what is expected."""
-
-    def __init__(self, strings: Strings) -> None:
-        self._data = np.frombuffer(strings.data or b" ", np.uint8)
-        self.is_valid: Mask = np.ones(len(strings), bool)
-
-    def byte(self, places: Ints) -> Array:
-        return self._data.take(places, mode="clip")
-
-    def fields(self, places: Ints, layout: str, where: Mask | bool = True) -> list[Ints]:
-        """The numbers in a layout such as `00:00`. Strings outside `where` need not have it."""
-        numbers, is_new, fits = list[Array](), True, np.ones(len(places), bool)
-        for offset, mark in enumerate(layout):
-            found = self.byte(places + offset) - np.uint8(ord(mark))
-            fits &= found <= (9 if mark == "0" else 0)
-            if mark == "0":
-                numbers.append(found.astype(np.int32) if is_new else numbers.pop() * 10 + found)
-            is_new = mark != "0"
-        self.is_valid &= fits | np.logical_not(where)
-        return numbers
-
-
-def read_moments(strings: Strings, type: AtomicType) -> tuple[Moments, Mask]:
-    """Strings as xs:date or xs:dateTime, and which were read. Others may still be valid."""
-    reader, starts, ends = _Reader(strings), strings.starts, strings.ends
-    layout = "0000-00-00" if type is DATE else "0000-00-00T00:00:00"
-    year, month, day, *clock = reader.fields(starts, layout)
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    first, following = (one.astype("M8[D]").astype(np.int64) for one in (months, months + 1))
-    reader.is_valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    ticks, rest = (first + day - 1) * _DAY, starts + len(layout)
-    zones = np.full(len(strings), _NO_ZONE, np.int16)
-    if (ends > rest).any():
-        zones, ends = _zones(reader, rest, ends)
-    if clock:
-        reader.is_valid &= (clock[0] < 24) & (clock[1] < 60) & (clock[2] < 60)
-        ticks += (clock[0] * 3600 + clock[1] * 60 + clock[2]).astype(np.int64) * SECOND
-        has_fraction = (reader.byte(rest) == ord(".")) & (ends > rest + 1)
-        for place in range(1, _PLACES + 1 if has_fraction.any() else 0):
-            has_digit = has_fraction & (rest + place < ends)
-            ticks += reader.fields(rest + place, "0", has_digit)[0] * has_digit * 10 ** (6 - place)
-        rest = np.where(has_fraction, np.minimum(ends, rest + 1 + _PLACES), rest)
-    return Moments(type, ticks, zones), reader.is_valid & (ends == rest)
-
-
-def _zones(reader: _Reader, starts: Ints, ends: Ints) -> tuple[Array, Ints]:
-    """The timezone at the end of each string, and where it begins."""
-    is_utc, sign = (reader.byte(ends - 1) == ord("Z")) & (ends > starts), reader.byte(ends - 6)
-    has_offset = ((sign == ord("+")) | (sign == ord("-"))) & (ends - 6 >= starts)
-    hours, minutes = reader.fields(ends - 5, "00:00", has_offset)
-    offsets = hours * 60 + minutes
-    reader.is_valid &= ~has_offset | ((minutes < 60) & (offsets <= 14 * 60))
-    offsets = np.where(sign == ord("-"), -offsets, offsets)
-    zones = np.where(has_offset, offsets, np.where(is_utc, 0, _NO_ZONE))
-    return zones.astype(np.int16), ends - is_utc - 6 * has_offset
+def add_ticks(operator: str, first: Items, second: Items) -> Items | None:
+    """`first operator second`; None for what only Python objects can work out."""
+    left, right = as_ticks(first), as_ticks(second)
+    if operator == "+" and isinstance(right, Moments):
+        left, right = right, left
+    if left is None or right is None or operator not in ("+", "-"):
+        return None
+    result: Moments | Durations
+    if isinstance(right, Moments):
+        if operator == "+" or left.atomic_type is not right.atomic_type:
+            return None
+        result = Durations(left.ordinals() - right.ordinals())
+    else:
+        result = Durations(left.ticks + (right.ticks if operator == "+" else -right.ticks))
+        if isinstance(left, Moments):
+            zones = np.broadcast_to(left.zones, len(result))
+            result = Moments(DATE_TIME, result.ticks, zones).as_type(left.atomic_type)
+    return result if (np.abs(result.ticks) < _MOST_TICKS).all() else None

@@ -1,14 +1,14 @@
-"""Columns of maps that all have the same keys, and of arrays that hold single items."""
+"""Columns of maps with the same keys, of maps with one entry, and of arrays of single items."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints
-from xmlindex.query.items.composite import ArrayItem, MapItem
-from xmlindex.query.values.columns import Typed, stacked
-from xmlindex.query.values.rows import Value
+from xmlindex.query.items.composite import ArrayItem, Entry, MapItem, map_key
+from xmlindex.query.values.columns import Texts, Typed, chained, stacked
+from xmlindex.query.values.rows import Items, Value
 
 
 def _rows_of(value: Value, places: Ints | slice) -> Value:
@@ -51,6 +51,39 @@ class StructColumn(Typed):
     def chained(cls, parts: Sequence["StructColumn"]) -> "StructColumn":
         columns = zip(*(part.fields for part in parts), strict=True)
         return cls(parts[0].keys, [stacked(column) for column in columns])
+
+
+class EntryColumn(Typed):
+    """Maps of one entry each, as map:merge() is mostly given them. `values` is settled."""
+
+    shape = "entry"
+    type_name = "map(*)"
+
+    def __init__(self, keys: Items, values: Value) -> None:
+        self.keys = keys
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, places: Ints | slice) -> "EntryColumn":
+        return EntryColumn(self.keys[places], _rows_of(self.values, places))
+
+    def entries(self) -> Iterator[tuple[Hashable, Entry]]:
+        keys = self.keys.tolist()
+        codes = keys if isinstance(self.keys, Texts) else map(map_key, keys)
+        return zip(codes, zip(keys, self.values.lists(), strict=True), strict=True)
+
+    def tolist(self) -> list[Any]:
+        return [MapItem({code: entry}) for code, entry in self.entries()]
+
+    @property
+    def nbytes(self) -> int:
+        return self.keys.nbytes + weight(self.values)
+
+    @classmethod
+    def chained(cls, parts: Sequence["EntryColumn"]) -> "EntryColumn":
+        return cls(chained([part.keys for part in parts]), stacked([part.values for part in parts]))
 
 
 class ArrayColumn(Typed):

@@ -128,7 +128,7 @@ class Items(Value):
         return None
 
     def ordinals(self) -> Ints | None:
-        """For a column of dates or decimals: numbers that compare as they do."""
+        """For a column of dates, durations or decimals: numbers that compare as they do."""
         return None
 
     def typed(self) -> "Items":

@@ -14,7 +14,6 @@ from xmlindex.query.functions.library import vector
 from xmlindex.query.functions.regex import tree
 from xmlindex.query.functions.regex.linear import Use
 from xmlindex.query.functions.regex.patterns import Regex, by_pattern
-from xmlindex.query.groups import require_text_room
 from xmlindex.query.values.columns import Scalars
 from xmlindex.query.values.rows import Value
 
@@ -44,7 +43,6 @@ def _matching(regex: Regex, strings: Strings) -> Value:
         result[rows] = True
     elif len(rows):
         values, places = (strings if len(rows) == len(strings) else strings[rows]).distinct()
-        require_text_room(len(values.data), len(strings))
         result[rows] = _have_match(regex, values)[places]
     return Scalars(result)
 

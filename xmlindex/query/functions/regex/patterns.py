@@ -23,6 +23,7 @@ from xmlindex.query.functions.context import Caller
 from xmlindex.query.functions.regex import charsets, tree
 from xmlindex.query.functions.regex.backtracking import longest_safe
 from xmlindex.query.functions.regex.linear import Use, compile_linear
+from xmlindex.query.groups import require_text_room
 from xmlindex.query.syntax.tree import Dialect
 from xmlindex.query.values.columns import merged
 from xmlindex.query.values.conversions import row_strings
@@ -30,6 +31,8 @@ from xmlindex.query.values.keys import combined, first_appearances
 from xmlindex.query.values.rows import Value
 
 T = TypeVar("T")
+# Gives a result for each of some strings, with Python's engine.
+Quickly = Callable[[re.Pattern[str], list[str]], list[T]]
 
 _PYTHON_FLAGS = {"i": re.IGNORECASE, "s": re.DOTALL, "m": re.MULTILINE, "x": re.VERBOSE}
 _NEWLINE = Strings.of("\n")
@@ -43,6 +46,8 @@ class Program:
     def __init__(self, source: str, flags: int, ceiling: int, final_newline: bool) -> None:
         self.python = re.compile(source, flags)
         self.tree = tree.parse(source, flags)
+        self.terms = tree.terms_in(self.tree)
+        self.is_irregular = any(isinstance(term, tree.Irregular) for term in self.terms)
         self.ceiling, self._final_newline = ceiling, final_newline
         self._linear: dict[Use, Any] = {}
 
@@ -50,7 +55,7 @@ class Program:
     def longest_safe(self) -> float:
         """Python's engine is quick on strings up to this length."""
         choices = tree.Repetition | tree.Branches | tree.Irregular
-        if not any(isinstance(term, choices) for term in tree.terms_in(self.tree)):
+        if not any(isinstance(term, choices) for term in self.terms):
             return float("inf")
         return longest_safe(self.tree, self.ceiling)
 
@@ -118,17 +123,16 @@ class Regex:
     def each(
         self,
         strings: Strings,
-        quickly: Callable[[re.Pattern[str], list[str]], list[T]],
+        quickly: Quickly[T],
         carefully: Callable[[str], T],
     ) -> list[T]:
         """A result for each string: from `quickly` where Python's engine is safe to use."""
         program, texts = self.program_for(strings), strings.tolist()
+        if program.is_irregular:
+            return on_callers_thread(partial(_in_slices, quickly, program.python, texts))
         is_safe = strings.sizes <= program.longest_safe
         safe = texts if is_safe.all() else [texts[row] for row in np.flatnonzero(is_safe).tolist()]
-        results: list[T] = []
-        for start in range(0, len(safe), _QUICK_AT_ONCE):
-            check_wanted()
-            results += quickly(program.python, safe[start : start + _QUICK_AT_ONCE])
+        results = _in_slices(quickly, program.python, safe)
         if safe is texts:
             return results
         found = iter(results)
@@ -159,6 +163,14 @@ class Regex:
         if len(text) >= _LONG_TEXT:
             return iter(_interruptibly(lambda: list(linear.finditer(text))))
         return linear.finditer(text)  # type: ignore[no-any-return]
+
+
+def _in_slices(work: Quickly[T], pattern: re.Pattern[str], texts: list[str]) -> list[T]:
+    results: list[T] = []
+    for start in range(0, len(texts), _QUICK_AT_ONCE):
+        check_wanted()
+        results += work(pattern, texts[start : start + _QUICK_AT_ONCE])
+    return results
 
 
 def _interruptibly(work: Callable[[], T]) -> T:
@@ -195,6 +207,8 @@ def by_pattern(
     ]
 
     def run(own: Strings, row: int) -> Value:
+        # Rows may share their text, as nested elements do, and each is about to be copied.
+        require_text_room(int(own.sizes.sum()) * (len(own) > 1), len(own))
         flags, pattern, *others = (c[row % len(c) :][:1].tolist()[0] for c in columns)
         return work(regex(pattern, flags, caller.static.dialect), own, *others)
 
@@ -206,4 +220,4 @@ def by_pattern(
     groups = np.split(places.argsort(kind="stable"), np.bincount(places).cumsum()[:-1])
     strings = strings.broadcast(count)
     parts = zip(groups, examples.tolist(), strict=True)
-    return merged(count, [(rows, run(strings[rows].compacted(), row)) for rows, row in parts])
+    return merged(count, [(rows, run(strings[rows], row)) for rows, row in parts])

@@ -1,7 +1,7 @@
 """The functions that cut a string at each match: replace, tokenize and analyze-string."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -30,6 +30,7 @@ _CUT = "\x01"  # marks where a match was
 _LONGEST_JOINED = 1 << 16
 
 Replacement = list[str | int]  # text, and the numbers of groups
+Template = str | Callable[[re.Match[str]], str]  # as `re.sub` takes it
 
 
 def _require_width(regex: Regex) -> None:
@@ -54,7 +55,7 @@ def _separator(regex: Regex, strings: Strings, inserted: str) -> str | None:
     No match may cross it or notice it, and it must be in no string.
     """
     program = regex.program_for(strings)
-    terms = tree.terms_in(program.tree)
+    terms = program.terms
     if (
         len(strings) < 16
         or strings.sizes.max() > min(program.longest_safe, _LONGEST_JOINED)
@@ -69,7 +70,7 @@ def _separator(regex: Regex, strings: Strings, inserted: str) -> str | None:
     return None
 
 
-def _replaced_together(regex: Regex, strings: Strings, separator: str, template: str) -> bytes:
+def _replaced_together(regex: Regex, strings: Strings, separator: str, template: Template) -> bytes:
     """The strings with each match replaced, and with `separator` after each."""
     pattern, joined = regex.program_for(strings).python, concatenated(strings, separator)
     cuts = np.unique(joined.starts // _LONGEST_JOINED, return_index=True)[1]
@@ -103,6 +104,19 @@ def _replacement(regex: Regex, text: str) -> Replacement:
     return parts
 
 
+def _expanded(parts: Replacement, match: re.Match[str]) -> Iterator[str]:
+    return (part if isinstance(part, str) else match[part] or "" for part in parts)
+
+
+def _template(parts: Replacement) -> Template:
+    """Before Python 3.12, a function is far quicker than a string that names groups."""
+    if all(isinstance(part, str) for part in parts):
+        return "".join(map(str, parts)).replace("\\", r"\\")
+    fields = (f"{{{p}}}" if isinstance(p, int) else re.sub("[{}]", r"\g<0>\g<0>", p) for p in parts)
+    format = "".join(fields).format
+    return lambda match: format(match[0], *match.groups(""))
+
+
 @vector("fn:replace", TEXT, STRING, STRING, STRING, gives=STRING, optional=1, context=True)
 def replace(
     caller: Caller, text: Value, pattern: Value, new: Value, flags: Value | None = None
@@ -116,9 +130,7 @@ def _replaced(regex: Regex, strings: Strings, written: str) -> Value:
     if not len(rows):
         return Texts(strings)
     values, places = strings[rows].distinct()
-    template = "".join(
-        rf"\g<{part}>" if isinstance(part, int) else part.replace("\\", r"\\") for part in parts
-    )
+    template = _template(parts)
 
     def quickly(pattern: re.Pattern[str], texts: list[str]) -> list[str]:
         return list(map(partial(pattern.sub, template), texts))
@@ -126,13 +138,8 @@ def _replaced(regex: Regex, strings: Strings, written: str) -> Value:
     def carefully(text: str) -> str:
         pieces, size = list[str](), 0
         for one in _cut(regex, text):
-            own = (
-                [one]
-                if isinstance(one, str)
-                else [one[p] or "" if isinstance(p, int) else p for p in parts]
-            )
-            require_text_room(size := size + sum(map(len, own)), 1)
-            pieces += own
+            pieces.append(one if isinstance(one, str) else "".join(_expanded(parts, one)))
+            require_text_room(size := size + len(pieces[-1]), 1)
         return "".join(pieces)
 
     # At worst, every character is a match.
