@@ -7,7 +7,7 @@ from importlib import import_module
 import pytest
 
 import xmlindex
-from support.building import write
+from support.building import build, write
 from xmlindex.query.functions import library
 from xmlindex.query.functions.modules import MODULES, built_in_names
 
@@ -58,6 +58,20 @@ def test_errors(ask, query, code, words):
     with pytest.raises(xmlindex.QueryError, match=words) as caught:
         ask(query)
     assert caught.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("count(parse-json(/a/@absent)) + count(compare(/a/@absent, 'b'))", 0),
+        ("count(math:sqrt(/a/@absent)), math:sqrt(/a/b)", [0, 3]),
+        ("sort(/a/b ! number(), (), abs#1)", [4, 9]),
+        ("format-number(/a/b, '00', ()), replace(/a/b, '9', 'x')", ["09", "x"]),
+    ],
+)
+def test_xpath_takes_the_first_node_and_keeps_an_empty_argument(query, expected, tmp_path):
+    with build("<a><b>9</b><b>4</b></a>", tmp_path / "index") as index:
+        assert index.xpath(query) == expected
 
 
 def test_environment_variables_are_hidden(ask, monkeypatch):

@@ -57,6 +57,7 @@ _INTRINSIC = {
 _FOCUS_PARTS = {"position": POSITION, "last": SIZE, "current": CURRENT}
 _ON_NAMES = ("fn:name", "fn:local-name", "fn:namespace-uri")
 _AGGREGATES = ("fn:sum", "fn:avg", "fn:min", "fn:max")
+_NAMING_ARGUMENTS = (("fn:sort", 1), ("array:sort", 1), ("fn:format-number", 2))
 _REORDERING = ("fn:reverse", "fn:data", "fn:sort")
 _TAKES_NODES = (*_ON_NAMES, "fn:count", "fn:sum")  # in XPath 1.0
 
@@ -206,6 +207,7 @@ def built_in(scope: Scope, function: Function, arguments: list[Expression]) -> E
             argument,
             types.parse_type(function.parameters[min(place, last)]),
             f"argument {place + 1} of {function.name.removeprefix('fn:')}()",
+            keeps_empty=not argument.type.least and _tells_empty_apart(function, place),
         )
         for place, argument in enumerate(arguments)
     ]
@@ -225,6 +227,13 @@ def built_in(scope: Scope, function: Function, arguments: list[Expression]) -> E
     keeps_order = function.passes_items and function.name not in _REORDERING
     result.ordered = function.name == "fn:collection" or (keeps_order and converted[0].ordered)
     return result
+
+
+def _tells_empty_apart(function: Function, place: int) -> bool:
+    """Whether an empty argument means something else to it than "" or NaN does."""
+    if function.name.removeprefix("fn:") in XPATH_1_FUNCTIONS:
+        return False
+    return function.gives.endswith("?") or (function.name, place) in _NAMING_ARGUMENTS
 
 
 def _may_create(function: Expression) -> bool:

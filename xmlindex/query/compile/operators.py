@@ -213,12 +213,36 @@ def _by_order(compare: np.ufunc, left: Items, right: Items) -> Items:
     return Scalars(compare(keys[: len(left)], keys[len(left) :]))
 
 
-def parameter(scope: Scope, value: Expression, expected: SequenceType, what: str) -> Expression:
-    """An argument of a built-in function, converted as the dialect says."""
+def parameter(
+    scope: Scope, value: Expression, expected: SequenceType, what: str, keeps_empty: bool = False
+) -> Expression:
+    """An argument of a built-in function, converted as the dialect says.
+
+    Unless `keeps_empty`, XPath gives "" or NaN in place of an empty sequence.
+    """
     if scope.is_xquery or expected.most > 1 or types.is_proven(value.type, expected):
         return types.converted(value, expected, what)
     target = expected.item
-    if target is atomic.STRING:
+    is_string = target is atomic.STRING
+    if (
+        keeps_empty
+        and not expected.least
+        and (is_string or target in (atomic.DOUBLE, atomic.NUMERIC))
+    ):
+
+        def change(items: Items) -> Items:
+            if is_string:
+                return Texts(xpath1.to_string(items))
+            return Scalars(xpath1.to_number(items, scope.is_strict))
+
+        type = StaticType(kinds.STRINGS if is_string else kinds.DOUBLES, 0, 1)
+        return Call(
+            "#optional",
+            lambda found: xpath1.first_item(found).settled().mapped(change),
+            [value],
+            type,
+        )
+    if is_string:
         return types.as_string(value)
     if target is atomic.DOUBLE or target is atomic.NUMERIC:
         return types.as_number(value, scope.is_strict)

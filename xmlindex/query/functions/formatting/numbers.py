@@ -16,6 +16,7 @@ from xmlindex.query.functions.context import Caller, StaticContext
 from xmlindex.query.functions.formatting.integers import Grouping, digits_from
 from xmlindex.query.functions.formatting.symbols import DecimalFormat
 from xmlindex.query.functions.library import for_each_row, vector
+from xmlindex.query.functions.numbers import scaled_to_wholes
 from xmlindex.query.items.atomic import string_of
 from xmlindex.query.items.casting import WHITE_SPACE, parse_eqname
 from xmlindex.query.items.decimals import EXACT
@@ -149,10 +150,9 @@ def _formatted_together(
 ) -> tuple[Strings, Mask]:
     """Doubles as text, and which are right: not those that are huge, or too near a tie."""
     picture, places = pictures[0], pictures[0].most_fraction
-    with np.errstate(all="ignore"):
-        scaled = np.abs(numbers) * picture.factor * 10.0**places
-        is_sure = (scaled < 1e15) & (np.abs(scaled % 1 - 0.5) > scaled * 1e-15)
-    whole, fraction = np.divmod(np.rint(np.where(is_sure, scaled, 0)).astype(np.int64), 10**places)
+    with np.errstate(over="ignore"):
+        scaled, is_sure = scaled_to_wholes(np.abs(numbers) * picture.factor, places)
+    whole, fraction = np.divmod(np.where(is_sure, scaled, 0).astype(np.int64), 10**places)
     # A leading 1 keeps the zeros after it. Each part is then cut to its width.
     digits = Strings.of_integers(whole + 10**15)
     powers = 10 ** np.arange(16)
