@@ -92,7 +92,7 @@ def test_an_interrupt_keeps_the_old_index(folder, tmp_path):
         raise KeyboardInterrupt
 
     xmlindex.build(io.BytesIO(b"<old/>"), tmp_path / "i").close()
-    with pytest.raises(StoreError, match="--force"):
+    with pytest.raises(StoreError, match="force=True"):
         xmlindex.build(folder, tmp_path / "i")
     with pytest.raises(KeyboardInterrupt):
         xmlindex.build(folder, tmp_path / "i", force=True, progress=interrupt)
@@ -116,12 +116,12 @@ def test_quiet_holds_back_warnings_but_not_repairs(tmp_path):
     ("keywords", "mention"),
     [
         ({"parser": "sax"}, "auto, lxml or html"),
-        ({"strict": True, "repair": True}, "rules out --repair"),
+        ({"strict": True, "repair": True}, "rules out repair=True"),
         ({"encoding": "klingon"}, "not a known encoding"),
         ({"dtd": "absent.dtd"}, "no such DTD"),
         ({"allow_files": "absent"}, "takes a folder"),
         ({"memory": "lots"}, "amount of memory"),
-        ({"jobs": 0}, "--jobs"),
+        ({"jobs": 0}, "jobs="),
         ({"include": "*.none"}, "found no XML files"),
     ],
 )

@@ -208,7 +208,7 @@ def test_a_failed_export_leaves_the_old_file_or_none(table_of, tmp_path, monkeyp
     for name in ("old.csv", "new.csv", "new.jsonl"):
         with pytest.raises(xmlindex.QueryError):
             bad.write(folder / name, force=True)
-    with pytest.raises(xmlindex.InputError, match="--force"):
+    with pytest.raises(xmlindex.InputError, match="force"):
         good.to_csv(folder / "old.csv")
     with pytest.raises(xmlindex.InputError, match="cannot write"):
         good.to_csv(folder / "missing" / "new.csv")
@@ -261,13 +261,6 @@ def test_an_open_file_is_known_by_its_name_and_its_mode(table_of, tmp_path):
         table.write(file)
         file.seek(0)
         assert file.read() == '{"v": "é"}\n'
-
-
-@pytest.mark.parametrize("name", ["t.json", "t.xlsx"])
-def test_a_suffix_that_promises_another_format_warns(table_of, tmp_path, name):
-    with pytest.warns(xmlindex.XMLIndexWarning, match="gets plain CSV"):
-        table_of(values("a")).write(tmp_path / name)
-    assert (tmp_path / name).read_text() == "v\na\n"
 
 
 def test_a_folder_is_no_place_for_a_table(table_of, tmp_path):

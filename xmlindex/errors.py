@@ -2,6 +2,46 @@
 
 import sys
 import warnings
+from typing import Any
+
+# Messages are written with the command line's flags. Outside it, each becomes its keyword.
+names_flags = False
+
+_SWITCHES = (
+    "check|count|explain|force|infer-types|keep-entity-names|multi-document|quiet|raw|repair|"
+    "salvage|skip-bad|split|strict|xinclude"
+)
+_WITH_VALUES = (
+    "allow-files|columns|delimiter|depth|document|drop|dtd|encoding|exclude|format|include|jobs|"
+    "kind|label-by|labels|limit|memory|method|namespace|parser|pivot|relations|scheduler|"
+    "separator|set|sort|tmp|using|var|with"
+)
+_KEYWORDS = {"N": "namespaces", "namespace": "namespaces", "var": "variables", "with": "summaries"}
+# The word after a flag is its value if it is quoted, one of these choices, or no plain word.
+_VALUE = r"""'[^']*'|(?:html|lxml|auto|xml|edges|key)\b|(?=\S*[^a-z\s,;:.?])\S*[^\s,;:.?]"""
+_FLAG = (
+    rf"`[^`]*`|(?<![^\s(])(?:--({_SWITCHES})|-(?:-({_WITH_VALUES})|(N))(?: ({_VALUE}))?)(?![\w-])"
+)
+
+
+def worded(text: str) -> str:
+    """A message as its reader needs it: in Python, `--force` is `force=True`."""
+    if names_flags or " -" not in f" {text}":
+        return text
+    import re
+
+    def keyword(match: Any) -> str:
+        switch, value = match[1], (match[4] or "").strip("'")
+        flag = switch or match[2] or match[3]
+        if not flag:
+            return str(match[0])  # a command, in backquotes
+        name = _KEYWORDS.get(flag, flag.replace("-", "_"))
+        if name in ("namespaces", "variables") and value:
+            key, _, own = value.partition("=")
+            return f"{name}={ {key: own}!r}"
+        return f"{name}={'True' if switch else repr(value) if value else ''}"
+
+    return re.sub(_FLAG, keyword, text)
 
 
 class XMLIndexError(Exception):
@@ -9,8 +49,24 @@ class XMLIndexError(Exception):
 
     def __init__(self, message: str, *, hint: str | None = None) -> None:
         super().__init__(message)
-        self.message = message
-        self.hint = hint
+        self._message = message
+        self._hint = hint
+
+    @property
+    def message(self) -> str:
+        return worded(self._message)
+
+    @message.setter
+    def message(self, text: str) -> None:
+        self._message = text
+
+    @property
+    def hint(self) -> str | None:
+        return self._hint and worded(self._hint)
+
+    @hint.setter
+    def hint(self, text: str | None) -> None:
+        self._hint = text
 
     def describe(self) -> str:
         """The cause and its place, without the hint."""
@@ -104,6 +160,9 @@ class StoreError(XMLIndexError):
 
 class XMLIndexWarning(UserWarning):
     """The category of every warning that xmlindex gives."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 def warn(message: str) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -220,20 +221,21 @@ class Index:
         or else to the current folder. A sort, a grouping or a join that outgrows its share of
         `memory` spills to files in `tmp`.
         """
-        from xmlindex.base.flags import check_work
+        from xmlindex.base.flags import check_work, listed
         from xmlindex.sequence import Sequence
 
         check_work({"memory": memory, "jobs": 1, "tmp": tmp})
-        prepared = self._session.prepare(
+        prepare = partial(
+            self._session.prepare,
             query,
-            variables,
-            namespaces,
+            dict(variables or {}),
+            dict(namespaces or {}),
             strict,
             is_xquery=True,
-            allow_files=allow_files,
+            allow_files=listed(allow_files),
             base_uri=base_uri,
         )
-        return Sequence(self._session, prepared, using, document, limit, Limits(memory, tmp))
+        return Sequence(self._session, prepare, using, document, limit, Limits(memory, tmp))
 
     def plan(self, query: str, *, xquery: bool = False, **options: Any) -> str:
         """The operators that would run a query, without running it.
@@ -261,9 +263,18 @@ class Index:
         xquery: bool = False,
         allow_files: Folder | Iterable[Folder] | None = None,
         base_uri: str | None = None,
+        rows: NodeSet | None = None,
+        empty: bool = True,
     ) -> list[str]:
-        """A sentence for each name in the query that the index does not hold, with near ones."""
-        from xmlindex.query.hints import absent_names
+        """A sentence for each likely reason that a query's answer is empty, or cut short.
+
+        With `rows`, the query is a column of their table. For an answer that is not `empty`, it
+        looks only for the mistakes that can hide in one.
+
+        >>> xmlindex.build("library.xml", "library.xidx").hints("//author/title")
+        ['no author has a child named "title"; did you mean /library/books/book/title?']
+        """
+        from xmlindex.query.hints import hints
 
         prepared = self._session.prepare(
             query,
@@ -271,7 +282,9 @@ class Index:
             namespaces,
             strict,
             is_xquery=xquery,
+            for_rows=rows is not None,
             allow_files=allow_files,
             base_uri=base_uri,
         )
-        return absent_names(self._catalog, prepared.query)
+        with self._session.guard():
+            return hints(self._session, prepared, None if rows is None else rows._as_value(), empty)

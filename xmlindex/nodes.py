@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from xmlindex.base.arrays import NO_INTS, Ints, joined, rises
+from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.base.caching import cached_property
+from xmlindex.base.flags import check_work, listed
 from xmlindex.base.text import counted, printable
 from xmlindex.documents.cursor._elements import ElementCursor
 from xmlindex.errors import QueryError, warn
 from xmlindex.output import display
 from xmlindex.query.compile.binder import Query
 from xmlindex.query.items import kinds
-from xmlindex.query.session import Namespaces, Variables, check_limit
+from xmlindex.query.session import Folder, Limits, Namespaces, Variables, check_limit
 from xmlindex.query.source import LAST, Source, Window
 from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.query.values.columns import Nodes
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from xmlindex.output.extracts import NewValues
     from xmlindex.output.files import File
     from xmlindex.output.tables.cells import Columns
-    from xmlindex.table import Table
+    from xmlindex.table import Records, Table
 
 _XPATH_KEYWORDS = ("variables", "namespaces", "strict", "using", "document", "limit", "explain")
 _STRING_KINDS = ("attribute", "text", "namespace")  # lxml gives each of these as a str
@@ -140,8 +142,8 @@ class NodeSet(Held):
         if operations <= _MOST_OPERATIONS:
             found._operations = operations
             return found
-        listed = found._source.of(joined(list(found._batches())))
-        return NodeSet(self._session, found._source, listed)
+        handles = joined(list(found._batches()))
+        return NodeSet(self._session, found._source, found._source.of(handles))
 
     def _window(self, window: Window) -> "NodeSet":
         chosen = self._source.by_position(self._selection, window)
@@ -217,7 +219,7 @@ class NodeSet(Held):
         from xmlindex.output.extracts import extracted
 
         def select(query: str) -> Selected:
-            return as_node_set(self.xpath(query, **bindings), query, "what is edited")._as_value()
+            return self._select(query, "what is edited", bindings)._as_value()
 
         self._session.catalog.snapshot.require_open()
         with self._session.guard():
@@ -248,32 +250,73 @@ class NodeSet(Held):
         columns: "Columns" = None,
         *,
         separator: str = "|",
-        variables: Mapping[str, Any] | None = None,
-        namespaces: Mapping[str, str] | None = None,
+        pivot: str | Iterable[str] | None = None,
+        infer_types: bool = False,
+        sort: str | Iterable[str] | None = None,
+        count: bool = False,
+        memory: int | str = DEFAULT_MEMORY,
+        tmp: Folder | None = None,
+        variables: Variables = None,
+        namespaces: Namespaces = None,
         strict: bool = False,
     ) -> "Table":
         """A row for each node. `columns` maps `NAME` or `NAME:TYPE` to an XPath from the row.
 
-        With none, there is a column for each attribute and leaf path below the rows.
+        With none, there is a column for each attribute and leaf path below the rows. The other
+        keywords are the flags of `xmlindex table`.
         """
-        from xmlindex.output.tables.cells import read_columns
-        from xmlindex.output.tables.node_rows import NodeRows
+        from xmlindex.output.tables.assembly import arranged, name_of_rows, table_rows
         from xmlindex.table import Table
 
-        session, source = self._session, self._source
-        chosen = read_columns(columns, {*session.catalog.prefixes(), *(namespaces or ())})
-        if not chosen:
-            from xmlindex.output.tables.default_columns import default_columns
+        check_work({"memory": memory, "jobs": 1, "tmp": tmp})
+        columns = dict(columns) if isinstance(columns, Mapping) else listed(columns)
+        pivot, sort = listed(pivot), listed(sort)
+        bindings = {"variables": variables, "namespaces": namespaces, "strict": strict}
+        session, nodes = self._session, self._as_value()
+        pivots = {
+            path: self._select(path, "a pivot's keys", bindings)._as_value() for path in pivot
+        }
+        session.catalog.snapshot.require_open()
+        with session.guard():
+            rows = table_rows(session, nodes, columns, pivots, bindings, separator)
+        final = arranged(session, rows, infer_types, sort, count, Limits(memory, tmp))
+        flags = {"pivot": pivot, "infer_types": infer_types, "sort": sort, "count": count}
+        flags |= {"separator": separator, "memory": memory, "tmp": tmp, **bindings}
+        again = partial(self.table, columns, **flags)  # type: ignore[arg-type]
+        return Table(session, final, again, partial(name_of_rows, nodes), separator)
 
-            session.catalog.snapshot.require_open()
-            with session.guard():
-                chosen = default_columns(session.catalog.leaf_paths(source, self._selection))
-            namespaces, strict = None, False  # Their paths are spelled as the documents write them.
-        queries = [
-            session.prepare(column.xpath, variables, namespaces, strict, for_rows=True)
-            for column in chosen
-        ]
-        return Table(session, NodeRows(session, self._as_value(), chosen, queries), separator)
+    def records(
+        self,
+        *,
+        pivot: str | Iterable[str] | None = None,
+        infer_types: bool = False,
+        variables: Variables = None,
+        namespaces: Namespaces = None,
+        strict: bool = False,
+    ) -> "Records":
+        """A nested record for each node, as `xmlindex export` writes it. A loop gives dicts."""
+        from xmlindex.output.records.shredding import RecordRows
+        from xmlindex.output.tables.assembly import name_of_rows, require_stored
+        from xmlindex.output.tables.types import InferredRows
+        from xmlindex.table import Records
+
+        bindings: dict[str, Any] = {
+            "variables": variables,
+            "namespaces": namespaces,
+            "strict": strict,
+        }
+        session, nodes, pivot = self._session, self._as_value(), listed(pivot)
+        require_stored(nodes, "records")
+        keys = {path: self._select(path, "a pivot's keys", bindings)._selection for path in pivot}
+        session.catalog.snapshot.require_open()
+        with session.guard():
+            rows = RecordRows(session, nodes, list(keys.items()))
+        again = partial(self.records, pivot=pivot, infer_types=infer_types, **bindings)
+        typed = InferredRows(rows) if infer_types else rows
+        return Records(session, typed, again, partial(name_of_rows, nodes))
+
+    def _select(self, query: str, what: str, bindings: dict[str, Any]) -> "NodeSet":
+        return as_node_set(self.xpath(query, **bindings), query, what)
 
     def __repr__(self) -> str:
         if self._session.catalog.snapshot.closed:
@@ -336,6 +379,9 @@ class _Found(NodeSet):
 
     def strings(self) -> list[str]:
         return [node.value for node in self]
+
+
+_Found.__name__ = _Found.__qualname__ = "NodeSet"  # in Python's own messages
 
 
 def as_node_set(result: Any, query: str, what: str) -> NodeSet:
@@ -488,6 +534,9 @@ class Node(ElementCursor, Held):
         if self._neighbours and self._neighbours.are_from_node and self._is_string():
             warn(f"as a key, a Node never matches a str; use the {self.kind} node's .value")
         return hash(self._key())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Node cannot be changed; .to_lxml() gives a copy that can")
 
     def __str__(self) -> str:
         return self.value if self._is_string() else repr(self)

@@ -1,7 +1,7 @@
 """The result of XQuery: a lazy sequence of nodes and values."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -55,19 +55,25 @@ class Sequence(Held):
     def __init__(
         self,
         session: OpenIndex,
-        prepared: Prepared,
+        prepare: Callable[[], Prepared],
         using: str | None,
         document: str | None,
         limit: int | None,
         limits: Limits,
     ) -> None:
         check_limit(limit)
+        prepared = prepare()
+        self._arguments = session, prepare, using, document, limit, limits
         self._session: OpenIndex = session
         self._query = prepared.query
         self._start = partial(session.start, prepared, using, limits=limits)
         self._document = document
         self._limit = limit
         self._value = self._evaluate(self._start())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The pickle holds the query, which is run again."""
+        return Sequence, self._arguments
 
     def _evaluate(self, run: Run) -> Value:
         value = self._session.evaluate(self._query, run, document=self._document)
@@ -191,7 +197,19 @@ class Sequence(Held):
         from xmlindex.table import Table
 
         len(self)
-        return Table(self._session, MapRows(self._session, self._value), separator)
+        rows, again = MapRows(self._session, self._value), partial(self.table, separator)
+        return Table(self._session, rows, again, separator=separator)
+
+    def head(self, n: int = 5) -> "Table":
+        """`Table.head`, for a sequence of maps."""
+        return self.table().head(n)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.table().__arrow_c_stream__()
+
+    def to_polars(self) -> Any:
+        """`Table.to_polars`, for a sequence of maps."""
+        return self.table().to_polars()
 
     def write(self, *arguments: Any, **options: Any) -> int:
         """`Table.write`, for a sequence of maps."""

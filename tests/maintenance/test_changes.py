@@ -63,7 +63,7 @@ def test_a_name_from_another_place_needs_force(folder, monkeypatch):
     write("other/d/a.xml", "<r>other</r>")
     with monkeypatch.context() as elsewhere:
         elsewhere.chdir("other")
-        with pytest.raises(InputError, match=r"d/a\.xml: .* from .*\n.*--force"):
+        with pytest.raises(InputError, match=r"d/a\.xml: .* from .*\n.*force=True"):
             xmlindex.add(index, "d/a.xml")
         assert xmlindex.add(index, "d/a.xml", force=True).changed == ["d/a.xml"]
     assert not xmlindex.update("index")
@@ -171,7 +171,7 @@ def test_update_refuses_when_a_whole_input_is_gone(folder, lose):
     os.unlink("e.xml") if lose == "file" else shutil.rmtree("d")
     if lose == "its files":
         os.mkdir("d")
-    with pytest.raises(InputError, match=r"nothing was changed\n.*--force"):
+    with pytest.raises(InputError, match=r"nothing was changed\n.*force=True"):
         xmlindex.update("index")
     assert len(held()) == 4
     xmlindex.update("index", force=True)

@@ -215,7 +215,7 @@ def test_a_count_inside_a_count_on_threads(tmp_path, monkeypatch):
         ("//item[contain(., 'x')]", 7, "did you mean contains"),
         ("decendant::a", 0, "did you mean descendant"),
         ("substring('a')", 0, "takes 2 or 3 arguments"),
-        ("//item[$v]", 7, "--var v="),
+        ("//item[$v]", 7, "variables={'v'"),
         ("1 + matches('a', '(')", 4, "not a regular expression"),
         ("", 0, "ends too early"),
     ],
@@ -272,5 +272,7 @@ def test_an_absent_name_gets_near_ones(shop, query, hint):
 
 
 def test_names_that_are_there_get_no_hint(shop):
-    assert shop.hints("//name/item[@id]") == []
-    assert shop.hints("//item", strict=True)[0].endswith("p:item with -N p=urn:shop?")
+    assert shop.hints("//item[@id]/name") == []
+    assert shop.hints("//item", strict=True)[0].endswith(
+        "p:item with namespaces={'p': 'urn:shop'}?"
+    )

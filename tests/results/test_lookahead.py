@@ -6,7 +6,7 @@ import xmlindex
 from support.building import build
 from support.documents import random_document
 from support.queries import random_query
-from xmlindex.results import row_queries
+from xmlindex.output.tables.row_queries import RowQueryRun
 
 QUERIES = [
     *["a", "*/*", ".//text()", "@*", "..", ".", "/*", "//b", "a | ../b", "namespace::*", "none"],
@@ -29,13 +29,13 @@ def plain(result):
 @pytest.fixture
 def batches(monkeypatch):
     """The size of each batch that is evaluated."""
-    sizes, evaluate = [], row_queries.RowQuery._evaluate
+    sizes, evaluate = [], RowQueryRun.evaluate
 
     def counting(self, handles):
         sizes.append(len(handles))
         return evaluate(self, handles)
 
-    monkeypatch.setattr(row_queries.RowQuery, "_evaluate", counting)
+    monkeypatch.setattr(RowQueryRun, "evaluate", counting)
     return sizes
 
 

@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from xmlindex import errors
 from xmlindex.cli import parsing, terminal
 from xmlindex.errors import XMLIndexError, XMLIndexWarning
 
@@ -44,6 +45,7 @@ def _stop(number: int, _: object) -> None:
 
 
 def _run(arguments: list[str]) -> int:
+    errors.names_flags = True
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", XMLIndexWarning)
@@ -66,6 +68,8 @@ def _run(arguments: list[str]) -> int:
         return _SIGNALLED + signal.SIGINT
     except _Stopped as stop:
         return _SIGNALLED + int(stop.args[0])
+    finally:
+        errors.names_flags = False
     return FAILURE
 
 

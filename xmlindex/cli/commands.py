@@ -155,6 +155,20 @@ _QUERYING = (
 _STRICT = Argument("--strict", "follow XPath 1.0 exactly, with no extensions")
 _USING = Argument("--using", "use this summary, and not the cheapest one", "KIND", offers=KINDS)
 _EXPLAIN = Argument("--explain", "print the plan and its cost on standard error")
+_SPILLING = (
+    Argument(
+        "--memory", "sorts, groups and joins spill past this (default: 512M)", "SIZE", type=_memory
+    ),
+    Argument("--tmp", "the folder for temporary files", "DIR"),
+)
+_SHAPING = (
+    Argument(
+        "--pivot", "make a column of each key on this path, as tag/@k", "PATH", action="append"
+    ),
+    Argument("--infer-types", "give each column of text the type that all its values fit"),
+)
+_FORMATS = ("csv", "tsv", "jsonl", "json", "parquet", "arrow", "sqlite")
+_RAW = Argument("--raw", "do not put ' before text that a spreadsheet would run as a formula")
 _XQUERYING = (
     Argument(
         "--format",
@@ -164,10 +178,7 @@ _XQUERYING = (
     _EXPLAIN,
     _USING,
     Argument("--allow-files", "let queries read files in this folder", "DIR", action="append"),
-    Argument(
-        "--memory", "sorts, groups and joins spill past this (default: 512M)", "SIZE", type=_memory
-    ),
-    Argument("--tmp", "the folder for temporary files", "DIR"),
+    *_SPILLING,
     *_QUERYING,
     Argument("--strict", "a name without a prefix is in no namespace, as the standard says"),
 )
@@ -236,16 +247,18 @@ _ALL = (
     Command(
         "table",
         "exporting",
-        "export a row for each match, as CSV, TSV, JSON Lines or Parquet",
+        "export a row for each match, as CSV, JSON Lines, Parquet or SQLite",
         [
             "dblp.xidx //article --limit 5",
+            "dblp.xidx //article journal --count --limit 10",
             "dblp.xidx //article key=@key year:int=year authors:list=author -o articles.parquet",
         ],
         _INDEX_OR_XML,
         Argument("ROWS", "an XPath that selects a node for each row"),
         Argument(
             "NAME[:TYPE]=XPATH",
-            "a column; TYPE is int, float or list (default: every attribute and leaf)",
+            "a column; TYPE is int, float, decimal, bool, date, timestamp, xml, text or list "
+            "(default: every attribute and leaf)",
             keyword="columns",
             nargs="*",
         ),
@@ -253,10 +266,38 @@ _ALL = (
         Argument(
             "--format",
             "what to write (default: from FILE's suffix, or else csv)",
-            choices=("csv", "tsv", "jsonl", "parquet"),
+            choices=_FORMATS,
         ),
+        *_SHAPING,
+        Argument("--sort", "sort by this column", "COLUMN[:desc]", action="append"),
+        Argument("--count", "give each distinct row once, with its count, most frequent first"),
         Argument("--separator", "goes between several matches in one cell (default: |)", "TEXT"),
-        Argument("--raw", "do not put ' before text that a spreadsheet would run as a formula"),
+        _RAW,
+        Argument("--force", "replace an existing FILE"),
+        _QUIET,
+        *_SPILLING,
+        *_QUERYING,
+        _STRICT,
+    ),
+    Command(
+        "export",
+        "exporting",
+        "export a nested record for each match, or linked tables",
+        [
+            "dblp.xidx //article -o articles.jsonl",
+            "town.osm //node --pivot tag/@k --infer-types --split -o town.sqlite",
+        ],
+        _INDEX_OR_XML,
+        Argument("ROWS", "an XPath that selects an element for each record"),
+        Argument("-o --output", "write here and not to standard output", "FILE"),
+        Argument(
+            "--format",
+            "what to write (default: from FILE's suffix, or else jsonl; in a folder, csv)",
+            choices=_FORMATS,
+        ),
+        Argument("--split", "write a table for each path that repeats, to SQLite or a folder"),
+        *_SHAPING,
+        _RAW,
         Argument("--force", "replace an existing FILE"),
         _QUIET,
         *_QUERYING,

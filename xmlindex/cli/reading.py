@@ -92,8 +92,7 @@ def answer(
 
         print_as(value_lines(result, format), "json" if format == "json" else "text")
         found = bool(result) and result == result  # NaN is nothing too
-    if not found:
-        give_hints(opened, [xpath], bindings)
+    give_hints(opened, [xpath], bindings | {"empty": not found})
     if explain:
         terminal.say(str(opened.explain(xpath, **bindings, **scope)))
 

@@ -12,8 +12,13 @@ from xmlindex.index import Index
 from xmlindex.query.items.atomic import Untyped
 from xmlindex.sequence import Sequence
 
-_FORMAT_OF_SUFFIX = {".json": "json", ".jsonl": "json", ".ndjson": "json", ".txt": "text"}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".pq")
+_TABLE_SUFFIXES = ".csv .tsv .parquet .pq .arrow .feather .ipc .sqlite .sqlite3 .db"
+_FORMAT_OF_SUFFIX = {
+    **dict.fromkeys([".xml", ".html", ".htm", ".graphml"], "xml"),
+    **dict.fromkeys([".jsonl", ".json", ".ndjson"], "json"),
+    ".txt": "text",
+    **dict.fromkeys(_TABLE_SUFFIXES.split(), "table"),
+}
 
 
 def _bindings(namespaces: Pairs, variables: Pairs, strict: bool) -> dict[str, Any]:
@@ -85,14 +90,13 @@ def _answer(
 
 
 def _save(result: Sequence, output: str, format: str | None, force: bool) -> None:
-    from xmlindex.output.files import whole_file
+    from xmlindex.output.files import format_for, whole_file
 
-    suffix = os.path.splitext(output)[1].lower()
-    if format is None and suffix in _TABLE_SUFFIXES and not result.output_options:
-        result.write(output, force=force)
-        return
     if format is None and not result.output_options:
-        format = _FORMAT_OF_SUFFIX.get(suffix)
+        format = format_for(output, None, _FORMAT_OF_SUFFIX, "a result")
+        if format == "table":
+            result.write(output, force=force)
+            return
     with whole_file(output, force) as stream:
         stream.writelines(result.export(format))
 

@@ -13,12 +13,21 @@ from xmlindex.documents.selections import Selection, Whole
 from xmlindex.documents.summaries.planner import planner_for
 from xmlindex.indexes.structural.catalog import built_kinds
 from xmlindex.indexes.structural.kinds import not_built
-from xmlindex.query.catalog import IndexCatalog, Prefixes, SummaryBlocks, SummaryPlanner, Survey
+from xmlindex.query.catalog import (
+    IndexCatalog,
+    Prefixes,
+    RecordField,
+    SummaryBlocks,
+    SummaryPlanner,
+    Survey,
+)
 from xmlindex.query.source import Source
 from xmlindex.query.steps import AXES
 from xmlindex.store._merging import count_blocks
 from xmlindex.store.labels import KIND_NAMES
 from xmlindex.store.snapshot import Snapshot
+
+_COMMON_PATHS = 16
 
 
 class DocumentCatalog(IndexCatalog[Selection]):
@@ -89,11 +98,27 @@ class DocumentCatalog(IndexCatalog[Selection]):
 
         return survey(self._tree, depth)
 
-    def leaf_paths(self, source: Source[Selection], rows: Selection) -> Iterator[tuple[str, str]]:
+    def leaf_paths(
+        self, source: Source[Selection], rows: Selection, without: Sequence[Selection]
+    ) -> Iterator[tuple[str, str]]:
         from xmlindex.documents.outline.leaf_paths import leaf_paths
 
         assert isinstance(source, Tree)
-        return leaf_paths(source, rows)
+        return leaf_paths(source, rows, without)
+
+    def record_shape(
+        self, source: Source[Selection], rows: Selection, keys: Sequence[Selection]
+    ) -> RecordField:
+        from xmlindex.documents.outline.record_shapes import record_shape
+
+        assert isinstance(source, Tree)
+        return record_shape(source, rows, keys)
+
+    def common_paths(self, nodes: Selection) -> list[list[str]]:
+        table, step = self._tree.table, self._tree.locator.step
+        paths = np.flatnonzero(nodes.paths & table.live)
+        common = paths[(-table.counts[paths]).argsort(kind="stable")[:_COMMON_PATHS]].tolist()
+        return [[step(table.label(one)) for one in table.chain(path)] for path in common]
 
     def summary_kinds(self) -> list[str]:
         return built_kinds(self.snapshot.manifest)

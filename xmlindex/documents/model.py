@@ -2,14 +2,16 @@
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings, ValueTest
-from xmlindex.documents import ranges, selections
+from xmlindex.documents import _members, ranges, selections
 from xmlindex.documents.axes import Axes
+from xmlindex.documents.cursor._cursor import LabelFilter
 from xmlindex.documents.forest import Forest
 from xmlindex.documents.selections import (
     Filtered,
@@ -28,6 +30,8 @@ from xmlindex.query.source import Candidates, Choice, Source, Window
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
 from xmlindex.store.labels import ID, TEXT, Label
 from xmlindex.store.snapshot import Snapshot
+
+_MOST_FILTERS = 1 << 13
 
 
 class Tree(Source[Selection]):
@@ -157,6 +161,13 @@ class Tree(Source[Selection]):
 
     def groups(self, handles: Ints, axis: str, candidates: Candidates[Selection]) -> Groups:
         return self.ranges.groups(handles, axis, candidates)
+
+    def listed(self, handles: Ints, test: NodeTest) -> tuple[Ints, Ints]:
+        return _members.members(self.forest, np.ascontiguousarray(handles), self._filter(test))
+
+    @cached_property
+    def _filter(self) -> Callable[[NodeTest], LabelFilter]:
+        return lru_cache(_MOST_FILTERS)(lambda test: LabelFilter(self, (test,)))
 
     def order(self, handles: Ints) -> Ints:
         return self.forest.order(handles)

@@ -39,7 +39,7 @@ def format_for(file: object, format: str | None, by_suffix: Mapping[str, str], w
         usual = {name: own for own, name in reversed(list(by_suffix.items()))}
         raise InputError(
             f"{what} cannot be written as {suffix}",
-            hint=f"end the name in {' or '.join(map(usual.__getitem__, formats))}, "
+            hint=f"end the name in {', '.join(map(usual.__getitem__, formats))}, "
             "or choose with --format",
         )
     if format is not None and format not in formats:
@@ -61,13 +61,15 @@ def is_text(stream: object) -> bool:
     return hasattr(stream, "encoding")  # wrappers of text files are no TextIOBase
 
 
-def opened(file: File, force: bool) -> AbstractContextManager[Any]:
+def opened(file: File, force: bool, compresses: bool = True) -> AbstractContextManager[Any]:
     """`whole_file` for a path. An open file is used as it is, and stays open."""
-    return whole_file(file, force) if isinstance(file, str | os.PathLike) else nullcontext(file)
+    if isinstance(file, str | os.PathLike):
+        return whole_file(file, force, compresses)
+    return nullcontext(file)
 
 
 @contextmanager
-def whole_file(path: Path, force: bool) -> Iterator[BinaryIO]:
+def whole_file(path: Path, force: bool, compresses: bool = True) -> Iterator[BinaryIO]:
     """Open a `draft` of `path`, which compresses what it is given if the suffix says so.
 
     A pipe or a device is written directly.
@@ -78,7 +80,7 @@ def whole_file(path: Path, force: bool) -> Iterator[BinaryIO]:
         reporting(name),
         nullcontext(name) if is_special and os.path.basename(name) else draft(name, force) as own,
         open(own, "wb") as stream,
-        _compressing(stream, suffixes_of(name)[1]) as compressed,
+        _compressing(stream, suffixes_of(name)[1] * compresses) as compressed,
     ):
         yield compressed
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from xmlindex.base.arrays import Ints
 from xmlindex.query.source import S, Source
+from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.store.snapshot import Snapshot
 
 Prefixes = Mapping[str, frozenset[str]]
@@ -23,6 +24,24 @@ class Survey(NamedTuple):
     # Whether entry 0 stands for the document nodes. If not, its children are found with `//`.
     rooted: bool
     is_whole: bool = True  # if not, it may lack entries below the depth that was asked for
+
+
+class RecordField(NamedTuple):
+    """A field of a record, or the record itself. Its `role` says what it holds:
+
+    value   the string value of each attribute or child that passes `test`
+    xml     the XML of each
+    struct  the `fields` of each
+    text    the string value of the struct's own node
+    name    that node's name
+    """
+
+    name: str
+    role: str
+    test: NodeTest = ANY_NODE
+    repeats: bool = False
+    pivots: Sequence[int] = ()  # which of the sets of keys have nodes in it
+    fields: Sequence["RecordField"] = ()
 
 
 class SummaryBlocks(Protocol):
@@ -101,8 +120,20 @@ class IndexCatalog(Protocol[S]):
     def survey(self, depth: int | None) -> Survey:
         """The facts of the outline. Entries below `depth` get only their counts."""
 
-    def leaf_paths(self, source: Source[S], rows: S) -> Iterator[tuple[str, str]]:
-        """An XPath and a name for each attribute and leaf below `rows`, perhaps repeatedly."""
+    def leaf_paths(
+        self, source: Source[S], rows: S, without: Sequence[S]
+    ) -> Iterator[tuple[str, str]]:
+        """An XPath and a name for each attribute and leaf below `rows`, perhaps repeatedly.
+
+        The paths of the sets of elements `without` are left out, with all below them.
+        """
+
+    def record_shape(self, source: Source[S], rows: S, keys: Sequence[S]) -> RecordField:
+        """The fields that records of `rows` have. `keys` are those of each pivot."""
+
+    def common_paths(self, nodes: S) -> list[list[str]]:
+        """The steps of the commonest few label paths that a set may have nodes on."""
+        return []
 
     def summary_kinds(self) -> list[str]:
         """The summaries that are built. The first is the default."""

@@ -16,7 +16,7 @@ from xmlindex.base.arrays import Ints, Mask, distinct, joined
 from xmlindex.base.strings import Strings, ValueTest
 from xmlindex.query.groups import Groups
 from xmlindex.query.steps import NodeTest
-from xmlindex.store.labels import Labels
+from xmlindex.store.labels import ATTRIBUTE, Labels
 
 S = TypeVar("S")
 
@@ -99,6 +99,11 @@ class NodeReader(Protocol):
     @abstractmethod
     def related(self, handles: Ints, axis: str, test: NodeTest) -> Groups:
         """For each node, the nodes on `axis` that pass `test`."""
+
+    def listed(self, handles: Ints, test: NodeTest) -> tuple[Ints, Ints]:
+        """How many attributes, or else children, of each node pass `test`; and all of those."""
+        groups = self.related(handles, "attribute" if test.kind == ATTRIBUTE else "child", test)
+        return groups.sizes, joined([members for _, _, members in groups.chunks()])
 
     @abstractmethod
     def documents(self, handles: Ints) -> Ints:

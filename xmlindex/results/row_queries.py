@@ -7,14 +7,13 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints, offsets_of
 from xmlindex.output.python_values import python_items
+from xmlindex.output.tables.row_queries import RowQueryRun
 from xmlindex.query.compile.binder import Query
-from xmlindex.query.compile.plan import BOOLEAN, CURRENT, ITEM
 from xmlindex.query.groups import BatchTooLarge
 from xmlindex.query.items import kinds
-from xmlindex.query.runtime.frames import Frame
 from xmlindex.query.session import Prepared, Session
 from xmlindex.query.source import Source
-from xmlindex.query.values.columns import Nodes, Scalars, handles_of
+from xmlindex.query.values.columns import Nodes, handles_of
 from xmlindex.query.values.lazy import Selected
 from xmlindex.query.values.rows import Value, one_row
 from xmlindex.results.lookahead import MOST_BYTES, Answers, Neighbours
@@ -51,17 +50,16 @@ class RowQuery:
         as_set: Callable[[Neighbours], Callable[[int, int], Any]],
         as_result: Callable[[Value], Any],
     ) -> None:
-        self._source, self._alone = source, alone
+        self._alone = alone
         self._as_set, self._as_result = as_set, as_result
-        self._plan = for_rows.query.body
         # All batches share one run, and so its join tables and the like.
-        self._run = session.start(for_rows, context=source)
+        self._run = RowQueryRun(session, for_rows, source)
 
     def __call__(self, handles: Ints) -> Answers:
         type = self._alone.body.type
         if type.kinds & kinds.NODES and not type.only(kinds.NODES):
             raise BatchTooLarge  # an empty result would not show whether it is a set or a list
-        value, source = self._evaluate(handles)
+        value, source = self._run.evaluate(handles), self._run.source
         if isinstance(value, Selected):
             return self._shared(value)
         value = value.broadcast(len(handles))
@@ -87,13 +85,6 @@ class RowQuery:
         return Answers(
             lambda row: plain_result(query, values[bounds[row] : bounds[row + 1]]), nbytes
         )
-
-    def _evaluate(self, handles: Ints) -> tuple[Value, Source[Any]]:
-        run, plan = self._run, self._plan
-        source = self._source if self._source.serial else run.source
-        nodes = Nodes(source, handles)
-        frame = Frame(run, len(handles), {ITEM: nodes, CURRENT: nodes})
-        return Scalars(frame.truth(plan)) if plan.type == BOOLEAN else frame.evaluate(plan), source
 
     def _shared(self, value: Selected) -> Answers:
         found = handles_of(value.first(_MOST_SHARED + 1).items())

@@ -104,13 +104,13 @@ def test_a_bad_row_gets_its_file_and_line(tmp_path, sizes, data, line, cause):
 @pytest.mark.parametrize(
     ("data", "warning"),
     [
-        ("boss,worker\nann,bob\nann,cy\n", "--columns 'parent=boss,child=worker'"),
+        ("boss,worker\nann,bob\nann,cy\n", "columns='parent=boss,child=worker'"),
         ("a,b\n#b,c\nb,d\n", "the first on line 2"),
         ("é,b\nb,e\u0301\n", "'é' is two nodes"),
         ("id,parent\n1,\n2,1.0\n", "'1' and '1.0' are two nodes"),
         ("id,parent\n1,NULL\n2,1\n", "took 'NULL' for a node"),
-        ("id,name,boss\n1,Ann,\n2,Bob,1\n", "--columns parent=1,child=3"),
-        ("a likes b\nb likes c\n", "--columns parent=1,child=3"),
+        ("id,name,boss\n1,Ann,\n2,Bob,1\n", "columns='parent=1,child=3'"),
+        ("a likes b\nb likes c\n", "columns='parent=1,child=3'"),
         ("", "no nodes"),
     ],
 )
@@ -237,7 +237,7 @@ def test_a_labels_file_needs_no_header(tmp_path):
         ({"delimiter": ""}, "cannot be a delimiter"),
         ({"format": "dot"}, "not a format"),
         ({"format": "obo", "columns": "parent=2"}, "for edge lists"),
-        ({"repair": True}, "--repair does not apply to the format edges"),
+        ({"repair": True}, "repair=True does not apply to the format edges"),
         ({"encoding": "klingon"}, "not a known encoding"),
         ({"columns": ["parent", "child"]}, "cannot take a list"),
         ({"delimiter": b","}, "cannot be a delimiter"),

@@ -192,14 +192,14 @@ def test_xml_finds_the_dtd_beside_it(tmp_path):
     (tmp_path / "r.dtd").write_text("<!ATTLIST p to IDREF #IMPLIED>")
     data = '<!DOCTYPE r SYSTEM "r.dtd"><r xml:id="top"><p to="top"/></r>'
     assert contents(tmp_path, data).edges == {("top", "#2"), ("#2", "top")}
-    assert "--relations" in contents(tmp_path, "<r><p/></r>").warnings[0]
+    assert "relations=" in contents(tmp_path, "<r><p/></r>").warnings[0]
 
 
 def test_xml_takes_the_flags_that_its_messages_name(tmp_path):
     (tmp_path / "in").mkdir()
     (dtd := tmp_path / "r.dtd").write_text("<!ATTLIST p to IDREF #IMPLIED>")
     data = '<!DOCTYPE r SYSTEM "../r.dtd"><r id="top"><p to="top">%s</p></r>'
-    assert "--allow-files" in contents(tmp_path / "in", data % "").warnings[0]
+    assert "allow_files=" in contents(tmp_path / "in", data % "").warnings[0]
     for flags in {"dtd": dtd}, {"allow_files": tmp_path}:
         stored = contents(tmp_path / "in", data % "", **flags)
         assert (stored.edges, stored.warnings) == ({("top", "#2"), ("#2", "top")}, [])

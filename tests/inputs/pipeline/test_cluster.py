@@ -58,7 +58,11 @@ def test_a_malformed_file_is_reported_and_no_index_is_left(cluster, folder, tmp_
     with pytest.raises(InputError) as caught:
         write_index(folder, tmp_path / "i", Reading(), sizes=SMALL, scheduler=cluster)
     error = caught.value
-    assert (error.file, error.line, "--repair" in error.hint) == (str(folder / "17.xml"), 2, True)
+    assert (error.file, error.line, "repair=True" in error.hint) == (
+        str(folder / "17.xml"),
+        2,
+        True,
+    )
     assert list(tmp_path.iterdir()) == [folder]
 
 

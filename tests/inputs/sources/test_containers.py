@@ -117,8 +117,8 @@ def test_what_cannot_be_unpacked_is_named():
 
 def test_a_7z_that_asks_for_too_much_is_refused_at_once():
     lzma2 = b"\x21\x21\1\x28"  # with a dictionary of 4 GB
-    assert "--memory" in str(refusal(nameless_7z(bytes(1 << 20), lzma2, 1 << 30)))
-    assert "--memory" in str(refusal(nameless_7z(b"<r/>", b"\1\0", 4, files=1 << 40)))
+    assert "memory=" in str(refusal(nameless_7z(bytes(1 << 20), lzma2, 1 << 30)))
+    assert "memory=" in str(refusal(nameless_7z(b"<r/>", b"\1\0", 4, files=1 << 40)))
     assert "bomb" in str(refusal(nameless_7z(bz2.compress(b"<r>"), b"\3\4\2\2", 1 << 40)))
     packed = lzma.compress(b"<r/>", lzma.FORMAT_RAW, filters=[{"id": lzma.FILTER_LZMA2}])
     assert texts(nameless_7z(packed, lzma2, 4)) == []

@@ -36,13 +36,13 @@ def test_every_encoding_with_characters_split_across_reads(codec):
 def test_a_bom_outranks_the_declaration_unless_strict(codec):
     data = ("\ufeff" + document("ISO-8859-1", SAMPLE)).encode(codec)
     assert texts(data, chunk_bytes=1) == texts(data, encoding=codec[:6].strip("-")) == [SAMPLE] * 2
-    assert "--encoding" in str(refusal(data, strict=True))
+    assert "encoding=" in str(refusal(data, strict=True))
 
 
 def test_the_flag_overrides_a_false_declaration():
     for declared, true in (("utf-8", "cp1252"), ("utf-16", "utf-8"), ("klingon", "utf-8")):
         data = document(declared, "€é").encode(true)
-        assert "--encoding" in str(refusal(data))
+        assert "encoding=" in str(refusal(data))
         assert texts(data, encoding=true) == ["€é"] * 2
 
 

@@ -85,7 +85,7 @@ def test_no_link_or_dots_lead_out(system_id, parser, tmp_path):
     write_files(tmp_path, {"in/a.xml": document, "out/r.dtd": "<!ENTITY e 'private'>"})
     (tmp_path / "in/link.dtd").symlink_to(tmp_path / "out/r.dtd")
     (tmp_path / "in/up").symlink_to(tmp_path / "out")
-    assert "--allow-files" in str(refusal(tmp_path / "in", parser=parser))
+    assert "allow_files=" in str(refusal(tmp_path / "in", parser=parser))
     assert texts(tmp_path / "in", parser=parser, allow_files=tmp_path / "out") == ["private"]
 
 
@@ -93,7 +93,7 @@ def test_no_link_or_dots_lead_out(system_id, parser, tmp_path):
 def test_other_files_need_the_flag(parser, tmp_path):
     document = "<!DOCTYPE r [<!ENTITY e SYSTEM 'part.xml'>]><r>&e;&e;</r>"
     write_files(tmp_path, {"a.xml": document, "part.xml": "<?xml encoding='utf-8'?><p>x\r\n</p>"})
-    assert f"--allow-files {tmp_path}" in str(refusal(tmp_path / "a.xml", parser=parser))
+    assert f"allow_files='{tmp_path}'" in str(refusal(tmp_path / "a.xml", parser=parser))
     assert texts(tmp_path / "a.xml", parser=parser, allow_files=tmp_path) == ["x\n"] * 2
 
 
@@ -148,7 +148,7 @@ def test_a_broken_dtd_is_placed_in_its_own_file(tmp_path):
     error = refusal(tmp_path)
     assert (error.file, error.line) == (str(tmp_path / "r.dtd"), 3)
     error = refusal(b"<!--\n-->\n<!DOCTYPE r [\n<!ELEMENT>]><r/>")
-    assert (error.line, "--repair" in error.hint) == (4, True)
+    assert (error.line, "repair=True" in error.hint) == (4, True)
 
 
 @pytest.mark.parametrize("name", [":a", "a:", "p:a:b", "p:1"])
@@ -174,7 +174,7 @@ def test_a_dtd_is_found_as_dumps_name_it(system_id, found, parser, tmp_path):
 
 def test_a_dtd_in_an_undeclared_encoding(tmp_path):
     write_files(tmp_path, {"a.xml": "<!DOCTYPE r SYSTEM 'r.dtd'><r>x</r>", "r.dtd": b"<!--\xe9-->"})
-    assert "--encoding" in str(refusal(tmp_path))
+    assert "encoding=" in str(refusal(tmp_path))
     assert texts(tmp_path, encoding="latin-1") == texts(tmp_path, repair=True) == ["x"]
 
 

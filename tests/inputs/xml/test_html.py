@@ -12,7 +12,7 @@ def test_a_page_reads_as_in_lxml():
     assert read_events(PAGE, parser="html", chunk_bytes=5) == (
         lxml_events(etree.tostring(etree.HTML(PAGE)))
     )
-    assert "--parser html" in str(refusal(PAGE))
+    assert "parser='html'" in str(refusal(PAGE))
 
 
 @pytest.mark.parametrize(

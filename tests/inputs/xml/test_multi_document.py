@@ -25,7 +25,7 @@ def test_the_records_of_a_rootless_log_share_its_dtd(parser):
     log = b"<!DOCTYPE e [<!ENTITY x 'y'>]><e>&x;</e>\n<e a='/>'/><e>&x;<![CDATA[</e>]]></e>\n"
     assert texts(log, multi_document=True, parser=parser) == ["y", "/>", "y</e>"]
     assert document_names(log, multi_document=True) == [f"<stream>#{n}" for n in (1, 2, 3)]
-    assert "--multi-document" in str(refusal(log, parser=parser))
+    assert "multi_document=True" in str(refusal(log, parser=parser))
 
 
 @pytest.mark.parametrize("chunk_bytes", [1, 50, 1 << 16])

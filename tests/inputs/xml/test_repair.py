@@ -34,7 +34,7 @@ def test_each_kind_is_repaired_counted_and_placed(broken, expected, kind, times,
     assert repair.kind.startswith(kind)
     assert (repair.times, repair.line) == (2 * times, 2)
     error = refusal(document, chunk_bytes=chunk_bytes)
-    assert "--repair" in error.hint
+    assert "repair=True" in error.hint
     assert (error.line, error.column) == (repair.line, repair.column)
 
 
@@ -75,7 +75,7 @@ def test_the_sound_part_of_a_broken_dtd_is_used(broken):
     values, [repair] = repaired(document)
     assert values == ["x>", "x>'"]
     assert (repair.kind.startswith("broken DTD"), repair.line) == (True, 2)
-    assert "--repair" in refusal(document).hint
+    assert "repair=True" in refusal(document).hint
 
 
 @pytest.mark.parametrize(
@@ -108,8 +108,8 @@ def test_markup_is_repaired_the_same_way_once_it_is_familiar(broken, sound, kind
     assert events == lxml_events(form.format(sound).encode())
     [repair], error = notes.repairs.values(), refusal(document, **sizes)
     assert (repair.kind.startswith(kind), repair.times) == (True, 3 * times)
-    assert (error.line, error.column, "--repair" in error.hint) == (2, repair.column, True)
-    assert "--repair" in refusal(document, parser="lxml").hint or kind == "bare <"
+    assert (error.line, error.column, "repair=True" in error.hint) == (2, repair.column, True)
+    assert "repair=True" in refusal(document, parser="lxml").hint or kind == "bare <"
 
 
 @pytest.mark.parametrize("codec", ["utf-8", "utf-16-le", "utf-16-be"])
@@ -119,7 +119,7 @@ def test_extra_byte_order_marks_are_dropped(codec):
         values, [repair] = repaired(document, **flags)
         assert (values, repair.times) == (["é\ufeff"], 4)
     error = refusal(document)
-    assert ("byte order mark" in error.message, "--repair" in error.hint) == (True, True)
+    assert ("byte order mark" in error.message, "repair=True" in error.hint) == (True, True)
 
 
 @pytest.mark.parametrize("chunk_bytes", [1, 3, 1 << 16])
@@ -142,7 +142,7 @@ def test_a_wider_encoding_is_read_as_that(label, codec, content, wider, chunk_by
     values, [repair] = repaired(document, chunk_bytes=chunk_bytes)
     assert (values[1:], repair.times, repair.line) == ([content] * 2, 2 * wider, 2)
     error = refusal(document, chunk_bytes=chunk_bytes)
-    assert (error.line, error.column, "--repair" in error.hint) == (2, repair.column, True)
+    assert (error.line, error.column, "repair=True" in error.hint) == (2, repair.column, True)
     assert "extends" in error.message
 
 

@@ -48,7 +48,7 @@ def test_text_before_the_document(before, declaration, chunk_bytes):
         assert (events, repair.times, repair.line, repair.column) == (lxml_events(FEED), 1, 1, 1)
     error = refusal(before + declaration + FEED, chunk_bytes=chunk_bytes)
     assert ("before" in error.message, error.line) == (True, 1)
-    assert error.hint == "add --repair to leave it out" or len(before) > 1 << 16
+    assert error.hint == "add repair=True to leave it out" or len(before) > 1 << 16
 
 
 @each_size
@@ -57,18 +57,18 @@ def test_text_after_the_document(after, chunk_bytes):
     events, [repair] = repaired(FEED + b"\n" + after, chunk_bytes=chunk_bytes)
     error = refusal(FEED + b"\n" + after, chunk_bytes=chunk_bytes)
     assert (events, repair.times, repair.line) == (lxml_events(FEED), 1, error.line)
-    assert ("text after" in error.message, error.hint) == (True, "add --repair to leave it out")
+    assert ("text after" in error.message, error.hint) == (True, "add repair=True to leave it out")
 
 
 def test_a_warning_after_the_declaration():
     assert repaired(DECLARATION + PHP + FEED)[0] == lxml_events(FEED)
-    assert "--repair" in refusal(DECLARATION + PHP + FEED).hint
+    assert "repair=True" in refusal(DECLARATION + PHP + FEED).hint
 
 
 def test_a_comment_before_the_declaration_is_kept():
     data = b"<!--cached-->\n<?xml version='1.0' encoding='KOI8-R'?><r>\xf0\xd2\xc9</r>"
     assert repaired(data)[0] == lxml_events("<!--cached--><r>При</r>".encode())
-    assert "--repair" in refusal(data).hint
+    assert "repair=True" in refusal(data).hint
 
 
 def submission(*parts):
@@ -92,9 +92,9 @@ def test_a_full_submission(chunk_bytes):
     )
     flags = {"repair": True, "multi_document": True, "chunk_bytes": chunk_bytes}
     assert texts(data, **flags) == ["П", "2", "3"]
-    assert "--repair --multi-document" in refusal(data).hint
-    assert "--repair --multi-document" in refusal(data, multi_document=True).hint
-    assert "--multi-document" in refusal(data, repair=True).hint
+    assert "repair=True multi_document=True" in refusal(data).hint
+    assert "repair=True multi_document=True" in refusal(data, multi_document=True).hint
+    assert "multi_document=True" in refusal(data, repair=True).hint
 
 
 @each_size
@@ -122,7 +122,7 @@ def test_documents_inside_unclosed_tags():
     ],
 )
 def test_a_second_document_is_never_dropped(data):
-    assert "--multi-document" in refusal(data, repair=True).hint
+    assert "multi_document=True" in refusal(data, repair=True).hint
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_control_characters_are_references(parser):
     document = f"{V11}<!DOCTYPE r [{subset}]><r a='&#1;'>&#x1F;&e;&#127;</r>".encode()
     assert texts(document, parser=parser) == ["\1", "\7\x1b[0m ", "\x1f\x1b[0m\n\x7f"]
     for wrong in (f"{V11}<r>&#0;</r>", f"{V11}<r>\1</r>", f"{V10}<r>&#1;</r>"):
-        assert "--repair" in refusal(wrong.encode(), parser=parser).hint
+        assert "repair=True" in refusal(wrong.encode(), parser=parser).hint
 
 
 def test_only_strict_wants_the_other_controls_as_references():

@@ -1,9 +1,10 @@
 from collections.abc import Iterator
-from typing import Any, Protocol, type_check_only
+from typing import Any, Protocol, final, type_check_only
 
 from xmlindex.base.arrays import Ints
 from xmlindex.documents.forest import Forest
 from xmlindex.query.source import Source
+from xmlindex.query.steps import NodeTest
 from xmlindex.store.snapshot import Snapshot
 
 @type_check_only
@@ -11,6 +12,10 @@ class _Batch(Protocol):
     handles: Ints
     @property
     def labels(self) -> Ints: ...
+
+@final
+class LabelFilter:
+    def __init__(self, source: Source[Any], tests: tuple[NodeTest, ...]) -> None: ...
 
 class Navigator:
     source: Source[Any]

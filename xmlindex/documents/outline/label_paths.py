@@ -25,6 +25,7 @@ class LabelPaths:
     def __init__(self, paths: Paths, prefixes: Prefixes, most_namespaces: int = 0) -> None:
         self.parents, self.counts, self.depths = [0], [int(paths.counts[0])], [0]
         self.steps = [""]
+        self.labels = [0]  # that of its first stored path
         # Each stored path's entry. Text has that of its element; comments and the like have 0.
         self.entries: Ints = np.zeros(len(paths), np.int64)
         # Labels are decoded one at a time and dropped, as there may be hundreds of thousands.
@@ -57,6 +58,7 @@ class LabelPaths:
             if entry == new:
                 self.parents.append(parent)
                 self.steps.append(steps[label])
+                self.labels.append(label)
                 self.depths.append(self.depths[parent] + 1)
                 self.counts.append(0)
             self.counts[entry] += count

@@ -1,42 +1,59 @@
 """The attribute and leaf paths below a table's rows, which are its default columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from xmlindex.base.arrays import Mask
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline.label_paths import LabelPaths
 from xmlindex.documents.outline.survey import take_census
 from xmlindex.documents.selections import Selection, Whole
 from xmlindex.errors import QueryError
-from xmlindex.store.labels import ELEMENT
+from xmlindex.store.labels import ELEMENT, NAMESPACE, Label
 
 MOST_STEPS = 64
 # Past this, the namespaces of a name are taken to be generated, and share one column.
 MOST_NAMESPACES = 64
 
 
-def leaf_paths(source: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
+def exact_paths_of(source: Tree, nodes: Selection) -> Mask:
+    """The paths of `snapshot.exact()` that some of the nodes are on. Namespace nodes have none."""
+    forest = source.forest.exact()
+    found = np.zeros(len(forest.snapshot.paths), bool)
+    if isinstance(nodes, Whole) and forest is source.forest:
+        found[: len(nodes.paths)] = nodes.paths[: len(found)]
+        return found
+    if source.forest.with_namespaces:
+        nodes = nodes.within(source.table.kinds != NAMESPACE)
+    for handles in nodes.batches(ordered=False):
+        found[forest.paths_of(handles)] = True
+    return found
+
+
+def row_labels(source: Tree, nodes: Selection, paths: Mask) -> list[Label]:
+    """The distinct labels of the nodes, whose `exact_paths_of` are `paths`."""
+    numbers = dict.fromkeys(source.snapshot.exact().paths.labels[paths].tolist())
+    if source.forest.with_namespaces:
+        for handles in nodes.within(source.table.kinds == NAMESPACE).batches(ordered=False):
+            numbers.update(dict.fromkeys(np.unique(source.labels(handles)).tolist()))
+    return [source.names[number] for number in numbers]
+
+
+def leaf_paths(
+    source: Tree, nodes: Selection, without: Sequence[Selection]
+) -> Iterator[tuple[str, str]]:
     """The relative XPath and the name of each default column, possibly more than once.
 
     `.` is a column too, if the rows have text of their own or have nothing below them.
     """
-    is_row = np.zeros(len(source.table), bool)
-    if isinstance(nodes, Whole):
-        is_row |= nodes.paths
-    else:
-        for rows in source.batches(nodes, ordered=False):
-            is_row[source.forest.paths_of(rows)] = True
-    for path in np.flatnonzero(is_row & (source.table.kinds > ELEMENT)).tolist():
-        yield ".", source.table.label(path).name or "value"
     snapshot = source.snapshot.exact()
-    paths = snapshot.paths  # without those of namespace nodes
-    if snapshot is source.snapshot:
-        is_row = is_row[: len(paths)] & (paths.kinds <= ELEMENT)
-    else:
-        is_row, exact = np.zeros(len(paths), bool), source.forest.exact()
-        for rows in source.batches(nodes.within(source.table.kinds <= ELEMENT), ordered=False):
-            is_row[exact.paths_of(rows)] = True
+    paths = snapshot.paths
+    is_row = exact_paths_of(source, nodes)
+    for label in row_labels(source, nodes, is_row):
+        if label.kind > ELEMENT:
+            yield ".", label.name or "value"
+    is_row &= paths.kinds <= ELEMENT
     tree = LabelPaths(paths, source.prefixes, MOST_NAMESPACES)
     children: dict[int, list[int]] = {}
     for entry, parent in enumerate(tree.parents[1:], 1):
@@ -48,10 +65,13 @@ def leaf_paths(source: Tree, nodes: Selection) -> Iterator[tuple[str, str]]:
     # Rows, and elements with children, are columns only if they have text that is not blank.
     unsure = paths.below(is_row, deep=True) & (has_elements | is_row_entry)[tree.entries]
     with_text = take_census(snapshot, tree.entries * unsure, count_holders=False).samples
+    left_out = {entry for own in without for entry in tree.entries[exact_paths_of(source, own)]}
     for row in np.flatnonzero(is_row_entry).tolist():
         waiting: list[tuple[int, tuple[str, ...]]] = [(row, ())]
         while waiting:
             entry, steps = waiting.pop()
+            if entry in left_out:
+                continue
             if len(steps) > MOST_STEPS:
                 raise QueryError(
                     f"the paths below these rows are over {MOST_STEPS} steps deep",

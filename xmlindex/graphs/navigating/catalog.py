@@ -11,10 +11,10 @@ from xmlindex.errors import QueryError
 from xmlindex.graphs.navigating.axes import AXES
 from xmlindex.graphs.navigating.model import Graph
 from xmlindex.graphs.navigating.selections import Blocks, GraphSet, HandleSet
-from xmlindex.graphs.navigating.survey import attribute_paths, survey
+from xmlindex.graphs.navigating.survey import attribute_paths, record_shape, survey
 from xmlindex.graphs.partitions import GraphSummary, PublicQuotient
 from xmlindex.indexes.structural.kinds import not_built
-from xmlindex.query.catalog import IndexCatalog, SummaryPlanner, Survey
+from xmlindex.query.catalog import IndexCatalog, RecordField, SummaryPlanner, Survey
 from xmlindex.query.source import Source
 from xmlindex.store.snapshot import Snapshot
 
@@ -68,8 +68,15 @@ class GraphCatalog(IndexCatalog[GraphSet]):
     def survey(self, depth: int | None) -> Survey:
         return survey(self._graph)
 
-    def leaf_paths(self, source: Source[GraphSet], rows: GraphSet) -> Iterator[tuple[str, str]]:
+    def leaf_paths(
+        self, source: Source[GraphSet], rows: GraphSet, without: Sequence[GraphSet]
+    ) -> Iterator[tuple[str, str]]:
         return attribute_paths(source, rows)
+
+    def record_shape(
+        self, source: Source[GraphSet], rows: GraphSet, keys: Sequence[GraphSet]
+    ) -> RecordField:
+        return record_shape(source, rows)
 
     def summary_kinds(self) -> list[str]:
         return list(self.stored.summaries)

@@ -8,7 +8,7 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints, firsts
 from xmlindex.graphs.navigating.markup import is_plain
-from xmlindex.query.catalog import Survey
+from xmlindex.query.catalog import RecordField, Survey
 from xmlindex.query.source import Source
 from xmlindex.query.steps import NodeTest, name_step
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT
@@ -96,3 +96,20 @@ def attribute_paths(source: Source[Any], nodes: Any) -> Iterator[tuple[str, str]
     names = [source.names[number].name for number in np.flatnonzero(seen).tolist()]
     for name in sorted(names, key=lambda name: name != "id"):
         yield name_step(name, ATTRIBUTE, is_plain(name)), name
+
+
+def record_shape(source: Source[Any], nodes: Any) -> RecordField:
+    """A graph's record has a node's label and attributes. Its children may form cycles."""
+    attributes = _Relation(source, "attribute", ATTRIBUTE)
+    for rows in source.batches(nodes, ordered=False):
+        attributes.add(rows, np.zeros_like(rows))
+    fields = [RecordField("#tag", "name")]
+    for pair, count in sorted(attributes.links.items()):
+        label = source.names[pair[1]]
+        test = NodeTest(ATTRIBUTE, label.local, frozenset([label.uri]))
+        fields.append(
+            RecordField(f"@{label.name}", "value", test, count > attributes.holders[pair])
+        )
+    if not attributes.links:
+        fields.append(RecordField("#text", "text"))
+    return RecordField("", "struct", fields=fields)

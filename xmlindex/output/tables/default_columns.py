@@ -25,4 +25,4 @@ def default_columns(found: Iterable[tuple[str, str]]) -> list[TableColumn]:
         if name != xpath and (name in wanted or name in columns):
             name = xpath if xpath == "." else f"./{xpath}"
         columns[name] = TableColumn(name, None, xpath)
-    return list(columns.values()) or [TableColumn("value", None, ".")]
+    return list(columns.values())

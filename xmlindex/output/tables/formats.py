@@ -1,72 +1,165 @@
-"""Convert a table's batches to CSV, JSON Lines, Python objects, Arrow and Parquet, by column."""
+"""Convert a table's batches to CSV, JSON and Python objects, by column."""
 
 import importlib
-from collections.abc import Iterable, Iterator
-from itertools import islice
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice, repeat
+from typing import Any
 
 import numpy as np
 
 from xmlindex.base import _strings
-from xmlindex.base.arrays import offsets_of
-from xmlindex.base.escapes import concatenated, json_strings
+from xmlindex.base.escapes import BYTES_AT_ONCE, json_strings, valid_utf8
 from xmlindex.base.strings import Strings
-from xmlindex.errors import InputError
+from xmlindex.base.text import counted
+from xmlindex.errors import InputError, warn
 from xmlindex.output.tables import _cells
-from xmlindex.output.tables.cells import Cells, TableColumn
+from xmlindex.output.tables._json import JsonLines
+from xmlindex.output.tables.cells import Batch, Cells, TableColumn
 
-Batch = list[Cells]  # some consecutive rows, by column
-_ROW_GROUP_BYTES = 32 << 20
+DELIMITERS = {"csv": ",", "tsv": "\t"}
+_PYTHON_ROWS = 2048
+_UNQUOTED = ("int", "float", "decimal", "bool")
+# Small enough for the processor's cache, and for malloc to reuse the memory of the last piece.
+_PIECE_BYTES = BYTES_AT_ONCE // 8
 
 
-def _texts(cells: Cells) -> Strings:
-    """The cells as text. Numbers are formatted from their values, so `007` gives `7`."""
-    if cells.numbers is None:
+def texts_of(column: TableColumn, cells: Cells) -> Strings:
+    """The values as text. Numbers are formatted from their values, so `007` gives `7`."""
+    if cells.numbers is None or column.type not in ("int", "float"):
         return cells.values
-    if cells.numbers.dtype == np.int64:
+    if column.type == "int":
         return Strings(*_strings.format_integers(cells.numbers))
     return Strings(*_cells.format_floats(cells.numbers))
 
 
-def csv_header(columns: list[TableColumn], delimiter: str, guard: bool) -> tuple[bytes, int]:
-    names = [Cells(Strings.of([column.name]), np.zeros(1, bool)) for column in columns]
-    return csv_rows(names, delimiter, guard)
+class CsvWriter:
+    """Turns batches into CSV or TSV, with lists joined by `separator`.
 
-
-def csv_rows(batch: Batch, delimiter: str, guard: bool) -> tuple[bytes, int]:
-    """The rows as CSV, and the number of cells that `guard` kept from being read as formulas.
-
-    The cells of list columns must have been joined into strings.
+    With `guard`, text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
-    texts, nulls = list(map(_texts, batch)), [cells.nulls for cells in batch]
-    return _cells.delimited(texts, nulls, len(nulls[0]), ord(delimiter), guard)
 
+    def __init__(
+        self, columns: list[TableColumn], delimiter: str, separator: str, guard: bool
+    ) -> None:
+        self._columns = columns
+        self._delimiter = ord(delimiter)
+        self._separator = separator
+        self._guard = guard
+        self._warned: set[str] = set()
+        self.guarded = 0  # cells so far
 
-def json_rows(columns: list[TableColumn], batch: Batch) -> bytes:
-    keys = json_strings(Strings.of(column.name for column in columns)).tolist()
-    parts: list[Strings | str] = []
-    for key, cells in zip(keys, batch, strict=True):
-        values = json_strings(cells.values) if cells.numbers is None else _texts(cells)
-        if cells.nulls.any():
-            values = Strings.gathered(
-                len(values), [(slice(None), values), (cells.nulls, Strings.of(["null"]))]
-            )
-        parts.append(f"{', ' if parts else '{'}{key}: ")
+    def header(self) -> bytes:
+        names = [Strings.of([column.name]) for column in self._columns]
+        return self._rows([Cells(name, np.zeros(1, bool)) for name in names])
+
+    def rows(self, batch: Batch) -> bytes:
+        return self._rows(list(map(self._flat, self._columns, batch)))
+
+    def _rows(self, batch: Batch) -> bytes:
+        texts, nulls = [cells.values for cells in batch], [cells.nulls for cells in batch]
+        data, guarded = _cells.delimited(texts, nulls, len(nulls[0]), self._delimiter, self._guard)
+        self.guarded += guarded
+        return data
+
+    def _flat(self, column: TableColumn, cells: Cells) -> Cells:
+        texts = texts_of(column, cells)
         if cells.sizes is None:
-            parts.append(values)
-        else:
-            parts += "[", values.joined(cells.sizes, Strings.of([", "])), "]"
-    return concatenated(*parts, "}\n").data
+            return Cells(texts, cells.nulls)
+        texts = Strings(texts.data, texts.starts, np.where(cells.nulls, texts.starts, texts.ends))
+        mark = valid_utf8(Strings.of([self._separator]))
+        is_suspect = column.name not in self._warned and mark.data and mark.data in texts.data
+        if is_suspect and texts.contains(mark).any():
+            self._warned.add(column.name)
+            warn(
+                f"column {column.name!r} has values that hold its separator "
+                f"{self._separator!r}; choose another with --separator"
+            )
+        return Cells(texts.joined(cells.sizes, mark), cells.sizes == 0)
 
 
-def python_values(cells: Cells) -> list[Any]:
-    values = np.empty(len(cells.nulls), object)
-    values[:] = (cells.values if cells.numbers is None else cells.numbers).tolist()
-    values[cells.nulls] = None
+def warn_of_guards(count: int) -> None:
+    if count:
+        warn(
+            f"{counted(count, 'cell')} that a spreadsheet would run as a formula got a "
+            "leading '; --raw leaves text as it is"
+        )
+
+
+def csv_pieces(writer: CsvWriter, batches: Iterable[Batch]) -> Iterator[bytes]:
+    # The header waits for the first rows, so that a column in error prints nothing.
+    header = writer.header()
+    for batch in batches:
+        yield header + writer.rows(batch)
+        header = b""
+    if header:
+        yield header
+    warn_of_guards(writer.guarded)
+
+
+def json_lines(column: TableColumn, cells: Cells) -> Iterator[bytes]:
+    """A line for each row of one column, in pieces that hold whole lines."""
+
+    def described(key: str, column: TableColumn, cells: Cells) -> tuple[Any, ...]:
+        names = json_strings(Strings.of(field.name for field in column.fields)).tolist()
+        keys = [f"{', ' if place else '{'}{name}: " for place, name in enumerate(names)]
+        fields = list(map(described, keys, column.fields, cells.fields))
+        texts, is_quoted = texts_of(column, cells), column.type not in _UNQUOTED
+        return key.encode(), texts, is_quoted, cells.nulls, cells.sizes, fields
+
+    return JsonLines(described("", column, cells), cells.row_count, _PIECE_BYTES)
+
+
+def as_struct(columns: Sequence[TableColumn], batch: Batch) -> tuple[TableColumn, Cells]:
+    """Whole rows, as a single column."""
+    column = TableColumn("", None, "", fields=tuple(columns))
+    return column, Cells.structs(batch[0].row_count, batch)
+
+
+def json_array(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """Pieces of JSON Lines as one array, with an item on each line."""
+    before = b"[\n"
+    for piece in lines:
+        yield before + piece[:-1].replace(b"\n", b",\n")
+        before = b",\n"
+    yield b"[]\n" if before == b"[\n" else b"\n]\n"
+
+
+def python_rows(column: TableColumn, cells: Cells) -> Iterator[Any]:
+    """`python_values`, made a few at a time: Python's objects take far more room than cells."""
+    for start in range(0, cells.row_count, _PYTHON_ROWS):
+        yield from python_values(column, cells.part(slice(start, start + _PYTHON_ROWS)))
+
+
+def python_values(column: TableColumn, cells: Cells) -> list[Any]:
+    """Each row's value. A struct is a dict."""
+    filled = ~cells.nulls
+    values: list[Any]
+    if column.fields:
+        names = [field.name for field in column.fields]
+        rows = zip(*map(python_values, column.fields, cells.fields), strict=True)
+        values = list(map(dict, map(zip, repeat(names), rows)))
+    elif cells.numbers is not None and column.type in ("int", "float", "bool"):
+        values = cells.numbers[filled].tolist()
+    else:
+        values = cells.values[filled].tolist()
+        if column.type in ("date", "timestamp", "decimal"):
+            values = list(map(_reader_of(column.type), values))
+    if len(values) < len(filled):
+        present = iter(values)
+        values = [next(present) if is_filled else None for is_filled in filled.tolist()]
     if cells.sizes is None:
-        return list(values)
+        return values
     members = iter(values)
-    return [list(islice(members, size)) for size in cells.sizes.tolist()]
+    return [list(islice(members, size)) if size else [] for size in cells.sizes.tolist()]
+
+
+def _reader_of(type: str) -> Callable[[str], Any]:
+    from datetime import date, datetime
+    from decimal import Decimal
+
+    if type == "decimal":
+        return Decimal
+    return date.fromisoformat if type == "date" else datetime.fromisoformat
 
 
 def extra(module: str, name: str) -> Any:
@@ -79,63 +172,3 @@ def extra(module: str, name: str) -> Any:
             f"this needs {library}, which cannot be imported ({error})",
             hint=f"run `pip install {library}`, or `pip install 'xmlindex[{name}]'`",
         ) from None
-
-
-def arrow_schema(columns: list[TableColumn]) -> Any:
-    arrow = extra("pyarrow", "arrow")
-    types = {
-        None: arrow.string(),
-        "int": arrow.int64(),
-        "float": arrow.float64(),
-        "list": arrow.list_(arrow.string()),
-    }
-    return arrow.schema([(column.name, types[column.type]) for column in columns])
-
-
-def arrow_batch(schema: Any, batch: Batch) -> Any:
-    """A RecordBatch. It is built from buffers, since `pyarrow.array` would import pandas."""
-    arrow = extra("pyarrow", "arrow")
-
-    def array(kind: Any, count: int, *buffers: Any, children: Any = None) -> Any:
-        wrapped = [None if buffer is None else arrow.py_buffer(buffer) for buffer in buffers]
-        return arrow.Array.from_buffers(kind, count, wrapped, children=children)
-
-    def offsets(sizes: Any) -> Any:
-        if sizes.sum() >= 1 << 31:
-            raise InputError("some rows hold over 2 GB in one column, which Arrow cannot take")
-        return offsets_of(sizes).astype(np.int32)
-
-    arrays = []
-    for field, cells in zip(schema, batch, strict=True):
-        count, valid = len(cells.nulls), np.packbits(~cells.nulls, bitorder="little")
-        if cells.numbers is not None:
-            values = array(field.type, count, valid, cells.numbers)
-        else:
-            starts = offsets(cells.values.sizes)
-            values = array(arrow.string(), count, valid, starts, concatenated(cells.values).data)
-        if cells.sizes is not None:
-            values = array(
-                field.type, len(cells.sizes), None, offsets(cells.sizes), children=[values]
-            )
-        arrays.append(values)
-    return arrow.RecordBatch.from_arrays(arrays, schema=schema)
-
-
-def write_parquet(stream: BinaryIO, columns: list[TableColumn], batches: Iterable[Batch]) -> None:
-    arrow, parquet = extra("pyarrow", "arrow"), extra("pyarrow.parquet", "arrow")
-    schema = arrow_schema(columns)
-    with parquet.ParquetWriter(stream, schema, compression="zstd") as writer:
-        for group in _row_groups(arrow_batch(schema, batch) for batch in batches):
-            writer.write_table(arrow.Table.from_batches(group))
-
-
-def _row_groups(batches: Iterable[Any]) -> Iterator[list[Any]]:
-    group, size = [], 0
-    for batch in batches:
-        group.append(batch)
-        size += batch.nbytes
-        if size >= _ROW_GROUP_BYTES:
-            yield group
-            group, size = [], 0
-    if group:
-        yield group

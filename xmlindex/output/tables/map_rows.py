@@ -7,7 +7,8 @@ import numpy as np
 from xmlindex.base.escapes import valid_utf8
 from xmlindex.base.strings import Strings
 from xmlindex.errors import QueryError
-from xmlindex.output.tables.cells import Cells, TableColumn
+from xmlindex.output.tables.cells import Batch, Cells, TableColumn
+from xmlindex.output.tables.types import converted, have_zones, typed_cells
 from xmlindex.query.items import atomic
 from xmlindex.query.items.composite import MapItem, describe, flattened
 from xmlindex.query.items.types import ArrayType
@@ -28,8 +29,8 @@ from xmlindex.query.values.records import ArrayColumn, StructColumn
 from xmlindex.query.values.rows import Items, Value
 
 _ROWS_AT_ONCE = 1 << 16
-# A column has the first of these types that all its values fit.
-_TYPES = ("int", "float", None, "list")
+_NUMBERS = ("int", "float")
+_OTHERS = {atomic.BOOLEAN: "bool", atomic.DATE: "date", atomic.DATE_TIME: "timestamp"}
 
 
 class MapRows:
@@ -38,18 +39,16 @@ class MapRows:
     def __init__(self, session: Session, maps: Value) -> None:
         self._session = session
         self._maps = maps
-        ranks: dict[str, int] = {}
+        found: dict[str, set[str | None]] = {}
         for _, fields in self._fields(_ROWS_AT_ONCE):
             for name, field in fields.items():
-                ranks[name] = max(
-                    ranks.get(name, -1),
-                    _TYPES.index(_type_of(field)) if field.exist().any() else -1,
+                found.setdefault(name, set()).update(
+                    [_type_of(field)] if field.exist().any() else ()
                 )
         self.columns = [
-            TableColumn(name, _TYPES[rank] if rank >= 0 else None, f"?{name}")
-            for name, rank in ranks.items()
-        ]
-        self.columns = self.columns or [TableColumn("value", None, ".")]
+            TableColumn(name, _common(types), f"?{name}", "list" in types)
+            for name, types in found.items()
+        ] or [TableColumn("value", None, ".")]
 
     def __len__(self) -> int:
         return int(count_items(self._maps)[0])
@@ -62,12 +61,20 @@ class MapRows:
                     part = items[start : start + most].typed()
                     yield len(part), _by_key(part)
 
-    def batches(self, separator: str, flat: bool, most_rows: int | None) -> Iterator[list[Cells]]:
-        for count, fields in self._fields(most_rows or _ROWS_AT_ONCE):
+    def batches(self, wanted: int | None = None, quiet: bool = False) -> Iterator[Batch]:
+        for count, fields in self._fields(min(wanted or _ROWS_AT_ONCE, _ROWS_AT_ONCE)):
             yield [
-                _cells(fields.get(name, EMPTY).broadcast(count).settled(), type, separator, flat)
-                for name, type, _ in self.columns
+                _cells(fields.get(column.name, EMPTY).broadcast(count).settled(), column)
+                for column in self.columns
             ]
+
+
+def _common(types: set[str | None]) -> str | None:
+    """The type of a column whose batches have these."""
+    if types == set(_NUMBERS):
+        return "float"
+    only = next(iter(types)) if len(types) == 1 else None
+    return None if only in (None, "list") else str(only).removesuffix("Z")
 
 
 def _by_key(maps: Items) -> dict[str, Value]:
@@ -96,7 +103,15 @@ def _type_of(field: Value) -> str | None:
     is_numeric = not isinstance(items, Texts) and instances(items, atomic.NUMERIC).all()
     if is_numeric and instances(items, atomic.INTEGER).all():
         return "int" if all(number.bit_length() < 64 for number in items.tolist()) else None
-    return "float" if is_numeric else None
+    if is_numeric or isinstance(items, Texts):
+        return "float" if is_numeric else None
+    for own, type in _OTHERS.items():
+        if instances(items, own).all():
+            cells, fits = converted(type, as_strings(items))
+            zones = set(have_zones(cells.values).tolist())
+            # Timestamps with a zone and without make a column of text.
+            return type + "Z" * (True in zones) if fits.all() and len(zones) == 1 else None
+    return None
 
 
 def _texts(items: Items) -> Strings:
@@ -113,13 +128,12 @@ def _texts(items: Items) -> Strings:
     return valid_utf8(as_strings(by_part(items, written)) if len(items) else Strings.of([]))
 
 
-def _cells(field: Value, type: str | None, separator: str, flat: bool) -> Cells:
-    if type == "list":
+def _cells(field: Value, column: TableColumn) -> Cells:
+    type = column.type
+    if column.is_list:
         if has_functions(field.items()):
             field = of_lists([flattened(row) for row in field.lists()])
         values, sizes = _texts(field.items()), np.ascontiguousarray(field.sizes)
-        if flat:
-            return Cells(values.joined(sizes, Strings.of([separator])), sizes == 0)
         return Cells(values, np.zeros(len(values), bool), sizes=sizes)
     nulls, numbers = ~field.exist(), None
     if type == "int":
@@ -129,6 +143,8 @@ def _cells(field: Value, type: str | None, separator: str, flat: bool) -> Cells:
         nulls |= ~np.isfinite(numbers)
         numbers = np.where(nulls, 0.0, numbers)
     values = row_strings(field, _texts)
+    if type is not None and numbers is None:
+        return typed_cells(type, Cells(values, nulls))
     return Cells(
         Strings(values.data, values.starts, np.where(nulls, values.starts, values.ends)),
         nulls,

@@ -1,66 +1,114 @@
 """The rows of a table of nodes: each column is a query, evaluated for a batch of rows at once."""
 
-import warnings
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints, Mask
-from xmlindex.base.escapes import valid_utf8
+from xmlindex.base.arrays import Ints
+from xmlindex.base.escapes import XML_TEXT, escaped, valid_utf8
 from xmlindex.base.strings import Strings
 from xmlindex.base.text import shortened
-from xmlindex.errors import QueryError, XMLIndexWarning
-from xmlindex.output.tables import _cells
-from xmlindex.output.tables.cells import Cells, TableColumn
-from xmlindex.query.compile.plan import BOOLEAN, CURRENT, ITEM, POSITION, SIZE
+from xmlindex.errors import QueryError, warn
+from xmlindex.output.tables import types
+from xmlindex.output.tables.cells import Batch, Cells, TableColumn
+from xmlindex.output.tables.pivots import Pivot, text_cells
+from xmlindex.output.tables.row_queries import RowQueryRun
+from xmlindex.query.compile.plan import SIZE
 from xmlindex.query.groups import BatchTooLarge
-from xmlindex.query.runtime.frames import Frame
 from xmlindex.query.session import Prepared, Session
 from xmlindex.query.source import Source
-from xmlindex.query.steps import NodeTest
+from xmlindex.query.steps import ANY_NODE
 from xmlindex.query.values import xpath1
 from xmlindex.query.values.columns import Nodes, Scalars
 from xmlindex.query.values.conversions import array_by_part, atomize
 from xmlindex.query.values.lazy import Selected
-from xmlindex.query.values.rows import Items
-from xmlindex.store.labels import ATTRIBUTE
+from xmlindex.query.values.rows import Items, Value
+from xmlindex.store.labels import ELEMENT
 
 ROWS_AT_ONCE = 1 << 16
 CELLS_AT_ONCE = 1 << 20
 # A computed cell can be of any length, so the rows so far tell how many to read next.
 BYTES_READ_AT_ONCE = 32 << 20
 _FIRST_ROWS = 256
-_NIL = NodeTest(ATTRIBUTE, "nil", frozenset(["http://www.w3.org/2001/XMLSchema-instance"]))
+# A path whose values are probably the names of fields.
+_KEY_LIKE = r"(?i)(.*/@(k|[\w:]*(key|name)|property|field|tag|code)|(.*/)?key)"
+
+
+# Reads some columns, given the rows, how many came before them, and how many there are.
+_Read = Callable[[Ints, int, int], Batch]
 
 
 class NodeRows:
+    """The `columns` with their `queries`, and then a column for each key of each pivot."""
+
     def __init__(
-        self, session: Session, nodes: Selected, columns: list[TableColumn], queries: list[Prepared]
+        self,
+        session: Session,
+        nodes: Selected,
+        columns: list[TableColumn],
+        queries: list[Prepared],
+        separator: str,
     ) -> None:
-        self.columns = columns
+        self.columns = list(columns)
         self._session = session
         self._nodes = nodes
-        self._queries = queries
+        self._queries = list(zip(columns, queries, strict=True))
+        self._pivots: list[tuple[Pivot, Prepared, list[TableColumn]]] = []
+        self._separator = separator
+
+    def add_pivot(self, path: str, prepared: Prepared) -> None:
+        """This takes a pass over the rows, to find the keys."""
+        run = RowQueryRun(self._session, prepared, self._nodes.source)
+        pivot = Pivot(path, run.source)
+
+        def survey(rows: Ints, *_: int) -> Batch:
+            pivot.survey(*run.nodes(rows))
+            return []
+
+        for _ in self._read([survey], ROWS_AT_ONCE):
+            pass
+        pivot.warn_of_losses()
+        names = pivot.names(column.name for column in self.columns)
+        columns = [TableColumn(name, None, path) for name, _ in names]
+        self.columns += columns
+        self._pivots.append((pivot, prepared, columns))
 
     def __len__(self) -> int:
         return int(self._nodes.sizes[0])
 
-    def batches(self, separator: str, flat: bool, most_rows: int | None) -> Iterator[list[Cells]]:
-        session, source = self._session, self._nodes.source
-        readers = [
-            CellReader(column, session, prepared, source, separator, flat)
-            for column, prepared in zip(self.columns, self._queries, strict=True)
-        ]
-        most = most_rows or max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(readers)))
-        size, done = min(most, _FIRST_ROWS), 0
-        total = len(self) if any(one.query.body.uses & SIZE for one in self._queries) else 0
-        for handles in session.batches(source, self._nodes.nodes):
+    def batches(self, wanted: int | None = None, quiet: bool = False) -> Iterator[Batch]:
+        source = self._nodes.source
+
+        def of_query(column: TableColumn, prepared: Prepared) -> _Read:
+            run = RowQueryRun(self._session, prepared, source)
+            maker = CellMaker(column, run.source, self._separator, quiet)
+            return lambda rows, *place: [maker.of_value(rows, run.evaluate(rows, *place), run)]
+
+        def of_pivot(pivot: Pivot, prepared: Prepared, columns: list[TableColumn]) -> _Read:
+            run = RowQueryRun(self._session, prepared, source)
+            makers = [CellMaker(one, run.source, self._separator, quiet, True) for one in columns]
+
+            def read(rows: Ints, *_: int) -> Batch:
+                lists = pivot.cells(len(rows), *run.nodes(rows))[0]
+                return [maker.of_list(rows, own) for maker, own in zip(makers, lists, strict=True)]
+
+            return read
+
+        readers = [of_query(*one) for one in self._queries] + [of_pivot(*p) for p in self._pivots]
+        most = max(1, min(ROWS_AT_ONCE, CELLS_AT_ONCE // len(self.columns)))
+        return self._read(readers, most, min(wanted or _FIRST_ROWS, _FIRST_ROWS))
+
+    def _read(self, readers: list[_Read], most: int, size: int = _FIRST_ROWS) -> Iterator[Batch]:
+        session, size, done = self._session, min(most, size), 0
+        total = len(self) if any(one.query.body.uses & SIZE for _, one in self._queries) else 0
+        for handles in session.batches(self._nodes.source, self._nodes.nodes):
             while len(handles):
                 rows = handles[:size]
                 with session.guard():
                     try:
-                        batch = [reader.read(rows, done, total) for reader in readers]
+                        batch = [cells for read in readers for cells in read(rows, done, total)]
                     except BatchTooLarge as too_large:
                         if len(rows) == 1:
                             raise
@@ -72,130 +120,122 @@ class NodeRows:
                 yield batch
 
 
-class CellReader:
-    """Reads one column for one pass over the rows. With `flat`, lists are joined too."""
+class CellMaker:
+    """Makes one column's cells from its matches, for one pass over the rows."""
 
     def __init__(
         self,
         column: TableColumn,
-        session: Session,
-        prepared: Prepared,
         source: Source[Any],
         separator: str,
-        flat: bool,
+        quiet: bool,
+        is_pivot: bool = False,
     ) -> None:
         self._column = column
-        self._plan = prepared.query.body
-        self._run = session.start(prepared, context=source)
-        self._source = source if source.serial else self._run.source
-        self._separator = valid_utf8(Strings.of([separator]))
-        self._flat = flat
-        self._warned = False
-        names = self._source.names
-        self._has_nil = any(_NIL.matches(names[number]) for number in names.named("nil"))
+        self._source = source
+        self._separator = separator
+        self._is_quiet = quiet
+        self._is_pivot = is_pivot
+        self._is_zoned: bool | None = None
 
-    def read(self, rows: Ints, done: int, total: int) -> Cells:
-        """The cells of the rows that follow `done` others. Raises BatchTooLarge for too many."""
-        sizes, values, nulls, nodes = self._matches(rows, done, total)
-        if self._column.type == "list":
-            if not self._flat:
-                return Cells(values, nulls, sizes=sizes)
-            self._check_separator(values)
-            return Cells(values.joined(sizes, self._separator), sizes == 0)
+    def of_value(self, rows: Ints, value: Value, run: RowQueryRun) -> Cells:
+        type = self._column.type
+        if value.source is self._source:
+            value = value.broadcast(len(rows))
+            found = value.items()
+            nodes = found.handles if isinstance(found, Nodes) else rows[:0]
+            matches = text_cells(self._source, nodes)
+            if type == "xml":
+                matches = matches._replace(values=_content(self._source, nodes, matches))
+            return self.of_list(rows, matches._replace(sizes=value.sizes), nodes)
+        value = atomize(value, run.plan.type.kinds).broadcast(len(rows))
+        items = value.items()
+        nulls = np.zeros(len(items), bool)
+        if type in ("int", "float", "decimal") and len(items):
+            nulls = array_by_part(items, bool, _is_nan)  # what XPath makes of a missing number
+        values = valid_utf8(xpath1.strings(items))
+        values = escaped(values, XML_TEXT) if type == "xml" else values
+        return self.of_list(rows, Cells(values, nulls, sizes=value.sizes))
+
+    def of_list(self, rows: Ints, matches: Cells, nodes: Ints | None = None) -> Cells:
+        """From a list of matches for each row. `nodes` has the one to blame for each match."""
+        values, nulls, _, sizes, _ = matches
+        assert sizes is not None
+        if self._column.is_list:
+            return matches._replace(sizes=np.ascontiguousarray(sizes))
+        nodes = np.repeat(rows, sizes) if nodes is None else nodes
         if nulls.any():
             owners = np.repeat(np.arange(len(rows)), sizes)
             sizes = np.bincount(owners[~nulls], minlength=len(rows))
             values, nodes = values[~nulls], nodes[~nulls]
         if sizes.max() > 1:
             self._several(rows, sizes)
-            return Cells(values.joined(sizes, self._separator), sizes == 0)
-        filled, numbers = sizes > 0, None
-        if self._column.type is not None:
-            found = self._numbers(values, nodes)
-            numbers = np.zeros(len(rows), found.dtype)
-            numbers[filled] = found
-        if len(values) < len(rows):
-            values = Strings.gathered(len(rows), [(filled, values)])
-        return Cells(values, ~filled, numbers)
+            return Cells(
+                values.joined(sizes, valid_utf8(Strings.of([self._separator]))), sizes == 0
+            )
+        return self._typed(values, nodes).spread(sizes > 0)
 
-    def _matches(self, rows: Ints, done: int, total: int) -> tuple[Ints, Strings, Mask, Ints]:
-        """How many each row has; their values; which are null; the node to blame for each."""
-        nodes, positions = Nodes(self._source, rows), np.arange(done + 1, done + len(rows) + 1)
-        focus = {
-            ITEM: nodes,
-            CURRENT: nodes,
-            POSITION: Scalars(positions),
-            SIZE: Scalars(np.array([total])),
-        }
-        frame, plan = Frame(self._run, len(rows), dict(focus)), self._plan
-        value = Scalars(frame.truth(plan)) if plan.type == BOOLEAN else frame.evaluate(plan)
-        if value.source is self._source:
-            value = value.broadcast(len(rows))
-            found = value.items()
-            handles = found.handles if isinstance(found, Nodes) else rows[:0]
-            values, nulls = self._source.strings(handles), self._nil(handles)
-            if nulls.any():
-                values = Strings(
-                    values.data, values.starts, np.where(nulls, values.starts, values.ends)
-                )
-            return value.sizes, values, nulls, handles
-        value = atomize(value, plan.type.kinds).broadcast(len(rows))
-        items = value.items()
-        nulls = np.zeros(len(items), bool)
-        if self._column.type in ("int", "float") and len(items):
-            nulls = array_by_part(items, bool, _is_nan)  # what XPath makes of a missing number
-        return value.sizes, valid_utf8(xpath1.strings(items)), nulls, np.repeat(rows, value.sizes)
-
-    def _nil(self, nodes: Ints) -> Mask:
-        nil = np.zeros(len(nodes), bool)
-        if self._has_nil:
-            owners, flags = self._source.related(nodes, "attribute", _NIL).pairs()
-            values = self._source.strings(flags).normalized()
-            nil[owners] = values.equals(Strings.of(["true"])) | values.equals(Strings.of(["1"]))
-        return nil
-
-    def _numbers(self, values: Strings, nodes: Ints) -> Array:
-        read = Strings.integers if self._column.type == "int" else _cells.floats
-        numbers, fits = read(values)
+    def _typed(self, values: Strings, nodes: Ints) -> Cells:
+        type = self._column.type
+        if type is None or type in types.TEXT_TYPES:
+            return Cells(values, np.zeros(len(values), bool))
+        cells, fits = types.converted(type, values)
         if not fits.all():
             wrong = np.flatnonzero(~fits)[:1]
             text = values[wrong].tolist()[0]
-            article = "an" if self._column.type == "int" else "a"
-            hint = f"leave out :{self._column.type} to keep the text"
-            if not text.strip():
-                hint = "to make blank values null, add [normalize-space()] to the column's path"
-            self._refuse(
-                nodes[wrong], f"{shortened(text, 60)!r} is not {article} {self._column.type}", hint
-            )
-        return numbers
+            problem = f"{shortened(text, 60)!r} is not {'an' if type == 'int' else 'a'} {type}"
+            self._refuse(nodes[wrong], problem, types.advice(self._column, text))
+        if type == "timestamp" and len(values):
+            zoned = types.have_zones(cells.values)
+            self._is_zoned = bool(zoned[0]) if self._is_zoned is None else self._is_zoned
+            if len(wrong := np.flatnonzero(zoned != self._is_zoned)[:1]):
+                self._refuse(
+                    nodes[wrong],
+                    "some timestamps have a time zone and some have none",
+                    f"to take the latter as UTC, use {self._column.xpath} ! "
+                    "replace(., '^([^:]*:[\\d:.]*)$', '$1Z')",
+                )
+        return cells
 
     def _several(self, rows: Ints, sizes: Ints) -> None:
-        name, row = self._column.name, int((sizes > 1).argmax())
+        name, type, xpath = self._column[:3]
         hint = f"write {name}:list for a list, or add [1] for the first"
-        if self._column.type is not None:
-            self._refuse(rows[row : row + 1], f"{sizes[row]:,} matches do not fit one number", hint)
-        separator = self._separator.tolist()[0]
-        self._warn(f"has several matches in some rows, joined by {separator!r}; {hint}")
-
-    def _check_separator(self, values: Strings) -> None:
-        mark = self._separator
-        if (
-            not self._warned
-            and mark.data
-            and mark.data in values.data
-            and values.contains(mark).any()
-        ):
-            self._warn(f"has values that hold its separator {mark.tolist()[0]!r}; see --separator")
-
-    def _warn(self, message: str) -> None:
-        if not self._warned:
-            self._warned = True
-            warnings.warn(f"column {self._column.name!r} {message}", XMLIndexWarning, stacklevel=2)
+        if type not in types.TEXT_TYPES:
+            row = int((sizes > 1).argmax())
+            what = "number" if type in ("int", "float", "decimal") else type
+            self._refuse(rows[row : row + 1], f"{sizes[row]:,} matches do not fit one {what}", hint)
+        if self._is_pivot:
+            hint = "`xmlindex export` gives a list"
+        elif re.fullmatch(_KEY_LIKE, xpath):
+            hint += f"; if they are the names of fields, add --pivot {xpath}"
+        if not self._is_quiet:
+            self._is_quiet = True
+            warn(
+                f"column {name!r} has several matches in some rows, "
+                f"joined by {self._separator!r}; {hint}"
+            )
 
     def _refuse(self, node: Ints, problem: str, hint: str) -> NoReturn:
         path, document = self._source.locations(node), self._source.document_names(node)
         place = f"{path.tolist()[0]} in {document.tolist()[0]}"
         raise QueryError(f"column {self._column.name!r}: {problem}, at {place}", hint=hint)
+
+
+def markup_of(source: Source[Any], nodes: Ints) -> Strings:
+    """The XML of each node."""
+    data = b"".join(source.markup(nodes, "\0")) if len(nodes) else b""
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 0)  # XML cannot hold a NUL
+    return Strings(data, np.append(0, ends + 1)[:-1], ends)
+
+
+def _content(source: Source[Any], nodes: Ints, texts: Cells) -> Strings:
+    """The XML between each element's tags; of any other node, its value as XML text."""
+    kinds = np.frombuffer(source.names.kinds, np.uint8)[source.labels(nodes)]
+    are_parents = (kinds <= ELEMENT) & ~texts.nulls
+    children = source.related(nodes[are_parents], "child", ANY_NODE)
+    content = markup_of(source, children.pairs()[1]).joined(children.sizes, Strings.of([""]))
+    others = escaped(texts.values[~are_parents], XML_TEXT)
+    return Strings.gathered(len(nodes), [(are_parents, content), (~are_parents, others)])
 
 
 def _is_nan(part: Items) -> Any:
