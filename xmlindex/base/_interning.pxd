@@ -5,7 +5,7 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcmp
 
 from xmlindex.base._hashing cimport Seed, random_seed, seeded_hash
-from xmlindex.base._vector cimport ByteVector, Vector, append, append_zeros, release
+from xmlindex.base._vector cimport ByteVector, Vector, append, append_zeros, release, reserve_more
 
 cdef enum:
     FIRST_SLOTS = 32
@@ -19,7 +19,9 @@ cdef struct InternedKey:
 cdef struct InternTable:
     ByteVector keys
     ByteVector text
-    Vector slots  # a key's number plus one, or 0; at most half are in use
+    # At most half the slots are in use; the rest are 0. A slot has a key's number plus one, and
+    # above `mask` the bits of its hash, which spare a cache miss on each key that differs.
+    Vector slots
     uint32_t count
     uint32_t mask
     Seed seed
@@ -63,10 +65,10 @@ cdef inline int rehash(InternTable* table, size_t slots) except -1 nogil:
 
 
 cdef inline void take_slot(InternTable* table, uint32_t number) noexcept nogil:
-    cdef uint32_t slot = key_of(table, number).hash & table.mask
+    cdef uint32_t hash = key_of(table, number).hash, slot = hash & table.mask
     while table.slots.items[slot]:
         slot = (slot + 1) & table.mask
-    table.slots.items[slot] = number + 1
+    table.slots.items[slot] = hash & ~table.mask | number + 1
 
 
 cdef inline InternedKey* key_of(const InternTable* table, uint32_t number) noexcept nogil:
@@ -82,33 +84,37 @@ cdef inline Py_ssize_t find(
 ) noexcept nogil:
     """The key's number, or -1."""
     cdef uint32_t hash = seeded_hash(&table.seed, <const uint8_t*>text, size, scope)
+    return find_hashed(table, hash, scope, text, size)
+
+
+cdef inline Py_ssize_t find_hashed(
+    const InternTable* table, uint32_t hash, uint32_t scope, const void* text, size_t size
+) noexcept nogil:
     cdef uint32_t slot = hash & table.mask, found
     cdef InternedKey* key
-    while True:
-        found = table.slots.items[slot]
-        if not found:
-            return -1
-        key = key_of(table, found - 1)
-        if key.hash == hash and key.scope == scope and key.size == size:
-            if memcmp(table.text.items + key.start, text, size) == 0:
-                return found - 1
+    while found := table.slots.items[slot]:
+        if found ^ hash <= table.mask:
+            found = (found & table.mask) - 1
+            key = key_of(table, found)
+            if key.scope == scope and key.size == size:
+                if memcmp(table.text.items + key.start, text, size) == 0:
+                    return found
         slot = (slot + 1) & table.mask
+    return -1
 
 
 cdef inline Py_ssize_t intern(
     InternTable* table, uint32_t scope, const void* text, size_t size
 ) except -1 nogil:
     """The key's number. A new key is added, and gets the number that `count` had before."""
-    cdef Py_ssize_t number = find(table, scope, text, size)
+    cdef uint32_t hash = seeded_hash(&table.seed, <const uint8_t*>text, size, scope)
+    cdef Py_ssize_t number = find_hashed(table, hash, scope, text, size)
     if number >= 0:
         return number
-    cdef InternedKey key
-    key.scope = scope
-    key.hash = seeded_hash(&table.seed, <const uint8_t*>text, size, scope)
-    key.start = table.text.size
-    key.size = size
+    reserve_more(&table.keys, sizeof(InternedKey))
+    key_of(table, table.count)[0] = InternedKey(scope, hash, table.text.size, size)
+    table.keys.size += sizeof(InternedKey)
     append(&table.text, text, size)
-    append(&table.keys, &key, sizeof(InternedKey))
     table.count += 1
     if table.count * 2 > table.mask:
         rehash(table, (<size_t>table.mask + 1) * 2)

@@ -11,7 +11,7 @@
 
 from libc.stdint cimport uint32_t
 
-from xmlindex.base._interning cimport InternTable, intern
+from xmlindex.base._interning cimport InternTable, find, intern
 from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport ByteVector, Vector, append, push, push_byte
 
@@ -28,7 +28,8 @@ cdef struct SegmentDraft:
     ByteVector lengths
     size_t value_start  # of the value being written
     InternTable labels
-    InternTable children  # (parent path, label number) for each path
+    InternTable children  # (parent path, label number) for the first so many paths
+    Vector child_labels  # for each path, a bit for each child's label number, modulo 32
     Vector path_parents
     Vector path_labels
     Vector text_paths  # each path's text child, or 0 while it has none
@@ -85,14 +86,28 @@ cdef inline Py_ssize_t child_path(
     cdef uint32_t number = intern(&draft.labels, 0, label, size)
     if number == known:
         draft.extra_weight += size
-    known = draft.children.count
-    cdef Py_ssize_t path = intern(&draft.children, draft.current, &number, 4)
-    if path == known:
-        push(&draft.path_parents, draft.current)
-        push(&draft.path_labels, number)
-        push(&draft.text_paths, 0)
-        draft.extra_weight += PATH_WEIGHT
+    # In recursive data most paths are new, and each search of `children` would miss the cache.
+    cdef uint32_t bit = <uint32_t>1 << number % 32
+    cdef Py_ssize_t path = draft.path_parents.size, found
+    if path and draft.child_labels.items[draft.current] & bit:
+        found = find_child(draft, number)
+        if found >= 0:
+            return found
+    push(&draft.path_parents, draft.current)
+    push(&draft.path_labels, number)
+    push(&draft.text_paths, 0)
+    push(&draft.child_labels, 0)
+    draft.child_labels.items[draft.current] |= bit
+    draft.extra_weight += PATH_WEIGHT
     return path
+
+
+cdef inline Py_ssize_t find_child(SegmentDraft* draft, uint32_t label) except -2 nogil:
+    """The open node's child path with this label, or -1."""
+    cdef size_t path
+    for path in range(draft.children.count, draft.path_parents.size):
+        intern(&draft.children, draft.path_parents.items[path], draft.path_labels.items + path, 4)
+    return find(&draft.children, draft.current, &label, 4)
 
 
 cdef inline int enter(SegmentDraft* draft, uint32_t path) except -1 nogil:
@@ -148,7 +163,7 @@ cdef inline int mark_draft(SegmentDraft* draft) except -1 nogil:
     cdef DraftMark mark = DraftMark(
         draft.nodes.size, draft.values.size, draft.lengths.size,
         (<SegmentBuilder>draft.builder).documents,
-        draft.labels.count, draft.children.count, draft.shallowest,
+        draft.labels.count, draft.path_parents.size, draft.shallowest,
         draft.extra_weight, draft.next_stage, draft.cut_depth, False,
     )
     return append(&draft.marks, &mark, sizeof(DraftMark))

@@ -71,6 +71,7 @@ cdef class SegmentBuilder:
         release(&self.draft.path_parents)
         release(&self.draft.path_labels)
         release(&self.draft.text_paths)
+        release(&self.draft.child_labels)
         release(&self.draft.marks)
         release_table(&self.draft.labels)
         release_table(&self.draft.children)
@@ -164,6 +165,7 @@ cdef class SegmentBuilder:
             draft.nodes.size, draft.lengths.size = mark.nodes, mark.lengths
             draft.values.size = draft.value_start = mark.values
             draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = mark.paths
+            draft.child_labels.size = mark.paths
             for path in range(mark.paths):
                 if draft.text_paths.items[path] >= mark.paths:
                     draft.text_paths.items[path] = 0
@@ -250,7 +252,7 @@ cdef class SegmentBuilder:
         clear_table(&draft.labels)
         clear_table(&draft.children)
         draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = 0
-        draft.value_start = draft.current = draft.depth = 0
+        draft.child_labels.size = draft.value_start = draft.current = draft.depth = 0
         reserve_more(&draft.values, 0)
         reserve_more(&draft.lengths, 0)
         child_path(draft, <char*>DOCUMENT_LABEL, len(DOCUMENT_LABEL))

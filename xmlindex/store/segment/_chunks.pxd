@@ -22,6 +22,7 @@ from xmlindex.store.segment._varints cimport LONGEST_VARINT, put_varint
 
 cdef enum:
     MOST_ENTRIES = 255 << 8  # as NEW_CODES has room for
+    MANY = 1 << 10  # values, from which codes pay even if most values are distinct
     NUMBERS_FROM = 32  # values
     FILTER_FROM = 64  # values; a smaller chunk is as quick to read as a filter would be
     # Bits of filter for each value. About 5% of absent keys pass, and 16% of absent phrases.
@@ -72,7 +73,8 @@ cdef inline int write_dictionary(
     ChunkWriter* w, const uint32_t* offsets, size_t count, bint is_key
 ) except -1 nogil:
     """Write a column as one chunk with a dictionary, if that pays. Returns whether it did."""
-    cdef size_t most = min(count // 2, MOST_ENTRIES), entries = 1
+    cdef size_t most = min(count // 2 if count < MANY else 3 * count // 4, MOST_ENTRIES)
+    cdef size_t entries = 1
     if not most:
         return False
     if not is_key and not is_constant(&w.values, offsets, count):
@@ -188,20 +190,27 @@ cdef inline int write_values(
     if bounds[0] <= bounds[1]:
         w.rows.items[bounded_at] = ONLY_NUMBERS if are_integers else SOME_NUMBERS
         append(&w.ranges, bounds, 4)
-    cdef bint are_close = are_numbers and suits_delta(<uint64_t*>w.words.items, count)
-    if original != NULL and not are_close:
+    cdef bint ascend = are_numbers and is_ascending(<uint64_t*>w.words.items, count)
+    if original != NULL and not ascend:
         write_copies(w, offsets, count, original)
     elif are_numbers:
-        write_integers(w, count, &template, are_close)
+        write_integers(w, count, &template)
     else:
         place(w.pager, TEXT_GROUP, TEXTS, w.text.items, w.text.size, &w.rows)
-    # Where integers fill much of their range, a filter would rule out little that the range admits.
+    # For integers that are sorted or dense, a filter would rule out little that the range admits.
     if count < 2 or nodes < FILTER_FROM or (
-        are_integers and (are_close or bounds[1] - bounds[0] < 4 * count)
+        are_integers and (ascend or bounds[1] - bounds[0] < 4 * count)
     ):
         return place(w.pager, FILTER_GROUP, 0, NULL, 0, &w.rows)
     cdef bint are_keys = are_numbers or not is_prose(w, count)
     return write_filter(w, count, KEY_BITS if are_keys else PROSE_BITS)
+
+
+cdef inline bint is_ascending(const uint64_t* words, size_t count) noexcept nogil:
+    cdef size_t i = 1
+    while i < count and words[i] >= words[i - 1]:
+        i += 1
+    return i == count
 
 
 cdef inline void bound_integers(const uint64_t* words, size_t count, double* bounds) noexcept nogil:
@@ -225,12 +234,13 @@ cdef inline void bound_values(const ChunkWriter* w, size_t count, double* bounds
 
 
 cdef inline int write_integers(
-    ChunkWriter* w, size_t count, const NumberTemplate* template, bint delta
+    ChunkWriter* w, size_t count, const NumberTemplate* template
 ) except -1 nogil:
     reserve(&w.piece, sizeof(NumberTemplate) + 1 + 8 * count)
     cdef size_t start = put_template(template, w.piece.items) - w.piece.items
+    cdef uint64_t* words = <uint64_t*>w.words.items
     cdef size_t size = encode_integers(
-        <uint64_t*>w.words.items, count, delta, w.piece.items + start
+        words, count, suits_delta(words, count), w.piece.items + start
     )
     break_planes(w.pager, start, size, count)
     return place(w.pager, BINARY_GROUP, NUMBERS, w.piece.items, start + size, &w.rows)
