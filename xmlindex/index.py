@@ -37,7 +37,7 @@ class Index:
     """A snapshot of an index. Threads may share it."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = os.path.abspath(path)
+        self.path = os.path.abspath(os.fsdecode(path))
         self._snapshot = Snapshot(path)
         self._session = OpenIndex(self._snapshot, self.path)
         self._catalog = self._session.catalog
@@ -82,7 +82,8 @@ class Index:
         return [name for batch in names for name in batch]
 
     def info(self) -> dict[str, Any]:
-        """What the index holds, and how large it is."""
+        """What the index holds, how large it is, and whether its sources have changed."""
+        from xmlindex.inputs.differences import describe_changes
         from xmlindex.inputs.outcomes import ReadingOutcomes
         from xmlindex.summary import describe
 
@@ -94,6 +95,7 @@ class Index:
             "bytes": self._snapshot.file_bytes,
             "summaries": describe(self._catalog),
             **ReadingOutcomes(self._snapshot).described(),
+            **describe_changes(self._snapshot),
         }
 
     def outline(self, depth: int | None = None) -> "Outline":

@@ -369,6 +369,8 @@ _ALL = (
         ["cldr.xidx --check", "cldr.xidx"],
         _INDEX,
         Argument("--check", "list the changes and write nothing"),
+        Argument("--exit-code", "exit with status 1 if there are any changes"),
+        Argument("--moved", "follow a file or folder to its new place", "OLD NEW", nargs=2),
         *_FORGIVING,
         *_work("if a whole input is missing, remove its documents"),
     ),

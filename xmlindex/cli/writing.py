@@ -61,7 +61,7 @@ def remove(index: str, documents: list[str], quiet: bool = False) -> None:
     progress.close(_changed(index, maintenance.remove(index, documents, quiet=quiet)))
 
 
-def update(index: str, check: bool = False, **flags: Any) -> None:
+def update(index: str, check: bool = False, exit_code: bool = False, **flags: Any) -> int:
     from xmlindex import maintenance
 
     with ProgressBar("updating", "byte", flags.get("quiet", False)) as progress:
@@ -75,6 +75,7 @@ def update(index: str, check: bool = False, **flags: Any) -> None:
         )
     else:
         progress.close(_changed(index, changes))
+    return int(exit_code and bool(changes))
 
 
 def compact(index: str, output: str | None = None, **flags: Any) -> None:

@@ -59,6 +59,12 @@ class ReadingOutcomes:
         self._entries = [entry for entry in self._entries if entry not in gone]
         return names
 
+    def move(self, new_path: Callable[[str], str]) -> None:
+        self._entries = [
+            one._replace(path=one.path and new_path(one.path)) for one in self._entries
+        ]
+        self._status_changed = {entry.path: entry.status_changed for entry in self._entries}
+
     def store(self, writer: "Writer", notes: "Notes") -> None:
         """Store the entries, with those of `notes` added."""
         from xmlindex.inputs.sources.finding import InputFile  # which `info` does not need

@@ -1,14 +1,12 @@
 """What `add`, `remove` and `update` share: finding stored documents, and committing a change."""
 
-import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from itertools import accumulate, pairwise
 from typing import NamedTuple, Unpack
 
 from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.base.flags import WorkFlags, takes_flags
-from xmlindex.errors import InputError, StoreError, damaged
+from xmlindex.errors import InputError, StoreError
 from xmlindex.indexes.structural.deriving import derive_into
 from xmlindex.inputs.outcomes import ReadingOutcomes, all_are_bad
 from xmlindex.inputs.pipeline.batches import Sizes
@@ -17,6 +15,7 @@ from xmlindex.inputs.recorded import RecordedInputs
 from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.stored_runs import StoredRun, decoded, runs_at
 from xmlindex.store.contents import Contents
 from xmlindex.store.editing import dropping, merge_small_segments
 from xmlindex.store.fingerprints import Fingerprints
@@ -38,21 +37,6 @@ class Changes(NamedTuple):
 
     def __bool__(self) -> bool:
         return bool(self.new or self.changed or self.deleted)
-
-
-class StoredRun(NamedTuple):
-    """Consecutive documents in the index, with the file that they came from."""
-
-    position: int  # of the segment in which they start
-    ranks: range  # their indexes among the documents that start there
-    source: InputFile
-
-
-def runs_at(contents: Contents, position: int) -> list[tuple[range, bytes]]:
-    """The ranks and the source record of each run of documents that starts in a segment."""
-    runs = contents.sources(position)
-    bounds = pairwise(accumulate((run.documents for run in runs), initial=0))
-    return [(range(*ranks), run.record) for ranks, run in zip(bounds, runs, strict=True)]
 
 
 class Change:
@@ -87,8 +71,11 @@ class Change:
             for ranks, record in runs_at(self.contents, position):
                 yield StoredRun(position, ranks, decoded(record))
 
-    def remove_replaced(self, force: bool) -> set[str]:
-        """Put the documents that `to_add` replaces in `to_remove`. Returns the replacing names."""
+    def remove_replaced(self, force: bool, translate: Callable[[bytes], bytes] = bytes) -> set[str]:
+        """Put the documents that `to_add` replaces in `to_remove`. Returns the replacing names.
+
+        `translate` is applied to each stored source record.
+        """
         arriving = [source for _, sources in self.to_add for source in sources]
         names: dict[str, InputFile] = {}
         for source in arriving:
@@ -101,7 +88,8 @@ class Change:
         by_path = {source.path: source.name for source in arriving if source.path}
         replacing, to_remove = set(), set(self.to_remove)
         for document in self.documents_of([*names, *by_path]):
-            old = document.source
+            old = decoded(translate(document.source.record()))
+            document = document._replace(source=old)
             if document in to_remove or (old.path not in by_path and old.name not in names):
                 continue
             if old.path not in by_path and not force:
@@ -197,10 +185,3 @@ class Change:
                     file=source.name,
                     hint="check --include, or add --force to remove its documents from the index",
                 )
-
-
-def decoded(record: bytes) -> InputFile:
-    try:
-        return InputFile.from_record(record)
-    except (struct.error, UnicodeDecodeError):
-        raise damaged("a document's source cannot be read") from None

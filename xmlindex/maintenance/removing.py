@@ -8,7 +8,8 @@ from itertools import groupby
 from xmlindex.base.flags import Path, listed
 from xmlindex.errors import InputError
 from xmlindex.inputs.recorded import located
-from xmlindex.maintenance.changes import Change, Changes, StoredRun
+from xmlindex.inputs.stored_runs import StoredRun
+from xmlindex.maintenance.changes import Change, Changes
 from xmlindex.maintenance.compacting import editing
 from xmlindex.store.segment._unpack import document_names
 from xmlindex.store.writer import Writer

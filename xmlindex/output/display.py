@@ -68,11 +68,20 @@ def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
             for bad in value:
                 place = ":".join(str(bad[part]) for part in ("name", "line", "column") if bad[part])
                 rows.append((key, f"{place}: {bad['cause']}"))
+        elif key == "changed_sources":
+            rows.append(("sources", _changed_sources(value)))
         elif isinstance(value, bool):
             rows.append((key, "yes" if value else "no"))
         else:
             rows.append((key, f"{value:,}" if isinstance(value, int) else str(value)))
     return rows
+
+
+def _changed_sources(facts: dict[str, Any]) -> str:
+    if "unreadable" in facts:
+        return f"may have changed: {facts['unreadable']}"
+    counts = ", ".join(f"{count:,} {how}" for how, count in facts.items() if count)
+    return f"changed since they were read ({counts}); run `xmlindex update`"
 
 
 def summary_size(facts: dict[str, int]) -> str:

@@ -8,7 +8,7 @@ from xmlindex.errors import StoreError, damaged
 from xmlindex.store import _integers, frames
 from xmlindex.store.labels import kinds_of
 from xmlindex.store.lmdb import blobs
-from xmlindex.store.lmdb.environment import Environment, acquire
+from xmlindex.store.lmdb.environment import Environment, acquire, replaced
 from xmlindex.store.lmdb.locks import Pin
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.segment._head import read_head
@@ -170,4 +170,9 @@ class Contents:
         whole = self._unwritten.get(blob)
         if whole is not None:
             return frames.decompress(whole[start : start + stored], size)
-        return frames.decompress(blobs.read_blob(self.environment, blob, start, stored), size)
+        try:
+            return frames.decompress(blobs.read_blob(self.environment, blob, start, stored), size)
+        except StoreError:
+            if self._pin and blobs.has_lost(self.environment, self._pin, self.manifest):
+                raise replaced(self.path) from None
+            raise

@@ -6,7 +6,7 @@ import lmdb
 
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import locks, records
-from xmlindex.store.lmdb.environment import Environment
+from xmlindex.store.lmdb.environment import Environment, ReplacedError
 from xmlindex.store.lmdb.records import RootRecord
 from xmlindex.store.manifest import FORMAT_VERSION, Manifest
 
@@ -38,6 +38,20 @@ def pin_earlier(shared: Environment, blob: int) -> tuple[locks.Pin, Manifest]:
     pin, manifest = shared.pin(blob, version), shared.read(records.read_manifest, blob, version)
     manifest.require_features(shared.shown, "reading")
     return pin, manifest
+
+
+def has_lost(shared: Environment, pin: locks.Pin, manifest: Manifest) -> bool:
+    """Whether the file is now another index, as it is sound but lacks a pinned manifest."""
+    try:
+        root = shared.read(records.read_root, shared.shown)
+        shared.read(records.read_manifest, root.manifest, root.version)
+    except StoreError as error:
+        return isinstance(error, ReplacedError)
+    try:
+        found = shared.read(records.read_manifest, pin.manifest, root.version)
+    except StoreError:
+        return True
+    return found.checksum != manifest.checksum
 
 
 def read_blob(shared: Environment, blob: int, start: int, size: int) -> bytes:

@@ -29,6 +29,7 @@ T = TypeVar("T")
 _LOCK_FILE_BYTES = 8192
 _SPARE_MAP_BYTES = 16 << 20
 _ATTEMPTS = 100
+_COMMIT_SECONDS = 0.002  # to wait for a writer between its header page and its lock file
 
 _registry_lock = threading.Lock()
 _open: dict[tuple[int, int], "Environment"] = {}
@@ -85,6 +86,7 @@ class Environment:
     def read(self, action: Callable[..., T], *arguments: Any) -> T:
         """Return `action(transaction, *arguments)` in a read transaction, retrying if need be."""
         with self._lock:
+            overtaken: list[tuple[int, int]] = []
             for _ in range(_ATTEMPTS):
                 number = None
                 try:
@@ -104,8 +106,14 @@ class Environment:
                 except (lmdb.Error, StoreError) as error:
                     # After a new commit the error may be no damage, so retry: a writer reuses
                     # the header pages at once, and any page if we are not in the lock file.
-                    if number in (None, self._last_transaction()):
+                    if number is None or number == (last := self._last_transaction()):
                         raise self._as_store_error(error) from None
+                    if (number, last) in overtaken:
+                        time.sleep(_COMMIT_SECONDS)
+                    overtaken.append((number, last))
+        # A lock file that stays at another transaction than the data file belongs to another one.
+        if overtaken and overtaken.count(overtaken[-1]) > _ATTEMPTS // 2:
+            raise replaced(self.shown)
         raise StoreError(f"{self.shown} is too busy to read", hint="try again")
 
     def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
@@ -141,11 +149,11 @@ class Environment:
         except OSError as error:
             raise unwritable(self.shown, error) from None
 
-    def retire(self) -> None:
-        """Close a draft's handle before the rename. Remaining users reopen it as the index."""
+    def retire(self, name: str) -> None:
+        """Close a draft's handle for its rename. Remaining users reopen it under `name`."""
         with self._lock:
             self._close_handle()
-            self._name = folders.DATA
+            self._name = name
 
     def close(self) -> None:
         with self._lock:
@@ -207,6 +215,10 @@ class Environment:
         except OSError:
             return False
 
+    def _has_forerunner(self) -> bool:
+        """Whether this process still has an earlier data file of the same folder open."""
+        return any(one is not self and one.folder == self.folder for one in list(_open.values()))
+
     def _owns_lock_file(self) -> bool:
         return not folders.is_half_replaced(self.folder) and self._is_in_place()
 
@@ -220,15 +232,17 @@ class Environment:
         if self.descriptor < 0:
             raise StoreError(f"{self.shown} is closed")
         self._close_handle()
-        if self._name == folders.DATA:
-            if headers.is_foreign(self.descriptor, self.folder):
-                raise folders.not_an_index(self.shown)
+        if self._name == folders.DATA and headers.is_foreign(self.descriptor, self.folder):
+            raise folders.not_an_index(self.shown)
+        if self._name != folders.DRAFT:
             headers.require_headers(self.descriptor)
         size = os.fstat(self.descriptor).st_size
         map_size = (size + room + (size >> 3) + _SPARE_MAP_BYTES) >> 16 << 16
         try:
             self._open_with_lock_file(map_size)
         except (lmdb.Error, OSError) as error:
+            if to_write and _is_open_already(error) and self._has_forerunner():
+                raise replaced(self.shown) from None
             if to_write or self._name == folders.DRAFT:
                 raise unwritable(self.shown, error) from None
             self._open_without_lock_file(map_size)
@@ -241,9 +255,13 @@ class Environment:
         elif not os.access(self.file, os.W_OK):  # a lock file of ours could shut out its owner
             raise PermissionError(errno.EACCES, "it is read-only")
         else:
-            if self._owns_lock_file():
+            if self._owns_lock_file() and self._name == folders.DATA:
                 _reserve(f"{self.folder}/{folders.READERS}")
                 self._handle = _handle_for(self.folder, map_size, metasync=False)
+            elif self._owns_lock_file():
+                file = f"{self.folder}/{self._name}"
+                _reserve(file + folders.LOCK_SUFFIX)
+                self._handle = _handle_for(file, map_size, subdir=False, metasync=False)
             if self._handle is None or not self._owns_lock_file():
                 self._close_handle()
                 raise FileNotFoundError(errno.ENOENT, "it has been moved or replaced")
@@ -265,6 +283,8 @@ class Environment:
             return error
         if isinstance(error, lmdb.MemoryError):
             return _no_address_space(self.shown)
+        if _is_open_already(error):
+            return _open_already(self.shown)
         if getattr(error, "code", 0) > 0 and not isinstance(error, lmdb.InvalidParameterError):
             return StoreError(f"cannot read {self.shown}: {os.strerror(error.code)}")  # type: ignore[attr-defined]
         return damaged(f"LMDB cannot read it ({error})")
@@ -272,10 +292,13 @@ class Environment:
 
 def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Environment:
     """A reference to the environment of the index, or draft, in the folder `path`. Release it."""
-    folder, name = os.path.realpath(path), folders.DRAFT if draft else folders.DATA
+    folder = os.path.realpath(path)
+    name = folders.DRAFT if draft else folders.data_name(folder)
     try:
         descriptor = os.open(f"{folder}/{name}", os.O_RDONLY | os.O_NONBLOCK)
     except (FileNotFoundError, NotADirectoryError):
+        if not draft and name != folders.data_name(folder):  # a new generation came meanwhile
+            return acquire(path, shown=shown)
         raise folders.not_an_index(path) from None
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None
@@ -299,6 +322,8 @@ def unwritable(shown: str, error: Exception) -> StoreError:
     code = getattr(error, "errno", None) or getattr(error, "code", 0)
     if code == errno.ENOMEM:
         return _no_address_space(shown)
+    if _is_open_already(error):
+        return _open_already(shown)
     if code == errno.EAGAIN:
         return StoreError(
             f"cannot write {shown}: a process in another container has it open under the same id",
@@ -314,6 +339,28 @@ def unwritable(shown: str, error: Exception) -> StoreError:
     )
 
 
+class ReplacedError(StoreError):
+    """Another program has put a different data file in the place of an open one."""
+
+
+def replaced(shown: str) -> StoreError:
+    return ReplacedError(
+        f"the data file of {shown} was replaced or overwritten while the index was open",
+        hint="close it in every program, and open it again; to swap an index, rename its folder",
+    )
+
+
+def _is_open_already(error: Exception) -> bool:
+    return isinstance(error, lmdb.Error) and "already open in this process" in str(error)
+
+
+def _open_already(shown: str) -> StoreError:
+    return StoreError(
+        f"{shown} is already open in this process through the lmdb module",
+        hint="close that environment first: LMDB allows one for each file in a process",
+    )
+
+
 def _no_address_space(shown: str) -> StoreError:
     return StoreError(
         f"{shown} does not fit in this process's address space", hint="raise `ulimit -v`"
@@ -321,8 +368,9 @@ def _no_address_space(shown: str) -> StoreError:
 
 
 def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:
+    name = os.fsencode(path)  # as text, it would have to be UTF-8
     return lmdb.open(
-        path, map_size, mode=0o666, create=False, max_spare_txns=0, lib_version=0, **options
+        name, map_size, mode=0o666, create=False, max_spare_txns=0, lib_version=0, **options
     )
 
 

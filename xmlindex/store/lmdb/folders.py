@@ -4,6 +4,9 @@ A build writes a draft data file, and commits by renaming it to `data.mdb`. LMDB
 to one data file, so the draft's lock file is renamed next. Between the two renames, or after a
 crash there, the folder is *half replaced*: readers then avoid the lock file, and the next writer
 does the second rename.
+
+Windows renames nothing over an open file. There the draft becomes the next *generation* instead:
+`data-1.mdb`, `data-2.mdb` and so on. The highest is the index, and each has a lock file of its own.
 """
 
 import os
@@ -15,7 +18,8 @@ from xmlindex.errors import StoreError
 DATA = "data.mdb"
 READERS = "lock.mdb"
 DRAFT = "draft.mdb"
-DRAFT_READERS = "draft.mdb-lock"
+LOCK_SUFFIX = "-lock"  # LMDB's, for the lock file of any data file but DATA
+DRAFT_READERS = DRAFT + LOCK_SUFFIX
 WRITER = "writer.lock"
 # A new index is written in a folder with this after its name.
 DRAFT_SUFFIX = ".xmlindex-draft"
@@ -28,6 +32,24 @@ class NotAnIndexError(StoreError):
 def not_an_index(path: str) -> NotAnIndexError:
     problem = "is not an index" if os.path.exists(path) else "does not exist"
     return NotAnIndexError(f"{path} {problem}", hint="make an index with `xmlindex build`")
+
+
+def data_name(folder: str) -> str:
+    """The name of the index's data file."""
+    return _named(max(_generations(folder), default=0))
+
+
+def _named(generation: int) -> str:
+    return f"data-{generation}.mdb" if generation else DATA
+
+
+def _generations(folder: str) -> list[int]:
+    try:
+        names = [name for name in os.listdir(folder) if name.startswith("data-")]
+    except OSError:
+        return []
+    numbers = (name.removeprefix("data-").removesuffix(".mdb") for name in names)
+    return [int(one) for one in numbers if one.isdecimal() and _named(int(one)) in names]
 
 
 def is_vacant(folder: str) -> bool:
@@ -43,14 +65,39 @@ def start_draft(folder: str) -> None:
     """Create an empty draft. It must precede its lock file, or the folder seems half replaced."""
     os.close(os.open(f"{folder}/{DRAFT}", os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666))
     with suppress(FileNotFoundError):
-        os.chmod(f"{folder}/{DRAFT}", os.stat(f"{folder}/{DATA}").st_mode & 0o777 | 0o600)
+        os.chmod(
+            f"{folder}/{DRAFT}", os.stat(f"{folder}/{data_name(folder)}").st_mode & 0o777 | 0o600
+        )
 
 
-def install_draft(folder: str) -> None:
+def install_draft(folder: str) -> str:
+    """Make the draft the index, and return its new name."""
+    generation = max(_generations(folder), default=0)
+    if not generation and _replace_data(folder):
+        return DATA
+    remove(folder, DRAFT_READERS)
+    os.rename(f"{folder}/{DRAFT}", f"{folder}/{_named(generation + 1)}")
+    sync_folder(folder)
+    _remove_old_generations(folder)
+    return _named(generation + 1)
+
+
+def _replace_data(folder: str) -> bool:
     os.chmod(f"{folder}/{DRAFT_READERS}", os.stat(f"{folder}/{DRAFT}").st_mode & 0o777)
-    os.rename(f"{folder}/{DRAFT}", f"{folder}/{DATA}")
+    try:
+        os.rename(f"{folder}/{DRAFT}", f"{folder}/{DATA}")
+    except (FileExistsError, PermissionError):
+        return False
     os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
     sync_folder(folder)
+    return True
+
+
+def _remove_old_generations(folder: str) -> None:
+    """Any that is still open may have to stay for the next writer."""
+    for name in map(_named, sorted([0, *_generations(folder)])[:-1]):
+        with suppress(OSError):
+            remove(folder, READERS if name == DATA else name + LOCK_SUFFIX, name)
 
 
 def clear_up(folder: str) -> None:
@@ -58,6 +105,7 @@ def clear_up(folder: str) -> None:
     if is_half_replaced(folder):
         os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
     remove(folder, DRAFT_READERS, DRAFT)
+    _remove_old_generations(folder)
 
 
 def remove(folder: str, *names: str) -> None:

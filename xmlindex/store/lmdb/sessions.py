@@ -32,8 +32,8 @@ def creating(path: str, force: bool) -> Iterator[tuple[BlobWriter, Manifest]]:
             shared.release()
         if blobs.committed:
             with _reporting(path):
-                shared.retire()
-                folders.install_draft(lock.folder)
+                shared.retire(folders.DATA)
+                shared.retire(folders.install_draft(lock.folder))
                 if lock.folder != target:
                     os.rename(lock.folder, target)
                     lock.folder = target
