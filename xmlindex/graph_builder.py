@@ -11,9 +11,16 @@ from xmlindex.errors import InputError, warn
 from xmlindex.graphs.building.cycles import Cycle, find_cycle
 from xmlindex.graphs.building.draft import GraphDraft
 from xmlindex.graphs.building.storing import write_draft
-from xmlindex.graphs.building.summarising import add_summaries
+from xmlindex.graphs.building.summarising import add_summaries, working_memory
 from xmlindex.graphs.readers.delimited import parse_delimiter
-from xmlindex.graphs.readers.formats import FORMATS, GraphFile, ReaderOptions, name_of, read_graph
+from xmlindex.graphs.readers.formats import (
+    FORMATS,
+    GraphFile,
+    NetworkxGraph,
+    ReaderOptions,
+    name_of,
+    read_graph,
+)
 from xmlindex.graphs.readers.roles import parse_columns
 from xmlindex.indexes.structural.kinds import meaning, parse_kinds
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
@@ -68,13 +75,18 @@ class GraphFlags(BuildFlags, total=False):
 
 @takes_flags(GraphFlags)
 def build_graph(
-    input: GraphFile, index: Path, *, progress: Progress | None = None, **flags: Unpack[GraphFlags]
+    input: GraphFile | NetworkxGraph,
+    index: Path,
+    *,
+    progress: Progress | None = None,
+    **flags: Unpack[GraphFlags],
 ) -> "Index":
     r"""Index the graph in `input` in the new folder `index`, and open that index.
 
-    `input` is a path or a binary file object. The keywords are the flags of `xmlindex graph`, with
-    `summaries` for `--with`. `progress` is called with (stage, done, total); a total of 0 means
-    unknown. Any data that the index leaves out is named in a warning, unless `quiet` is set.
+    `input` is a path, a binary file object or a networkx graph. The keywords are the flags of
+    `xmlindex graph`, with `summaries` for `--with`. `progress` is called with (stage, done, total);
+    a total of 0 means unknown. Any data that the index leaves out is named in a warning, unless
+    `quiet` is set.
 
     >>> import io
     >>> edges = io.BytesIO(b"parent,child\nshop,web\nshop,orm\nweb,log\norm,log")
@@ -90,7 +102,7 @@ def build_graph(
 
 @takes_flags(GraphFlags)
 def write_graph(
-    input: GraphFile,
+    input: GraphFile | NetworkxGraph,
     index: Path,
     *,
     progress: Progress | None = None,
@@ -107,9 +119,9 @@ def write_graph(
     report_progress = progress or (lambda stage, done, total: None)
 
     with create(index, force=flags["force"]) as writer:
-        with Scratch(memory, tmp) as scratch:
+        with Scratch(working_memory(memory), tmp) as scratch:
             draft = GraphDraft(scratch, flags["label_by"], wanted or None, report_progress)
-            about = {"source": name_of(input), "format": read_graph(input, draft, scratch, options)}
+            about = {"source": name_of(input), "format": read_graph(input, draft, options)}
             write_draft(writer, draft, scratch, about, report_progress)
         notes, messages, repairs = draft.left_out, draft.warnings, draft.repairs
         del draft
@@ -133,7 +145,7 @@ def write_graph(
     return GraphReport._make([*counts, cycle, reports, notes])
 
 
-def _reader_options(input: GraphFile, flags: GraphFlags) -> ReaderOptions:
+def _reader_options(input: GraphFile | NetworkxGraph, flags: GraphFlags) -> ReaderOptions:
     labels, delimiter = flags["labels"], flags["delimiter"]
     if labels is not None and name_of(labels) == name_of(input) == "<stdin>":
         raise InputError("standard input cannot hold both the graph and its labels")

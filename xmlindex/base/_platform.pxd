@@ -10,3 +10,4 @@ cdef extern from "base/platform.h" nogil:
     int leading_zeros "xi_leading_zeros"(uint64_t word)
     uint64_t folded_product "xi_folded_product"(uint64_t a, uint64_t b)
     void advise_huge_pages "xi_advise_huge_pages"(void* block, size_t size)
+    void trim_heap "xi_trim_heap"()

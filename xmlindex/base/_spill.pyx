@@ -9,6 +9,7 @@ from libc.errno cimport EINTR, EIO, errno
 from posix.unistd cimport pread, pwrite
 
 from xmlindex.base._buffers cimport address
+from xmlindex.base._platform cimport trim_heap
 
 import os
 
@@ -17,6 +18,11 @@ cdef enum:
     CLOSED = -2
     POLL_BYTES = 4 << 20
     CALL_BYTES = 1024  # a system call takes about as long as copying this much
+
+
+def release_freed_memory():
+    """Call this between steps that each use much of a budget, or their memory may add up."""
+    trim_heap()
 
 
 cdef class SpillCounts:

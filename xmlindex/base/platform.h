@@ -7,6 +7,9 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 #ifdef __SSE2__
 #include <emmintrin.h>
 #endif
@@ -73,6 +76,13 @@ static inline uint64_t xi_folded_product(uint64_t a, uint64_t b) {
 #else
     uint64_t cross = (a >> 32) * (uint32_t)b + (b >> 32) * (uint32_t)a;
     return a * b ^ ((a >> 32) * (b >> 32) + (cross >> 32));
+#endif
+}
+
+/* Return freed memory to the system. glibc keeps what lies below a block that is still in use. */
+static inline void xi_trim_heap(void) {
+#ifdef __GLIBC__
+    malloc_trim(0);
 #endif
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 from xmlindex.base._spill import SpillCounts, SpillFile
-from xmlindex.base.arrays import Array
+from xmlindex.base.arrays import Array, Ints
 from xmlindex.base.budget import memory_bytes
 from xmlindex.errors import StoreError
 
@@ -111,6 +111,10 @@ class Spool:
         start, stop = start * self._dtype.itemsize, stop * self._dtype.itemsize
         return bytes(self._held[start:stop]) if self.file is None else self.file.read(start, stop)
 
+    def batches(self) -> Iterator[Array]:
+        """Read-only copies of all the items, CHUNK at a time."""
+        return (self.read(part.start, part.stop) for part in slices(self.size))
+
     def finish(self) -> Array:
         """All items as a writable array, which maps the spill file if there is one."""
         if self.file is not None:
@@ -152,3 +156,8 @@ def slices(count: int) -> Iterator[slice]:
 def chunks(array: Array) -> Iterator[Array]:
     """Copies of a possibly mapped array, CHUNK items at a time."""
     return (pick(array, part) for part in slices(len(array)))
+
+
+def numbered(array: Array) -> Iterator[tuple[int, Ints]]:
+    """`chunks` as 64-bit integers, each with the index at which it starts."""
+    return ((part.start, pick(array, part).astype(np.int64)) for part in slices(len(array)))

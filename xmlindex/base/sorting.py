@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, firsts, joined_slices, offsets_of
+from xmlindex.base.arrays import Array, Ints, firsts, joined_slices, offsets_of
 from xmlindex.base.scratch import Scratch, Spool, slices
 from xmlindex.base.strings import Strings
 
-_READ_BYTES = 1 << 20
+READ_BYTES = 1 << 20
 
 
 class RowBatch:
@@ -46,6 +46,18 @@ class RowBatch:
             for column in self.columns
         )
 
+    def parts(self) -> Iterator["RowBatch"]:
+        """The rows in slices that are bounded in their number, and in the size of their strings."""
+        texts = [column for column in self.columns if isinstance(column, Strings)]
+        for part in slices(len(self)):
+            rows, start = self[part], 0
+            ends = np.cumsum(sum(column[part].sizes for column in texts))
+            while texts and ends[-1] - ends[start] > READ_BYTES:
+                stop = int(ends.searchsorted(ends[start] + READ_BYTES, "right"))
+                yield rows[start:stop]
+                start = stop
+            yield rows[start:] if start else rows
+
     def compacted(self) -> "RowBatch":
         """The same rows, with their strings copied out of any larger buffer."""
         columns: list[Any] = [
@@ -72,20 +84,28 @@ class RowSpool:
         return self._columns[0][0].size if self._columns else 0
 
     def __iter__(self) -> Iterator[RowBatch]:
-        start = 0
-        while start < len(self):
-            batch = self.read(start, len(self), _READ_BYTES)
+        return self.between(0, len(self))
+
+    def key_batches(self) -> Iterator[Array]:
+        """The keys alone, in batches of their own."""
+        return self._columns[0][0].batches() if self._columns else iter(())
+
+    def between(self, start: int, stop: int) -> Iterator[RowBatch]:
+        """The rows from `start` to `stop`, in batches of bounded size."""
+        while start < stop:
+            batch = self.read(start, stop, READ_BYTES)
             start += len(batch)
             yield batch
 
     def append(self, batch: RowBatch) -> None:
         self._columns = self._columns or list(map(self._new_column, batch.columns))
-        for (values, text), column in zip(self._columns, batch.compacted().columns, strict=True):
-            if text is None:
-                values.append(column)
-            else:
-                values.append(column.ends + text.size)
-                text.append(np.frombuffer(column.data, np.uint8))
+        for part in batch.parts():
+            for (values, text), column in zip(self._columns, part.compacted().columns, strict=True):
+                if text is None:
+                    values.append(column)
+                else:
+                    values.append(column.ends + text.size)
+                    text.append(np.frombuffer(column.data, np.uint8))
 
     def read(self, start: int, stop: int, most_bytes: int) -> RowBatch:
         """The first rows from `start` to `stop`: at least one, and about `most_bytes` at most."""
@@ -138,11 +158,27 @@ def sort_distinct(keys: Iterable[Array], scratch: Scratch) -> Iterator[Array]:
             yield fresh
 
 
+def stable_order(keys: Array) -> Ints:
+    """`keys.argsort(kind="stable")`, which is several times slower on integers of a small range."""
+    place_bits = len(keys).bit_length()
+    if keys.dtype.kind not in "iu" or not len(keys):
+        return keys.argsort(kind="stable")
+    least = keys.min()
+    if (int(keys.max()) - int(least)) >> (63 - place_bits):
+        return keys.argsort(kind="stable")
+    order: Ints = np.subtract(keys, least, dtype=np.int64, casting="unsafe")
+    order <<= place_bits
+    order |= np.arange(len(keys))
+    order.sort()
+    order &= (1 << place_bits) - 1
+    return order
+
+
 def _drain_sorted(held: list[RowBatch]) -> Iterator[RowBatch]:
     rows = RowBatch.chained(held)
     held.clear()
-    rows = rows[rows.keys.argsort(kind="stable")]
-    return (rows[part] for part in slices(len(rows)))
+    order = stable_order(rows.keys)
+    return (piece for part in slices(len(rows)) for piece in rows[order[part]].parts())
 
 
 def _drain_distinct(held: list[RowBatch]) -> Iterator[RowBatch]:
@@ -184,11 +220,14 @@ def _merge(runs: RowSpool, bounds: list[int], room: int, drain: _Drain) -> Itera
     positions, stops = bounds[:-1], bounds[1:]
     share = room // 2 // len(stops)
     buffers: list[RowBatch | None] = [None] * len(stops)
+    full = [0] * len(stops)  # the rows that each buffer had when it was filled
     while True:
         for run, buffer in enumerate(buffers):
-            if not buffer and positions[run] < stops[run]:
-                buffers[run] = buffer = runs.read(positions[run], stops[run], share)
-                positions[run] += len(buffer)
+            # A nearly empty buffer would end the round early, so read on from its first row.
+            left = len(buffer) if buffer else 0
+            if 2 * left <= full[run] and positions[run] < stops[run]:
+                buffers[run] = buffer = runs.read(positions[run] - left, stops[run], share)
+                positions[run], full[run] = positions[run] - left + len(buffer), len(buffer)
         live = [(run, buffer) for run, buffer in enumerate(buffers) if buffer]
         if not live:
             return

@@ -420,7 +420,7 @@ _ALL = (
     Command(
         "graph",
         "writing",
-        "index a graph: an edge list, OBO, GraphML, RDF, or XML with its links",
+        "index a graph: an edge list, OBO, OWL, GraphML, JSON, RDF, or XML with its links",
         ["go.obo -o go.xidx --relations is_a,part_of", "edges.csv --labels nodes.csv -o g.xidx"],
         Argument("INPUT", "a file, or - for standard input", keyword="source"),
         _OUTPUT,
@@ -433,13 +433,13 @@ _ALL = (
         Argument(
             "--format",
             "the format of INPUT (default: detected)",
-            choices=("edges", "obo", "graphml", "rdf", "xml"),
+            choices=("edges", "adjacency", "obo", "owl", "graphml", "json", "rdf", "xml"),
         ),
         Argument("--labels", "a table of nodes: id, label and any further attributes", "FILE"),
         Argument("--label-by", "use this property of each node as its label", "PROPERTY"),
         Argument(
             "--relations",
-            "which relations become edges (default: all; in OBO, is_a)",
+            "which relations become edges (default: all; in OBO and OWL, is_a)",
             "NAME,...|all",
         ),
         Argument(

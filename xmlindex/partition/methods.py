@@ -43,7 +43,8 @@ class _Request(NamedTuple):
     labels: Integers
     relations: list[Edges]
     k: int | None
-    memory: int
+    memory: int  # as given
+    free: int  # of that, what the caller does not use itself
     out: Integers
     progress: Progress
 
@@ -96,9 +97,11 @@ def partition_graph(
     out: Integers | None = None,
     hash_bits: int = HASH_BITS,
     by_levels: bool = True,
+    reserved: int = 0,
 ) -> tuple[Integers, Report]:
     """`bisimulation`, with a report. The blocks go into `out`, which may be memory-mapped.
 
+    `reserved` is how many bytes of `memory` the caller needs meanwhile; at most half are granted.
     `hash_bits` and `by_levels` choose among the external algorithms, and never change the result.
     `hash_bits=0` gives Algorithm 1 in place of 4, and `by_levels=False` treats a forest as a DAG.
     """
@@ -114,7 +117,9 @@ def partition_graph(
     up = down.reversed()
     relations = {"forward": [down], "backward": [up], "both": [down, up]}[direction]
     k = None if k is None else int(k)
-    request = _Request(labels, relations, k, memory_bytes(memory), out, progress or _ignore)
+    given = memory_bytes(memory)
+    free = given - min(reserved, given // 2)
+    request = _Request(labels, relations, k, given, free, out, progress or _ignore)
 
     needed = in_memory.candidates(relations, k)[0].bytes_needed(relations)
     # What the external method cannot take. A cycle, or a node with two parents, shows by trying.
@@ -125,11 +130,11 @@ def partition_graph(
     else:
         limit = "both directions" if direction == "both" else _CYCLES
     report = None
-    if method == "external" or (method == "auto" and needed > request.memory):
+    if method == "external" or (method == "auto" and needed > free):
         if limit in (_CYCLES, _K_OUTSIDE_FORESTS):
-            reason = _ASKED if method == "external" else _exceeds(needed, request.memory)
+            reason = _ASKED if method == "external" else _exceeds(needed, request)
             by_levels &= direction == "backward"
-            with Scratch(memory, tmp) as scratch:
+            with Scratch(free, tmp) as scratch:
                 report = _from_disk(request, reason, scratch, hash_bits, by_levels)
         if report is None and method == "external":
             raise _refusal(limit, down)
@@ -157,7 +162,7 @@ def _from_disk(
     # Imported here because they load a dozen compiled modules, which most runs never need.
     from xmlindex.partition.external import dags, forests, inputs
 
-    labels, (edges,), k, _, out, progress = request
+    labels, (edges,), k, _, _, out, progress = request
     graph = inputs.InputGraph(labels, edges, scratch, progress)
     # No path has as many steps as there are nodes, so a larger k is no limit.
     if k is not None and k < len(labels):
@@ -187,10 +192,10 @@ def _in_memory(request: _Request, asked: bool, limit: str) -> Report:
         needed = algorithm.bytes_needed(request.relations)
         if asked:
             reason = _ASKED
-        elif needed <= request.memory:
+        elif needed <= request.free:
             reason = f"the graph takes about {_size(needed)} of the {_size(request.memory)} given"
         else:
-            reason = _exceeds(needed, request.memory)
+            reason = _exceeds(needed, request)
             reason += f", but the external method cannot take {limit}"
             if not warned:
                 warnings.warn(f"partitioning in memory: {reason}", XMLIndexWarning, stacklevel=4)
@@ -205,8 +210,9 @@ def _in_memory(request: _Request, asked: bool, limit: str) -> Report:
     return Report("memory", algorithm.name, reason, count)
 
 
-def _exceeds(needed: int, memory: int) -> str:
-    return f"the graph takes about {_size(needed)} in memory, over the {_size(memory)} given"
+def _exceeds(needed: int, request: _Request) -> str:
+    part = f"{_size(request.free)} that are free of the " * (needed <= request.memory)
+    return f"the graph takes about {_size(needed)} in memory, over the {part}{_size(request.memory)} given"
 
 
 def _size(size: int) -> str:

@@ -88,6 +88,38 @@ def test_the_python_interface_warns_of_what_is_left_out_or_misspelled(tmp_path):
     assert "left out links of other relations (1 'part_of')" in messages
 
 
+def test_obo_merges_repeated_stanzas_as_sets(tmp_path, sizes):
+    first = "[Term]\nid: b\nname: two\nis_a: a\nxref: x\n"
+    second = "[Term]\nid: b\nname: two\nnamespace: own\nxref: y\nxref: x\nis_a: a\n"
+    stored = contents(tmp_path, f"default-namespace: ns\n{first}[Term]\nid: a\n{second}")
+    assert stored.labels == {"a": "ns", "b": "own"}
+    assert sorted(stored.properties["b"]) == [
+        *[("is_a", "a"), ("name", "two"), ("namespace", "own"), ("xref", "x"), ("xref", "y")]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ('def: "one \\\nsee: two \\\n[three]" []', "one see: two [three]"),
+        ("comment: one \\\ntwo ! why\\", "one two"),
+        ("comment: C:\\\\", "C:\\"),
+        ("consider: \\\n  X:1 \\\n  {a=1}", "X:1"),
+        ('name: 5" disk ! the 3" one', '5" disk'),
+        ("name: mail\\@home C\\C=C", "mail@home C\\C=C"),
+        ("is_anonymous: true!why", "true"),
+        ('subset: slim{a="b}"}', "slim"),
+        ("alt_id: X:1 {is_inferred}", "X:1"),
+    ],
+)
+def test_obo_values(tmp_path, sizes, line, value):
+    stored = contents(tmp_path, text := f"[Term]\nid: a\n{line}\nz: 1\n")
+    assert stored.properties["a"] == [(line.partition(":")[0], value), ("z", "1")]
+    with pytest.raises(InputError) as caught:
+        contents(tmp_path, text + "some words\n")
+    assert caught.value.line == text.count("\n") + 1
+
+
 GRAPHML = """<?xml version="1.0"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
   <key id="k" for="node" attr.name="label"><default>plain</default></key>
@@ -115,6 +147,34 @@ def test_graphml(tmp_path, sizes):
     assert (stored.edges, stored.labels["a"]) == ({("a", "b")}, "7")
 
 
+def test_graphml_is_read_as_any_xml_is(tmp_path):
+    data = """<?xml version="1.0" encoding="Shift_JIS"?>
+    <!DOCTYPE graphml [<!ATTLIST graph edgedefault CDATA "undirected">
+    <!ENTITY more '<node id="c"><data key="k">あ<!-- aside -->&#38;#38;</data></node>'>]>
+    <graphml><graph><node id="a"/>&more;<edge source="a" target="c"/></graph></graphml>"""
+    stored = contents(tmp_path, data.encode("shift_jis"))
+    assert (stored.edges, stored.properties) == ({("a", "c"), ("c", "a")}, {"c": [("k", "あ&")]})
+    broken = "<graphml><graph><node id='a & b'/></graph></graphml>"
+    assert list(contents(tmp_path, broken, repair=True).labels) == ["a & b"]
+
+
+def test_graphml_keeps_or_names_all_that_it_holds(tmp_path):
+    data = """<graphml xmlns:x="http://www.w3.org/1999/xlink"><key id="t" attr.name="title"/>
+    <graph><data key="t">Mine</data><desc>About</desc>
+      <node id="a" size="3"><desc>First</desc><locator x:href="more.graphml"/><port name="p"/></node>
+      <node id="b"><data key="g"><Shape type="box"><node>Order</node></Shape></data></node>
+      <edge source="a" target="b" sourceport="p"/><data key="late"/>
+    </graph><node id="stray"/></graphml>"""
+    stored = contents(tmp_path, data)
+    assert stored.properties == {
+        "a": [("desc", "First"), ("locator", "more.graphml"), ("size", "3")],
+        "b": [("g", "Order")],
+    }
+    notes = "\n".join(stored.report.notes)
+    for named in "'desc', 'late', 'title'", "locator", "ports", "'sourceport'", "shapes", "outside":
+        assert named in notes
+
+
 def test_graphml_reads_no_file_that_an_entity_names(tmp_path):
     (tmp_path / "own.txt").write_text("private")
     doctype = f'<!DOCTYPE graphml [<!ENTITY e SYSTEM "{tmp_path / "own.txt"}">]>'
@@ -128,7 +188,7 @@ def test_graphml_warns_of_nodes_that_share_an_id(tmp_path, sizes):
         box </data></node><node id="b"/><edge source="a" target="b" directed="False"/></graph>"""
     stored = contents(tmp_path, f"<graphml>{graph}{graph}</graphml>")
     assert (stored.labels["a"], stored.edges) == ("box", {("a", "b"), ("b", "a")})
-    assert "an earlier node has the id of 2 more" in stored.warnings[0]
+    assert "an earlier node has the id of 2 more" in stored.warnings[1]
 
 
 TURTLE = """\ufeff@prefix : <http://e.org/> . @prefix f: <http://f.org/ns#> .
@@ -215,7 +275,8 @@ def test_xml_without_links_says_so_even_for_all_relations(tmp_path):
 @pytest.mark.parametrize(
     ("data", "format"),
     [
-        ('{"nodes": [{"id": 1}, {"id": 2}], "links": []}', "JSON"),
+        ("Prefix(:=<http://e.org/>)\nOntology(\n)", "OWL's functional syntax"),
+        ("Prefix: : <http://e.org/>\nClass: A", "OWL's Manchester syntax"),
         ("[[1, 2], [2, 3]]", "JSON"),
         ("digraph g {\n a -> b\n}", "DOT"),
         ("graph [\n node [ id 1 ]\n]", "GML"),
@@ -238,9 +299,9 @@ def test_other_formats_do_not_pass_for_edge_lists(tmp_path, data, format):
         ("g.obo", "[Term]\nid: a\n\n[Term\n", 4, "bracket"),
         ("g.obo", "[Term]\nid: a\nrelationship: part_of\n", 3, "no target"),
         ("g.graphml", "<graphml><graph>\n<edge source='a'/></graph></graphml>", 2, "no target"),
-        ("g.graphml", "<graphml>\n<graph>\n</graphml>", 3, "well-formed"),
+        ("g.graphml", "<graphml>\n<graph>\n</graphml>", 3, "does not close"),
         ("g.graphml", "<gexf/>", None, "not graphml"),
-        ("g.graphml", "", None, "well-formed"),
+        ("g.graphml", "", 1, "empty"),
         ("g.nt", "<a:a> <a:b> <a:c> .\n<a:a> <a:b> .\n", 2, "not valid RDF"),
         ("g.xml", "<a>\n<b></a>", 2, "b"),
     ],

@@ -1,19 +1,25 @@
-"""A graph while it is being read. Ids and labels are in memory; edges and properties are on disk.
+"""A graph while it is being read. All that grows with its nodes or edges waits on disk.
 
-Node 0 is the document node, whose identifier is empty. Other nodes are numbered as they appear.
+Node 0 is the document node, whose identifier is empty. Other nodes get provisional numbers as they
+appear (see `names.py`): a node that is named in two batches may have two, until `finish`.
 """
 
-import unicodedata
 from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints, Mask, joined_slices
-from xmlindex.base.scratch import Scratch, Spool
+from xmlindex.base.arrays import Array, Ints, Mask
+from xmlindex.base.scratch import Scratch, Spool, slices
 from xmlindex.base.sorting import RowBatch, RowSpool
 from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.errors import InputError
-from xmlindex.graphs.columns import BATCH, MOST
+from xmlindex.graphs.building.joins import scatter
+from xmlindex.graphs.building.labelling import STATED, LabelRows
+from xmlindex.graphs.building.names import NameTable
+from xmlindex.graphs.building.twins import differently_normalised
+from xmlindex.graphs.columns import MOST
 from xmlindex.partition.arrays import Progress
 from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, ELEMENT, Label
 
@@ -22,7 +28,13 @@ ID = Label(ATTRIBUTE, "id")
 OTHER_ID = Label(ATTRIBUTE, "original-id")
 UNLABELLED = Label(ELEMENT, "node")
 _MOST_LISTED = 12
-_BYTES_FOR_A_NODE = 50
+
+
+class FinishedDraft(NamedTuple):
+    """A draft's arrays in final numbers. Each is a mapped file if it is large."""
+
+    labels: Array
+    edges: Array  # rows of (parent, child)
 
 
 class GraphDraft:
@@ -38,6 +50,7 @@ class GraphDraft:
         relations: list[str] | None,
         progress: Progress,
     ) -> None:
+        self.scratch = scratch
         self.label_by = label_by
         self.relations = relations
         self.source = ""  # the file being read, for warnings
@@ -45,65 +58,58 @@ class GraphDraft:
         self.repairs: list[str] = []  # warnings that are given even with --quiet
         self.left_out: list[str] = []
         self.prefixes: dict[str, list[str]] = {}
-        self.edges = Spool(scratch, on_disk=True)  # parent, child, parent, child, ...
+        self.ids = NameTable(scratch)
+        self.ids.add(Strings.of([""]))
         self.properties = RowSpool(scratch)  # keyed by name and node
         self.labels = Dictionary()  # encoded; 0 is the document's, and means none for a node
         self.labels.add(encoded([Label(DOCUMENT), UNLABELLED]))
         self.names = Dictionary()  # of properties, encoded
-        self.expects_declarations = False
+        self.label_rank = STATED  # of the labels that are given from now on
         self.label_by_found = False
-        self._memory = scratch.memory
+        self.expects_declarations = False
+        self.has_sets_of_values = False  # if so, a node has each value of a property once
         self._progress = progress
-        self._ids = Dictionary()
-        self._ids.add(Strings.of([""]))
-        self._labels = np.zeros(1, np.uint32)
-        self._overruled = np.zeros(0, np.uint32)
-        self._declared = np.ones(1, bool)
+        self._edges = Spool(scratch, on_disk=True)  # parent, child, parent, child, ...
+        self._label_rows = LabelRows(scratch)
+        self._label_sources: dict[int, str] = {}  # by rank
+        self._declared, self._declared_once = Spool(scratch), Spool(scratch)
         self._relations: Counter[str] = Counter()
 
     def __len__(self) -> int:
-        return len(self._ids)
-
-    @property
-    def declared_count(self) -> int:
-        return int(np.count_nonzero(self._declared)) - 1
+        """The number of nodes so far, or more."""
+        return len(self.ids)
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.source}: {message}")
 
-    def numbers(self, ids: Strings) -> Ints:
-        """Each id's node, or -1 if there is none."""
-        return self._ids.numbers(ids)
-
-    def knows(self, ids: Strings) -> Mask:
-        return self.numbers(ids) >= 0
-
-    def identifiers(self) -> Strings:
-        return Strings(*self._ids.contents())
-
     def nodes(self, ids: Strings) -> Ints:
         """Each id's node, which is added if it is new."""
-        if len(self) + len(ids) >= MOST >> 1:
-            raise InputError(f"a graph can have at most {MOST >> 1:,} nodes")
-        nodes = self._ids.add(ids)
-        if len(self) > len(self._labels):
-            room = len(self) + len(self) // 4 - len(self._labels)
-            self._labels = np.pad(self._labels, (0, room))
-            self._declared = np.pad(self._declared, (0, room))
+        nodes = self.ids.add(ids)
         self._progress("reading nodes", len(self) - 1, 0)
         return nodes
 
-    def declare(self, ids: Strings) -> Ints:
-        """`nodes`, for formats that declare their nodes. Links to others then give a warning."""
+    def declare(self, ids: Strings, once: bool = False) -> Ints:
+        """`nodes`, for formats that declare their nodes. Links to others then give a warning.
+
+        With `once`, so does a second declaration.
+        """
         nodes = self.nodes(ids)
-        self._declared[nodes] = self.expects_declarations = True
+        self.expects_declarations = True
+        self._declared.append(nodes)
+        self._declared_once.append(nodes[: len(nodes) * once])
         return nodes
 
     def link(self, parents: Ints, children: Ints, relations: Strings | None = None) -> None:
         if relations is not None:
             kept = self.keeps(relations)
             parents, children = parents[kept], children[kept]
-        self.edges.append(np.column_stack([parents, children]))
+        self._edges.append(np.column_stack([parents, children]))
+
+    def link_both_ways(self) -> None:
+        """Add the reverse of every edge so far."""
+        for part in slices(self._edges.size // 2):
+            pairs = self._edges.read(2 * part.start, 2 * part.stop).reshape(-1, 2)
+            self._edges.append(pairs[:, ::-1])
 
     def keeps(self, relations: Strings, usual: str | None = None) -> Mask:
         """Which links become edges, by their relations; `usual` always does. It counts the rest."""
@@ -122,17 +128,13 @@ class GraphDraft:
         distinct, places = texts.distinct()
         return (self.labels.add(_plain(ELEMENT, distinct)) * (distinct.sizes > 0))[places]
 
-    def label(self, nodes: Ints, labels: Ints) -> Mask:
-        """Label the nodes that have no label yet. Returns a mask of the conflicting rows."""
-        new = np.flatnonzero((self._labels[nodes] == 0) & (labels > 0))
-        fresh, firsts = np.unique(nodes[new], return_index=True)
-        self._labels[fresh] = labels[new[firsts]]
-        differing: Mask = (labels > 0) & (self._labels[nodes] != labels)
-        return differing
-
-    def overrule_labels(self) -> None:
-        """Keep the labels given so far only for the nodes that get no later one."""
-        self._overruled, self._labels = self._labels, np.zeros_like(self._labels)
+    def label(
+        self, nodes: Ints, labels: Ints, rank: int | None = None, lines: Ints | None = None
+    ) -> None:
+        """Label the nodes (see `labelling.py`). With `lines`, a second label is an error."""
+        rank = rank or self.label_rank
+        self._label_sources[rank] = self.source
+        self._label_rows.add(nodes, labels, rank, lines)
 
     def describe(self, nodes: Ints, names: Strings, values: Strings) -> None:
         """Give each node a property. A single name applies to every row."""
@@ -152,38 +154,76 @@ class GraphDraft:
         ]
         self.properties.append(RowBatch(self.names.add(names)[places] << 32 | nodes, values))
 
-    def finish(self) -> tuple[Strings, Array]:
-        """Each node's identifier and label. Nothing can be added afterwards."""
+    def finish(self) -> FinishedDraft:
+        """Give the nodes their final numbers. Nothing can be added afterwards."""
         self._check_options()
-        ids, count = self.identifiers(), len(self)
-        self._check_normalisation(ids)
-        self._ids = Dictionary()
-        if (needed := 2 * len(ids.data) + _BYTES_FOR_A_NODE * count) > max(self._memory, 1 << 24):
-            self.warn(f"its nodes took about {needed >> 20:,} MiB, which --memory cannot limit")
-        if self.expects_declarations and len(strays := np.flatnonzero(~self._declared[:count])):
+        self._progress("numbering nodes", 0, len(self))
+        count = self.ids.finish()
+        if count >= MOST >> 1:
+            raise InputError(f"a graph can have at most {MOST >> 1:,} nodes")
+        labels = self._label_rows.resolve(self.ids, count)
+        self._check_labels()
+        if twin := differently_normalised(self.ids):
             self.warn(
-                f"links name {len(strays):,} undeclared node{'s' * (len(strays) > 1)}, "
-                f"which the index keeps: {listing(ids[strays[: _MOST_LISTED + 1]].tolist())}"
+                f"{twin!r} is two nodes, since its accents are encoded in two ways; "
+                "normalise the file to NFC to make them one"
             )
-        labels, fallback = self._labels[:count], self._overruled[:count]
-        np.copyto(labels[: len(fallback)], fallback, where=labels[: len(fallback)] == 0)
-        np.maximum(labels[1:], 1, out=labels[1:])
-        return ids, labels
+        self._check_declarations(count)
+        if count < len(self):
+            edges = self.scratch.array(self.ids.final(self._edges.batches()))
+        else:
+            edges = self._edges.finish()
+        self._edges.close()
+        return FinishedDraft(labels, edges.reshape(-1, 2))
 
-    def _check_normalisation(self, ids: Strings) -> None:
-        """Warn if two ids differ only in Unicode normalisation, and so look the same."""
-        for start in range(0, 0 if ids.data.isascii() else len(ids), BATCH):
-            part = ids[start : start + BATCH]
-            if not unicodedata.is_normalized(
-                "NFC", joined_slices(ids.data, part.starts, part.ends).decode()
-            ):
-                composed = Strings.of(unicodedata.normalize("NFC", id) for id in part.tolist())
-                if twins := composed[~composed.equals(part) & self.knows(composed)].tolist():
-                    self.warn(
-                        f"{twins[0]!r} is two nodes, since its accents are encoded in two ways; "
-                        "normalise the file to NFC to make them one"
-                    )
-                    return
+    def _ids_of(self, nodes: list[int]) -> list[str]:
+        """The identifiers of a few ascending final nodes."""
+        found, start = [], 0
+        for ids in self.ids.names():
+            places = [node - start for node in nodes if 0 <= node - start < len(ids)]
+            found += ids[np.array(places, np.int64)].tolist()
+            start += len(ids)
+        return found
+
+    def _check_labels(self) -> None:
+        if conflict := self._label_rows.conflict:
+            texts = Strings(*self.labels.contents())[np.array(conflict[-2:])].tolist()
+            first, second = (Label.decode(text.encode()).name for text in texts)
+            raise InputError(
+                f"the row gives a node a second label: {self._ids_of([conflict.node])[0][:80]!r} "
+                f"is {first[:80]!r}, and here {second[:80]!r}",
+                file=self._label_sources[conflict.rank],
+                line=conflict.line,
+                hint="a node has one label; it is the child that a row of an edge list labels",
+            )
+
+    def _marked(self, nodes: Spool, count: int) -> Iterator[Array]:
+        """An array in windows, with a 1 for each final node that is among `nodes`."""
+        final = self.ids.final(nodes.batches())
+        marks = (RowBatch(part, np.ones(len(part), np.uint8)) for part in final)
+        return scatter(marks, count, self.scratch)
+
+    def _check_declarations(self, count: int) -> None:
+        if self._declared_once.size:
+            distinct = sum(map(np.count_nonzero, self._marked(self._declared_once, count)))
+            if repeats := self._declared_once.size - distinct:
+                self.warn(
+                    f"an earlier node has the id of {repeats:,} more, so they are merged; "
+                    "ids must differ throughout the file, in separate graphs too"
+                )
+        self._declared.append(np.zeros(1))
+        strays, examples, start = 0, list[int](), 0
+        for window in self._marked(self._declared, count) if self.expects_declarations else ():
+            for part in slices(len(window)):
+                found = np.flatnonzero(window[part] == 0) + start + part.start
+                strays += len(found)
+                examples += found[: _MOST_LISTED + 1 - len(examples)].tolist()
+            start += len(window)
+        if strays:
+            self.warn(
+                f"links name {strays:,} undeclared node{'s' * (strays > 1)}, "
+                f"which the index keeps: {listing(self._ids_of(examples))}"
+            )
 
     def _check_options(self) -> None:
         if self.label_by is not None and not self.label_by_found and len(self) > 1:

@@ -1,73 +1,47 @@
-"""XML as a graph: the elements, their tree, and the links from IDREF attributes to IDs.
+"""XML as a graph: the elements, their tree, and the links from IDREF attributes to IDs."""
 
-The document goes through the ordinary build into a scratch index, and is read back from there.
-"""
-
-import os
-import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, Mask, distinct, firsts, joined
-from xmlindex.base.scratch import Scratch
+from xmlindex.base.arrays import NO_INTS, Ints, Mask, distinct, firsts, joined
 from xmlindex.base.sorting import RowBatch, RowSpool
 from xmlindex.base.strings import Strings
 from xmlindex.documents.model import Tree
-from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import GraphDraft, encoded
+from xmlindex.graphs.building.joins import room
+from xmlindex.graphs.building.names import NameSequence, first_appearances
 from xmlindex.graphs.columns import LOW
-from xmlindex.inputs.pipeline.running import read_sources
-from xmlindex.inputs.sources.finding import find_sources
-from xmlindex.inputs.sources.notes import Notes
-from xmlindex.inputs.sources.options import Reading
+from xmlindex.graphs.readers.xml_input import XmlInput, indexed
 from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, ID, IDREF, PLAIN, TEXT
-from xmlindex.store.writer import create
 
 _HASH = Strings.of(["#"])
+_ELEMENT_BYTES = 1024  # what an element of a batch may take, with its attributes and text
 
 
-def read_xml(
-    source: Any, draft: GraphDraft, scratch: Scratch, reading: Reading, jobs: int | None
-) -> None:
-    with _indexed(source, draft, scratch, reading, jobs) as tree:
-        reader = _ElementReader(tree, draft, scratch)
-        for elements in tree.batches(tree.step(tree.roots(), "descendant", NodeTest(ELEMENT))):
-            reader.add(elements)
+def read_xml(xml: XmlInput, draft: GraphDraft) -> None:
+    with indexed(xml, draft) as tree:
+        reader, size = _ElementReader(tree, draft), room(draft.scratch, 2) // _ELEMENT_BYTES + 1
+        # An id belongs to the first element that has it, which a first pass finds.
+        ids = NameSequence(draft.scratch, shares=4)
+        for elements in _batches(tree, size):
+            ids.add(reader.stated_ids(elements))
+        for elements, numbers in zip(_batches(tree, size), ids.numbers(), strict=True):
+            reader.add(elements, numbers)
         reader.finish()
 
 
-@contextmanager
-def _indexed(
-    source: Any, draft: GraphDraft, scratch: Scratch, reading: Reading, jobs: int | None
-) -> Iterator[Tree]:
-    notes = Notes()
-    sources = find_sources([source], reading, notes)
-    with scratch.reporting():
-        folder = tempfile.TemporaryDirectory(prefix="xmlindex-", dir=scratch.tmp)
-    with folder as path, create(os.path.join(path, "xml")) as writer:
-        with closing(
-            read_sources(sources, reading, notes, memory=scratch.memory, jobs=jobs)
-        ) as run:
-            for packed in run:
-                writer.append(packed)
-        if not writer.manifest.segments:
-            notes.emit_warnings(quiet=True)
-            raise InputError("it holds no XML")
-        draft.warnings += notes.remarks()
-        draft.repairs += notes.changes()
-        with closing(writer.snapshot()) as snapshot:
-            snapshot.cache_bytes = scratch.memory // 4
-            yield Tree(snapshot)
+def _batches(tree: Tree, size: int) -> Iterator[Ints]:
+    for elements in tree.batches(tree.step(tree.roots(), "descendant", NodeTest(ELEMENT))):
+        yield from (elements[start : start + size] for start in range(0, len(elements), size))
 
 
 class _ElementReader:
     """Adds elements to the draft. They come in document order, and the nth is node n."""
 
-    def __init__(self, tree: Tree, draft: GraphDraft, scratch: Scratch) -> None:
+    def __init__(self, tree: Tree, draft: GraphDraft) -> None:
         self._tree, self._draft = tree, draft
         labels = [tree.names[number] for number in range(len(tree.names))]
         self._plain = encoded([label._replace(role=PLAIN, declarations=()) for label in labels])
@@ -76,17 +50,24 @@ class _ElementReader:
         self._called_id = np.array([label.tag == "id" for label in labels])
         named = set(draft.relations or ()) - {"all"}
         self._is_link = np.array([label.role == IDREF or label.name in named for label in labels])
-        # Each graph node's id in the scratch index. Node 0, the document node, has none.
-        self._tree_ids = np.full(1 + int(tree.table.counts[tree.table.kinds == ELEMENT].sum()), -1)
-        self._links = RowSpool(scratch)  # keyed by attribute label and node
-        self._repeated = 0
+        # The elements that may yet get children: their ids in the scratch index, and their nodes.
+        self._open_ids = self._open_nodes = NO_INTS
+        self._links = RowSpool(draft.scratch)  # keyed by attribute label and node
+        self._ids_seen = self._repeated = 0
 
-    def add(self, elements: Ints) -> None:
+    def stated_ids(self, elements: Ints) -> Strings:
+        """The ids of those elements that have one."""
+        rows, attributes, names = self._attributes(elements)
+        own = self._is_id[names] | self._called_id[names]
+        values = self._tree.strings(attributes[own])
+        return values[self._identifying(rows[own], names[own], values)]
+
+    def add(self, elements: Ints, id_numbers: Ints) -> None:
+        """`id_numbers` numbers the `stated_ids` of all elements by first appearance."""
         tree, draft, first = self._tree, self._draft, len(self._draft)
-        found = list(tree.related(elements, "attribute", NodeTest(ATTRIBUTE)).chunks())
-        rows, attributes = (joined([chunk[part] for chunk in found]) for part in (0, 2))
-        names, values = tree.labels(attributes), tree.strings(attributes)
-        naming = self._naming(rows, names, values)
+        rows, attributes, names = self._attributes(elements)
+        values = tree.strings(attributes)
+        naming = self._naming(self._identifying(rows, names, values), id_numbers, len(rows))
         numbers = Strings.of_numbers(np.arange(first, first + len(elements)))
         unnamed = Strings.concatenated([_HASH, numbers])
         parts: Any = [(slice(None), unnamed), (rows[naming], values[naming])]
@@ -95,11 +76,7 @@ class _ElementReader:
             labels, places = distinct(tree.labels(elements))
             draft.label(nodes, draft.labels.add(self._plain[labels])[places])
 
-        self._tree_ids[nodes] = tree.forest.ids(elements)
-        parents = tree.related(elements, "parent", NodeTest(ELEMENT)).first()
-        inner = parents >= 0
-        known = self._tree_ids[: len(draft)]
-        draft.link(known.searchsorted(tree.forest.ids(parents[inner])), nodes[inner])
+        self._link_to_parents(elements, nodes)
         links = self._is_link[names]
         self._links.append(RowBatch(names[links] << 32 | nodes[rows[links]], values[links]))
 
@@ -111,18 +88,38 @@ class _ElementReader:
             filled = texts.normalized().sizes > 0
             draft.describe(nodes[rows[filled]], Strings.of(["text"]), texts[filled])
 
-    def _naming(self, rows: Ints, names: Ints, values: Strings) -> Mask:
+    def _attributes(self, elements: Ints) -> tuple[Ints, Ints, Ints]:
+        """The elements' attributes, as rows of `elements`, handles and labels."""
+        found = list(self._tree.related(elements, "attribute", NodeTest(ATTRIBUTE)).chunks())
+        rows, attributes = (joined([chunk[part] for chunk in found]) for part in (0, 2))
+        return rows, attributes, self._tree.labels(attributes)
+
+    def _identifying(self, rows: Ints, names: Ints, values: Strings) -> Ints:
         """The attribute that identifies each element: its ID, or else one that is called id."""
         usable = (values.sizes > 0) & ~values.starts_with(_HASH)[: len(rows)]
         chosen = np.flatnonzero((self._is_id[names] | self._called_id[names]) & usable)
         chosen = chosen[np.lexsort((~self._is_id[names[chosen]], rows[chosen]))]
-        chosen = chosen[firsts(rows[chosen])]
-        fresh = np.unique(values[chosen].distinct()[1], return_index=True)[1]
-        fresh = fresh[~self._draft.knows(values[chosen[fresh]])]
+        return chosen[firsts(rows[chosen])]
+
+    def _naming(self, chosen: Ints, id_numbers: Ints, count: int) -> Mask:
+        """A mask of those `chosen` among `count` attributes whose value no earlier element has."""
+        fresh = chosen[first_appearances(id_numbers, self._ids_seen)]
+        self._ids_seen += len(fresh)
         self._repeated += len(chosen) - len(fresh)
-        naming = np.zeros(len(rows), bool)
-        naming[chosen[fresh]] = True
+        naming = np.zeros(count, bool)
+        naming[fresh] = True
         return naming
+
+    def _link_to_parents(self, elements: Ints, nodes: Ints) -> None:
+        tree = self._tree
+        ids = np.append(self._open_ids, tree.forest.ids(elements))
+        known = np.append(self._open_nodes, nodes)
+        parents = tree.related(elements, "parent", NodeTest(ELEMENT)).first()
+        inner = parents >= 0
+        self._draft.link(known[ids.searchsorted(tree.forest.ids(parents[inner]))], nodes[inner])
+        lineage = tree.related(elements[-1:], "ancestor-or-self", NodeTest(ELEMENT)).pairs()[1]
+        self._open_ids = tree.forest.ids(lineage)
+        self._open_nodes = known[ids.searchsorted(self._open_ids)]
 
     def finish(self) -> None:
         draft = self._draft

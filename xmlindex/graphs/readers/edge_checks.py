@@ -1,57 +1,137 @@
-"""Warnings that an edge list may have been misread. Any text is a valid id, so none is an error."""
+"""Signs that an edge list may be misread: rows that fit several readings, and suspicious ids."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
-from xmlindex.base.arrays import NO_INTS, Ints
-from xmlindex.base.strings import Strings
+from xmlindex.base.arrays import Mask, spread
+from xmlindex.base.strings import Dictionary, Strings
 from xmlindex.graphs.building.draft import GraphDraft
-from xmlindex.graphs.columns import BATCH
+from xmlindex.graphs.building.twins import written_as_float
+from xmlindex.graphs.readers.delimited import Delimited
+from xmlindex.graphs.readers.text import TextRows
 
 _NULLS = Strings.of(["NULL", "null", "\\N", "NA", "N/A", "n/a", "NaN", "nan", "None", "<NA>"])
+_NUMBER = r"(?i)[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|nan)"
+
+
+class RowShapes:
+    """Refuses a file without a header if its further fields could be ids, or parts of ids.
+
+    They are taken for further columns if they are weights, or if every row has as many. Between
+    blanks the latter is not enough, since `New York Boston` has three.
+    """
+
+    def __init__(self, rows: Delimited) -> None:
+        self._rows = rows
+        parents, children = ({row[n] for row in rows.first_rows if row[n:]} - {""} for n in (0, 1))
+        further = Strings.of({field for row in rows.first_rows for field in row[2:]})
+        has_numbers = all(id.isdigit() for id in parents | children)
+        self._is_weight = _is_fraction if has_numbers else _is_number
+        self._has_others = not self._is_weight(further).all()
+        # Words after blanks are a column if the first two are plainly the ids without them.
+        chained = bool(parents & children) and (parents | children).isdisjoint(further.tolist())
+        has_words = not _is_number(further).all()
+        self._takes_words = not rows.by_blanks or (has_words and (chained or has_numbers))
+        self._hint = (
+            "if a row is a node and all its children, add --format adjacency; if the rest are "
+            "further columns, add --columns parent=1,child=2"
+            + (", or --columns parent=1,child=3" if rows.width == 3 else "")
+            + "; put quotes around an id that holds "
+            + ("a blank" if rows.by_blanks else "the delimiter")
+        )
+
+    def refuse_doubtful(self, table: TextRows) -> None:
+        rows = self._rows
+        if rows.width <= 2 and table.widths.max(initial=0) <= 2:
+            return
+        most = max(rows.span, rows.width, 2)
+        wider = table.widths > most
+        # A row with an empty parent declares a node, and needs no more.
+        narrower = (table.spans < rows.width) & (table.column(0).sizes > 0)
+        if wider.any() or narrower.any():
+            doubtful = self._has_others | _with_other_than(self._is_weight, table)
+            # A number may also be the end of an id that holds a blank or a comma, but not a tab.
+            cut = _with_other_than(_is_data, table) & (rows.delimiter != b"\t")
+            message = f"the row has more than the {most} fields of the others"
+            table.refuse(wider & (doubtful | cut), message, self._hint)
+            message = f"the row has fewer than the {rows.width} fields of the others"
+            table.refuse(narrower & doubtful, message, self._hint)
+        if not self._takes_words:
+            message = "the row has more than two words, so it is not clear which are the ids"
+            table.refuse(_with_other_than(_is_number, table), message, self._hint)
+
+
+def _with_other_than(passes: Callable[[Strings], Mask], table: TextRows) -> Mask:
+    """The rows in which a field after the first two fails a test."""
+    rows, columns = spread(table.widths - 2)
+    found = np.zeros(len(table), bool)
+    found[rows[~passes(table.fields(rows, columns + 2))]] = True
+    return found
+
+
+def _is_data(fields: Strings) -> Mask:
+    """Which fields are empty, or the {...} of networkx. The next two tests pass those too."""
+    return (fields.sizes == 0) | fields.starts_with(Strings.of(["{"]))[: len(fields)]
+
+
+def _is_number(fields: Strings) -> Mask:
+    found = _is_data(fields) | ~np.isnan(fields.numbers())
+    found[~found] = [bool(re.fullmatch(_NUMBER, field)) for field in fields[~found].tolist()]
+    return found
+
+
+def _is_fraction(fields: Strings) -> Mask:
+    """Numbers that cannot be mistaken for an id made of digits."""
+    values, are_whole = fields.integers()
+    return _is_number(fields) & ~(are_whole & (values >= 0))
 
 
 class EdgeListChecks:
+    """Warns of a reading that is possible but suspicious. Any text is a valid id."""
+
     def __init__(self, draft: GraphDraft) -> None:
         self._draft = draft
-        self._first_row = NO_INTS
+        self._first_row: list[str] = []
         self._first_row_uses = 0
         self._rows = 0
-        self._is_child = np.zeros(len(_NULLS), bool)
+        self._nulls = Dictionary()
+        self._nulls.add(_NULLS)
+        self._is_parent, self._is_child = np.zeros((2, len(_NULLS) + 1), bool)
+        self._has_floats = False
 
-    def watch(self, ends: Ints) -> None:
-        """Take note of a batch of rows. `ends` has each row's parent and child in turn."""
-        self._first_row = self._first_row if len(self._first_row) else ends[:2]
-        self._first_row_uses += sum(int((ends == node).sum()) for node in self._first_row.tolist())
-        self._rows += len(ends) // 2
-        nulls = self._draft.numbers(_NULLS)
-        for row in np.flatnonzero((nulls >= 0) & ~self._is_child).tolist():
-            self._is_child[row] = nulls[row] in ends[1::2]
+    def watch(self, ids: Strings) -> None:
+        """Take note of a batch of rows. `ids` has each row's parent and child in turn."""
+        self._first_row = self._first_row or ids[:2].tolist()
+        for id in self._first_row if self._first_row_uses <= 2 else ():
+            self._first_row_uses += int(ids.equals(Strings.of([id])).sum())
+        self._rows += len(ids) // 2
+        if len(ids.data) > 1:
+            self._has_floats |= bool(
+                (np.frombuffer(ids.data, np.uint8)[ids.ends - 2] == ord(".")).any()
+            )
+        short = np.flatnonzero(ids.sizes <= _NULLS.sizes.max())
+        nulls = self._nulls.numbers(ids[short])
+        self._is_parent[nulls[short % 2 == 0]] = self._is_child[nulls[short % 2 == 1]] = True
 
     def check_ids(self) -> None:
         """Warn of ids like `NULL` that may mean no parent, and of pairs like `1` and `1.0`."""
         draft = self._draft
-        if nulls := _NULLS[draft.knows(_NULLS) & ~self._is_child].tolist():
+        if nulls := _NULLS[(self._is_parent & ~self._is_child)[:-1]].tolist():
             draft.warn(
                 f"took {nulls[0]!r} for a node; if it means no parent, leave the field empty"
             )
-        ids = draft.identifiers()
-        for start in range(0, len(ids) if b".0" in ids.data else 0, BATCH):
-            part = ids[start : start + BATCH]
-            floats = part[part.ends_with(Strings.of([".0"]))]
-            whole = Strings(floats.data, floats.starts, floats.ends - 2)
-            if twins := whole[(draft.numbers(whole) > 0) & ~np.isnan(whole.numbers())].tolist():
-                draft.warn(
-                    f"'{twins[0]}' and '{twins[0]}.0' are two nodes; "
-                    "if they are one, save both columns as whole numbers"
-                )
-                return
+        if self._has_floats and (twin := written_as_float(draft.ids)):
+            draft.warn(
+                f"'{twin}' and '{twin}.0' are two nodes; "
+                "if they are one, save both columns as whole numbers"
+            )
 
     def check_first_row(self) -> None:
         """Warn if the first row, which was read as an edge, looks like a header."""
         if self._first_row_uses == 2 and len(self._draft) <= 2 * self._rows:
-            parent, child = self._draft.identifiers()[self._first_row].tolist()
+            parent, child = self._first_row
             if parent and not re.search(r"\d", parent + child):
                 self._draft.warn(
                     f"took the first row for an edge, though {parent!r} and {child!r} occur "

@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import GraphDraft, listing
 from xmlindex.graphs.readers.delimited import Delimited, word
-from xmlindex.graphs.readers.edge_checks import EdgeListChecks
+from xmlindex.graphs.readers.edge_checks import EdgeListChecks, RowShapes
 from xmlindex.graphs.readers.labels import label_from
 from xmlindex.graphs.readers.roles import (
     Roles,
@@ -34,11 +33,18 @@ def read_edges(
     roles = _checked_roles(given, header, draft)
     loops_mark_roots = rows.is_ncbi and (roles["parent"], roles["child"]) == (1, 0)
     checks, marked_roots = EdgeListChecks(draft), []
+    # Where nothing says what the columns are, the rows must leave no doubt.
+    shapes = None if header or given else RowShapes(rows)
+    widest = rows.width
     for table in rows:
-        rows.refuse_wide(table, max(roles.values()) + 1)
-        ends = _ends(table, roles, draft)
+        ids = _ends(table, roles)
+        if shapes is None:
+            rows.refuse_wide(table, max(roles.values()) + 1)
+        else:
+            shapes.refuse_doubtful(table)
+        ends = draft.nodes(ids)
         parents, children = ends[::2], ends[1::2]
-        linked = parents > 0
+        linked = ids.sizes[::2] > 0
         if loops_mark_roots:
             marked_roots += table[parents == children].column(roles["child"]).tolist()
             linked &= parents != children
@@ -46,7 +52,8 @@ def read_edges(
         draft.link(parents[linked], children[linked], relations)
         if "label" in roles:
             label_from(table, roles["label"], children, draft)
-        checks.watch(ends)
+        checks.watch(ids)
+        widest = max(widest, int(table.widths.max(initial=0)))
     checks.check_ids()
     if not header:
         checks.check_first_row()
@@ -55,7 +62,7 @@ def read_edges(
     for role in "label", "relation":
         if len(draft) > 1 and role in given and roles[role] >= rows.width:
             draft.warn(f"most rows have no column {roles[role] + 1}, which was to hold the {role}")
-    if unused := [column for column in range(rows.width) if column not in roles.values()]:
+    if unused := [column for column in range(widest) if column not in roles.values()]:
         names = [repr(header[c]) if header and header[c] else str(c + 1) for c in unused]
         draft.left_out.append(f"column{'s' * (len(names) > 1)} {', '.join(names)}")
     if marked_roots:
@@ -75,18 +82,18 @@ def _checked_roles(given: Roles, header: list[str], draft: GraphDraft) -> dict[s
     return roles
 
 
-def _ends(table: TextRows, roles: dict[str, int], draft: GraphDraft) -> Ints:
-    """Each row's parent and child in turn. An empty parent is node 0, and makes no edge."""
+def _ends(table: TextRows, roles: dict[str, int]) -> Strings:
+    """Each row's parent and child in turn. An empty parent makes no edge."""
     parents, children = table.column(roles["parent"]), table.column(roles["child"])
     table.refuse(
         children.sizes == 0,
         f"the row has no child in column {roles['child'] + 1}",
         "a row is a parent and a child, and --delimiter and --columns say where they are; "
-        "start a line with # to skip it, and leave the parent empty for a node with none",
+        "start a line with # to skip it, and leave the parent empty for a node with none; "
+        "if a row is a node and all its children, add --format adjacency",
     )
-    both = Strings(
+    return Strings(
         parents.data,
         np.column_stack([parents.starts, children.starts]).ravel(),
         np.column_stack([parents.ends, children.ends]).ravel(),
     )
-    return draft.nodes(both)

@@ -8,6 +8,7 @@ import numpy as np
 from xmlindex.base.arrays import Ints
 from xmlindex.base.strings import Strings
 from xmlindex.graphs.building.draft import GraphDraft
+from xmlindex.graphs.building.labelling import LISTED
 from xmlindex.graphs.readers.delimited import Delimited, word
 from xmlindex.graphs.readers.roles import NODE, words_over_numbers
 from xmlindex.graphs.readers.text import TextRows
@@ -17,7 +18,7 @@ def read_labels(blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes | N
     """Add a labels file to the draft. Its labels take precedence over the graph file's."""
 
     def is_header(row: list[str], below: list[list[str]]) -> bool:
-        if row[0] and draft.knows(Strings.of(row[:1]))[0]:
+        if row[0] and draft.ids.knows(Strings.of(row[:1]))[0]:
             return False
         words = list(map(word, row))
         if len(row) < 2:
@@ -34,7 +35,7 @@ def read_labels(blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes | N
     rows = Delimited(blocks, delimiter, is_header, draft.warn)
     header, known = rows.header, len(draft)
     id_column, label_column, first_column = _columns(header)
-    draft.overrule_labels()
+    draft.label_rank = LISTED
     first = None
     for table in rows:
         if header or rows.by_blanks:
@@ -60,11 +61,7 @@ def read_labels(blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes | N
 
 
 def label_from(table: TextRows, column: int, nodes: Ints, draft: GraphDraft) -> None:
-    table.refuse(
-        draft.label(nodes, draft.plain_labels(table.column(column))),
-        "the row gives a node a second label",
-        "a node has one label; it is the child that a row of an edge list labels",
-    )
+    draft.label(nodes, draft.plain_labels(table.column(column)), lines=table.lines)
 
 
 def _columns(header: list[str]) -> tuple[int, int, int]:

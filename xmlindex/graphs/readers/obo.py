@@ -9,6 +9,7 @@ from xmlindex.base.arrays import Ints, Mask
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import GraphDraft
+from xmlindex.graphs.building.labelling import DEFAULT, OVERRIDING
 from xmlindex.graphs.readers._lexing import FieldSplitter
 from xmlindex.graphs.readers.text import TextRows
 
@@ -18,17 +19,20 @@ _SPACE = Strings.of([" "])
 def read_obo(blocks: Iterator[bytes], draft: GraphDraft) -> None:
     namespace = ""
     others: Counter[str] = Counter()
-    draft.expects_declarations = True
+    draft.expects_declarations = draft.has_sets_of_values = True
     for table in _whole_stanzas(blocks):
         tags = table.column(0)
         headings = tags.starts_with(Strings.of(["["]))
         stanzas = headings.cumsum()
         stated = (stanzas == 0) & _equal(tags, "default-namespace")
         namespace = next(iter(table[stated].column(1).tolist()), namespace)
+        others["imports"] += int(np.count_nonzero((stanzas == 0) & _equal(tags, "import")))
         is_term = np.append(False, _equal(tags[headings], "[Term]"))
         others.update(tags[headings][~is_term[1:]].tolist())
         _add_terms(table[is_term[stanzas]], namespace, draft)
     del others["[Typedef]"]
+    if imports := others.pop("imports", 0):
+        draft.left_out.append(f"imports, which are not fetched ({imports:,})")
     draft.left_out += [f"{heading} stanzas ({count:,})" for heading, count in others.most_common(9)]
 
 
@@ -37,6 +41,8 @@ def _whole_stanzas(blocks: Iterator[bytes]) -> Iterator[TextRows]:
     held: list[bytes] = []
     for block in blocks:
         cut = block.rfind(b"\n[") + 1
+        while cut and block.endswith(b"\\", 0, cut - 1):  # the line before may go on
+            cut = block.rfind(b"\n[", 0, cut - 1) + 1
         if cut:
             table, line = _split(b"".join([*held, block[:cut]]), line)
             held.clear()
@@ -62,12 +68,9 @@ def _add_terms(table: TextRows, namespace: str, draft: GraphDraft) -> None:
     table[headings].refuse(counts != 1, "a term must have one id")
     nodes = draft.declare(values[is_id & (values.sizes > 0)])
     owners = nodes[terms]
+    label_terms(owners, tags, values, draft)
     if draft.label_by is None:
-        obsolete = _equal(tags, "is_obsolete") & _equal(values, "true")
-        _label_all(owners[obsolete], "obsolete", draft)
-        placed = _equal(tags, "namespace")
-        draft.label(owners[placed], draft.plain_labels(values[placed]))
-        _label_all(nodes, namespace, draft)
+        _label_all(nodes, namespace, DEFAULT, draft)
 
     # `relationship: part_of X` becomes `part_of: X`, which has the form of `is_a: X`.
     related = _equal(tags, "relationship")
@@ -83,8 +86,18 @@ def _add_terms(table: TextRows, namespace: str, draft: GraphDraft) -> None:
     draft.describe(owners[rows], tags[rows], values[rows])
 
 
-def _label_all(nodes: Ints, label: str, draft: GraphDraft) -> None:
-    draft.label(nodes, draft.plain_labels(Strings.of([label])).repeat(len(nodes)))
+def label_terms(owners: Ints, tags: Strings, values: Strings, draft: GraphDraft) -> None:
+    """Label terms by their tags: `obsolete`, or else their namespace."""
+    if draft.label_by is None:
+        flags = np.flatnonzero(_equal(tags, "is_obsolete"))
+        true = np.array([text.strip().lower() in ("true", "1") for text in values[flags].tolist()])
+        _label_all(owners[flags[true.astype(bool)]], "obsolete", OVERRIDING, draft)
+        placed = _equal(tags, "namespace")
+        draft.label(owners[placed], draft.plain_labels(values[placed]))
+
+
+def _label_all(nodes: Ints, label: str, rank: int, draft: GraphDraft) -> None:
+    draft.label(nodes, draft.plain_labels(Strings.of([label])).repeat(len(nodes)), rank)
 
 
 def _equal(texts: Strings, text: str) -> Mask:
