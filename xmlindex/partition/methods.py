@@ -212,7 +212,8 @@ def _in_memory(request: _Request, asked: bool, limit: str) -> Report:
 
 def _exceeds(needed: int, request: _Request) -> str:
     part = f"{_size(request.free)} that are free of the " * (needed <= request.memory)
-    return f"the graph takes about {_size(needed)} in memory, over the {part}{_size(request.memory)} given"
+    budget = f"{part}{_size(request.memory)} given"
+    return f"the graph takes about {_size(needed)} in memory, over the {budget}"
 
 
 def _size(size: int) -> str:

@@ -161,7 +161,8 @@ def test_graphml_is_read_as_any_xml_is(tmp_path):
 def test_graphml_keeps_or_names_all_that_it_holds(tmp_path):
     data = """<graphml xmlns:x="http://www.w3.org/1999/xlink"><key id="t" attr.name="title"/>
     <graph><data key="t">Mine</data><desc>About</desc>
-      <node id="a" size="3"><desc>First</desc><locator x:href="more.graphml"/><port name="p"/></node>
+      <node id="a" size="3"><desc>First</desc><locator x:href="more.graphml"/>
+        <port name="p"/></node>
       <node id="b"><data key="g"><Shape type="box"><node>Order</node></Shape></data></node>
       <edge source="a" target="b" sourceport="p"/><data key="late"/>
     </graph><node id="stray"/></graphml>"""

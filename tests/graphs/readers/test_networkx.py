@@ -56,7 +56,10 @@ def test_data_become_labels_properties_and_relations(tmp_path):
     graph.add_edge("a", "c", relation="likes", weight=2)
     for source in graph, json.dumps(networkx.node_link_data(graph, edges="edges")):
         stored = contents(tmp_path, source, relations="is_a")
-        assert (stored.labels, stored.edges) == (dict(a="box", b="node", c="node"), {("a", "b")})
+        assert (stored.labels, stored.edges) == (
+            {"a": "box", "b": "node", "c": "node"},
+            {("a", "b")},
+        )
         assert stored.properties["a"] == [
             *[("label", "box"), ("tags", "x"), ("tags", "y")],
             *[("ok", "true"), ("size", "1.5"), ("at", '{"x": 1}')],

@@ -30,11 +30,13 @@ relationship: part_of Z:2
 """
 PURL, IN_OWL = "http://purl.obolibrary.org/obo/", "http://www.geneontology.org/formats/oboInOwl#"
 TURTLE = f"""@prefix : <{PURL}> . @prefix o: <{IN_OWL}> .
-@prefix owl: <http://www.w3.org/2002/07/owl#> . @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
+@prefix owl: <http://www.w3.org/2002/07/owl#> .
+@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
 _:r owl:someValuesFrom :Z_2 .
 :Z_3 rdfs:label "wing"@en ; owl:deprecated true ; rdfs:subClassOf _:r .
 :Z_1 a owl:Class ; rdfs:label "animal" ; o:hasOBONamespace "zoo" ; :IAO_0000115 "It moves." ;
-    o:hasExactSynonym "beast" ; o:hasRelatedSynonym "fauna" ; o:id "Z:1" ; rdfs:subClassOf owl:Thing .
+    o:hasExactSynonym "beast" ; o:hasRelatedSynonym "fauna" ; o:id "Z:1" ;
+    rdfs:subClassOf owl:Thing .
 :Z_2 a owl:Class ; rdfs:label "bird" ; o:hasOBONamespace "zoo" ;
     rdfs:subClassOf :Z_1 , [ owl:onProperty :RO_0001 ; owl:allValuesFrom :Z_3 ] .
 _:r a owl:Restriction ; owl:onProperty :RO_0001 .

@@ -8,7 +8,7 @@ import numpy as np
 from xmlindex.base.arrays import offsets_of, spread
 from xmlindex.base.strings import Strings
 from xmlindex.graphs.building.draft import GraphDraft
-from xmlindex.graphs.readers.delimited import BLANKS, Delimited, Dialect, sample_of
+from xmlindex.graphs.readers.delimited import BLANKS, Delimited, RowDialect, sample_of
 
 # `a: b c`, `a: b, c` and `a -> b, c`, as people type them.
 _HEAD = rb"""(?m)^([ \t]*(?:"[^"\n]*"|[^\s"#][^\n]*?))(?::(?=\s)|[ \t]*--?>)[ \t]*"""
@@ -43,7 +43,7 @@ def read_adjacency(blocks: Iterator[bytes], draft: GraphDraft, delimiter: bytes 
 
 def _row_delimiter(sample: bytes) -> bytes:
     """The delimiter that splits the most rows. A row may well have one field."""
-    tables = [Dialect.of(sample, each, ends=1).sample(sample) for each in _DELIMITERS]
+    tables = [RowDialect.of(sample, each, ends=1).sample(sample) for each in _DELIMITERS]
     scores = [np.count_nonzero(table.widths > 1) for table in tables]
     delimiter, table = _DELIMITERS[int(np.argmax(scores))], tables[int(np.argmax(scores))]
     blank = Strings.of([" "])

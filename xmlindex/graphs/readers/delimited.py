@@ -37,7 +37,7 @@ def word(cell: str) -> str:
     return re.sub(r"[\W_]+", "", cell).casefold()
 
 
-class Dialect(NamedTuple):
+class RowDialect(NamedTuple):
     """How rows are split. `FieldSplitter.split_table` explains the fields."""
 
     delimiter: bytes
@@ -45,7 +45,7 @@ class Dialect(NamedTuple):
     ends: int
 
     @classmethod
-    def of(cls, sample: bytes, delimiter: bytes, ends: int = 2) -> "Dialect":
+    def of(cls, sample: bytes, delimiter: bytes, ends: int = 2) -> "RowDialect":
         return cls(delimiter, delimiter in (b",", BLANKS) and bool(re.search(_TUPLE, sample)), ends)
 
     def split(self, text: bytes, is_last: bool) -> FieldSplitter:
@@ -89,7 +89,7 @@ class Delimited:
             delimiter = stated[1] if delimiter is None else delimiter
             sample, blocks = sample[stated.end() :], chain([next(blocks)[stated.end() :]], blocks)
         self.delimiter = _likely_delimiter(sample) if delimiter is None else delimiter
-        self._dialect = Dialect.of(sample, self.delimiter, ends)
+        self._dialect = RowDialect.of(sample, self.delimiter, ends)
         self._blocks, self._warn = blocks, warn
         table = self._dialect.sample(sample)
         rows = [table.row(number) for number in range(len(table))]
@@ -185,7 +185,7 @@ def _first_swallowing(table: TextRows) -> int:
 
 
 def _sample(text: bytes, delimiter: bytes) -> TextRows:
-    return Dialect.of(text, delimiter).sample(text)
+    return RowDialect.of(text, delimiter).sample(text)
 
 
 def _likely_delimiter(text: bytes) -> bytes:
