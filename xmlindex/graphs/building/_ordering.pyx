@@ -87,7 +87,8 @@ cdef class PagedSearch:
     cdef readonly bint cyclic
 
     def __init__(self, scratch, starts, parents, uint32_t node_count, int64_t memory):
-        self.starts, self.parents = PagedArray(starts, memory // 4), PagedArray(parents, memory // 4)
+        self.starts = PagedArray(starts, memory // 4)
+        self.parents = PagedArray(parents, memory // 4)
         self.states = PagedArray(SpillFile(scratch), memory // 4)
         self.found = PagedArray(SpillFile(scratch), memory // 8)
         self.path = PagedArray(SpillFile(scratch), memory // 32)
@@ -118,7 +119,7 @@ cdef class PagedSearch:
         return count
 
     cdef inline uint32_t step(self) except? 0 nogil:
-        """Follows one edge, or leaves one node. Returns the root of a finished component, or NONE."""
+        """Follows an edge or leaves a node. Returns the root of a finished component, or NONE."""
         cdef uint32_t other
         cdef int state
         if self.top.node == NONE:

@@ -277,7 +277,7 @@ cdef class FieldSplitter:
         return first_end
 
     cdef void unescape(self, Place p, Place last) noexcept:
-        """A backslash before another letter stays: formulas hold such, and often do not double it."""
+        """A backslash before another letter stays, since chemical formulas may not double it."""
         cdef uint8_t byte
         while p < last:
             byte, p = p[0], p + 1

@@ -73,7 +73,8 @@ def _with_other_than(passes: Callable[[Strings], Mask], table: TextRows) -> Mask
 
 def _is_data(fields: Strings) -> Mask:
     """Which fields are empty, or the {...} of networkx. The next two tests pass those too."""
-    return (fields.sizes == 0) | fields.starts_with(Strings.of(["{"]))[: len(fields)]
+    found: Mask = (fields.sizes == 0) | fields.starts_with(Strings.of(["{"]))[: len(fields)]
+    return found
 
 
 def _is_number(fields: Strings) -> Mask:

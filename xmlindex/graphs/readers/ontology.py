@@ -134,7 +134,7 @@ class Ontology:
             """For each row, the last row of one of these kinds about its subject, or -1."""
             found, own = np.full(len(distinct), -1), np.flatnonzero(np.isin(kinds, wanted))
             found[numbers[own]] = own
-            return found.take(numbers)
+            return np.asarray(found[numbers])
 
         is_annotation = kinds == ANNOTATION
         of_class, of_property = stated(CLASS, USED_CLASS, LINK) >= 0, stated(PROPERTY) >= 0
