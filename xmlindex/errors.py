@@ -18,7 +18,8 @@ _WITH_VALUES = (
 )
 _KEYWORDS = {"N": "namespaces", "namespace": "namespaces", "var": "variables", "with": "summaries"}
 # The word after a flag is its value if it is quoted, one of these choices, or no plain word.
-_VALUE = r"""'[^']*'|(?:html|lxml|auto|xml|edges|key)\b|(?=\S*[^a-z\s,;:.?])\S*[^\s,;:.?]"""
+_WORDS = "html|lxml|auto|xml|edges|key|adjacency|owl|rdf|json|obo|graphml"
+_VALUE = rf"""'[^']*'|(?:{_WORDS})\b|(?=\S*[^a-z\s,;:.?])\S*[^\s,;:.?]"""
 _FLAG = (
     rf"`[^`]*`|(?<![^\s(])(?:--({_SWITCHES})|-(?:-({_WITH_VALUES})|(N))(?: ({_VALUE}))?)(?![\w-])"
 )

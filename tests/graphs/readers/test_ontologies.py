@@ -133,9 +133,9 @@ def test_a_relation_has_several_names(tmp_path, relation):
 
 
 def test_an_ontology_in_another_reading_gets_a_hint(tmp_path):
-    assert "--format owl" in contents(tmp_path, text_of("z.rdf"), "z.owl").warnings[0]
+    assert "format='owl'" in contents(tmp_path, text_of("z.rdf"), "z.owl").warnings[0]
     assert contents(tmp_path, OWL_XML).edges == {("Z:1", "Z:2")}
-    with pytest.raises(InputError, match="--format owl"):
+    with pytest.raises(InputError, match="format='owl'"):
         contents(tmp_path, OWL_XML, format="rdf")
 
 

@@ -81,7 +81,7 @@ def test_the_reading_flags_work_on_rdf_xml(tmp_path):
 @pytest.mark.parametrize("name", ["g.nt", "g.ttl"])
 def test_repair_takes_loose_terms_and_counts_them(tmp_path, name):
     data = '<e:s> <e:p> <e:o> .\n<e:a#b#c> <e:p> "x"@zh-classical .\n<e:50%> <e:p> <e:a b> .\n'
-    with pytest.raises(InputError, match="--repair") as caught:
+    with pytest.raises(InputError, match="repair=True") as caught:
         contents(tmp_path, data, name)
     assert caught.value.line == 2
     stored = contents(tmp_path, data, name, repair=True, quiet=True)
