@@ -11,7 +11,7 @@ from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
-from xmlindex.nodes import Node, NodeSet, run_query, with_variables
+from xmlindex.nodes import Node, NodeSet, as_node_set, run_query, with_variables
 from xmlindex.output import display
 from xmlindex.query.session import Folder, Limits, Namespaces, Variables
 from xmlindex.query.steps import NodeTest
@@ -98,12 +98,33 @@ class Index:
             **describe_changes(self._snapshot),
         }
 
-    def outline(self, depth: int | None = None) -> "Outline":
-        """Every path with its count, how often it occurs in its parent, and sample values."""
+    def outline(
+        self, depth: int | None = None, path: str | None = None, *, namespaces: Namespaces = None
+    ) -> "Outline":
+        """Every path with its count, how often it occurs in its parent, and sample values.
+
+        With `path`, only the branches there. One that starts with a name may start anywhere.
+
+        >>> xmlindex.build("library.xml", "library.xidx").outline(path="opening").to_text(70)
+        '/library/books/book/opening  3  optional  It is a truth ...\\n└─ name ... Ishmael'
+        """
         from xmlindex.output.outline import outline
 
+        if isinstance(depth, str):
+            raise TypeError("the first argument of outline() is depth; name a branch with path=")
         self._snapshot.require_open()
-        return outline(self._catalog, self._shown, depth)
+        branch = None if path is None else self._branch(path, namespaces)
+        return outline(self._catalog, self._shown, depth, branch)
+
+    def _branch(self, path: str, namespaces: Namespaces) -> Any:
+        query = path if path.startswith(("/", "(", ".")) else f"//{path}"
+        found = as_node_set(self.xpath(query, namespaces=namespaces), path, "a branch")
+        if not found or found._source is not self._catalog.source:
+            hints = self.hints(query, namespaces=namespaces)
+            raise QueryError(
+                f"{path} selects no element or attribute", hint=hints[0] if hints else None
+            )
+        return found._selection
 
     def summary(self, kind: str | None = None) -> "Summary":
         """A summary that has been built: `1`, `forward`, `fb`, `a0`, `a1` and so on."""

@@ -14,6 +14,7 @@ FLAGS = (
     *["--no-sandbox"] * (os.geteuid() == 0),  # Chromium will not start one as root
     "--disable-gpu",
     "--no-first-run",
+    "--disable-back-forward-cache",
     "--disable-background-networking",
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND",
@@ -65,6 +66,14 @@ class Browser:
         self.call("Emulation.setDeviceMetricsOverride", **size)
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
+        while not self.seen("Page.loadEventFired"):
+            self.receive()
+
+    def go_back(self):
+        history = self.call("Page.getNavigationHistory")
+        earlier = history["entries"][history["currentIndex"] - 1]
+        self.events.clear()
+        self.call("Page.navigateToHistoryEntry", entryId=earlier["id"])
         while not self.seen("Page.loadEventFired"):
             self.receive()
 

@@ -132,15 +132,16 @@ def _work(force: str) -> tuple[Argument, ...]:
     )
 
 
+_NAMESPACE = Argument(
+    "-N --namespace",
+    "bind a namespace prefix (default: as the documents do)",
+    "PREFIX=URI",
+    keyword="namespaces",
+    type=_pair,
+    action="append",
+)
 _QUERYING = (
-    Argument(
-        "-N --namespace",
-        "bind a namespace prefix (default: as the documents do)",
-        "PREFIX=URI",
-        keyword="namespaces",
-        type=_pair,
-        action="append",
-    ),
+    _NAMESPACE,
     Argument(
         "--var",
         "set $NAME to a string",
@@ -200,10 +201,12 @@ _ALL = (
         "outline",
         "reading",
         "show the paths in an index, with counts and sample values",
-        ["dblp.xidx --depth 3", "dblp.xidx --format html > dblp.html"],
+        ["dblp.xidx --depth 3", "dblp.xidx article", "dblp.xidx --format html > dblp.html"],
         _INDEX_OR_XML,
+        Argument("PATH", "show only this branch; a bare name may be anywhere", nargs="?"),
         Argument("--depth", "show only the first N levels", "N", type=_at_least(1)),
         Argument("--format", "what to print (default: tree)", choices=("tree", "json", "html")),
+        _NAMESPACE,
     ),
     Command(
         "query",

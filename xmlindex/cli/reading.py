@@ -97,9 +97,15 @@ def answer(
         terminal.say(str(opened.explain(xpath, **bindings, **scope)))
 
 
-def outline(index: str, depth: int | None = None, format: str = "tree") -> None:
+def outline(
+    index: str,
+    path: str | None = None,
+    depth: int | None = None,
+    format: str = "tree",
+    namespaces: Pairs = (),
+) -> None:
     with open_input(index) as opened:
-        found = opened.outline(depth)
+        found = opened.outline(depth, path, namespaces=dict(namespaces))
     if format == "tree":
         terminal.show(found.to_text(terminal.width(1) if terminal.is_screen(sys.stdout) else 100))
     elif format == "html":

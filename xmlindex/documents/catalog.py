@@ -93,10 +93,10 @@ class DocumentCatalog(IndexCatalog[Selection]):
         used[table.names.with_any_prefix()] = False
         return np.flatnonzero(used)
 
-    def survey(self, depth: int | None) -> Survey:
+    def survey(self, depth: int | None, branch: Selection | None) -> Survey:
         from xmlindex.documents.outline.survey import survey
 
-        return survey(self._tree, depth)
+        return survey(self._tree, depth, branch)
 
     def leaf_paths(
         self, source: Source[Selection], rows: Selection, without: Sequence[Selection]

@@ -24,6 +24,16 @@ class Survey(NamedTuple):
     # Whether entry 0 stands for the document nodes. If not, its children are found with `//`.
     rooted: bool
     is_whole: bool = True  # if not, it may lack entries below the depth that was asked for
+    tops: Sequence[int] | None = None  # the entries of a branch's nodes; some may be below others
+
+
+def branch_levels(parents: Sequence[int], tops: Sequence[int]) -> list[int]:
+    """Each entry's depth, counted from 1 at the outermost of `tops`; 0 if it is below none."""
+    levels, is_top = [0] * len(parents), set(tops)
+    for entry in range(1, len(parents)):
+        above = levels[parents[entry]]
+        levels[entry] = above + bool(above or entry in is_top)
+    return levels
 
 
 class RecordField(NamedTuple):
@@ -117,8 +127,11 @@ class IndexCatalog(Protocol[S]):
     def live_labels(self) -> Ints:
         """The numbers of the labels that some node has."""
 
-    def survey(self, depth: int | None) -> Survey:
-        """The facts of the outline. Entries below `depth` get only their counts."""
+    def survey(self, depth: int | None, branch: S | None) -> Survey:
+        """The facts of the outline. Entries below `depth` get only their counts.
+
+        With `branch`, so do those that are not at or below its paths, from which `depth` counts.
+        """
 
     def leaf_paths(
         self, source: Source[S], rows: S, without: Sequence[S]

@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 import xmlindex
-from support.building import build
+from support.building import build, fold_small_segments
 from support.documents import random_document
 from xmlindex.base.text import columns_of
 from xmlindex.output.outline import folding
@@ -139,3 +139,29 @@ def test_a_graph_shows_each_label_and_one_step_from_it(tmp_path):
     assert len(entries) == 6
     assert entries["//a/*[name()='no rank']"][1:3] == (2, "repeated")
     assert entries["//*[name()='no rank']/a"][1:] == (1, "optional", ["1"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_branch_has_the_entries_at_and_below_its_paths(seed, tmp_path, monkeypatch):
+    if seed % 2:
+        fold_small_segments(monkeypatch, 4)
+    with build(random_document(seed, 60, namespaces=False), tmp_path / "index", 80) as index:
+        whole = list(index.outline())
+        assert list(index.outline(path="/")) == whole
+        for name, depth in ("a", None), ("b", 2), ("@k", 1):
+            steps = [entry.path.split("/") for entry in whole]
+            levels = [len(own) - own.index(name) if name in own else 0 for own in steps]
+            expected = [e for e, n in zip(whole, levels, strict=True) if 0 < n <= (depth or n)]
+            assert expected and sorted(index.outline(depth, name)) == sorted(expected)
+        with pytest.raises(xmlindex.QueryError, match="did you mean"):
+            index.outline(path="/*/@kk")
+
+
+def test_a_branch_of_a_graph(tmp_path):
+    (tmp_path / "g.obo").write_text("[Term]\nid: A\nname: a\n\n[Term]\nid: B\nname: b\nis_a: A\n")
+    with xmlindex.build_graph(tmp_path / "g.obo", tmp_path / "index") as graph:
+        whole = list(graph.outline())
+        top = whole[0].path
+        branch = [entry for entry in whole if f"{entry.path}/".startswith(f"{top}/")]
+        assert list(graph.outline(path=top)) == branch and len(branch) > 1
+        assert list(graph.outline(1, top)) == whole[:1]

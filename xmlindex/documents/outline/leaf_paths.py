@@ -7,28 +7,14 @@ import numpy as np
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline.label_paths import LabelPaths
-from xmlindex.documents.outline.survey import take_census
-from xmlindex.documents.selections import Selection, Whole
+from xmlindex.documents.outline.survey import exact_paths_of, take_census
+from xmlindex.documents.selections import Selection
 from xmlindex.errors import QueryError
 from xmlindex.store.labels import ELEMENT, NAMESPACE, Label
 
 MOST_STEPS = 64
 # Past this, the namespaces of a name are taken to be generated, and share one column.
 MOST_NAMESPACES = 64
-
-
-def exact_paths_of(source: Tree, nodes: Selection) -> Mask:
-    """The paths of `snapshot.exact()` that some of the nodes are on. Namespace nodes have none."""
-    forest = source.forest.exact()
-    found = np.zeros(len(forest.snapshot.paths), bool)
-    if isinstance(nodes, Whole) and forest is source.forest:
-        found[: len(nodes.paths)] = nodes.paths[: len(found)]
-        return found
-    if source.forest.with_namespaces:
-        nodes = nodes.within(source.table.kinds != NAMESPACE)
-    for handles in nodes.batches(ordered=False):
-        found[forest.paths_of(handles)] = True
-    return found
 
 
 def row_labels(source: Tree, nodes: Selection, paths: Mask) -> list[Label]:

@@ -7,8 +7,8 @@ import numpy as np
 from xmlindex.base.arrays import Mask
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline.label_paths import LabelPaths
-from xmlindex.documents.outline.leaf_paths import exact_paths_of, row_labels
-from xmlindex.documents.outline.survey import take_census
+from xmlindex.documents.outline.leaf_paths import row_labels
+from xmlindex.documents.outline.survey import exact_paths_of, take_census
 from xmlindex.documents.selections import Selection
 from xmlindex.errors import QueryError, warn
 from xmlindex.query.catalog import RecordField

@@ -65,8 +65,8 @@ class GraphCatalog(IndexCatalog[GraphSet]):
     def live_labels(self) -> Ints:
         return np.arange(len(self.stored.names))
 
-    def survey(self, depth: int | None) -> Survey:
-        return survey(self._graph)
+    def survey(self, depth: int | None, branch: GraphSet | None) -> Survey:
+        return survey(self._graph, branch)
 
     def leaf_paths(
         self, source: Source[GraphSet], rows: GraphSet, without: Sequence[GraphSet]

@@ -51,7 +51,7 @@ class _Relation:
                 self.holders[divmod(key, width)] += size
 
 
-def survey(source: Source[Any]) -> Survey:
+def survey(source: Source[Any], branch: Any) -> Survey:
     """List each label and one step from it, since a graph may have infinitely many label paths."""
     relations = own, attributes, children, parents = (
         _Relation(source, "self", ELEMENT),
@@ -84,7 +84,11 @@ def survey(source: Source[Any]) -> Survey:
     for pair, _ in children.links.most_common():
         # A child of several parents counts once, as it does in a query.
         add(tops[pair[0]], children, pair, parents.holders[pair[1], pair[0]])
-    return result
+    if branch is None:
+        return result
+    batches = source.batches(branch, ordered=False)
+    found = {label for nodes in batches for label in np.unique(source.labels(nodes)).tolist()}
+    return result._replace(tops=[entry for label, entry in tops.items() if label in found])
 
 
 def attribute_paths(source: Source[Any], nodes: Any) -> Iterator[tuple[str, str]]:

@@ -35,10 +35,11 @@ class Outline:
     def __iter__(self) -> Iterator[Entry]:
         found = self._tree.survey
         # Truncate and extend one string: holding every path would be quadratic in the depth.
-        path, lengths = "" if found.rooted else "/", [int(not found.rooted)]
-        for entry in self._tree.in_order():
-            del lengths[found.depths[entry] :]
-            path = f"{path[: lengths[-1]]}/{found.steps[entry]}"
+        tree, path, lengths = self._tree, "", [0]
+        for entry in tree.in_order():
+            del lengths[tree.levels[entry] :]
+            name = tree.name(entry)
+            path = name if name[0] == "/" else f"{path[: lengths[-1]]}/{name}"
             lengths.append(len(path))
             occurs = self._tree.occurs(entry)
             yield Entry(path, found.counts[entry], occurs, found.samples.get(entry, []))
@@ -63,8 +64,9 @@ class Outline:
         return (f"{encode(entry._asdict())}\n" for entry in self)
 
 
-def outline(catalog: IndexCatalog[Any], index_path: str, depth: int | None = None) -> Outline:
+def outline(catalog: IndexCatalog[Any], index_path: str, depth: int | None, branch: Any) -> Outline:
+    """`branch` is None, or a set of nodes whose paths are the tops of the outline."""
     if depth is not None and depth < 1:
         raise InputError(f"an outline cannot have a depth of {depth}", hint="give 1 or more")
     catalog.snapshot.require_open()
-    return Outline(OutlineTree(catalog.survey(depth), depth), index_path)
+    return Outline(OutlineTree(catalog.survey(depth, branch), depth), index_path)

@@ -41,22 +41,26 @@ def text_tree(tree: OutlineTree, width: int) -> str:
 def _name(tree: OutlineTree, line: Line) -> str:
     if line.entry is None:
         return line.note
-    step = "//" * (not tree.survey.rooted and not line.depth) + tree.survey.steps[line.entry]
-    return shortened(step, 120)
+    name = tree.name(line.entry)
+    # A branch's path is there to be copied, so it stays whole.
+    return printable(name) if name[0] == "/" and tree.survey.rooted else shortened(name, 120)
 
 
 def _remark(tree: OutlineTree, entry: int, note: str) -> str:
-    return (f"[{note}] " * bool(note) + _samples(tree, entry)).rstrip()
+    return (f"[{note}] " * bool(note) + " · ".join(_samples(tree, entry))).rstrip()
 
 
-def _samples(tree: OutlineTree, entry: int) -> str:
-    return " · ".join(" ".join(text.split()) for text in tree.survey.samples.get(entry, []))
+def _samples(tree: OutlineTree, entry: int) -> list[str]:
+    return [" ".join(text.split()) for text in tree.survey.samples.get(entry, [])]
 
 
 def _footer(tree: OutlineTree, shown: int) -> list[str]:
     if shown == tree.size:
         return []
-    return [f"{shown:,} of {tree.size:,} paths are shown; the html and json formats have them all"]
+    return [
+        f"{shown:,} of {tree.size:,} paths are shown; name a path to open its branch, "
+        "or see the html and json formats"
+    ]
 
 
 def notebook_tree(tree: OutlineTree) -> str:
@@ -65,7 +69,8 @@ def notebook_tree(tree: OutlineTree) -> str:
     for line, following in zip(lines, [*lines[1:], None], strict=False):
         row = f"<code>{escape(_name(tree, line))}</code>"
         if line.entry is not None:
-            samples = escape(shortened(_remark(tree, line.entry, line.note), 80))
+            parts_of_remark = shortened(_remark(tree, line.entry, line.note), 80).split(" · ")
+            samples = " · ".join(f"<bdi>{escape(text)}</bdi>" for text in parts_of_remark)
             row += (
                 f" <b>{tree.survey.counts[line.entry]:,}</b> <i>{tree.occurs(line.entry)}</i>"
                 f' <span style="opacity:.7">{samples}</span>'
@@ -90,21 +95,36 @@ def page(tree: OutlineTree, index_path: str) -> str:
 
     survey = tree.survey
     order = list(tree.in_order())
-    places = {entry: place for place, entry in enumerate([0, *order])}
+    places = {entry: place for place, entry in enumerate(order, 1)}
+    cut = {
+        places[entry]: tree.paths_below[entry]
+        for entry in (order if tree.depth else ())
+        if tree.paths_below[entry] and entry not in tree.children
+    }
     data = {
         "index": f"./{index_path}" if index_path.startswith("-") else index_path,
         "start": "" if survey.rooted else "/",
         "occurrences": OCCURRENCES,
-        "parents": [0, *(places[survey.parents[entry]] for entry in order)],
+        "parents": [0, *(places.get(survey.parents[entry], 0) for entry in order)],
         "steps": ["", *(survey.steps[entry] for entry in order)],
         "counts": [0, *(survey.counts[entry] for entry in order)],
         "occurs": [0, *map(tree.occurrence, order)],
-        "samples": ["", *(shortened(_samples(tree, entry), 160) for entry in order)],
+        "samples": [[], *(list(map(printable, _samples(tree, entry))) for entry in order)],
+        "above": {
+            places[top]: tree.steps_above(top)
+            for top in tree.children.get(0, ())
+            if survey.parents[top]
+        },
+        "cut": cut,
+        "isWhole": survey.is_whole,
     }
     script = _asset("outline.js")
     size = counted(tree.size, "path")
     if survey.rooted:
         size = f"{counted(survey.counts[0], 'document')} · {size}"
+    if cut:
+        more = counted(sum(cut.values()), "deeper path") + " or more" * (not survey.is_whole)
+        size += f" · cut at depth {tree.depth}, which leaves out {more}"
     slots = {
         "title": escape(printable(os.path.basename(os.path.normpath(index_path)))),
         "size": size,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted
-from xmlindex.query.catalog import Survey
+from xmlindex.query.catalog import Survey, branch_levels
 
 OCCURRENCES = ("once", "optional", "repeated", "optional, repeated")
 SHORT_ENOUGH = 150  # an outline of up to this many paths shows its repeated structure in full
@@ -25,16 +25,39 @@ class Line(NamedTuple):
 
 
 class OutlineTree:
-    """The entries of a survey down to `depth`, as a tree in display order: attributes first."""
+    """The entries of a survey down to `depth`, as a tree in display order: attributes first.
+
+    The tops of a branch are children of the root here, and `levels` counts from them.
+    """
 
     def __init__(self, survey: Survey, depth: int | None) -> None:
         self.survey = survey
+        self.depth = depth
         self.children: dict[int, list[int]] = {}
         self.size = 0
+        tops = survey.tops
+        self.levels = levels = (
+            survey.depths if tops is None else branch_levels(survey.parents, tops)
+        )
         for entry in sorted(range(1, len(survey.steps)), key=lambda e: survey.steps[e][0] != "@"):
-            if depth is None or survey.depths[entry] <= depth:
-                self.children.setdefault(survey.parents[entry], []).append(entry)
+            if levels[entry] and (depth is None or levels[entry] <= depth):
+                parent = survey.parents[entry] if levels[entry] > 1 else 0
+                self.children.setdefault(parent, []).append(entry)
                 self.size += 1
+
+    def steps_above(self, entry: int) -> list[str]:
+        """The steps that lead to an entry's parent."""
+        steps = []
+        while entry := self.survey.parents[entry]:
+            steps.append(self.survey.steps[entry])
+        return steps[::-1]
+
+    def name(self, entry: int) -> str:
+        """An entry's step; for a top that is not the root element, its whole path."""
+        survey = self.survey
+        if self.levels[entry] > 1 or (survey.rooted and not survey.parents[entry]):
+            return survey.steps[entry]
+        return "/" * (2 - survey.rooted) + "/".join([*self.steps_above(entry), survey.steps[entry]])
 
     def occurrence(self, entry: int) -> int:
         """How often an entry occurs in its parent, as an index into OCCURRENCES."""
@@ -110,7 +133,7 @@ class OutlineTree:
                 children = [entry for entry in children if entry in common]
             shown[parent], room = children, room - len(children)
             for entry in children:
-                if entry in expandable and survey.depths[entry] < MOST_DEPTH:
+                if entry in expandable and self.levels[entry] < MOST_DEPTH:
                     heapq.heappush(waiting, (-weights[entry], entry))
         return shown
 
@@ -121,7 +144,7 @@ class OutlineTree:
         """
         survey = self.survey
         entries = [entry for children in self.children.values() for entry in children]
-        entries.sort(key=lambda entry: (survey.depths[entry], -survey.counts[entry]))
+        entries.sort(key=lambda entry: (self.levels[entry], -survey.counts[entry]))
         seen, leading = set(), {0}
         for entry in entries:
             above = survey.parents[entry]

@@ -17,15 +17,19 @@ for (let entry = 1; entry < parents.length; entry++) {
   largest = Math.max(largest, counts[entry]);
 }
 
-let unfolded = new Map(); // how many children each unfolded entry shows
+let unfolded = new Map(); // how many of its first children each unfolded entry shows
 let matches = new Set();
-let leading = null; // in a search: the children to show, by entry
+let leading = new Set(); // the matches and the entries above them, which show in any case
 
-function pathOf(entry) {
-  const chain = [];
-  for (; entry; entry = parents[entry]) chain.push(steps[entry]);
-  return `${data.start}/${chain.reverse().join("/")}`;
+// The steps of an entry's path. The top of a branch has some that are no entries.
+function stepsTo(entry) {
+  const chain = [steps[entry]];
+  while (parents[entry]) chain.push(steps[(entry = parents[entry])]);
+  return [...(data.above[entry] ?? []), ...chain.reverse()];
 }
+
+const pathOf = (entry) => `${data.start}/${stepsTo(entry).join("/")}`;
+const counted = (count, one, many) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 
 // Quotes text for a shell. Control characters become $'\xNN', so that pasting them is safe.
 function shellWord(text) {
@@ -65,29 +69,60 @@ function add(parent, tag, className, text = "", properties = {}) {
   return parent.appendChild(Object.assign(element, { className, textContent: text }, properties));
 }
 
+// A long name wraps after its punctuation, and not in the middle of a word.
+function addName(label, entry) {
+  const name = add(label, "button", "name", "", {
+    title: "Copy the path",
+    onclick: () => copy(pathOf(entry)),
+  });
+  const text = data.above[entry] ? pathOf(entry) : steps[entry];
+  for (const part of text.split(/(?<=[/:_])|(?<=[a-z])(?=[A-Z])/)) {
+    name.append(part, document.createElement("wbr"));
+  }
+}
+
+function addSamples(row, entry) {
+  if (!samples[entry].length) return;
+  const all = add(row, "button", "samples", "", {
+    title: "Show the samples in full",
+    ariaExpanded: false,
+    onclick: () => (all.ariaExpanded = all.ariaExpanded === "false"),
+  });
+  for (const sample of samples[entry]) {
+    if (all.firstChild) add(all, "span", "", " · ");
+    add(all, "bdi", "", sample);
+  }
+}
+
+// Whether a search has opened the entry only as far as its matches.
+const isPartial = (entry) =>
+  unfolded.get(entry) === 0 && children[entry].some((child) => !leading.has(child));
+
 function addRow(parent, entry) {
-  const row = add(parent, "div", "row", "", { id: `entry-${entry}` });
+  const row = add(parent, "div", "row", "", { id: `entry-${entry}`, entry });
   row.classList.toggle("attribute", steps[entry].startsWith("@"));
   row.classList.toggle("match", matches.has(entry));
+  row.classList.toggle("partial", isPartial(entry));
   row.style.setProperty("--depth", depths[entry]);
   row.style.setProperty("--share", `max(2px, ${(100 * counts[entry]) / largest}%)`);
   const label = add(row, "div", "label");
   if (children[entry]) {
     add(label, "button", "toggle", "", {
-      ariaExpanded: unfolded.has(entry),
+      ariaExpanded: isOpen(entry),
       ariaLabel: `Children of ${steps[entry]}`,
-      onclick: () => toggle(entry),
+      onclick: () => toggle(entry, ".toggle"),
     });
   } else {
     add(label, "span", "toggle");
   }
-  add(label, "button", "name", steps[entry], {
-    title: "Copy the path",
-    onclick: () => copy(pathOf(entry)),
-  });
+  addName(label, entry);
+  if (data.cut[entry]) {
+    const more = counted(data.cut[entry], "path", "paths") + (data.isWhole ? "" : " or more");
+    add(label, "span", "cut", `+${more}`, { title: "Left out by --depth" });
+  }
   add(row, "span", "count", counts[entry].toLocaleString("en"));
   add(row, "span", "occurs", data.occurrences[data.occurs[entry]]);
-  add(row, "span", "samples", samples[entry], { title: samples[entry] });
+  addSamples(row, entry);
   add(row, "button", "table", "table", {
     title: "Copy a command that exports a row for each",
     onclick: () => copy(tableCommand(entry)),
@@ -98,8 +133,11 @@ function addMore(parent, entry, hidden) {
   const showMore = () => {
     unfolded.set(entry, unfolded.get(entry) + PAGE);
     draw();
+    focus(hidden[0], ".name");
   };
-  add(parent, "button", "more", `${hidden.toLocaleString("en")} more…`, { onclick: showMore });
+  const text = `${hidden.length.toLocaleString("en")} more…`;
+  const more = add(parent, "button", "more", text, { onclick: showMore });
+  more.style.setProperty("--depth", depths[entry] + 1);
 }
 
 function draw() {
@@ -113,24 +151,59 @@ function draw() {
     }
     if (entry) addRow(rows, entry);
     if (!unfolded.has(entry)) continue;
-    const family = leading?.get(entry) ?? children[entry] ?? [];
-    const shown = family.slice(0, unfolded.get(entry));
-    if (shown.length < family.length) waiting.push([entry, family.length - shown.length]);
+    const [shown, hidden, first] = [[], [], unfolded.get(entry)];
+    (children[entry] ?? []).forEach((child, place) => {
+      (place < first || leading.has(child) ? shown : hidden).push(child);
+    });
+    if (hidden.length && (first || matches.has(entry))) waiting.push([entry, hidden]);
     for (const child of shown.reverse()) waiting.push(child);
   }
   byId("tree").replaceChildren(rows);
 }
 
-function toggle(entry) {
-  if (!unfolded.delete(entry)) unfolded.set(entry, PAGE);
-  leading?.delete(entry);
+const isOpen = (entry) => unfolded.has(entry) && !isPartial(entry);
+
+function focus(entry, control) {
+  byId(`entry-${entry}`)?.querySelector(control).focus();
+}
+
+function toggle(entry, control) {
+  if (isOpen(entry)) unfolded.delete(entry);
+  else unfolded.set(entry, PAGE);
   draw();
-  byId(`entry-${entry}`).querySelector(".toggle").focus({ preventScroll: true });
+  focus(entry, control);
+}
+
+// Up, Down, Home and End move between rows. Right unfolds; Left folds, or goes to the parent.
+function onTreeKey(event) {
+  if (event.altKey || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  const line = event.target.closest(".row, .more");
+  const control = `button.${event.target.className}`;
+  const goTo = (other) =>
+    (other?.querySelector(control) ?? other?.querySelector(".name") ?? other)?.focus();
+  const { entry } = line;
+  const actions = {
+    ArrowDown: () => goTo(line.nextSibling),
+    ArrowUp: () => goTo(line.previousSibling ?? byId("search")),
+    Home: () => goTo(byId("tree").firstChild),
+    End: () => goTo(byId("tree").lastChild),
+    ArrowRight() {
+      if (isOpen(entry)) goTo(line.nextSibling);
+      else if (children[entry]) toggle(entry, control);
+    },
+    ArrowLeft() {
+      if (isOpen(entry)) toggle(entry, control);
+      else goTo(byId(`entry-${parents[entry]}`));
+    },
+  };
+  if (!Object.hasOwn(actions, event.key)) return;
+  event.preventDefault();
+  actions[event.key]();
 }
 
 // Unfolds level by level until there are about `room` rows.
 function unfold(room) {
-  [unfolded, matches, leading] = [new Map(), new Set(), null];
+  [unfolded, matches, leading] = [new Map(), new Set(), new Set()];
   byId("found").textContent = "";
   const waiting = [0];
   for (const entry of waiting) {
@@ -143,49 +216,91 @@ function unfold(room) {
   draw();
 }
 
-// Whether the entry's path ends in these steps, of which the first and last may be partial.
-function pathEndsIn(entry, parts) {
-  for (let place = parts.length - 1; place >= 0; place--, entry = parents[entry]) {
-    const step = steps[entry].toLowerCase();
-    const partial = place === 0 || place === parts.length - 1;
-    if (partial ? !step.includes(parts[place]) : step !== parts[place]) return false;
+const withoutPredicates = (path) => path.replace(/\[[^\]]*\]?/g, "");
+
+// Whether a step has a name, which may lack its prefix. `compare` is a method of strings, or null.
+function isNamed(step, name, compare) {
+  const whole = withoutPredicates(step).toLowerCase();
+  if (name === "*" || name === "@*") return whole.startsWith("@") === name.startsWith("@");
+  const local = whole.replace(/[^@]*:/, "");
+  const wanted = name.replace("*:", "");
+  return [whole, local].some((own) => (compare ? own[compare](wanted) : own === wanted));
+}
+
+// The entries that a path such as /a//b/@c ends at. Without a slash in front, it starts anywhere.
+// With `loosely`, its first and last names may be partial.
+function onPath(text, loosely) {
+  const isRooted = text.startsWith("/");
+  const path = withoutPredicates(isRooted ? text : `//${text}`);
+  const parts = [...path.matchAll(/(\/+)([^/]*)/g)].map(([, slashes, name], place, all) => {
+    const isLast = place === all.length - 1;
+    const partial = isLast ? "startsWith" : !place && !isRooted ? "includes" : null;
+    return { name, isDeep: slashes.length > 1, compare: loosely ? partial : null };
+  });
+  // A state lists the numbers of parts that a path may have used up.
+  const advance = (state, step) => {
+    const next = new Set();
+    for (const used of state) {
+      const part = parts[used];
+      if (part?.isDeep) next.add(used);
+      if (part && isNamed(step, part.name, part.compare)) next.add(used + 1);
+    }
+    return [...next];
+  };
+  const [states, found] = [[[0]], []];
+  for (let entry = 1; entry < parents.length; entry++) {
+    const own = [...(data.above[entry] ?? []), steps[entry]];
+    states.push(own.reduce(advance, states[parents[entry]]));
+    if (states[entry].includes(parts.length)) found.push(entry);
   }
-  return true;
+  return found;
+}
+
+function entriesFor(text) {
+  for (const loosely of text.includes("/") ? [false, true] : []) {
+    const found = onPath(text, loosely);
+    if (found.length) return found;
+  }
+  const has = (own) => own.toLowerCase().includes(text);
+  const entries = [...parents.keys()].slice(1);
+  return entries.filter((entry) => has(steps[entry]) || samples[entry].some(has));
 }
 
 function search() {
   const text = byId("search").value.trim().toLowerCase();
   if (!text) return unfold(PAGE);
-  const parts = text.split(/\/+/);
-  const found = [];
-  for (let entry = 1; entry < parents.length; entry++) {
-    const inText = `${steps[entry]}\n${samples[entry]}`.toLowerCase().includes(text);
-    if (inText || (parts.length > 1 && pathEndsIn(entry, parts))) found.push(entry);
-  }
-  const total = found.length;
+  const found = entriesFor(text);
   found.sort((a, b) => depths[a] - depths[b] || counts[b] - counts[a]);
-  matches = new Set(found.slice(0, PAGE));
-  const visible = new Set([0]);
+  [unfolded, matches, leading] = [new Map([[0, 0]]), new Set(found.slice(0, PAGE)), new Set()];
   for (let entry of matches) {
-    for (; !visible.has(entry); entry = parents[entry]) visible.add(entry);
+    for (; entry && !leading.has(entry); entry = parents[entry]) {
+      leading.add(entry);
+      unfolded.set(parents[entry], 0);
+    }
   }
-  [unfolded, leading] = [new Map([[0, PAGE]]), new Map([[0, []]])];
-  for (const entry of [...visible].sort((a, b) => a - b).slice(1)) {
-    if (!leading.has(parents[entry])) leading.set(parents[entry], []);
-    leading.get(parents[entry]).push(entry);
-    unfolded.set(parents[entry], PAGE);
-  }
-  const counted = `${total.toLocaleString("en")} ${total === 1 ? "path matches" : "paths match"}`;
-  byId("found").textContent = counted + (total > PAGE ? `; the ${PAGE} shallowest are shown` : "");
+  const rest = found.length > PAGE ? `; the ${PAGE} shallowest are shown` : "";
+  byId("found").textContent = counted(found.length, "path matches", "paths match") + rest;
   draw();
 }
 
 function reset(room) {
   byId("search").value = "";
+  history.replaceState("", "");
   unfold(room);
 }
 
-byId("search").oninput = search;
+// The search is kept with the page's place in the history, so that Back and Reload bring it again.
+byId("search").oninput = ({ target }) => {
+  search();
+  history.replaceState(target.value, "");
+};
+byId("search").onkeydown = (event) => {
+  if (event.key !== "ArrowDown") return;
+  event.preventDefault();
+  (document.querySelector(".match .name") ?? document.querySelector(".name"))?.focus();
+};
+byId("tree").onkeydown = onTreeKey;
 byId("expand").onclick = () => reset(MOST_ROWS);
 byId("collapse").onclick = () => reset(0);
-unfold(PAGE);
+byId("search").value = history.state ?? "";
+search();
