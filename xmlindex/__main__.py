@@ -1,8 +1,6 @@
 """`python -m xmlindex`, the same as the `xmlindex` command."""
 
-import sys
-
-from xmlindex.cli import main
+from xmlindex.cli import run_process
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_process()

@@ -137,7 +137,9 @@ class _Judge:
 
 def _canonical(markup: str, ignore_prefixes: bool) -> Any:
     try:
-        root = etree.fromstring(f"<root>{markup}</root>", etree.XMLParser(huge_tree=True))
+        root = etree.fromstring(
+            f"<root>{markup}</root>", etree.XMLParser(collect_ids=False, huge_tree=True)
+        )
         if ignore_prefixes:
             return etree.canonicalize(root, rewrite_prefixes=True, with_comments=True)
     except (etree.XMLSyntaxError, ValueError):

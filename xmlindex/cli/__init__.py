@@ -3,6 +3,7 @@
 Start-up is a large part of a short command, so each one imports only what it needs.
 """
 
+import atexit
 import gc
 import importlib
 import os
@@ -10,6 +11,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 from xmlindex import errors
 from xmlindex.cli import parsing, terminal
@@ -30,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # We never call OpenBLAS, and starting its threads would double numpy's import time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collect garbage less often: imports make many objects, and free few.
-    gc.set_threshold(100_000)
+    gc.set_threshold(200_000)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _stop)
@@ -38,6 +40,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     terminal.abandon_output()
     gc.freeze()  # spares the collection at exit
     return status
+
+
+def run_process() -> NoReturn:
+    """The `xmlindex` program. It skips Python's teardown, a tenth of a short command's time."""
+    status = main()
+    if "cProfile" in sys.modules:  # which reports once the program has ended
+        sys.exit(status)
+    atexit._run_exitfuncs()
+    terminal.abandon_output()
+    os._exit(status)
 
 
 def _stop(number: int, _: object) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from xmlindex.base.arrays import NO_INTS, Ints, Mask, distinct, joined, offsets_of, places_in, rises
 from xmlindex.documents.axes import Axes
 from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
-from xmlindex.documents.segment import _nodes, _runs
+from xmlindex.documents.segment import _nodes, _order, _runs
 from xmlindex.documents.selections import Listed, Selection, Whole, up
 from xmlindex.errors import damaged
 from xmlindex.query.groups import Groups
@@ -79,6 +79,27 @@ class Ranked:
 def listed(nodes: Selection) -> Ints:
     """All the handles of a set, in document order."""
     return joined(list(nodes.batches()))
+
+
+def _families(parents: Ints, children: Selection) -> tuple[Ints, Ints]:
+    """Each child's index in the sorted `parents`, and its handle; by parent, and then in order."""
+    forest, all_owners, all_handles = children.forest, [], []
+    parents = np.ascontiguousarray(parents)
+    for position, runs in children.parts():
+        segment, handles = forest.segment_of(position, runs), _runs.handles(runs, position)
+        owners, are_spread = _nodes.families(segment, runs, position << SLOT_BITS, parents)
+        if owners.min() < 0:
+            rows = np.flatnonzero(owners < 0)
+            owners[rows] = places_in(parents, forest.parents(handles[rows]))
+        if are_spread and (order := _order.document_order(segment, runs)) is not None:
+            owners, handles = owners[order], handles[order]
+        all_owners.append(owners)
+        all_handles.append(handles)
+    owners, handles = joined(all_owners), joined(all_handles)
+    if rises(owners):
+        return owners, handles
+    order = owners.argsort(kind="stable")
+    return owners[order], handles[order]
 
 
 def members(handles: Ints, nodes: Selection) -> Mask:
@@ -242,15 +263,13 @@ class AxisRanges:
         forest = self.forest
         wide = wide_nodes(forest, parents) if axis == "child" else []
         narrow = np.delete(parents, wide) if wide else parents
-        children = listed(self._step(Listed(forest, narrow), axis, candidates))
-        owners = places_in(parents, forest.parents(children))
-        if not rises(owners):
-            order = owners.argsort(kind="stable")
-            children, owners = children[order], owners[order]
+        owners, children = _families(parents, self._step(Listed(forest, narrow), axis, candidates))
         if bounded is None:
+            families = Groups.from_pairs(len(parents), owners, children)
+            if not wide:
+                return families
             places = np.arange(len(parents))
             low, high = (np.broadcast_to(id, len(parents)) for id in forest.bases[[0, -1]])
-            families = Groups.from_pairs(len(parents), owners, children)
         else:
             places, low, high = bounded
             span = int(forest.bases[-1] - forest.bases[0]) + 1

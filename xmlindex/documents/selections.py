@@ -98,10 +98,13 @@ class Selection:
 
     def batches(self, ordered: bool = True) -> Iterator[Ints]:
         arrange = self.forest.ordered if ordered else lambda at, runs: _runs.handles(runs, at)
-        parts = threads.adaptive_map(self.part, self.positions)
-        for position, runs in enumerate(parts, self.first):
-            if runs:
-                yield from in_batches(arrange(position, runs))
+        for position, runs in self.parts():
+            yield from in_batches(arrange(position, runs))
+
+    def parts(self) -> Iterator[tuple[int, bytes]]:
+        """Each position that has members, with their runs."""
+        parts = enumerate(threads.adaptive_map(self.part, self.positions), self.first)
+        return ((position, runs) for position, runs in parts if runs)
 
 
 def in_batches(handles: Ints) -> Iterator[Ints]:

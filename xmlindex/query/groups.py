@@ -64,8 +64,7 @@ class Groups:
     @classmethod
     def from_pairs(cls, row_count: int, rows: Ints, members: Ints) -> "Groups":
         """The pairs are sorted by row, and then in document order."""
-        sizes = np.bincount(rows, minlength=row_count)
-        return cls.ranges(offsets_of(sizes), sizes, members)
+        return _Pairs(row_count, rows, members)
 
     @classmethod
     def from_loose_pairs(cls, row_count: int, rows: Ints, members: Ints, keys: Ints) -> "Groups":
@@ -147,3 +146,17 @@ class Groups:
             total += len(all_rows[-1])
             require_room(total, len(self))
         return Groups.from_pairs(len(self), joined(all_rows), joined(all_members))
+
+
+class _Pairs(Groups):
+    """Groups whose pairs are listed already."""
+
+    def __init__(self, row_count: int, rows: Ints, members: Ints) -> None:
+        sizes = np.bincount(rows, minlength=row_count)
+        offsets = offsets_of(sizes)
+        super().__init__(sizes, lambda rows, ranks: members[offsets[rows] + ranks])
+        self._pairs = rows, members
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        require_room(len(self._pairs[0]), len(self))
+        return self._pairs

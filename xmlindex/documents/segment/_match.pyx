@@ -22,7 +22,7 @@ from xmlindex.store.segment._segment cimport Chunk, Segment, entry_of
 from xmlindex.base.strings import Strings
 
 cdef enum Operator:  # the code below relies on this order
-    SAME, DIFFERENT, CONTAINS, WITHIN, STARTS, ENDS, AMONG  # on strings
+    SAME, DIFFERENT, CONTAINS, WITHIN, OVERLAPS, STARTS, ENDS, AMONG  # on strings
     COLLECT, REPLAY  # the two passes for a test that is a Python function
     EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST  # on numbers
 
@@ -30,17 +30,21 @@ cdef enum:
     MOST_HASHES = 32  # with more strings than this, some would pass almost any Bloom filter
 
 ON_STRINGS = {"=": SAME, "!=": DIFFERENT, "contains": CONTAINS, "starts-with": STARTS,
-              "ends-with": ENDS, "within": WITHIN}
+              "ends-with": ENDS, "within": WITHIN, "overlaps": OVERLAPS}
 ON_NUMBERS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": AT_MOST, ">": MORE, ">=": AT_LEAST}
 
 
 @cython.final
 cdef class Matcher:
-    """A compiled `ValueTest`, on a string, a number, a set of strings or a function."""
+    """A compiled `ValueTest`, on a string, a number, a set of strings or a function.
+
+    It also has the operator `overlaps`, for the function of that name.
+    """
 
     cdef Operator operator
     cdef bytes encoded
     cdef Text needle
+    cdef uint8_t in_needle[256]  # by byte
     cdef double number
     cdef bint strict
     cdef Dictionary dictionary
@@ -64,6 +68,8 @@ cdef class Matcher:
             self.operator = ON_STRINGS[test.operator]
             self.encoded = test.operand.encode(errors="surrogatepass")
             self.needle = Text(<const uint8_t*><const char*>self.encoded, len(self.encoded))
+            for i in range(self.needle.size):
+                self.in_needle[self.needle.data[i]] = True
             if self.operator == SAME:
                 self.add_hash(self.needle.data, self.needle.size)
         else:
@@ -92,6 +98,8 @@ cdef class Matcher:
             return search_bytes(value, size, self.needle.data, length) != NULL
         if self.operator == WITHIN:
             return size <= length and search_bytes(self.needle.data, length, value, size) != NULL
+        if self.operator == OVERLAPS:
+            return overlaps(value, size, self.needle, self.in_needle)
         if self.operator <= ENDS:
             return size >= length and memcmp(
                 value + (size - length if self.operator == ENDS else 0), self.needle.data, length
@@ -248,6 +256,34 @@ cdef class Matcher:
             start = gallop(chunk.starts, start, stop, found - chunk.data + 1)
             emit(out, chunk.start + start - 1, chunk.start + start)
         return 0
+
+
+cdef inline bint overlaps(
+    const uint8_t* value, size_t size, Text needle, const uint8_t* in_needle
+) noexcept nogil:
+    """Whether a value can be a telling piece of a match that spans several: one from the needle's
+    middle, or one that holds at least half of it. Every such match has one."""
+    cdef size_t half = (needle.size + 1) // 2, most = min(size, needle.size - 1), head = 0, tail = 0
+    if not size:
+        return False
+    # Two bytes from each end rule out most values, with one branch that is well predicted.
+    cdef size_t second = size > 1 and half > 1
+    if not (
+        in_needle[value[0]] & in_needle[value[second]]
+        | in_needle[value[size - 1]] & in_needle[value[size - 1 - second]]
+    ):
+        return False
+    while head < most and in_needle[value[head]]:
+        head += 1
+        if head >= half and memcmp(value, needle.data + needle.size - head, head) == 0:
+            return True
+    while tail < most and in_needle[value[size - 1 - tail]]:
+        tail += 1
+        if tail >= half and memcmp(value + size - tail, needle.data, tail) == 0:
+            return True
+    return head == size <= needle.size - 2 and (
+        search_bytes(needle.data + 1, needle.size - 2, value, size) != NULL
+    )
 
 
 cdef int scan_codes(

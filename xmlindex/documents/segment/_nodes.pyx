@@ -11,6 +11,7 @@ from libc.stdlib cimport free
 from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport Vector, gallop, vector_bytes
+from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on
 from xmlindex.store.segment._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
 from xmlindex.store.segment._spellings cimport Spelling, find_scope, spelling_at
@@ -77,6 +78,60 @@ def offsets(Segment segment, handles):
 def parents(Segment segment, handles):
     """Each parent's handle; -1 if there is none, and `-2 - level` if it is a ghost."""
     return facts(segment, handles, PARENT)
+
+
+def families(Segment segment, bytes members, int64_t first_handle, all_parents):
+    """For each member, the index of its parent in the sorted handles `all_parents`.
+
+    As in `parents`, a ghost gives `-2 - level`. It also returns whether siblings may lie in several
+    columns, in which case their slots are not in document order.
+    """
+    cdef Py_ssize_t count, place = 0
+    cdef const int64_t* given = <int64_t*>address(all_parents, 8, &count)
+    result = np.empty(count_members(members), np.int64)
+    cdef int64_t* out = <int64_t*>address(result, 8)
+    cdef bytearray seen = bytearray(segment.column_count)
+    cdef Cursor cursor = cursor_on(members)
+    cdef const uint32_t* owners = NULL
+    cdef uint32_t known = 0, rank, owner
+    cdef int64_t first = 0
+    cdef Column* column = NULL
+    cdef Column* parent = NULL
+    cdef bint are_spread = False
+    while advance(&cursor, segment):
+        if not cursor.column:
+            raise ValueError("a document has no parent")
+        if known != cursor.column:
+            known, column = cursor.column, segment.columns + cursor.column
+            parent = segment.columns + column.parent
+            owners = NULL
+            if not column.flags & PAIRED:
+                owners = segment.parents(known)
+            are_spread |= seen[column.parent]
+            seen[column.parent] = True
+            first = first_handle + parent.start
+            place = first_not_below(given, count, first)
+        with nogil:
+            for rank in range(cursor.start - column.start, cursor.stop - column.start):
+                owner = rank if owners == NULL else owners[rank]
+                while place + 1 < count and given[place] < first + owner:
+                    place += 1
+                out[0] = place if owner or not parent.flags & GHOST else -2 - <int64_t>parent.depth
+                out += 1
+    return result, are_spread
+
+
+cdef inline Py_ssize_t first_not_below(
+    const int64_t* values, Py_ssize_t count, int64_t wanted
+) noexcept:
+    cdef Py_ssize_t low = 0, middle
+    while low < count:
+        middle = (low + count) // 2
+        if values[middle] < wanted:
+            low = middle + 1
+        else:
+            count = middle
+    return low
 
 
 def ends(Segment segment, handles):

@@ -34,7 +34,7 @@ class StringValues:
         """The nodes whose value passes `test`. Where it can, it tests stored values in place."""
         kinds, matcher = self.table.kinds, Matcher(test)
         stored = nodes.within((kinds > ELEMENT) & (kinds != NAMESPACE))
-        found = [Matching(stored, matcher)]
+        found: list[Selection] = [Matching(stored, matcher)]
         if stored is nodes:
             return found[0]
         # An element with only text children has at most one, which is its value. Others are mixed.
@@ -55,6 +55,15 @@ class StringValues:
             fitting = Matching(below, Matcher(ValueTest("within", test.operand)))
             misfits = selections.difference(below, fitting)
             mixed = selections.difference(mixed, up(misfits, mixed.paths, deep=True))
+        elif test.operator == "contains" and test.operand and not mixed.empty:
+            # A match lies in one text node, or else several have pieces of it, which is rare.
+            below = down(elements.within(mixed.paths), kinds == TEXT, deep=True)
+            whole, pieces = (
+                up(Matching(below, own), mixed.paths, deep=True)
+                for own in (matcher, Matcher(test._replace(operator="overlaps")))
+            )
+            found.append(selections.intersection([whole, elements]))
+            mixed = selections.intersection([selections.difference(pieces, whole), mixed])
         others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
         return selections.union([*found, plain, Filtered(others, partial(self._passing, test))])
 

@@ -51,6 +51,7 @@ _INFALLIBLE = frozenset(
     fn:substring-before fn:substring-after fn:string-length fn:normalize-space fn:translate
     fn:lower-case fn:upper-case fn:lang fn:floor fn:ceiling fn:round fn:id""".split()  # noqa: SIM905
 )
+_MOST_HOPS = 3  # beyond this, one step that ranks the siblings is quicker
 _TAKE_FIRST = ("#string", "#number")
 
 
@@ -146,19 +147,26 @@ def sole_window(step: Step) -> tuple[list[Expression], Window, list[Expression]]
     return before, found[0], [*found[1], *after]
 
 
-def skip_then_all(step: Step) -> list[Step]:
-    """`following-sibling::a[position() > 2]` as `following-sibling::a[2]/following-sibling::a`.
+def in_hops(step: Step) -> list[Step]:
+    """A positional step on a sibling axis as steps that each take the nearest sibling, or all.
 
-    It does not hold for `following`, which from the second `a` would miss those inside it.
+    So `a[2]` is `a[1]/a[1]`, and `a[position() > 1]` is `a[1]/a`. That does not hold for
+    `following`, which from the first `a` would miss those inside it.
     """
     found = sole_window(step) if step.axis in SIBLING_AXES else None
     if found is None:
         return [step]
     before, window, after = found
-    if window.from_back or not window.start or window.stop < LAST:
+    if window.from_back or not window.start:
+        return [step]
+    if window.stop >= LAST:
+        last = [all_of(before + after)] if before or after else []
+    elif window.stop == window.start + 1 <= _MOST_HOPS:
+        last = [*before, at_position("=", 1), *after]
+    else:
         return [step]
     skip = step.changed(predicates=[*before, at_position("=", window.start)])
-    return [skip, step.changed(predicates=[all_of(before + after)] if before or after else [])]
+    return [*in_hops(skip), step.changed(predicates=last)]
 
 
 def name_test(predicate: Expression) -> NodeTest | None:

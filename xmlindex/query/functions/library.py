@@ -11,6 +11,7 @@ the declared types. Each function's name must also be listed in modules.py.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
@@ -52,6 +53,7 @@ class Function(NamedTuple):
 _functions: dict[str, list[Function]] = {}
 
 
+@lru_cache(1024)
 def find(uri: str, local: str, arity: int) -> Function | None:
     """The function of this name that a call with `arity` arguments means."""
     name = f"{_PREFIXES.get(uri)}:{local}"

@@ -14,7 +14,7 @@ from xmlindex.base.arrays import NO_INTS, Ints, Mask, distinct
 from xmlindex.base.strings import ValueTest
 from xmlindex.errors import QueryError
 from xmlindex.query.compile.plan import ITEM, SIZE, Expression, Step, conjuncts, is_positional
-from xmlindex.query.compile.shapes import as_window, literal_number, skip_then_all, sole_window
+from xmlindex.query.compile.shapes import as_window, in_hops, literal_number, sole_window
 from xmlindex.query.items.atomic import is_number, to_double
 from xmlindex.query.runtime.conditions import Conditions
 from xmlindex.query.runtime.frames import Frame
@@ -45,7 +45,7 @@ class Sets(Conditions[S]):
         """What `step` selects, less any nodes from which `next_step` plainly finds nothing."""
         source, tree = self.source, self.source.tree
         if step.positional:
-            *skipping, step = skip_then_all(step)
+            *skipping, step = in_hops(step)
             for skip in skipping:
                 nodes = self.step(nodes, skip)
             if tree is not None and (nearest := self._as_nearest(step, nodes)) is not None:
@@ -95,7 +95,7 @@ class Sets(Conditions[S]):
 
     def semi_join(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
         source, tree, given = self.source, self.source.tree, nodes
-        steps = [part for step in steps for part in skip_then_all(step)]
+        steps = [part for step in steps for part in in_hops(step)]
         if tree and steps and test is None and not any(step.predicates for step in steps):
             nodes = tree.widened(nodes)
         is_widened = nodes is not given

@@ -9,7 +9,7 @@ from xmlindex.query.syntax.tree import Token
 NAME = r"[^\x00-@\[-^`{-\x7f][^\x00-,/:-@\[-^`{-\x7f]*"
 _TOKEN = re.compile(
     rf"""[ \t\r\n]*(?:
-      (?P<name>Q\{{[^{{}}]*\}}(?:{NAME}|\*)|\*:{NAME}|{NAME}(?::(?:{NAME}|\*))?)
+      (?P<name>(?:Q\{{[^{{}}]*\}}|\*:(?!\*)|{NAME}:|(?!\*))(?:{NAME}|\*))
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     | (?P<string>(?:"[^"]*")+|(?:'[^']*')+)
     | (?P<comment>\(:)

@@ -34,6 +34,7 @@ from xmlindex.query.values.rows import Items, Value, shared_rows
 
 MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _COUNTED_IN_TICKS = {atomic.DATE, atomic.DATE_TIME, atomic.DAY_TIME_DURATION}
+_FEW_PAIRS = 3  # for each item, on average
 _EXACT_IN_DOUBLE = 2.0**53
 
 
@@ -210,8 +211,10 @@ def _compare_with_rows(operator: str, rows: Ints, items: Items, right: Value, ru
     base, places = shared_rows(right)
     owners = np.zeros_like(rows) if len(base) == 1 else rows if places is None else places[rows]
     result = np.empty(len(items), bool)
+    # Short rows that only this batch uses are not worth preparing.
+    are_few = len(base) > 1 and places is None and base.sizes[rows].sum() <= _FEW_PAIRS * len(rows)
     for at, part in items.split():
-        others = comparand(base, operator, part, rules)
+        others = None if are_few else comparand(base, operator, part, rules)
         if others is not None:
             result[at] = others.answer(operator, owners[at], part)
             continue
