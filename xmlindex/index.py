@@ -218,6 +218,29 @@ class Index:
         root: Node = roots[0]
         return root
 
+    def find(self, path: str, namespaces: Any = None) -> Node | None:
+        """`find` on the root element, as on an lxml tree.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> index.find(".//book").get("id"), index.findtext(".//year"), index.findtext("x", "-")
+        ('b1', '1813', '-')
+        >>> len(index.findall("books/book")), next(index.iterfind("*")).tag
+        (11, 'books')
+        """
+        return self.getroot().find(path, namespaces)
+
+    def findall(self, path: str, namespaces: Any = None) -> list[Node]:
+        """`findall` on the root element."""
+        return self.getroot().findall(path, namespaces)
+
+    def iterfind(self, path: str, namespaces: Any = None) -> Iterator[Node]:
+        """`iterfind` on the root element."""
+        return self.getroot().iterfind(path, namespaces)
+
+    def findtext(self, path: str, default: Any = None, namespaces: Any = None) -> Any:
+        """`findtext` on the root element."""
+        return self.getroot().findtext(path, default, namespaces)
+
     def xquery(
         self,
         query: str,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from xmlindex.base.arrays import Mask
+from xmlindex.base.arrays import Mask, distinct
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline.label_paths import LabelPaths
 from xmlindex.documents.outline.survey import exact_paths_of, take_census
@@ -22,7 +22,7 @@ def row_labels(source: Tree, nodes: Selection, paths: Mask) -> list[Label]:
     numbers = dict.fromkeys(source.snapshot.exact().paths.labels[paths].tolist())
     if source.forest.with_namespaces:
         for handles in nodes.within(source.table.kinds == NAMESPACE).batches(ordered=False):
-            numbers.update(dict.fromkeys(np.unique(source.labels(handles)).tolist()))
+            numbers.update(dict.fromkeys(distinct(source.labels(handles))[0].tolist()))
     return [source.names[number] for number in numbers]
 
 

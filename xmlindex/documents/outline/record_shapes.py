@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xmlindex.base.arrays import Mask
+from xmlindex.base.arrays import Mask, distinct
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline.label_paths import LabelPaths
 from xmlindex.documents.outline.leaf_paths import row_labels
@@ -30,7 +30,7 @@ class _Facts:
         self.children: dict[int, list[int]] = {}
         for entry, parent in enumerate(tree.parents[1:], 1):
             self.children.setdefault(parent, []).append(entry)
-        self.rows = np.unique(tree.entries[is_row & (paths.kinds <= ELEMENT)]).tolist()
+        self.rows = distinct(tree.entries[is_row & (paths.kinds <= ELEMENT)])[0].tolist()
         self.keys = [set(tree.entries[exact_paths_of(source, own)].tolist()) for own in keys]
         is_text = paths.live & (paths.kinds == TEXT)
         self.with_text = set(tree.entries[is_text].tolist())
@@ -44,7 +44,7 @@ class _Facts:
         self.with_elements = set(np.flatnonzero(has_elements).tolist())
         in_question = unsure | (inside & is_text & has_elements[tree.entries])
         census = take_census(snapshot, tree.entries * in_question, count_holders=True)
-        own = np.unique(tree.entries[unsure])
+        own = distinct(tree.entries[unsure])[0]
         self.repeats[own] = counts[own] > census.holders[own]
         self.with_text -= self.with_elements - census.samples.keys()
 

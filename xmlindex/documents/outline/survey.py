@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, Mask
+from xmlindex.base.arrays import Ints, Mask, distinct
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline._census import Census
 from xmlindex.documents.outline.label_paths import LabelPaths
@@ -20,7 +20,7 @@ def survey(source: Tree, depth: int | None, branch: Selection | None) -> Survey:
     if branch is not None:
         chosen = exact_paths_of(source, branch)
         if not chosen[0]:  # the branch of the document nodes is the whole tree
-            tops = np.unique(entries[chosen & (entries > 0)]).tolist()
+            tops = distinct(entries[chosen & (entries > 0)])[0].tolist()
     if depth is not None or tops is not None:
         levels = np.array(tree.depths if tops is None else branch_levels(tree.parents, tops))
         entries = entries * ((levels > 0) & (levels <= (depth or len(levels))))[entries]

@@ -125,7 +125,7 @@ class Locator:
         parents, places = distinct(parents)
         families = places * len(tests) + own
         in_wide: Mask = np.isin(places, wide_nodes(forest, parents))
-        wide = np.unique(families[in_wide]).tolist()
+        wide = distinct(families[in_wide])[0].tolist()
         if len(wide) > _MOST_WIDE_FAMILIES:
             wide, in_wide = [], np.zeros_like(in_wide)
         for family in wide:

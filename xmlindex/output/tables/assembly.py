@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from xmlindex.base.arrays import distinct
 from xmlindex.errors import QueryError
 from xmlindex.output.tables.cells import Columns, RowReader, TableColumn, read_columns
 from xmlindex.output.tables.default_columns import default_columns
@@ -82,5 +81,5 @@ def name_of_rows(nodes: Selected) -> str:
     """The name that all the nodes have, or else `rows`."""
     source, names = nodes.source, set[str]()
     for handles in source.batches(nodes.nodes, ordered=False):
-        names |= {source.names[n].name for n in np.unique(source.labels(handles)).tolist()}
+        names |= {source.names[n].name for n in distinct(source.labels(handles))[0].tolist()}
     return (len(names) == 1 and names.pop()) or "rows"

@@ -69,7 +69,7 @@ class Pivot:
                 hint="choose the keys with a predicate, as in tag[@k = ('name', 'highway')]/@k",
             )
         both = np.sort(rows * MOST_KEYS + numbers)
-        self._repeating.update(np.unique(both[1:][both[1:] == both[:-1]] % MOST_KEYS).tolist())
+        self._repeating.update(distinct(both[1:][both[1:] == both[:-1]] % MOST_KEYS)[0].tolist())
         return pairs.holders
 
     def names(self, taken: Iterable[str]) -> list[tuple[str, bool]]:
@@ -131,7 +131,7 @@ class Pivot:
         is_only = np.bincount(rows, minlength=len(keys))[rows] == 1
         if is_survey:
             self._owner = source.names[int(source.labels(owners[:1])[0])].name
-            unused = np.unique(source.labels(attributes[~is_only])).tolist()
+            unused = distinct(source.labels(attributes[~is_only]))[0].tolist()
             self._left_out |= {f"{self._owner}/@{source.names[number].name}" for number in unused}
             if not _types.blanks(source.strings(owners[rows[is_only]])).all():
                 self._left_out.add(f"the text of {self._owner}")
@@ -154,7 +154,7 @@ class Pivot:
         names = [source.names[number].name for number in numbers.tolist()]
         if is_survey:
             self._owner = source.names[int(labels[0])].name
-            self._with_content |= {names[at] for at in np.unique(places[cells.values.sizes > 0])}
+            self._with_content |= {names[at] for at in distinct(places[cells.values.sizes > 0])[0]}
         flags = Strings.of("" if name in self._with_content else name for name in names)[places]
         is_empty = (cells.values.sizes == 0) & ~cells.nulls
         values = Strings.gathered(
