@@ -69,3 +69,19 @@ def test_json_reads_back_the_same(options, tmp_path):
     with build("<a/>", tmp_path / "index") as index:
         query = declared(options | {"method": "json"}, "$data")
         assert json.loads(b"".join(index.xquery(query, variables={"data": data}).export())) == data
+
+
+@pytest.mark.parametrize(
+    "around", ["r xmlns:q='q'", "r xmlns='urn:a'", "r xmlns:p='urn:p' xmlns='urn:b'"]
+)
+def test_stored_nodes_declare_just_the_namespaces_that_their_place_lacks(around, tmp_path):
+    text = """<a x=' xmlns="no"'><b xmlns="urn:a" xmlns:p="urn:p" p:y="1"><p:c><d xmlns=""/></p:c>
+        &lt;e <!--c--><?p xmlns="no"?></b><p:f xmlns:p="urn:a?b&amp;" xmlnsx="1"/></a>"""
+    with build(text, tmp_path / "index") as index:
+        copied = index.xquery(f"<{around}>{{ //node() }}</r>").serialize()
+        # Navigating into the new element makes a tree of it, which has a writer of its own.
+        built = index.xquery(f"<x><{around}>{{ //node() }}</r></x>/*").serialize()
+        originals = [node.tag for node in index.xpath("//*")]
+    assert [node.tag for node in etree.fromstring(copied).iterchildren("*")] == originals
+    assert etree.canonicalize(copied) == etree.canonicalize(built)
+    assert copied.count("xmlns") == built.count("xmlns")

@@ -1,6 +1,8 @@
 """Write a tree of Python objects as XML."""
 
+import re
 from collections.abc import Iterator
+from functools import cache
 
 from xmlindex.base.escapes import IN_ATTRIBUTE, IN_TEXT
 from xmlindex.query.items.nodes import Subtree
@@ -21,6 +23,24 @@ def declare(element: Subtree, outer: Scope) -> tuple[str, Scope]:
     }
     text = "".join(f" {_declaration(prefix, uri)}" for prefix, uri in new.items())
     return text, outer | new if new else outer
+
+
+def redeclared(data: bytes, outer: Scope) -> bytes:
+    """Stored nodes' XML, with a NUL after each, for a place where `outer` is declared.
+
+    Each element comes with all its namespaces declared, right after its name.
+    """
+    known = {f" {_declaration(prefix, uri)}".encode() for prefix, uri in ({"": ""} | outer).items()}
+
+    @cache
+    def changed(start: bytes) -> bytes:
+        name, *declarations = re.findall(rb'^[^ ]+| [^"]+"[^"]*"', start)
+        if not any(one.startswith(b" xmlns=") for one in declarations):
+            declarations.insert(0, b' xmlns=""')
+        return b"".join([name, *(one for one in declarations if one not in known)])
+
+    starts = rb'\0<[^ />!?]+(?: xmlns(?::[^=]+)?="[^"]*")*'
+    return re.sub(starts, lambda found: changed(found[0]), b"\0" + data)[1:]
 
 
 def _declaration(prefix: str, uri: str) -> str:

@@ -15,9 +15,9 @@ from xmlindex.query.items.nodes import Subtree, subtrees
 from xmlindex.query.values.columns import Nodes
 from xmlindex.query.values.content import Copying, build, pieces
 from xmlindex.query.values.conversions import as_strings
-from xmlindex.query.values.markup import Scope, declare, tree_markup
+from xmlindex.query.values.markup import Scope, declare, redeclared, tree_markup
 from xmlindex.query.values.rows import Items, Value, flat
-from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, ELEMENT, TEXT, Label
+from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, TEXT, Label
 
 _NOTHING = Strings.of([""])
 _TAG_ENDS = Strings.of(["/>", ">"])
@@ -162,11 +162,12 @@ def _node_markup(nodes: Nodes, scope: Scope) -> Strings:
     kinds = nodes.kinds()
     if (kinds == TEXT).all():
         return escaped(as_strings(nodes), XML_TEXT)
-    if nodes.source.serial or (scope and np.isin(kinds, (DOCUMENT, ELEMENT)).any()):
+    if nodes.source.serial or (scope and (kinds == DOCUMENT).any()):
         trees = subtrees(nodes.source, nodes.handles)
         return Strings.of("".join(tree_markup(tree, scope)) for tree in trees)
     # XML holds no NUL, so that can mark where each node ends.
     data = b"".join(nodes.source.markup(nodes.handles, "\0"))
+    data = redeclared(data, scope) if scope else data
     ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 0)
     return Strings(data, np.append(0, ends[:-1] + 1), ends)
 
