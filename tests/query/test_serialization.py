@@ -84,4 +84,4 @@ def test_stored_nodes_declare_just_the_namespaces_that_their_place_lacks(around,
         originals = [node.tag for node in index.xpath("//*")]
     assert [node.tag for node in etree.fromstring(copied).iterchildren("*")] == originals
     assert etree.canonicalize(copied) == etree.canonicalize(built)
-    assert copied.count("xmlns") == built.count("xmlns")
+    assert copied.count('"urn:') == built.count('"urn:')
