@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 from xmlindex.base.flags import Path, WorkFlags, check_work, flags_of, listed, takes_flags
 from xmlindex.errors import InputError
 from xmlindex.inputs.outcomes import all_are_bad
-from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.recorded import record_inputs
 from xmlindex.inputs.sources.finding import find_sources, is_path
 from xmlindex.inputs.sources.notes import BadFile, Notes, Repair

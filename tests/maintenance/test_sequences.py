@@ -12,8 +12,8 @@ from support.documents import random_document
 from support.queries import random_query
 from support.summaries import assert_summary, repetitive_document
 from xmlindex.builder import write_index
-from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import read_sources
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.maintenance import changes
 

@@ -4,7 +4,7 @@ import io
 
 import xmlindex
 from xmlindex.builder import write_index
-from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.segment import packing
 

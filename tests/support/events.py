@@ -7,7 +7,8 @@ import pytest
 from lxml import etree
 
 from xmlindex import InputError
-from xmlindex.inputs.pipeline.batches import BatchReader, Sizes, WorkerContext
+from xmlindex.inputs.pipeline.batches import BatchReader, WorkerContext
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.finding import find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
@@ -18,10 +19,9 @@ from xmlindex.store.segment.holding import Holdback
 END = ("end",)
 
 
-def read_raw(
-    inputs, *, segment_nodes=1 << 20, chunk_bytes=1 << 18, memory=1 << 29, notes=None, **flags
-):
-    """The raw segments of inputs, or of one document given as bytes."""
+def read_raw(inputs, *, notes=None, **flags):
+    """The raw segments of inputs, or of one document given as bytes. Flags may name `Sizes`."""
+    sizes = Sizes(**{name: flags.pop(name) for name in Sizes._fields if name in flags})
     if isinstance(inputs, bytes):
         inputs = io.BytesIO(inputs)
     reading, notes, segments = Reading.checked(**flags), notes or Notes(), []
@@ -34,7 +34,7 @@ def read_raw(
     def put(item):
         segments.extend(held.put(item))
 
-    shared = WorkerContext(reading, Sizes(segment_nodes, chunk_bytes=chunk_bytes, memory=memory))
+    shared = WorkerContext(reading, sizes)
     with closing(held):
         BatchReader(shared, keep, put).read(find_sources(inputs, reading, notes), notes)
     return segments

@@ -4,6 +4,7 @@ import gzip
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from io import BytesIO
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -15,7 +16,9 @@ from fuzzing import mutation
 from support import archives
 from support.documents import random_document
 from support.events import END, lxml_events, read_raw, replay, simplified, write_files
+from support.splitting import PADDING, outcome, trapped_document
 from xmlindex import InputError, QueryError
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.xml.faults import FAULTS
 from xmlindex.query.compile.binder import compile_query
@@ -124,6 +127,35 @@ def check_skipping(seed: int) -> None:
     assert len(notes.bad) >= len(texts) - len(good), texts
 
 
+def check_splitting(seed: int) -> None:
+    """Splitting a document changes no node, repair or error, and helpers change no segment."""
+    rng = Random(seed)
+    text = trapped_document(seed, 300, line_end=rng.choice(("\n", "\r\n", "\r", ""))).encode()
+    if rng.random() < 0.2:
+        text = text.replace(b"1.0", b"1.1", 1)
+    head = len(PADDING) + 3000
+    text = text[:head] + mutation.mutated(
+        rng, text[head:], mutation.XML_TOKENS + mutation.RECORD_TOKENS
+    )
+    flags = {"repair": rng.random() < 0.6, "keep_entity_names": rng.random() < 0.1}
+    sizes = Sizes(rng.choice((150, 400, 2000)), sample_bytes=rng.randrange(500, 1500))
+    whole, alone, helped = (
+        outcome([BytesIO(text)], own, jobs=jobs, **flags)
+        for own, jobs in (
+            (Sizes(), 1),
+            (sizes, 1),
+            (sizes._replace(chunk_bytes=rng.choice((1000, 1 << 16))), rng.randint(2, 5)),
+        )
+    )
+    assert alone == helped, seed
+    if isinstance(whole, str):
+        assert alone == whole, f"{whole} or {alone}"
+    else:
+        assert alone[1] == whole[1], f"{whole[1]} or {alone[1]}"
+        parted = read_raw(text, **sizes._asdict(), **flags)
+        assert replay(parted) == replay(read_raw(text, **flags)), seed
+
+
 @cache
 def _archives() -> tuple[list[bytes], set[str]]:
     """Archives of every kind and method, and the values in them."""
@@ -193,6 +225,7 @@ CHECKS: dict[str, Callable[[int], None]] = {
     "repair": check_repair,
     "salvage": check_salvage,
     "skipping": check_skipping,
+    "splitting": check_splitting,
     "archives": check_archives,
     "xinclude": check_xinclude,
     "xpath": check_xpath,

@@ -13,6 +13,7 @@ XML_TOKENS = (
     *(b" ", b"\n", b"\r", b"\r\n", b"\t", b"\0", b"\x0b", b" k=''", b" xmlns:q='urn:p'"),
     *(b"\xc3", b"\xa9", b"\xc3\xa9", b"\xed\xa0\x80", b"\xef\xbf\xbe", b"\xf0\x9f", b"\xff"),
 )
+RECORD_TOKENS = (b"<rec>", b"</rec>", b"<rec ", b"</list></r>", b"\xc2\x85", b"\xe2\x80\xa8")
 OTHER_TEXT = (
     *b"""Warning: <br> <br/> <b>Notice</b>: <p> </p> <div> <html> </html> <SEC-DOCUMENT> </TEXT>
     <XML> </XML> <part> <ann@example.org> <!-- --> <![CDATA[ < \xef\xbb\xbf \xe9 \0 \xc2\x85

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import xmlindex
 from xmlindex.builder import write_index
-from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.options import Reading
 
 FAILED = "FAILED"

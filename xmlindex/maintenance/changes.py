@@ -9,8 +9,8 @@ from xmlindex.base.flags import WorkFlags, takes_flags
 from xmlindex.errors import InputError, StoreError
 from xmlindex.indexes.structural.deriving import derive_into
 from xmlindex.inputs.outcomes import ReadingOutcomes, all_are_bad
-from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress, read_sources
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.recorded import RecordedInputs
 from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes

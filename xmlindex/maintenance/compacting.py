@@ -10,8 +10,8 @@ from xmlindex.base.flags import Path, WorkFlags, check_work, takes_flags
 from xmlindex.errors import warn
 from xmlindex.indexes.structural.catalog import PREFIX, catalog_of
 from xmlindex.indexes.structural.deriving import derive_into
-from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import Progress
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.store.contents import Contents
 from xmlindex.store.fingerprints import FINGERPRINTS
 from xmlindex.store.lmdb.sessions import writable_version

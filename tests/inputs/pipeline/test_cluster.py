@@ -11,8 +11,8 @@ from support.events import write_files
 from xmlindex import InputError
 from xmlindex.builder import write_index
 from xmlindex.inputs.pipeline import cluster as cluster_module
-from xmlindex.inputs.pipeline.batches import Sizes
 from xmlindex.inputs.pipeline.running import read_sources
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.finding import find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading

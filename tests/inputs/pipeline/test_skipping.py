@@ -15,7 +15,7 @@ from support.commands import printed, run
 from support.documents import random_document
 from support.events import read_raw, replay, texts, write_files
 from xmlindex.builder import write_index
-from xmlindex.inputs.pipeline.batches import Sizes
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 

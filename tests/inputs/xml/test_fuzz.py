@@ -4,7 +4,7 @@ import pytest
 
 from fuzzing.checks import CHECKS
 
-SEEDS = dict.fromkeys(("salvage", "skipping", "archives", "xinclude"), 60)
+SEEDS = dict.fromkeys(("salvage", "skipping", "archives", "xinclude"), 60) | {"splitting": 10}
 
 
 @pytest.mark.parametrize("name", CHECKS)

@@ -8,41 +8,35 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
-from typing import IO, NamedTuple
+from functools import partial
+from typing import IO
 
-from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
 from xmlindex.base.threads import read_ahead
 from xmlindex.errors import InputError
+from xmlindex.inputs.pipeline.sizes import Sizes
+from xmlindex.inputs.pipeline.splitting import Leader
 from xmlindex.inputs.pipeline.unpacking import FileUnpacker, TextReader
 from xmlindex.inputs.sources import streams
 from xmlindex.inputs.sources.finding import InputFile
+from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.ranges import FileText
 from xmlindex.inputs.sources.resolving import FileResolver
 from xmlindex.inputs.sources.streams import Chunks
 from xmlindex.inputs.xml.dtd import DtdLibrary
 from xmlindex.inputs.xml.reader import DocumentReader, InputText
-from xmlindex.store.segment._builder import SEGMENT_NODES, SegmentBuilder
+from xmlindex.store.segment._builder import SegmentBuilder
+from xmlindex.store.segment.packing import PackedSegment
 from xmlindex.store.segment.raw import RawSegment, Verdict
 
 Batch = list[InputFile]
+Output = PackedSegment | Verdict
 
 _CHUNKS_AHEAD = 8  # that a spare thread decompresses
 # Opening a file takes about as long as scanning this many bytes.
 _FILE_COST = 1024
 _ASSUMED_SIZE = 1 << 30  # of a stream
-
-
-class Sizes(NamedTuple):
-    """The sizes of segments, batches and reads. Tests make them tiny, to put cuts everywhere."""
-
-    segment_nodes: int = SEGMENT_NODES
-    # Changing one file rewrites its batch's segment. Queries pay a little for each segment.
-    batch_bytes: int = 2 << 20
-    chunk_bytes: int = streams.CHUNK_SIZE
-    memory: int = memory_bytes(
-        DEFAULT_MEMORY
-    )  # the build's, which limits what an archive may ask for
 
 
 class CancelledError(Exception):
@@ -83,16 +77,18 @@ class WorkerContext:
 class BatchReader:
     """Reads batches, and calls `emit` with each raw segment. It cannot be used after an error.
 
-    With --skip-bad or --salvage, it also calls `announce`, as `SegmentBuilder` explains.
+    In order with those, it calls `announce` with each segment that one of the `helpers` has made,
+    and with --skip-bad or --salvage, with the verdicts that `SegmentBuilder` explains.
     """
 
     def __init__(
         self,
         shared: WorkerContext,
         emit: Callable[[RawSegment], object],
-        announce: Callable[[Verdict], object],
+        announce: Callable[[Output], object],
+        helpers: Helpers | None = None,
     ) -> None:
-        self._shared = shared
+        self._shared, self._helpers = shared, helpers
         self._size = shared.sizes.chunk_bytes
         self._builder = SegmentBuilder(emit, shared.sizes.segment_nodes)
         self._builder.announce = announce
@@ -103,7 +99,10 @@ class BatchReader:
 
             self._reader = IncludingReader(self._builder, reading, shared.library)
         else:
-            self._reader = DocumentReader(self._builder, reading, shared.library)
+            split = partial(Leader, sizes=shared.sizes, helpers=helpers, deliver=announce)
+            self._reader = DocumentReader(self._builder, reading, shared.library, split)
+        # A helper could number no document, and know of no record that --salvage may drop.
+        self._splits = not (reading.xinclude or reading.multi_document or reading.salvage)
         self._unpacker = FileUnpacker(self._reader, self._builder, reading, limits, self._advance)
         self._notes = self._reader.notes
         self._file_start = 0  # `bytes_read` when the file was opened
@@ -161,12 +160,18 @@ class BatchReader:
         folder = os.path.dirname(source.path) if source.path else source.root or "."
         resolver = self._shared.resolver(source.root)
         head, chunks = streams.peek(chunks, streams.ARCHIVE_HEAD)
-        ahead = None
-        if compressed and alone and self._shared.spare_threads:
+        kind, ahead, plain = streams.archive_kind(head), None, None
+        # The reader of a text that is split does little but decompress it.
+        if compressed and alone and self._shared.spare_threads and (kind or not self._splits):
             chunks = ahead = read_ahead(chunks, _CHUNKS_AHEAD)
-        text = InputText(source.name, chunks, source.record(), folder, resolver, source.path)
+        if source.path and source.stream is None and source.size is not None and not compressed:
+            status = os.fstat(file.fileno())
+            plain = FileText(source.path, self._size, status, 0, file, self._advance)
+        text = InputText(
+            source.name, chunks, source.record(), folder, resolver, source.path, self._splits, plain
+        )
         try:
-            if kind := streams.archive_kind(head):
+            if kind:
                 seekable = source.path is not None or _starts_at_zero(file, self._notes, before)
                 whole = file if seekable and not compressed else None
                 self._unpacker.read_archive(text, kind, whole, compressed)
@@ -195,7 +200,7 @@ class BatchReader:
             yield chunk
 
     def _advance(self, position: int) -> None:
-        """Note how far an archive that is read by seeking has come."""
+        """Note how far a file that is read by seeking has come."""
         if self._shared.cancelled:
             raise CancelledError
         self._notes.bytes_read = max(self._notes.bytes_read, self._file_start + position)

@@ -13,8 +13,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Sizes, WorkerContext
-from xmlindex.inputs.pipeline.local import LocalBuild, Output
+from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Output, WorkerContext
+from xmlindex.inputs.pipeline.local import LocalBuild
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading

@@ -1,24 +1,31 @@
 """Reading batches on this machine's threads, and returning their packed segments in order.
 
-There are two kinds of task: reading a batch into raw segments, and packing a raw segment. A free
-worker packs a waiting segment if there is one, and otherwise reads the next batch. A worker that is
-reading leaves its segments to the free workers, but packs them itself if those fall behind. So one
+There are three kinds of task. A free worker takes the first of these that it can: packing a raw
+segment; an errand for the batch that the writer needs next, such as scanning a part of a large
+file; and reading the next batch. A worker that is reading leaves its segments to the free workers,
+but packs them itself if those fall behind, and it runs errands whenever it has to wait. So one
 large file and many small ones both keep every core busy.
 """
 
 import threading
 from collections import deque
 from collections.abc import Callable, Generator
+from typing import Any, Generic
 
-from xmlindex.base.threads import ThreadPool
-from xmlindex.inputs.pipeline.batches import Batch, BatchReader, CancelledError, WorkerContext
+from xmlindex.base.threads import Result, Task, ThreadPool
+from xmlindex.inputs.pipeline.batches import (
+    Batch,
+    BatchReader,
+    CancelledError,
+    Output,
+    WorkerContext,
+)
 from xmlindex.inputs.sources.notes import Notes
-from xmlindex.store.segment.packing import PackedSegment, pack
+from xmlindex.store.segment.packing import pack
 from xmlindex.store.segment.raw import RawSegment, Verdict
 
-Output = PackedSegment | Verdict
-
 _TICK = 0.1  # seconds between two reports of progress
+_ERRANDS_PER_WORKER = 2
 
 
 class _Slot:
@@ -36,6 +43,46 @@ class _StartedBatch:
         self.error: BaseException | None = None
 
 
+class _Errand(Generic[Result]):
+    def __init__(self, build: "LocalBuild", work: Callable[[], Result]) -> None:
+        self._build = build
+        self.task = Task(work)
+
+    def done(self) -> bool:
+        return self.task.has_ended(0)
+
+    def result(self) -> Result:
+        self._build.finish(self.task)
+        return self.task.result()
+
+    def cancel(self) -> None:
+        self._build.withdraw(self.task)
+
+
+class _Worker:
+    """One thread's link to the build: its reader's output, and its helpers."""
+
+    job: _StartedBatch
+
+    def __init__(self, build: "LocalBuild") -> None:
+        self._build = build
+
+    @property
+    def ahead(self) -> int:
+        return self._build.errands_for(self.job)
+
+    def offer(self, work: Callable[[], Result]) -> _Errand[Result]:
+        errand = _Errand(self._build, work)
+        self._build.post(errand.task)
+        return errand
+
+    def emit(self, raw: RawSegment) -> None:
+        self._build.emit(self.job, raw)
+
+    def announce(self, output: Output) -> None:
+        self._build.announce(self.job, output)
+
+
 class LocalBuild:
     """Schedules one build's tasks. Up to `budget` bytes of packed segments wait for the writer."""
 
@@ -49,6 +96,7 @@ class LocalBuild:
         self._unstarted = deque(batches)
         self._jobs: deque[_StartedBatch] = deque()  # started, and not yet handed over in full
         self._unpacked: deque[tuple[_StartedBatch, _Slot, RawSegment]] = deque()
+        self._errands: deque[Task[Any]] = deque()  # that nobody has begun
         self._readers = 0
         self._held = 0
 
@@ -90,23 +138,15 @@ class LocalBuild:
         return None
 
     def _work(self) -> None:
-        def emit(raw: RawSegment) -> None:
-            self._emit(job, raw)
-
-        def announce(verdict: Verdict) -> None:
-            slot = _Slot()
-            slot.packed = verdict
-            with self._change:
-                job.slots.append(slot)
-                self._change.notify_all()
-
-        reader = BatchReader(self._shared, emit, announce)
+        worker = _Worker(self)
+        reader = BatchReader(self._shared, worker.emit, worker.announce, worker)
         while task := self._next_task():
             job, slot, raw = task
             try:
                 if slot is not None and raw is not None:
                     self._pack(slot, raw)
                 else:
+                    worker.job = job
                     reader.read(job.batch, job.notes)
             except BaseException as error:
                 job.error = job.error or error
@@ -124,37 +164,85 @@ class LocalBuild:
             while not self._shared.cancelled:
                 if self._unpacked:
                     return self._unpacked.popleft()
-                if self._unstarted and (self._held < self._budget or not self._jobs):
+                if (
+                    self._unstarted
+                    and not self._errands
+                    and (self._held < self._budget or not self._jobs)
+                ):
                     self._jobs.append(_StartedBatch(self._unstarted[0]))
                     self._unstarted.popleft()
                     self._readers += 1
                     return self._jobs[-1], None, None
-                self._change.wait()
+                self._help_or_wait()
         return None
 
-    def _emit(self, job: _StartedBatch, raw: RawSegment) -> None:
-        slot = _Slot()
+    def _help_or_wait(self) -> None:
+        """Run an errand if there is one, or else wait for a change. The caller holds the lock."""
+        if not self._errands:
+            self._change.wait()
+            return
+        task = self._errands.popleft()
+        self._change.release()
+        task.run()
+        self._change.acquire()
+        self._change.notify_all()
+
+    def errands_for(self, job: _StartedBatch) -> int:
+        """Only the first batch gets help, which bounds the memory of errands under way."""
+        return _ERRANDS_PER_WORKER * self._workers * (self._workers > 1 and job is self._jobs[0])
+
+    def post(self, task: Task[Any]) -> None:
         with self._change:
-            # The writer needs the first batch next, so that waits only for its own segments.
-            while self._held >= self._budget and (job is not self._jobs[0] or job.slots):
-                if self._shared.cancelled:
-                    break
-                self._change.wait()
+            self._errands.append(task)
+            self._change.notify_all()
+
+    def withdraw(self, task: Task[Any]) -> bool:
+        with self._change:
+            if is_waiting := task in self._errands:
+                self._errands.remove(task)
+        return is_waiting
+
+    def finish(self, task: Task[Any]) -> None:
+        if self.withdraw(task):
+            task.run()
+        with self._change:
+            while not task.has_ended(0):
+                self._help_or_wait()
+
+    def _next_slot(self, job: _StartedBatch) -> _Slot:
+        """Wait for room in the budget. The caller holds the lock."""
+        # The writer needs the first batch next, so that waits only for its own segments.
+        while self._held >= self._budget and (job is not self._jobs[0] or job.slots):
             if self._shared.cancelled:
-                raise CancelledError
-            job.slots.append(slot)
-            if len(self._unpacked) < min(2, self._workers - self._readers):
+                break
+            self._help_or_wait()
+        if self._shared.cancelled:
+            raise CancelledError
+        job.slots.append(slot := _Slot())
+        return slot
+
+    def emit(self, job: _StartedBatch, raw: RawSegment) -> None:
+        with self._change:
+            slot = self._next_slot(job)
+            if not self._errands and len(self._unpacked) < min(2, self._workers - self._readers):
                 self._unpacked.append((job, slot, raw))
                 self._change.notify_all()
                 return
         self._pack(slot, raw)
 
+    def announce(self, job: _StartedBatch, output: Output) -> None:
+        with self._change:
+            self._fill(self._next_slot(job), output)
+
     def _pack(self, slot: _Slot, raw: RawSegment) -> None:
         packed = pack(raw)
         with self._change:
-            slot.packed = packed
-            self._held += _weight(packed)
-            self._change.notify_all()
+            self._fill(slot, packed)
+
+    def _fill(self, slot: _Slot, output: Output) -> None:
+        slot.packed = output
+        self._held += _weight(output)
+        self._change.notify_all()
 
 
 def _weight(packed: Output) -> int:

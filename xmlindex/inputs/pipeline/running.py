@@ -8,8 +8,9 @@ from typing import Any
 from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
 from xmlindex.base.flags import Path
 from xmlindex.errors import InputError
-from xmlindex.inputs.pipeline.batches import Sizes, WorkerContext, make_batches
+from xmlindex.inputs.pipeline.batches import WorkerContext, make_batches
 from xmlindex.inputs.pipeline.local import LocalBuild
+from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.finding import SKIP_BAD, InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading

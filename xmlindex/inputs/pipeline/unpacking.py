@@ -139,15 +139,22 @@ class FileUnpacker:
             raise InputError(f"archives nest more than {_DEEPEST_ARCHIVE} deep")
         archive, members = self._open(text, kind, file)
         resolver = text.resolver.within(archive)
-        for name, chunks in self._selected(text.name, members):
+        for name, chunks, is_dense in self._selected(text.name, members):
             folder = os.path.dirname(f"{archive.path}/{name}")
             member = InputText(f"{text.name}!{name}", chunks, text.source, folder, resolver)
+            # The guard watches this thread's builder, and could not see what helpers build.
+            if is_dense:
+                member = member._replace(chunks=self._guarded(chunks))
+            else:
+                member = member._replace(may_split=text.may_split)
             try:
                 self._read_member(member, kind, depth)
             except InputError as error:
                 self.fail(error, member.name, text.source)
 
-    def _selected(self, archive: str, members: "Iterator[Member]") -> Iterator[tuple[str, Chunks]]:
+    def _selected(
+        self, archive: str, members: "Iterator[Member]"
+    ) -> Iterator[tuple[str, Chunks, bool]]:
         selection, notes = self._selection, self._reader.notes
         # If --include picked the archive itself, it does not also have to pick the members.
         picked = any(map(selection.takes, map(os.path.basename, archive.split("!"))))
@@ -163,7 +170,7 @@ class FileUnpacker:
             if name in seen:
                 notes.warn("repeated", f"{archive} holds {name} twice, and both are read")
             seen.add(name)
-            yield name, self._guarded(chunks) if is_dense else chunks
+            yield name, chunks, is_dense
 
     def _read_member(self, member: InputText, container: str, depth: int) -> None:
         chunks, is_compressed = streams.decompressed(member.chunks, self._chunk_bytes)

@@ -60,6 +60,13 @@ class Notes:
             repair = Repair(first.kind, first.times + repair.times, *first[2:])
         self.repairs[repair.kind] = repair
 
+    def shift_repairs(self, line: int, column: int) -> None:
+        """Move the repairs' places, which were counted in a part that starts at this place."""
+        for kind, repair in self.repairs.items():
+            if repair.line is not None and repair.column is not None:
+                own = repair.column + (column - 1) * (repair.line == 1)
+                self.repairs[kind] = repair._replace(line=repair.line + line - 1, column=own)
+
     def add_empty(self, name: str) -> None:
         self.skipped += 1
         self.empty_count += 1

@@ -22,6 +22,18 @@ from xmlindex.store.segment._builder cimport (
 )
 
 
+cdef inline int reopen_step(
+    ScanState* s, Chars name, size_t size, uint32_t declarations
+) except -1 nogil:
+    """Add the step of the next ghost. A NUL follows its name."""
+    # The NUL in the key keeps a later element of this name from finding a half-made step.
+    s.current = intern_step(s, elements_of(s.current), name, size + 1, size)
+    step_at(s, s.current).path = s.current
+    step_at(s, s.current).declarations = declarations
+    s.guess = &step_at(s, s.current).first_child
+    return 0
+
+
 cdef inline int restart_steps(ScanState* s) except -1 nogil:
     """Reset the steps after a cut. Only the open ones remain, as paths 0, 1, 2, ..."""
     cdef uint32_t number = s.current, declarations, size
@@ -43,10 +55,7 @@ cdef inline int restart_steps(ScanState* s) except -1 nogil:
         saved = <uint32_t*>(s.written.items + s.written.size)
         declarations, size = saved[0], saved[1]
         s.key.size -= size + 1
-        # The NUL in the key keeps a later element of this name from finding a half-made step.
-        s.current = intern_step(s, elements_of(s.current), s.key.items + s.key.size, size + 1, size)
-        step_at(s, s.current).path = s.current
-        step_at(s, s.current).declarations = declarations
+        reopen_step(s, s.key.items + s.key.size, size, declarations)
     s.guess = &step_at(s, s.current).first_child
     return forget_unbound_prefixes(s)
 

@@ -14,7 +14,7 @@ from xmlindex.inputs.xml._characters cimport (
     Chars, copy_text, copy_value, ends_name, is_space, name_size, starts_with
 )
 from xmlindex.inputs.xml._state cimport PathStep, ScanState, attributes_of, elements_of
-from xmlindex.inputs.xml._values cimport REFERENCE_COST, allowance, collapse_blanks
+from xmlindex.inputs.xml._values cimport MOST_SAVED, REFERENCE_COST, allowance, collapse_blanks
 from xmlindex.store.segment._builder cimport NODE_WEIGHT, SegmentDraft
 
 cdef enum:
@@ -170,7 +170,7 @@ cdef inline Chars scan_fast(ScanState* s, Chars p, uint32_t floor) noexcept nogi
             if step.last_tag == tag:
                 continue
             size = step.rule.default_size
-            expanded += size + REFERENCE_COST
+            expanded = max(expanded, allowance(s, p) - MOST_SAVED) + size + REFERENCE_COST
             if rarely(
                 steps[step.identity].last_tag == tag or node >= node_stop
                 or size > out_stop - out or expanded > allowance(s, p)

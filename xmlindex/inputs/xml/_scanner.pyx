@@ -10,15 +10,21 @@ from libc.stdint cimport uint32_t
 from xmlindex.base._interning cimport InternTable, clear_table, intern, open_table, release_table
 from xmlindex.base._vector cimport ByteVector, append_zeros, release, reserve_more
 from xmlindex.inputs.xml._characters cimport Chars, in_name, is_space, skip_name, skip_space
-from xmlindex.inputs.xml._content cimport content, end_tag, markup, opens_with, restart_steps
-from xmlindex.inputs.xml._namespaces cimport reset_namespaces
+from xmlindex.inputs.xml._content cimport (
+    content, end_tag, markup, opens_with, reopen_step, restart_steps
+)
+from xmlindex.inputs.xml._namespaces cimport bind, reset_namespaces
 from xmlindex.inputs.xml._records cimport end_record, is_in_record, start_record, watch_document
 from xmlindex.inputs.xml._state cimport (
     AttributeRule, ScanState, fault, name_of, offset_of, step_at
 )
-from xmlindex.inputs.xml._values cimport limit_savings
+from xmlindex.inputs.xml._values cimport MOST_SAVED, allowance
 from xmlindex.inputs.xml._window cimport TextWindow
 from xmlindex.store.segment._builder cimport LONGEST_VALUE, SegmentBuilder, end_text
+
+from xmlindex.store.labels import Label
+
+FULL_SAVINGS = MOST_SAVED
 
 # Why `scan` returns.
 cpdef enum:
@@ -26,6 +32,7 @@ cpdef enum:
     DECLARATION
     DOCTYPE
     ROOT
+    PAUSED  # all before a PAUSE among the window's chunks has been scanned, as far as it can be
     FOREIGN  # perhaps other text around the documents; if the host skips nothing, it is not
 
 cdef enum:
@@ -95,6 +102,7 @@ cdef class Scanner:
     cdef readonly set root_names  # of the text's first document; with --repair, of all so far
     # With --repair, a root is FOREIGN if its name is new and, after a declaration, is one of these.
     cdef public frozenset message_names
+    cdef readonly Py_ssize_t root_offset  # of the last root element's start tag
     cdef bint salvages
     cdef bint has_declaration
     cdef Py_ssize_t cleared  # the offset at which the host last left the cursor after FOREIGN
@@ -177,15 +185,54 @@ cdef class Scanner:
         self.stepped_rules = None
         reset_namespaces(&self.s)
 
+    def settle(self):
+        """End the text before an unfinished tag, which the fast path may or may not have done."""
+        cdef Chars p = self.window.cursor
+        if p[0] == c'<' and (p[1] == c'/' or p[1] > c'?'):
+            end_text(self.s.draft)
+
+    @property
+    def stack(self):
+        """The open elements' labels, if a pause is between two tokens of the root. Else None."""
+        cdef TextWindow window = self.window
+        if not self.s.current or window.cursor != window.end or window.held:
+            return None
+        return self.builder.open_labels
+
+    @property
+    def savings(self):
+        """How much entities and defaults may add at once, at the cursor."""
+        self.s.buffer, self.s.origin = self.window.buffer.items, self.window.origin
+        return min(allowance(&self.s, self.window.cursor) - self.s.expanded, MOST_SAVED)
+
+    def resume(self, tuple stack, Py_ssize_t savings):
+        """Start a segment at the cursor, with these elements open, or with None, no document.
+
+        What the builder has not emitted is dropped.
+        """
+        cdef ScanState* s = &self.s
+        cdef bytes name, prefix, uri
+        s.buffer, s.origin = self.window.buffer.items, self.window.origin
+        s.expanded = allowance(s, self.window.cursor) - savings
+        s.current = 0
+        self.stage = EPILOG
+        reset_namespaces(s)
+        self.builder.resume(stack)
+        self.prepare_steps()
+        for label in map(Label.decode, stack or ()):
+            name = label.name.encode()
+            reopen_step(s, name, len(name), len(label.declarations))
+            for declaration in label.declarations:
+                prefix, uri = declaration[0].encode(), declaration[1].encode()
+                bind(s, prefix, len(prefix), uri, len(uri))
+
     def salvage(self):
         """End the document where its text was cut off, without any unfinished record.
 
         Returns the offset from which the text is lost.
         """
         cdef ScanState* s = &self.s
-        cdef Chars p = self.window.cursor
-        if p[0] == c'<' and (p[1] == c'/' or p[1] > c'?'):
-            end_text(s.draft)  # as the fast path may have done
+        self.settle()
         cdef size_t unfinished = s.draft.values.size - s.draft.value_start
         cdef Py_ssize_t lost = self.window.offset
         if self.stage != EPILOG or (s.current and is_in_record(s)):
@@ -213,14 +260,17 @@ cdef class Scanner:
             self.s.origin = self.window.origin
             outcome = self.inside_root() if self.s.current else self.outside_root()
             if outcome == STARVED and not self.refill():
-                return self.finish()
+                if not self.window.paused:
+                    return self.finish()
+                self.window.paused = False
+                return PAUSED
         return outcome
 
     cdef bint refill(self) except -1:
         cdef size_t pending = self.window.end - self.window.cursor
         if pending + self.s.draft.values.size - self.s.draft.value_start > LONGEST_VALUE // 2:
             fault(&self.s, self.window.cursor, "too-long")
-        return self.window.fill()
+        return self.window.fill(True)
 
     cdef int finish(self) except -1:
         cdef ScanState* s = &self.s
@@ -269,7 +319,6 @@ cdef class Scanner:
 
     cdef int inside_root(self) except -1:
         cdef Chars p = self.window.cursor
-        limit_savings(&self.s, p)
         if self.window.end - p < SHORT_TEXT:
             p = content(&self.s, p, 2)
         else:
@@ -299,7 +348,7 @@ cdef class Scanner:
                 if not is_cleared and self.may_be_foreign(name):
                     return FOREIGN
                 self.root_names.add(name)
-            self.cleared = offset_of(s, p)
+            self.cleared = self.root_offset = offset_of(s, p)
             return self.root(p)
         if p[0] != c'<':
             if not is_cleared:

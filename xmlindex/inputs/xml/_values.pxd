@@ -27,13 +27,8 @@ cdef inline Py_ssize_t allowance(const ScanState* s, Chars p) noexcept nogil:
     return FREE_EXPANSION + EXPANSION_FACTOR * offset_of(s, p)
 
 
-cdef inline void limit_savings(ScanState* s, Chars p) noexcept nogil:
-    s.expanded = max(s.expanded, allowance(s, p) - MOST_SAVED)
-
-
 cdef inline int charge(ScanState* s, Chars p, size_t size) except -1 nogil:
-    limit_savings(s, p)
-    s.expanded += size + REFERENCE_COST
+    s.expanded = max(s.expanded, allowance(s, p) - MOST_SAVED) + size + REFERENCE_COST
     if rarely(s.expanded > allowance(s, p)):
         fault(s, p, "blow-up")
     return 0

@@ -12,13 +12,14 @@ cdef class TextWindow:
     cdef size_t first_column  # characters between the last of those and the buffer
     cdef bint after_return
     cdef bint stuck
+    cdef bint paused  # the last of the chunks was PAUSE
     cdef bytes held
     cdef object chunks
     cdef object repair
     cdef object error  # from the chunks, to be raised once the text before it has been used
     cdef tuple stop_words
 
-    cpdef bint fill(self) except -1
+    cpdef bint fill(self, bint pausing=*) except -1
     cdef bytes next_chunk(self)
     cdef bytes take_ahead(self)
     cdef void discard(self) noexcept

@@ -14,6 +14,9 @@ from xmlindex.inputs.xml._characters cimport Chars, TextCheck, check_text, is_ba
 
 from xmlindex.errors import InputError
 
+# Among the chunks, this object marks a place at which the scanner returns to its host.
+PAUSE = type("Pause", (bytes,), {})()
+
 cdef bytes AS_ASCII = bytes(
     [byte if 32 <= byte < 127 or byte in b"\r\n" else ord("?") for byte in range(256)]
 )
@@ -50,7 +53,7 @@ cdef class TextWindow:
         self.cursor = self.end = self.buffer.items + MARGIN
         self.origin = -MARGIN
         self.line_feeds = self.first_line_feeds = self.first_column = 0
-        self.after_return = self.stuck = False
+        self.after_return = self.stuck = self.paused = False
         self.held = b""
         self.chunks = chunks
         self.repair = repair
@@ -131,8 +134,22 @@ cdef class TextWindow:
         cdef size_t line_feeds = check_text(start, p - start).line_feeds
         return self.first_line_feeds + line_feeds + 1, self.column_at(p, line_feeds > 0) + 1
 
-    cpdef bint fill(self) except -1:
-        """Drop what is before the cursor, and read on. False means that the text has ended."""
+    def jump(self, Py_ssize_t size, size_t line, size_t column):
+        """Pass over text that another window has read, and that ends at this place in that one.
+
+        The cursor must be at the end.
+        """
+        self.discard()
+        self.origin += size
+        self.first_line_feeds = self.line_feeds = self.line_feeds + line - 1
+        self.first_column = column - 1 + (self.first_column if line == 1 else 0)
+        self.after_return = False
+
+    cpdef bint fill(self, bint pausing=False) except -1:
+        """Drop what is before the cursor, and read on.
+
+        False means that the text has ended or, if `pausing`, that it may have come to a pause.
+        """
         self.discard()
         cdef Py_ssize_t had = self.end - self.cursor
         # A token is scanned again after each refill. Doubling keeps that linear.
@@ -144,6 +161,8 @@ cdef class TextWindow:
                 self.held = self.repair(self.held)
                 self.admit(b"", False)
                 continue
+            if self.paused and (pausing or self.end - self.cursor > had):
+                break
             chunk = self.next_chunk()
             if chunk is not None:
                 self.admit(chunk, False)
@@ -159,10 +178,11 @@ cdef class TextWindow:
 
     cdef bytes next_chunk(self):
         try:
-            return next(self.chunks, None) if self.error is None else None
+            chunk = next(self.chunks, None) if self.error is None else None
         except InputError as error:
-            self.error = error
-            return None
+            chunk, self.error = None, error
+        self.paused = chunk is PAUSE
+        return b"" if self.paused else chunk
 
     cdef bytes take_ahead(self):
         """Remove and return all that has been read past the cursor."""

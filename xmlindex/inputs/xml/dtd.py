@@ -56,7 +56,15 @@ class Dtd:
         self.problem: DtdProblem | None = None
         self.too_large = False
         self.rules = AttributeRules({})
+        self._keeps_names = resolver is not None and resolver.reading.keep_entity_names
         self._replacements: dict[str, Replacement] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy for another process, which cannot read external entities."""
+        return vars(self) | {"resolver": None, "rules": None, "_replacements": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, rules=AttributeRules(state["attributes"]))
 
     def replacement(self, name: str) -> Replacement | None:
         if name in self._replacements:
@@ -69,10 +77,8 @@ class Dtd:
             declaration = re.match(_TEXT_DECLARATION, text)
             text = text[declaration.end() if declaration else 0 :]
         elif name in self.texts:
-            keeps_name = self.resolver and self.resolver.reading.keep_entity_names
-            text = (
-                name if keeps_name and "<" not in self.texts[name] else self.texts[name]
-            ).encode()
+            keeps_name = self._keeps_names and "<" not in self.texts[name]
+            text = (name if keeps_name else self.texts[name]).encode()
         else:
             return None
         made = Replacement(text + _PADDING, len(text), path is not None)

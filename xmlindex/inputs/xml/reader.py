@@ -7,13 +7,15 @@ the error messages, and counts the repairs.
 
 import re
 from collections import deque
+from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import decoding
 from xmlindex.inputs.sources.notes import BadFile, Notes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.ranges import FileText, RangedText, StreamText
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile
 from xmlindex.inputs.sources.streams import Chunks, PushBack, TruncatedError, peek
 from xmlindex.inputs.xml import _scanner, salvaging, versions
@@ -50,26 +52,57 @@ class InputText(NamedTuple):
     folder: str  # where its relative references start
     resolver: FileResolver
     path: str | None = None  # if it is a file on disk
+    may_split: bool = False  # whether helpers may scan parts of it
+    plain: FileText | None = None  # the same bytes as the chunks, if a file holds just those
+
+
+class DocumentSetting(NamedTuple):
+    """What a document's start has settled, which the reader of a later part must know."""
+
+    name: str
+    reading: Reading
+    codec: str
+    declared: Declared
+    dtd: Dtd
+
+
+class Splitter(Protocol):
+    """Chunks with pauses, at which it may move the reader on. `pipeline/splitting.py` has it."""
+
+    def __iter__(self) -> Chunks: ...
+    def __next__(self) -> bytes: ...
+    def pause(self) -> bool: ...
+    def detach(self) -> tuple[bytes, Chunks]: ...
+    def close(self) -> None: ...
 
 
 class DocumentReader:
     """Reads one text after another. Each thread has one. After an error, call `abandon`."""
 
     _text: InputText
+    _name: str
 
-    def __init__(self, builder: SegmentBuilder, reading: Reading, library: DtdLibrary) -> None:
+    def __init__(
+        self,
+        builder: SegmentBuilder,
+        reading: Reading,
+        library: DtdLibrary,
+        split: Callable[["DocumentReader", RangedText], Splitter] | None = None,
+    ) -> None:
         self.scanned = builder
         self._reading = reading
         self.notes = Notes()
         self.window = TextWindow()
         # With --xinclude, the line and column of each xi:include are added to this.
         self.xinclude_places: deque[tuple[int, int]] | None = None
+        self._split = split
+        self._splitter: Splitter | None = None
         self._dtd = _NO_DTD
         self._doctype = b""
         self._doctype_line = 1
         self._declared = _UNDECLARED
         self._library = library
-        self._scanner = _scanner.Scanner(
+        self.scanner = _scanner.Scanner(
             self.window, builder, reading.multi_document, reading.salvage
         )
         self._needs_scanner = reading.repair or reading.salvage or reading.keep_entity_names
@@ -81,10 +114,10 @@ class DocumentReader:
         if reading.repair:
             from xmlindex.inputs.xml.surroundings import HTML_NAMES
 
-            self._scanner.message_names = HTML_NAMES
+            self.scanner.message_names = HTML_NAMES
 
     def read(self, text: InputText, parser: str | None = None) -> None:
-        self._text = text
+        self._text, self._name = text, text.name
         self._faults.open(text.name, self.notes)
         name = text.name.encode("utf-8", "surrogatepass")
         try:
@@ -100,8 +133,13 @@ class DocumentReader:
             raise
         self.notes.bytes_parsed += self.window.offset
 
+    @property
+    def setting(self) -> DocumentSetting:
+        codec = self._faults.codec
+        return DocumentSetting(self._name, self._reading, codec, self._declared, self._dtd)
+
     def abandon(self) -> None:
-        self._scanner.abandon()
+        self.scanner.abandon()
 
     def close(self) -> None:
         self.window.close()
@@ -111,7 +149,7 @@ class DocumentReader:
         head, chunks = peek(self._text.chunks, 1)
         self._text = self._text._replace(chunks=chunks)
         if not head:
-            self.notes.add_empty(self._text.name)
+            self.notes.add_empty(self._name)
         return not head
 
     def _read_html(self, name: bytes) -> None:
@@ -132,12 +170,18 @@ class DocumentReader:
             self._note_salvaged(error, "kept the page as far as it goes")
 
     def _read_xml(self, name: bytes) -> None:
-        reading, scanner, report = self._reading, self._scanner, self._faults
+        reading, scanner, report = self._reading, self.scanner, self._faults
         report.head, chunks = decoding.head_of(self._text.chunks)
         report.codec, bom = decoding.detect(report.head, reading.encoding, reading.strict)
         if reading.salvage:
             chunks = salvaging.without_padding(chunks, report.codec)
-        self.window.open(decoding.to_utf8(chunks, report.codec, bom, self._wider), self._repair)
+        chunks = decoding.to_utf8(chunks, report.codec, bom, self._wider)
+        if self._text.may_split and self._split is not None:
+            plain = self._text.plain if report.codec == decoding.UTF8 else None
+            self.window.close()  # so that the splitter finds it at offset 0
+            ranged = plain.after(bom) if plain else StreamText(chunks)
+            chunks = self._splitter = self._split(self, ranged)
+        self.window.open(chunks, self._repair)
         self._has_bom, self._surroundings = bool(bom), None
         documents = self.scanned.documents
         scanner.open(name, self._text.source)
@@ -153,15 +197,22 @@ class DocumentReader:
             self._salvage(error, documents)
         except InputError as error:
             raise report.with_first_cause(error) from None
+        finally:
+            if self._splitter is not None:
+                splitter, self._splitter = self._splitter, None
+                splitter.close()
 
     def _scan(self) -> None:
-        while (event := self._scanner.scan(self)) != _scanner.FINISHED:
+        while (event := self.scanner.scan(self)) != _scanner.FINISHED:
             if event == _scanner.DECLARATION:
                 self._read_declaration()
             elif event == _scanner.DOCTYPE:
                 self._read_doctype()
             elif event == _scanner.FOREIGN:
                 self._pass_foreign_text()
+            elif event == _scanner.PAUSED:
+                if self._splitter is not None and self._splitter.pause():
+                    return
             elif self._reading.dtd and not self._doctype:
                 self._use_doctype(_NO_DOCTYPE)
             else:
@@ -171,7 +222,7 @@ class DocumentReader:
         total = self.window.offset + self.window.size
         if error.line is None:
             error.line, error.column = self.window.place(total)
-        lost = total - self._scanner.salvage()
+        lost = total - self.scanner.salvage()
         self.window.skip(self.window.size)
         if self.scanned.documents == documents:
             error.message += "; it has no whole record"
@@ -179,13 +230,13 @@ class DocumentReader:
         self._note_salvaged(error, salvaging.describe_loss(lost, total))
 
     def _note_salvaged(self, error: InputError, outcome: str) -> None:
-        name, cause = self._text.name, f"{error.message}; {outcome}"
+        name, cause = self._name, f"{error.message}; {outcome}"
         self.notes.bad.append(
             BadFile(name, cause, error.line, error.column, True, self._text.source)
         )
 
     def _pass_foreign_text(self) -> None:
-        scanner = self._scanner
+        scanner = self.scanner
         if self._surroundings is None:
             from xmlindex.inputs.xml.surroundings import Surroundings
 
@@ -209,7 +260,7 @@ class DocumentReader:
             self.window, self.scanned, prolog, self._warn_unread, self._faults.better_hint
         ):
             self._warn_of_xinclude()
-        self._scanner.pass_root()
+        self.scanner.pass_root()
 
     def _forget_prolog(self) -> None:
         if self._doctype or self._declared is not _UNDECLARED:
@@ -218,14 +269,14 @@ class DocumentReader:
 
     def _declare(self, declared: Declared) -> None:
         self._declared = declared
-        self._scanner.use_version(declared.is_xml_1_1)
+        self.scanner.use_version(declared.is_xml_1_1)
         self._use(self._dtd)
 
     def _use(self, dtd: Dtd) -> None:
         self._dtd = dtd
-        self._scanner.use(dtd.rules)
+        self.scanner.use(dtd.rules)
         wants_lxml = self._reading.parser == "lxml" or dtd.too_large
-        self._scanner.stops_at_root = (
+        self.scanner.stops_at_root = (
             bool(dtd.problem)
             or (dtd is _NO_DTD and bool(self._reading.dtd))
             or (wants_lxml and not (self._needs_scanner or self._declared.is_xml_1_1))
@@ -241,7 +292,7 @@ class DocumentReader:
         if strict and window.offset:
             raise self._faults.error("strict XML has nothing before its declaration", window.offset)
         window.skip(len(text))
-        if self._scanner.documents > 1:
+        if self.scanner.documents > 1:
             self._forget_prolog()
             self._follow_encoding(text)
         elif window.offset > len(text) and not self._has_bom:
@@ -250,7 +301,7 @@ class DocumentReader:
             self._declare(declared)
         if declared.is_xml_1_1:
             self.notes.has_xml_1_1 = True
-            window.stop_at(versions.LINE_ENDS + versions.RESTRICTED * strict)
+            window.stop_at(versions.stop_words(strict))
         else:
             window.stop_at(())
 
@@ -267,6 +318,9 @@ class DocumentReader:
             raise report.error(error.message, self.window.offset, error.hint) from None
 
         def recode(ahead: bytes, rest: Chunks) -> Chunks:
+            if self._splitter is not None and rest is self._splitter:
+                more, rest = self._splitter.detach()
+                ahead += more
             if isinstance(rest, decoding.Transcoder):
                 ahead, rest = rest.undo(ahead)
             return decoding.to_utf8(PushBack.onto(rest, ahead), codec, 0, self._wider)
@@ -296,7 +350,7 @@ class DocumentReader:
         if b"NDATA" in text and not self._reading.strict:
             text = re.sub(_UNPARSED_ENTITY, b"", text)
         self._use(self._library.get(text, self._declared, folder, resolver))
-        if self._scanner.stops_at_root:
+        if self.scanner.stops_at_root:
             self._doctype_line = self.window.place(self.window.offset)[0]
         for unread in self._dtd.unread:
             self._warn_unread(unread)
@@ -331,7 +385,7 @@ class DocumentReader:
 
     def _warn_unread(self, unread: UnreadFile) -> None:
         if unread.system_id not in self.notes.warnings:
-            message = f"{self._text.name}: the DTD {unread}; if it is needed, {unread.hint}"
+            message = f"{self._name}: the DTD {unread}; if it is needed, {unread.hint}"
             self.notes.warn(unread.system_id, message)
 
     def _repair(self, held: bytes) -> bytes:
@@ -357,9 +411,7 @@ class DocumentReader:
     def _warn_of_xinclude(self) -> None:
         if not self._reading.xinclude:
             hint = "add --xinclude, and --allow-files with their folder, to include the files"
-            self.notes.warn(
-                "xinclude", f"{self._text.name}: xi:include is kept as an element; {hint}"
-            )
+            self.notes.warn("xinclude", f"{self._name}: xi:include is kept as an element; {hint}")
 
     def entity(self, name: str, offset: int) -> Replacement | None:
         try:

@@ -12,6 +12,11 @@ _CONTROL_REFERENCE = rb"&#(?:x0*(1?[0-9A-Fa-f])|0*([12]?[0-9]|3[01]));"
 _STAND_IN = "[\ufdd1-\ufdef]"
 
 
+def stop_words(strict: bool) -> tuple[bytes, ...]:
+    """The characters at which the window must stop in XML 1.1."""
+    return LINE_ENDS + RESTRICTED * strict
+
+
 def with_usual_line_ends(text: bytes) -> bytes:
     """Only a next-line joins a carriage return before it, and neither joins what follows."""
     return text.replace(_NEXT_LINE, b"\n").replace(_LINE_SEPARATOR, b"\r\n")

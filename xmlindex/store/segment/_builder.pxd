@@ -63,10 +63,13 @@ cdef class SegmentBuilder:
     cdef public object announce
     cdef readonly size_t documents
     cdef readonly size_t nodes
+    cdef Py_ssize_t emitted_weight
 
     cdef int advance_search(self) except -1
     cdef int cut(self) except -1
     cdef int begin_segment(self, list open_labels) except -1
+    cdef list labels_to(self, uint32_t path)
+    cdef int take_back(self, ByteVector* vector, int column) except -1
     cdef object lend(self, ByteVector* vector, int column)
     cdef int add_leaf(self, bytes label, bytes value) except -1
     cpdef int start_document(self, bytes name, bytes source) except -1

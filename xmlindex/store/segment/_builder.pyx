@@ -19,16 +19,18 @@ from xmlindex.base._interning cimport (
 from xmlindex.base._vector cimport ByteVector, append, release, reserve_more, vector_bytes
 
 from xmlindex.errors import InputError
-from xmlindex.store.labels import DOCUMENT, Label
+from xmlindex.store.labels import DOCUMENT, ELEMENT, Label, kinds_of
 from xmlindex.store.segment.raw import RawSegment, Verdict
 
 SEGMENT_NODES = 1 << 20
+WEIGHT_OF_NODE = NODE_WEIGHT
 
 cdef bytes DOCUMENT_LABEL = Label(DOCUMENT).encode()
 
 cdef enum:
     STAGES = 16
     WATCHING_STAGE = 12
+    CENSUS_DEPTH = 32
 
 
 cdef class LentBuffer:
@@ -56,7 +58,7 @@ cdef class SegmentBuilder:
 
     def __cinit__(self, emit, Py_ssize_t segment_nodes=SEGMENT_NODES):
         self.emit = emit
-        self.limit = min(max(segment_nodes, 1), 1 << 24) * NODE_WEIGHT
+        self.resize(segment_nodes)
         self.lent = [[], [], []]
         self.marked_segments = []
         self.draft.builder = <void*>self
@@ -85,6 +87,78 @@ cdef class SegmentBuilder:
     def position(self):
         """A number that changes whenever a node is added."""
         return self.nodes + self.draft.nodes.size // 4 - self.ghosts
+
+    @property
+    def draft_weight(self):
+        return weight(&self.draft)
+
+    @property
+    def weight(self):
+        """That of all its segments so far, with the unfinished one."""
+        return self.emitted_weight + weight(&self.draft)
+
+    @property
+    def open_labels(self):
+        """Those of the open elements, outermost first."""
+        return tuple(self.labels_to(self.draft.current))
+
+    cdef list labels_to(self, uint32_t path):
+        cdef SegmentDraft* draft = &self.draft
+        cdef uint32_t number
+        cdef list labels = []
+        while path:
+            number = draft.path_labels.items[path]
+            labels.append(text_of(&draft.labels, number)[:key_of(&draft.labels, number).size])
+            path = draft.path_parents.items[path]
+        return labels[::-1]
+
+    def census(self, size_t least):
+        """The shallow paths that have at least so many elements in the unfinished segment.
+
+        It gives the labels of each from the root, and its share of the elements with its label.
+        """
+        cdef SegmentDraft* draft = &self.draft
+        cdef size_t node, path, paths = draft.path_parents.size
+        cdef bytearray tallies = bytearray(4 * (2 * paths + draft.labels.count))
+        cdef uint32_t* counts = <uint32_t*><char*>tallies
+        cdef uint32_t* depths = counts + paths
+        cdef uint32_t* totals = depths + paths
+        for node in range(draft.nodes.size // 4):
+            counts[(<uint32_t*>draft.nodes.items)[node]] += 1
+        for path in range(1, paths):
+            totals[draft.path_labels.items[path]] += counts[path]
+            depths[path] = depths[draft.path_parents.items[path]] + 1
+        found = []
+        for path in range(1, paths):
+            if counts[path] >= least and depths[path] <= CENSUS_DEPTH:
+                labels = self.labels_to(path)
+                if kinds_of(labels)[depths[path] - 1] == ELEMENT:
+                    share = <double>counts[path] / totals[draft.path_labels.items[path]]
+                    found.append((tuple(labels), share))
+        return found
+
+    def resize(self, Py_ssize_t segment_nodes):
+        """Set the size of segments, and start the search for a cut afresh."""
+        self.limit = min(max(segment_nodes, 1), 1 << 24) * NODE_WEIGHT
+        restart_search(&self.draft, self.limit)
+
+    def cut_here(self):
+        """End the segment. A node must follow, and it must not be text."""
+        end_text(&self.draft)
+        self.cut()
+
+    def resume(self, tuple open_labels):
+        """Drop the unfinished segment, and start one inside these elements, or with None, outside.
+
+        No mark may lie in what is dropped.
+        """
+        cdef SegmentDraft* draft = &self.draft
+        self.take_back(&draft.nodes, 0)
+        self.take_back(&draft.values, 1)
+        self.take_back(&draft.lengths, 2)
+        draft.cuts += 1
+        draft.depth = open_labels is not None
+        self.begin_segment(list(open_labels or ()))
 
     cpdef int start_document(self, bytes name, bytes source) except -1:
         if self.draft.depth:
@@ -196,17 +270,15 @@ cdef class SegmentBuilder:
 
     cdef int cut(self) except -1:
         cdef SegmentDraft* draft = &self.draft
-        cdef uint32_t number, path = draft.current
+        cdef uint32_t number
         if draft.values.size >> 31:
             raise InputError("one element has more than 2 GB of attributes")
         labels = [
             text_of(&draft.labels, number)[:key_of(&draft.labels, number).size]
             for number in range(draft.labels.count)
         ]
-        open_labels = []
-        while path:
-            open_labels.append(labels[draft.path_labels.items[path]])
-            path = draft.path_parents.items[path]
+        open_labels = self.labels_to(draft.current)
+        self.emitted_weight += weight(draft)
         self.nodes += draft.nodes.size // 4 - self.ghosts
         raw = RawSegment(
             labels=labels,
@@ -224,7 +296,7 @@ cdef class SegmentBuilder:
             (<DraftMark*>draft.marks.items)[number].is_cut = True
             self.marked_segments.append((raw, self.documents))
             self.announce(Verdict.HOLD)
-        self.begin_segment(open_labels[::-1])
+        self.begin_segment(open_labels)
         self.emit(raw)
         return 0
 
@@ -245,6 +317,17 @@ cdef class SegmentBuilder:
         reserve_more(vector, min(spare.vector.size, <size_t>self.limit))
         return memoryview(spare)
 
+    cdef int take_back(self, ByteVector* vector, int column) except -1:
+        """Empty the vector. It gets the lent memory that was last written to, if that is free."""
+        cdef LentBuffer spare
+        for spare in self.lent[column]:
+            if not spare.views and spare.vector.size > vector.size:
+                spare.vector, vector[0] = vector[0], spare.vector
+        vector.size = 0
+        if vector.capacity > <size_t>self.limit * 2:
+            release(vector)
+        return 0
+
     cdef int begin_segment(self, list open_labels) except -1:
         cdef SegmentDraft* draft = &self.draft
         cdef bytes label
@@ -263,10 +346,14 @@ cdef class SegmentBuilder:
         self.ghosts = draft.depth
         self.sources = []
         draft.extra_weight -= weight(draft)
-        draft.next_stage = self.limit * WATCHING_STAGE // STAGES
-        draft.shallowest = UINT32_MAX
-        draft.cut_depth = -1
+        restart_search(draft, self.limit)
         return 0
+
+
+cdef void restart_search(SegmentDraft* draft, Py_ssize_t limit) noexcept:
+    draft.next_stage = limit * WATCHING_STAGE // STAGES
+    draft.shallowest = UINT32_MAX
+    draft.cut_depth = -1
 
 
 cdef int check_length(size_t size) except -1:
