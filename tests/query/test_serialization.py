@@ -72,9 +72,14 @@ def test_json_reads_back_the_same(options, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "around", ["r xmlns:q='q'", "r xmlns='urn:a'", "r xmlns:p='urn:p' xmlns='urn:b'"]
+    ("around", "written"),
+    [
+        ("r xmlns:q='urn:q'", ' xmlns="urn:a" xmlns:p="urn:p"'),
+        ("r xmlns='urn:a'", ' xmlns:p="urn:p"'),
+        ("r xmlns:p='urn:p' xmlns='urn:b'", ' xmlns="urn:a"'),
+    ],
 )
-def test_stored_nodes_declare_just_the_namespaces_that_their_place_lacks(around, tmp_path):
+def test_stored_nodes_declare_the_namespaces_that_their_place_lacks(around, written, tmp_path):
     text = """<a x=' xmlns="no"'><b xmlns="urn:a" xmlns:p="urn:p" p:y="1"><p:c><d xmlns=""/></p:c>
         &lt;e <!--c--><?p xmlns="no"?></b><p:f xmlns:p="urn:a?b&amp;" xmlnsx="1"/></a>"""
     with build(text, tmp_path / "index") as index:
@@ -84,4 +89,4 @@ def test_stored_nodes_declare_just_the_namespaces_that_their_place_lacks(around,
         originals = [node.tag for node in index.xpath("//*")]
     assert [node.tag for node in etree.fromstring(copied).iterchildren("*")] == originals
     assert etree.canonicalize(copied) == etree.canonicalize(built)
-    assert copied.count('"urn:') == built.count('"urn:')
+    assert f'</a><b{written} p:y="1">' in copied
