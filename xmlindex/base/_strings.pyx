@@ -10,6 +10,7 @@ from libc.string cimport memcmp, memcpy
 from xmlindex.base._buffers cimport address
 from xmlindex.base._hashing cimport Seed, random_seed, seeded_hash
 from xmlindex.base._platform cimport advise_huge_pages, prefetch
+from xmlindex.base._unicode cimport put_lower_case, python_lower_case
 from xmlindex.base._values cimport is_space, load_word, parse_number, search_bytes
 from xmlindex.base._vector cimport allocate_zeros, out_of_memory
 
@@ -469,6 +470,24 @@ def join_chains(steps, parents, leaves):
                 memcpy(out, text.data, text.size)
             output.size += size
             output.offsets[row + 1] = output.size
+    return output.finish()
+
+
+def lowered(strings):
+    cdef Texts texts = texts_of(strings)
+    cdef Output output = Output(texts.count)
+    cdef Text text
+    cdef size_t row
+    cdef uint8_t* out
+    for row in range(texts.count):
+        text = text_at(&texts, row)
+        out = put_lower_case(output.room(2 * text.size + 4), text.data, text.data + text.size)
+        if out != NULL:
+            output.size = out - output.data
+        else:
+            whole = python_lower_case(text.data, text.size)
+            output.add(whole, len(whole))
+        output.offsets[row + 1] = output.size
     return output.finish()
 
 

@@ -191,6 +191,10 @@ class Strings:
     def normalized(self) -> "Strings":
         return Strings(*_strings.normalize_space(self))
 
+    def lowered(self) -> "Strings":
+        """As by `str.lower`."""
+        return Strings(*_strings.lowered(self))
+
     def translated(self, old: "Strings", new: "Strings") -> "Strings":
         return Strings(*_strings.translate(self, old, new, _rows(self, old, new)))
 
@@ -231,20 +235,37 @@ def format_number(number: float) -> str:
     return np.format_float_positional(number + 0.0, trim="-")
 
 
+class CompiledTest:
+    """A test of strings that has a kernel of its own, which a scan of stored values can call."""
+
+    def native(self) -> object:
+        """A capsule of the `NativeTest` that `_tests.pxd` declares."""
+        raise NotImplementedError
+
+    def passes(self, values: Strings) -> Mask:
+        raise NotImplementedError
+
+    def passes_pieces(self, pieces: Iterable[bytes]) -> bool:
+        raise NotImplementedError
+
+
 class ValueTest(NamedTuple):
     """A test of a string value against a constant.
 
     With a string the operator is one of STRING_TESTS. With a number it is
-    any comparison, and with a dictionary it is `in`. A function is the whole test by itself.
+    any comparison, and with a dictionary it is `in`. A function or a `CompiledTest` is the whole
+    test by itself.
     """
 
     operator: str
-    operand: str | float | Dictionary | Callable[[Strings], Mask]
+    operand: str | float | Dictionary | Callable[[Strings], Mask] | CompiledTest
     strict: bool = False
 
     def passes(self, values: Strings) -> Mask:
         if callable(self.operand):
             return self.operand(values)
+        if isinstance(self.operand, CompiledTest):
+            return self.operand.passes(values)
         if isinstance(self.operand, Dictionary):
             return self.operand.numbers(values) >= 0
         if isinstance(self.operand, float):
@@ -255,8 +276,11 @@ class ValueTest(NamedTuple):
     def passes_pieces(self, pieces: Iterable[bytes]) -> bool:
         """The same for one long value, of which only what can still matter is kept."""
         operand, kept = self.operand, bytearray()
+        if isinstance(operand, CompiledTest):
+            return operand.passes_pieces(pieces)
         needle = operand.encode(errors="surrogatepass") if isinstance(operand, str) else b""
         longest = len(operand.contents()[0]) if isinstance(operand, Dictionary) else len(needle)
+        longest *= 3 if self.operator == "lower-case" else 1  # The Kelvin sign gives "k".
         for piece in pieces:
             kept += piece
             if self.operator == "contains" and needle in kept:
@@ -278,4 +302,5 @@ STRING_TESTS: dict[str, Callable[[Strings, Strings], Mask]] = {
     "within": lambda left, right: right.contains(left),
     "starts-with": Strings.starts_with,
     "ends-with": Strings.ends_with,
+    "lower-case": lambda left, right: left.lowered().equals(right),
 }

@@ -6,12 +6,17 @@ dictionary, each entry is tested once and the scan then looks only at the codes.
 """
 
 cimport cython
+from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcmp
+from libc.string cimport memchr, memcmp, memset
 
 from xmlindex.base._buffers cimport checked_address
 from xmlindex.base._strings cimport Dictionary, Output, Text
+from xmlindex.base._tests cimport NativeTest, Values
+from xmlindex.base._unicode cimport (
+    CAPITAL_SIGMA, DOTTED_I, get_character, lower_ascii, lower_case, python_lower_case,
+)
 from xmlindex.base._values cimport (
     filter_bits, filter_word, load_word, parse_number, search_bytes, value_hash,
 )
@@ -19,18 +24,19 @@ from xmlindex.base._vector cimport Vector, allocate, gallop, reserve, vector_byt
 from xmlindex.documents.segment._runs cimport count_members, emit
 from xmlindex.store.segment._segment cimport Chunk, Segment, entry_of
 
-from xmlindex.base.strings import Strings
+from xmlindex.base.strings import CompiledTest, Strings
 
 cdef enum Operator:  # the code below relies on this order
-    SAME, DIFFERENT, CONTAINS, WITHIN, OVERLAPS, STARTS, ENDS, AMONG  # on strings
+    SAME, DIFFERENT, CONTAINS, WITHIN, OVERLAPS, STARTS, ENDS, AMONG, LOWERED, NATIVE  # on strings
     COLLECT, REPLAY  # the two passes for a test that is a Python function
     EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST  # on numbers
 
 cdef enum:
     MOST_HASHES = 32  # with more strings than this, some would pass almost any Bloom filter
+    VALUES_AT_ONCE = 2048  # for a native test
 
 ON_STRINGS = {"=": SAME, "!=": DIFFERENT, "contains": CONTAINS, "starts-with": STARTS,
-              "ends-with": ENDS, "within": WITHIN, "overlaps": OVERLAPS}
+              "ends-with": ENDS, "within": WITHIN, "overlaps": OVERLAPS, "lower-case": LOWERED}
 ON_NUMBERS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": AT_MOST, ">": MORE, ">=": AT_LEAST}
 
 
@@ -52,6 +58,7 @@ cdef class Matcher:
     cdef size_t hash_count
     cdef double numbers[MOST_HASHES]  # what those strings read as, for the ranges
     cdef object test
+    cdef const NativeTest* native  # it belongs to the test's operand
     cdef Output collected  # COLLECT: the values to give to the function
     cdef const uint8_t* replies  # REPLAY: its answer for each
     cdef size_t asked  # how many values this pass has tested
@@ -62,6 +69,9 @@ cdef class Matcher:
         self.test, self.strict = test, test.strict
         if callable(test.operand):
             self.operator = COLLECT
+        elif isinstance(test.operand, CompiledTest):
+            self.operator = NATIVE
+            self.native = <NativeTest*>PyCapsule_GetPointer(test.operand.native(), NULL)
         elif isinstance(test.operand, float):
             self.operator, self.number = ON_NUMBERS[test.operator], test.operand
         elif isinstance(test.operand, str):
@@ -90,6 +100,7 @@ cdef class Matcher:
         cdef const uint8_t* value = chunk.data + chunk.starts[entry]
         cdef size_t size = chunk.starts[entry + 1] - chunk.starts[entry] - 1
         cdef size_t length = self.needle.size
+        cdef uint8_t verdict
         if self.operator <= DIFFERENT:
             return (self.operator == SAME) == (
                 size == length and memcmp(value, self.needle.data, size) == 0
@@ -106,6 +117,11 @@ cdef class Matcher:
             ) == 0
         if self.operator == AMONG:
             return self.dictionary.find(Text(value, size)) >= 0
+        if self.operator == LOWERED:
+            return lowers_to(value, size, self.needle)
+        if self.operator == NATIVE:
+            self.select(chunk, entry, entry + 1, &verdict)
+            return verdict
         if self.operator == COLLECT:
             self.collected.add(value, size)
             self.asked += 1
@@ -115,6 +131,16 @@ cdef class Matcher:
             self.asked += 1
             return self.replies[self.asked - 1]
         return self.compares(parse_number(value, size, self.strict))
+
+    cdef void select(
+        self, const Chunk* chunk, uint32_t start, uint32_t stop, uint8_t* verdicts
+    ) noexcept nogil:
+        """Run the native test on some values or entries of a chunk."""
+        cdef Values values = Values(
+            chunk.data, chunk.starts + start, stop - start, chunk.data + chunk.size
+        )
+        memset(verdicts, 0, values.count)
+        self.native.select(self.native.state, values, verdicts)
 
     cdef inline bint compares(self, double number) noexcept nogil:
         if self.operator <= UNEQUAL:
@@ -220,8 +246,11 @@ cdef class Matcher:
             members += min(bounds[i + 1], chunk.start + chunk.count) - max(bounds[i], chunk.start)
         if chunk.entries and chunk.entries <= members:
             verdicts = <uint8_t*>allocate(chunk.entries)
+            if self.operator == NATIVE:
+                self.select(chunk, 0, chunk.entries, verdicts)
             for entry in range(chunk.entries):
-                verdicts[entry] = self.passes(chunk, entry)
+                if self.operator != NATIVE:
+                    verdicts[entry] = self.passes(chunk, entry)
                 passed += verdicts[entry]
         try:
             for i in range(0, size if verdicts == NULL or passed else 0, 2):
@@ -233,12 +262,31 @@ cdef class Matcher:
                     scan_codes(chunk, verdicts, start, stop, out)
                 elif self.operator == CONTAINS and not chunk.entries:
                     self.scan_bytes(chunk, start, stop, out)
+                elif self.operator == NATIVE and not chunk.entries:
+                    self.scan_natively(chunk, start, stop, out)
                 else:
                     for rank in range(start, stop):
                         if self.passes(chunk, entry_of(chunk, rank)):
                             emit(out, chunk.start + rank, chunk.start + rank + 1)
         finally:
             free(verdicts)
+        return 0
+
+    cdef int scan_natively(
+        self, const Chunk* chunk, uint32_t start, uint32_t stop, Vector* out
+    ) except -1 nogil:
+        cdef uint8_t verdicts[VALUES_AT_ONCE]
+        cdef uint8_t* found
+        cdef uint32_t count, slot
+        while start < stop:
+            count = min(stop - start, VALUES_AT_ONCE)
+            self.select(chunk, start, start + count, verdicts)
+            found = <uint8_t*>memchr(verdicts, 1, count)
+            while found != NULL:
+                slot = chunk.start + start + (found - verdicts)
+                emit(out, slot, slot + 1)
+                found = <uint8_t*>memchr(found + 1, 1, verdicts + count - found - 1)
+            start += count
         return 0
 
     cdef int scan_bytes(
@@ -284,6 +332,24 @@ cdef inline bint overlaps(
     return head == size <= needle.size - 2 and (
         search_bytes(needle.data + 1, needle.size - 2, value, size) != NULL
     )
+
+
+cdef inline int lowers_to(const uint8_t* value, size_t size, Text wanted) except -1 nogil:
+    """Whether a value in lower case is `wanted`. Most are ruled out by their first character."""
+    cdef const uint8_t* at = value
+    cdef const uint8_t* other = wanted.data
+    cdef uint32_t code, other_code
+    if size > 3 * wanted.size or wanted.size > 2 * size:
+        return False
+    while at < value + size and other < wanted.data + wanted.size:
+        at = get_character(at, value + size, &code)
+        other = get_character(other, wanted.data + wanted.size, &other_code)
+        if code == CAPITAL_SIGMA or code == DOTTED_I:
+            with gil:
+                return python_lower_case(value, size) == wanted.data[:wanted.size]
+        if (lower_ascii(code) if code < 0x80 else lower_case(code)) != other_code:
+            return False
+    return at == value + size and other == wanted.data + wanted.size
 
 
 cdef int scan_codes(

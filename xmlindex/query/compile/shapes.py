@@ -49,7 +49,8 @@ _INFALLIBLE = frozenset(
     """#string #number #numbers fn:count fn:exists fn:empty fn:true fn:false fn:head fn:name
     fn:local-name fn:namespace-uri fn:concat fn:contains fn:starts-with fn:ends-with fn:substring
     fn:substring-before fn:substring-after fn:string-length fn:normalize-space fn:translate
-    fn:lower-case fn:upper-case fn:lang fn:floor fn:ceiling fn:round fn:id""".split()  # noqa: SIM905
+    fn:lower-case fn:upper-case fn:lang fn:floor fn:ceiling fn:round fn:id
+    fn:contains-words""".split()  # noqa: SIM905
 )
 _MOST_HOPS = 3  # beyond this, one step that ranks the siblings is quicker
 _TAKE_FIRST = ("#string", "#number")

@@ -53,6 +53,7 @@ MODULES = {
     "text_input": "unparsed-text unparsed-text-lines unparsed-text-available",
     "xml_input": "parse-xml parse-xml-fragment",
     "serializing": "serialize",
+    "words": "contains-words",
 }
 
 

@@ -1,7 +1,5 @@
 """The string functions that compiled kernels run on a whole batch."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from xmlindex.base.strings import Strings
@@ -118,22 +116,18 @@ def words(text: Value) -> Value:
     return flat(np.bincount(rows, minlength=len(strings)), Texts(found))
 
 
-def _recased(text: Value, change: Callable[[str], str], ascii: Callable[[bytes], bytes]) -> Value:
-    strings = _copied(text).compacted()
-    if strings.data.isascii():
-        return Texts(Strings(ascii(strings.data), strings.starts, strings.ends))
-    values, places = strings.distinct()
-    return Texts(Strings.of(map(change, values.tolist()))[places])
-
-
 @vector("fn:lower-case", TEXT, gives="xs:string")
 def lower_case(text: Value) -> Value:
-    return _recased(text, str.lower, bytes.lower)
+    return Texts(_copied(text).lowered())
 
 
 @vector("fn:upper-case", TEXT, gives="xs:string")
 def upper_case(text: Value) -> Value:
-    return _recased(text, str.upper, bytes.upper)
+    strings = _copied(text).compacted()
+    if strings.data.isascii():
+        return Texts(Strings(strings.data.upper(), strings.starts, strings.ends))
+    values, places = strings.distinct()
+    return Texts(Strings.of(map(str.upper, values.tolist()))[places])
 
 
 def is_language(declared: Value, wanted: Value) -> Value:

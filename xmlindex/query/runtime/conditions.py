@@ -41,7 +41,7 @@ from xmlindex.query.runtime.frames import Frame, held
 from xmlindex.query.source import S, Source
 from xmlindex.query.values.columns import EMPTY, Nodes, Texts
 from xmlindex.query.values.comparisons import Rules, value_test
-from xmlindex.query.values.conversions import row_strings, truth
+from xmlindex.query.values.conversions import as_strings, row_strings, truth
 from xmlindex.query.values.lazy import Selected
 from xmlindex.query.values.rows import Value
 
@@ -51,6 +51,7 @@ Paths = list[list[Step]]  # relative paths, of which any may lead to a node
 # Each condition in a chain works on what the last one left, and adds to the depth of the stack.
 _LONGEST_CHAIN = 4
 _SUBSTRING_TESTS = ("fn:contains", "fn:starts-with", "fn:ends-with")
+_MOST_SCANS = 4  # for a list of texts; with more, a function of the value is quicker
 _LAST = 4  # the rank of what must wait for every earlier term
 
 
@@ -155,6 +156,8 @@ class Conditions(ABC, Generic[S]):
             return self._compared(expression) or self._compared(expression.mirrored())
         if type(expression) is Call and expression.name in _SUBSTRING_TESTS:
             return self._substring_test(expression)
+        if type(expression) is Call and expression.name == "fn:contains-words":
+            return self._word_test(expression)
         if needed := shapes.loop_domains(expression):
             return lambda nodes: self._by_rows(expression, self.satisfying(needed, nodes))
         paths = _relative_paths(expression)
@@ -192,6 +195,8 @@ class Conditions(ABC, Generic[S]):
         left, right, rules = comparison.left, comparison.right, comparison.rules
         if not self.is_constant(right) or (rules.is_xpath_1 and right.type.kinds & kinds.BOOLEANS):
             return None
+        if type(left) is Call and left.name == "fn:lower-case":
+            return self._caseless_test(left, comparison)
         if rules is Rules.VALUE:
             steps = self._subject(left)
             is_text = right.type.only(kinds.STRINGS | kinds.UNTYPED) and is_call(left, "#atomize")
@@ -229,6 +234,30 @@ class Conditions(ABC, Generic[S]):
             return partial(self._any_path, [steps], test)
         # Only the first node counts, so the semi-join just narrows the field.
         return lambda nodes: self._by_rows(call, self._any_path(paths or [], test, nodes))
+
+    def _caseless_test(self, call: Call, comparison: Comparison) -> Condition[S] | None:
+        """For `lower-case(subject) = texts`."""
+        steps, right = self._subject(call.arguments[0]), comparison.right
+        if steps is None or comparison.operator != "=" or not right.type.only(kinds.STRINGS):
+            return None
+        wanted = self.constant(right)
+        if not 0 < wanted.sizes[0] <= (1 if comparison.rules is Rules.VALUE else _MOST_SCANS):
+            return None
+        tests = [ValueTest("lower-case", text) for text in as_strings(wanted.items()).tolist()]
+        if not all(test.operand for test in tests):
+            return None  # An absent subject equals the empty string.
+        return lambda nodes: self.source.union([self.semi_join(steps, t, nodes) for t in tests])
+
+    def _word_test(self, call: Call) -> Condition[S] | None:
+        from xmlindex.query.functions.words import word_test
+
+        texts, query = call.arguments
+        paths = _relative_paths(texts.children()[0]) if is_call(texts, "#atomize") else None
+        if paths is None or not self.is_constant(query):
+            return None
+        return partial(
+            self._any_path, paths, word_test(*row_strings(self.constant(query)).tolist())
+        )
 
     def _on_one_value(self, expression: Expression) -> Condition[S] | None:
         """A function of one node's value is run on stored values, so once for a repeated one."""

@@ -1,0 +1,1 @@
+"""Words: what they are, the queries for them, and their keys in an index."""
