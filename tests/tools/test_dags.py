@@ -4,6 +4,8 @@ import sys
 import numpy as np
 import pytest
 
+import xmlindex
+from benchmarks import partition_check
 from generators import dags
 from support import ROOT
 
@@ -42,3 +44,14 @@ def test_the_command_writes_the_same_graph_as_text_and_as_arrays(tmp_path):
     assert rows.split() == [f"{parent},{child}" for parent, child in edges]
     expected = [f"{node},l{label}" for node, label in enumerate(labels)]
     assert (tmp_path / "labels.csv").read_text().split() == expected
+
+
+def test_the_check_of_large_runs_takes_only_the_right_blocks(monkeypatch):
+    monkeypatch.setattr(partition_check, "CHUNK", 100)
+    labels, edges = dags.graph("random", 800)
+    blocks = xmlindex.bisimulation(labels, edges).astype(np.uint32)
+    assert partition_check.is_bisimulation(labels, edges, blocks)
+    too_fine = np.arange(800, dtype=np.uint32)
+    too_coarse = xmlindex.bisimulation(labels, edges, k=1).astype(np.uint32)
+    for wrong in (too_fine, too_coarse):
+        assert not partition_check.is_bisimulation(labels, edges, wrong)

@@ -1,13 +1,12 @@
 """Partition a saved DAG in a process of its own: `partition_process.py FOLDER METHOD MEMORY`.
 
 Input and result are memory-mapped files, so that the peak memory is the algorithm's own. It prints
-the report as JSON, with the time taken and a checksum of the blocks.
+the report as JSON, with the time taken, and leaves the blocks in FOLDER as `blocks.npy`.
 """
 
 import json
 import sys
 import time
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -17,17 +16,11 @@ from xmlindex.partition import partition_graph
 
 def main(folder: Path, method: str, memory: str) -> None:
     labels, edges = np.load(folder / "labels.npy", "r"), np.load(folder / "edges.npy", "r")
-    result = folder / "blocks.npy"
-    out = np.lib.format.open_memmap(result, "w+", np.uint32, labels.shape)
+    out = np.lib.format.open_memmap(folder / "blocks.npy", "w+", np.uint32, labels.shape)
     wall, cpu = time.perf_counter(), time.process_time()
     _, report = partition_graph(labels, edges, method=method, memory=memory, tmp=folder, out=out)
     times = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
-    checksum = 0
-    with result.open("rb") as file:
-        while chunk := file.read(1 << 16):
-            checksum = zlib.crc32(chunk, checksum)
-    result.unlink()
-    print(json.dumps({**report._asdict(), **times, "checksum": checksum}))
+    print(json.dumps({**report._asdict(), **times}))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Bisimulation of generated DAGs: random, chain, star, and with --only, large."""
+"""Bisimulation of generated DAGs: random, chain, star, and with --only, large or billion."""
 
 import json
 import sys
@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.frame import (
     Bench,
+    BenchmarkError,
     Table,
     agree,
     at_least,
@@ -21,15 +22,17 @@ from benchmarks.frame import (
     run_process,
     seconds,
 )
+from benchmarks.partition_check import is_bisimulation
 from generators import dags
 from xmlindex.base.budget import memory_bytes
 from xmlindex.partition import partition_graph
 
 NODES = {"random": 5_000_000, "chain": 10_000_000, "star": 10_000_000}
 MEMORY = "64M"
-LARGE_NODES, LARGE_MEMORY = 100_000_000, "512M"
+LARGE_NODES = {"large": 100_000_000, "billion": 1_000_000_000}
+LARGE_MEMORY = "512M"
 BISPY_NODES = 10_000
-PAPERS_BYTES = 32
+MOST_BYTES = 16  # half of the paper's
 PROCESS = (sys.executable, "-P", Path(__file__).with_name("partition_process.py"))
 
 
@@ -109,7 +112,7 @@ def random_table(bench: Bench, random: Measured) -> Table:
         f"The external method has {MEMORY} of memory. BisPy gets a DAG of {BISPY_NODES:,} nodes.",
     )
     ours, sort, external = random.in_memory, random.sort, random.external
-    table.add("in memory", seconds(ours), "`numpy.sort`", seconds(sort), at_most(ours / sort, 5))
+    table.add("in memory", seconds(ours), "`numpy.sort`", seconds(sort), at_most(ours / sort, 2))
     if bench.has_peer("bispy"):
         speed, theirs = random.edges / ours, bispy_edges_per_second(bench)
         ratio = at_least(speed / theirs, 200)
@@ -135,32 +138,33 @@ def shapes_table(measured: dict[str, Measured]) -> Table:
             seconds(graph.external),
             None if graph is random else at_most(ratio, 3),
             at_most(graph.peak, memory_bytes(MEMORY), megabytes),
-            at_most(graph.bytes_each, PAPERS_BYTES, number),
+            at_most(graph.bytes_each, MOST_BYTES, number),
         )
     return table
 
 
-def large_table(bench: Bench) -> Table:
-    folder = saved(bench, "random", LARGE_NODES)
-    edge_count = len(dags.load(folder)[1])
+def large_table(bench: Bench, nodes: int) -> Table:
+    """A billion nodes take 50 GB of disk, and their check 11 GB of memory."""
+    folder = saved(bench, "random", nodes)
+    labels, edges = dags.load(folder)
     table = Table(
-        f"A random DAG of {LARGE_NODES:,} nodes and {edge_count:,} edges",
-        ["method", "time", "CPU time", "blocks", "peak memory", "bytes each"],
-        f"One run each. The external method has {LARGE_MEMORY} of memory; the other checks it.",
+        f"A random DAG of {nodes:,} nodes and {len(edges):,} edges",
+        ["time", "CPU time", "blocks", "peak memory", "bytes each"],
+        f"One run of the external method, with {LARGE_MEMORY} of memory. The blocks are checked "
+        "against the definition.",
     )
-    runs = {name: in_process(bench, folder, name, LARGE_MEMORY) for name in ("external", "memory")}
-    agree("the blocks' checksum", {name: result["checksum"] for name, result in runs.items()})
-    for name, result in runs.items():
-        each = (result["bytes_read"] + result["bytes_written"]) / (LARGE_NODES + edge_count)
-        budget = at_most(result["peak"], memory_bytes(LARGE_MEMORY), megabytes)
-        table.add(
-            name,
-            seconds(result["seconds"]),
-            seconds(result["cpu_seconds"]),
-            number(result["blocks"]),
-            budget if name == "external" else megabytes(result["peak"]),
-            at_most(each, PAPERS_BYTES, number) if name == "external" else None,
-        )
+    result = in_process(bench, folder, "external", LARGE_MEMORY)
+    print(f"checking the blocks of {result}", file=sys.stderr)
+    if not is_bisimulation(labels, edges, np.load(folder / "blocks.npy")):
+        raise BenchmarkError("the blocks are not those of the definition")
+    each = (result["bytes_read"] + result["bytes_written"]) / (nodes + len(edges))
+    table.add(
+        seconds(result["seconds"]),
+        seconds(result["cpu_seconds"]),
+        number(result["blocks"]),
+        at_most(result["peak"], memory_bytes(LARGE_MEMORY), megabytes),
+        at_most(each, MOST_BYTES, number),
+    )
     return table
 
 
@@ -169,5 +173,6 @@ def run(bench: Bench) -> Iterator[Table]:
         measured = {shape: measure(bench, shape) for shape in dict.fromkeys(["random", *shapes])}
         yield random_table(bench, measured["random"])
         yield shapes_table(measured)
-    if "large" in (bench.options.only or ()):
-        yield large_table(bench)
+    for name, nodes in LARGE_NODES.items():
+        if name in (bench.options.only or ()):
+            yield large_table(bench, nodes)

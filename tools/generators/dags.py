@@ -31,8 +31,11 @@ def _random(count: int, degree: float, rng: np.random.Generator) -> Iterator[Arr
         parents = np.repeat(nodes, rng.geometric(1 / (1 + degree), len(nodes)) - 1)
         # A child drawn twice counts once. The others stay in the order drawn.
         children = rng.integers(parents)
-        _, firsts = np.unique((parents - nodes[0]) * count + children, return_index=True)
-        yield np.column_stack([parents, children])[np.sort(firsts)]
+        edges, keys = np.column_stack([parents, children]), (parents - nodes[0]) * count + children
+        # Most chunks of a large graph have no repeat, and a plain sort shows that much sooner.
+        if not np.diff(np.sort(keys)).all():
+            edges = edges[np.sort(np.unique(keys, return_index=True)[1])]
+        yield edges
 
 
 def _pairs(count: int, degree: float, rng: np.random.Generator) -> Iterator[Array]:

@@ -19,7 +19,7 @@ cdef class Numbering:
 
     def window(self, uint32_t start, uint32_t size):
         """The block numbers of a window's nodes. Call it for each window in ascending order."""
-        cdef RecordReader own = self.by_node.read(start), later = self.by_block.read(start)
+        cdef RecordReader own = self.by_node.take(start), later = self.by_block.take(start)
         numbers = np.full(size, NONE, np.uint32)
         cdef uint32_t* number = <uint32_t*>address(numbers, 4)
         cdef uint32_t i

@@ -12,15 +12,26 @@ from xmlindex.partition.external._time_forward cimport Digest, Sweep, make_offer
 from xmlindex.partition.external.disk._files cimport append
 from xmlindex.partition.external.disk._records cimport RankedNode
 
+cdef enum:
+    LEAST_NODE_BITS = 24
+    SPARED_BITS = 10  # with more, phase 2 gains about as many bytes as the offers lose
+
 
 cdef class Ranker(Sweep):
-    """Writes the file Ranks. A node offers its parents its rank plus one, and its hash."""
+    """Writes the file Ranks. A node offers its parents its rank plus one, and part of its hash.
 
-    cdef uint32_t hash_mask
+    Hashes are most of what goes to disk, and a collision only leaves a node for phase 2. So a hash
+    has about as many bits as a node's number, and an offer, of which there is one for each edge,
+    has fewer: it need only tell apart nodes that agree in their rank and in their parent's label.
+    """
+
+    cdef uint32_t hash_mask, offer_mask
 
     def __init__(self, disk, near, far, out, int hash_bits):
         Sweep.__init__(self, disk, near, far, out)
-        self.hash_mask = (<uint64_t>1 << hash_bits) - 1
+        cdef int node_bits = max(disk.plan.node_count.bit_length(), LEAST_NODE_BITS)
+        self.hash_mask = (<uint64_t>1 << min(hash_bits, node_bits)) - 1
+        self.offer_mask = (<uint64_t>1 << (node_bits - SPARED_BITS)) - 1
 
     cdef int finish(self, uint32_t start, uint32_t stop) except -1 nogil:
         cdef uint32_t i, rank, label, hash
@@ -31,5 +42,5 @@ cdef class Ranker(Sweep):
             hash = mix(mix(children.greatest ^ mix(label)) ^ children.values)  # lines 10-11
             hash &= self.hash_mask
             append(self.out, RankedNode(rank, label, hash, self.orig_ids[i]))  # line 12
-            self.offers[i] = make_offer(rank + 1, hash)  # for line 15
+            self.offers[i] = make_offer(rank + 1, hash & self.offer_mask)  # for line 15
         return 0

@@ -133,7 +133,7 @@ cdef class Renumbering:
         # Parents (lines 17-20) go before children, so that settled parents' edges drop out early.
         for start in self.disk.plan.windows:
             self.load_window(start)
-            selected = self.edges.read(start)
+            selected = self.edges.take(start)
             with nogil:
                 while read(selected, &old):
                     parent = self.window[old.parent - start]
@@ -146,7 +146,7 @@ cdef class Renumbering:
                         send(self.half_done, edge.child, edge)
         self.edges = None
         for start in self.disk.plan.windows:
-            selected = self.half_done.read(start)
+            selected = self.half_done.take(start)
             if more(selected):
                 self.load_window(start)
             with nogil:

@@ -55,7 +55,7 @@ cdef class Sweep:
 
     def visit(self, uint32_t start, orig_ids, labels):
         """Processes the window whose first id is `start`. Line numbers are Algorithm 4's."""
-        cdef RecordReader received = self.queue.read(start), far = self.far.read(start)
+        cdef RecordReader received = self.queue.take(start), far = self.far.take(start)
         cdef RecordReader near = self.near
         cdef uint32_t size = len(orig_ids), finished = 0, child
         cdef RankMessage message

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from xmlindex.partition.external.disk._files cimport PageFile
+from xmlindex.partition.external.disk._files cimport Disk, PageFile
 from xmlindex.partition.external.disk._records cimport Record, encode
 
 
@@ -8,10 +8,13 @@ cdef struct Bucket:
     uint64_t* tail
     uint64_t* limit
     int64_t newest  # the page written last, or -1
+    void* file  # a PageFile
 
 
 cdef class Buckets:
-    cdef PageFile file
+    cdef Disk disk
+    cdef list files
+    cdef Py_ssize_t count, in_each_file
     cdef object arrays
     cdef Bucket* buckets
     cdef int words, shift
