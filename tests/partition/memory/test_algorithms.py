@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from generators import dags
 from support.bisimulation import ACYCLIC, CYCLIC, oracle, random_graph
 from xmlindex.partition import bisimulation, parents_first, partition_graph
 
@@ -21,6 +22,16 @@ def test_equals_the_oracle(shape, direction):
 def test_long_families_equal_the_oracle(seed):
     labels, edges = random_graph("hubs", 900, seed)
     assert bisimulation(labels, edges, method="memory").tolist() == oracle(labels, edges)
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("kinds", [1, 20, 5000])
+@pytest.mark.parametrize("shape", ["random", "tree", "chain", "star"])
+def test_the_sieve_changes_no_block_however_many_nodes_it_settles(shape, kinds, direction):
+    _, edges = dags.graph(shape, 40_000)
+    labels = np.random.default_rng(kinds).integers(kinds, size=40_000) << 32
+    expected = bisimulation(labels, edges, direction, method="external")
+    assert np.array_equal(bisimulation(labels, edges, direction, method="memory"), expected)
 
 
 def test_both_directions_need_more_than_two_passes_on_a_dag():

@@ -6,7 +6,6 @@ node, and that node's family is kept, so that later nodes can be compared with i
 
 cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memset
 
 from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._platform cimport prefetch
@@ -84,14 +83,15 @@ cdef class Interner:
     cdef uint64_t* table  # (part of the hash, node + 1), or 0
     cdef uint64_t slots
     cdef uint32_t node_count, edge_count, waiting
+    cdef uint32_t count  # of the nodes to visit
     cdef uint32_t unused  # a block that is in no family yet, or NONE
     cdef uint32_t batch[BATCH]
     cdef uint32_t sizes[BATCH]
     cdef uint64_t hashes[BATCH]
 
-    def __init__(self, labels, starts, children, families, known, blocks):
-        self.node_count, self.edge_count = len(labels), len(children)
-        self.slots = min(self.node_count + <uint64_t>self.node_count // 2 + 1, NONE)
+    def __init__(self, labels, starts, children, families, known, blocks, uint32_t count):
+        self.node_count, self.edge_count, self.count = len(labels), len(children), count
+        self.slots = min(count + <uint64_t>count // 2 + 1, NONE)
         table = np.zeros(self.slots, np.uint64)
         self.arrays = labels, starts, children, known, blocks, table
         self.family_array, self.unused = families, NONE
@@ -102,7 +102,6 @@ cdef class Interner:
         self.known = <uint32_t*>checked_address(known, 4, self.node_count if self.edge_count else 0)
         self.blocks = <uint32_t*>checked_address(blocks, 4, self.node_count)
         self.table = <uint64_t*>address(table, 8)
-        memset(self.blocks, 0xFF, 4 * <size_t>self.node_count)
 
     cdef inline uint64_t slot_of(self, uint64_t hash) noexcept nogil:
         return (hash >> 32) * self.slots >> 32
@@ -191,10 +190,10 @@ cdef class Interner:
     cdef int visit(self, const uint32_t* order, bint descending) except -1 nogil:
         cdef uint32_t i, node
         cdef int64_t work = 0, fetched = 0, edge
-        for i in range(self.node_count):
+        for i in range(self.count):
             if order != NULL:
                 node = order[i]
-                if i + <int64_t>16 < self.node_count:
+                if i + <int64_t>16 < self.count:
                     prefetch(self.starts + order[i + 16])
                     prefetch(self.labels + order[i + 16])
                     prefetch(self.children + self.starts[order[i + 8]])
@@ -216,26 +215,25 @@ cdef class Interner:
         return 0
 
 
-def intern_dag(labels, starts, children, order, bint descending):
-    """The blocks of a DAG, found in one pass with children first. Overwrites `children`.
+def intern_dag(labels, starts, children, order, bint descending, blocks):
+    """Finds the `blocks` that are NONE, in one pass with children first. Overwrites `children`.
 
-    The pass follows `order`, or without one the node numbers, ascending or `descending`.
+    `order` lists those nodes. Without one they are all the nodes, ascending or `descending`.
     """
-    blocks = np.empty(len(labels), np.uint32)
-    cdef Interner interner = Interner(labels, starts, children, children, blocks, blocks)
+    count = len(labels if order is None else order)
+    cdef Interner interner = Interner(labels, starts, children, children, blocks, blocks, count)
     cdef const uint32_t* nodes = NULL
     if order is not None:
-        nodes = <uint32_t*>checked_address(order, 4, len(labels))
+        nodes = <uint32_t*>checked_address(order, 4, count)
     with nogil:
         interner.visit(nodes, descending)
-    return blocks
 
 
 def intern_step(labels, starts, children, known):
     """Groups nodes by their label and the set of `known` blocks among their children."""
-    blocks = np.empty(len(labels), np.uint32)
+    blocks = np.full(len(labels), NONE, np.uint32)
     cdef Interner interner = Interner(
-        labels, starts, children, np.empty_like(children), known, blocks
+        labels, starts, children, np.empty_like(children), known, blocks, len(labels)
     )
     with nogil:
         interner.visit(NULL, False)

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from xmlindex.errors import InputError
 from xmlindex.partition.arrays import Edges, Ids, Integers, Progress
-from xmlindex.partition.memory import _adjacency, _families, _refinement
+from xmlindex.partition.memory import _adjacency, _families, _refinement, _sieve
 
 MAX_EDGES = 2**32 - 2
+_NO_BLOCK = 2**32 - 1
 
 
 class Adjacency(NamedTuple):
@@ -89,12 +90,18 @@ def _intern(labels: Integers, relations: list[Edges], progress: Progress) -> Ids
 
 def _intern_dag(labels: Integers, edges: Edges) -> Ids | None:
     lists = adjacency(edges)
-    order = None
-    if not edges.children_first and not edges.parents_first:
+    blocks, descending = np.empty(len(labels), np.uint32), not edges.children_first
+    if edges.children_first or edges.parents_first:
+        labels = _as_int64(labels)
+        order = _sieve.open_nodes(labels, *lists, descending, blocks)
+    else:  # In a scattered order, a second pass costs more than the sieve saves.
         order, cyclic = _adjacency.children_first(*lists, True)
         if cyclic:
             return None
-    return _families.intern_dag(_as_int64(labels), *lists, order, not edges.children_first)
+    if order is None or len(order) == len(labels):
+        blocks.fill(_NO_BLOCK)
+    _families.intern_dag(_as_int64(labels), *lists, order, descending, blocks)
+    return blocks
 
 
 def _refine(labels: Integers, relations: list[Edges], progress: Progress) -> Ids:
