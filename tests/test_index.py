@@ -157,6 +157,12 @@ def test_a_label_without_a_kind_is_damage(label):
         Labels([label])
 
 
+def test_deep_nesting_with_one_prefix_bound_anew_on_every_level(tmp_path):
+    text = "".join(f'<a xmlns:p="u{n}">' for n in range(2500)) + "</a>" * 2500
+    with build(text, tmp_path / "index") as index:
+        assert index.xpath("//namespace::p").strings() == [f"u{n}" for n in range(2500)]
+
+
 def test_deep_nesting_with_a_prefix_on_every_level(tmp_path):
     levels = range(20_000)
     text = "".join(f'<p{n}:a xmlns:p{n}="u{n}">' for n in levels) + "x"

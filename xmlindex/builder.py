@@ -135,6 +135,8 @@ def write_index(
         if not manifest.segments:
             raise _nothing_to_index(inputs, notes)
         record_inputs(writer, inputs, reading, notes)
+        if warning := manifest.memory_warning(memory, jobs):
+            notes.warn("memory", warning)
         # Warn before the commit: if warnings are set to raise, no index must be left.
         notes.emit_warnings(work["quiet"])
         if kinds:
@@ -146,7 +148,7 @@ def write_index(
     return BuildReport(
         documents=sum(segment.documents for segment in manifest.segments),
         nodes=sum(segment.nodes for segment in manifest.segments),
-        paths=count_blocks(manifest.paths, manifest.labels),
+        paths=count_blocks(manifest.paths, manifest.labels)[0],
         is_folded=any(segment.folded for segment in manifest.segments),
         bytes_in=notes.bytes_parsed,
         bytes_out=bytes_out,

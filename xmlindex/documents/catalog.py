@@ -23,7 +23,6 @@ from xmlindex.query.catalog import (
 )
 from xmlindex.query.source import Source
 from xmlindex.query.steps import AXES
-from xmlindex.store._merging import count_blocks
 from xmlindex.store.labels import KIND_NAMES
 from xmlindex.store.snapshot import Snapshot
 
@@ -74,17 +73,12 @@ class DocumentCatalog(IndexCatalog[Selection]):
             "nodes": sum(kinds.values()),
             "elements": kinds["element"],
             "attributes": kinds["attribute"],
-            "paths": self._path_count,
+            "paths": self.snapshot.block_counts[0],
             "segments": self._tree.forest.size,
             "namespaces": {
                 prefix: sorted(uris) for prefix, uris in sorted(self.prefixes().items())
             },
         }
-
-    @cached_property
-    def _path_count(self) -> int:
-        """The number of blocks of the 1-index."""
-        return count_blocks(self.snapshot.exact().table, self.snapshot.manifest.labels)
 
     def live_labels(self) -> Ints:
         table = self._tree.table

@@ -122,6 +122,8 @@ class Change:
         reread = {source.path for _, sources in self.to_add for source in sources}
         self.outcomes.forget(reread.__contains__)
         self.outcomes.store(writer, self.notes)
+        if warning := manifest.memory_warning(work["memory"], work["jobs"]):
+            self.notes.warn("memory", warning)
         self.notes.emit_warnings(work["quiet"])
         derive_into(writer, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
         writer.commit()

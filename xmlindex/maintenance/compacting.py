@@ -64,6 +64,9 @@ def compact(
     target, force = (index, True) if output is None else (output, work["force"])
     with create(target, force=force) as writer, closing(Contents(index)) as old:
         _copy(old, writer, THOROUGH, work, progress)
+        warning = writer.manifest.memory_warning(work["memory"], work["jobs"])
+        if warning and not work["quiet"]:
+            warn(warning)
         writer.commit()
         counts = len(old.manifest.segments), len(writer.manifest.segments)
         return Compacted(old.file_bytes, writer.contents.file_bytes, *counts)

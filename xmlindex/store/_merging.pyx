@@ -215,37 +215,75 @@ cdef class PathMerger:
             table.counts[path] += count
 
 
-def count_blocks(table, list labels):
-    """The number of paths with elements or attributes, if prefixes and roles are ignored.
+cdef struct BlockTree:  # the blocks of the 1-index, numbered from 1 below the document nodes' 0
+    Vector keys  # for each, its parent and its name
+    Vector slots
+    size_t roots
 
-    Folded paths are left out. Without any, this is the number of blocks of the 1-index.
+
+def count_blocks(table, list labels, unfolded=()):
+    """The number of blocks of the 1-index, and how many of them hold root elements.
+
+    These are the paths with elements or attributes, if prefixes and roles are ignored. Folded nodes
+    count only if their segments are among `unfolded`.
     """
     cdef TableArrays paths = arrays_of(table)
-    cdef Vector slots = Vector(NULL, 0, 0)
+    cdef BlockTree tree = BlockTree(Vector(NULL, 0, 0), Vector(NULL, 0, 0), 0)
+    cdef Vector own = Vector(NULL, 0, 0)  # the block of each of a segment's columns
     cdef uint32_t* names = <uint32_t*>allocate_zeros(4 * (len(labels) + paths.count))
-    cdef uint32_t* leaders = names + len(labels)  # the first path of each one's block
-    cdef size_t p, at, mask, blocks = 0
-    cdef uint32_t above, name, other
+    cdef uint32_t* blocks = names + len(labels)
+    cdef Segment segment
+    cdef Column* column
+    cdef size_t p
     try:
-        find_identities(labels, names, &slots)
-        release(&slots)
-        make_room(&slots, paths.count)
-        mask = slots.size - 1
+        find_identities(labels, names, &tree.slots)
+        release(&tree.slots)
         for p in range(1, paths.count):
-            above, name = leaders[paths.parents[p]], names[paths.labels[p]]
-            if not name or paths.counts[p] <= 0 or paths.flags[p] & FOLDED_PATH:
-                continue
-            at = hash_pair(above, name)
-            while (other := slots.items[at & mask]) and (
-                leaders[paths.parents[other]] != above or names[paths.labels[other]] != name
-            ):
-                at += 1
-            leaders[p] = slots.items[at & mask] = other or p
-            blocks += not other
-        return blocks
+            if paths.counts[p] > 0 and not paths.flags[p] & FOLDED_PATH:
+                blocks[p] = find_block(&tree, blocks[paths.parents[p]], names[paths.labels[p]])
+        for segment in unfolded:
+            if segment.path_count > paths.count:
+                raise ValueError("the segment is newer than the table")
+            own.size = 0
+            for p in range(segment.column_count):
+                column = segment.columns + p
+                push(&own, blocks[column.path] if not column.flags & FOLDED else find_block(
+                    &tree, own.items[column.parent], names[paths.labels[column.path]]
+                ))
+        return tree.keys.size // 2, tree.roots
     finally:
         free(names)
-        release(&slots)
+        release(&own)
+        release(&tree.keys)
+        release(&tree.slots)
+
+
+cdef Py_ssize_t find_block(BlockTree* tree, uint32_t above, uint32_t name) except -1:
+    """Find or add a block. Without a name there is none."""
+    cdef size_t block, count = tree.keys.size // 2
+    if not name:
+        return 0
+    if make_room(&tree.slots, count + 1):
+        for block in range(count):
+            block_slot(tree, tree.keys.items[2 * block], tree.keys.items[2 * block + 1])[0] = (
+                block + 1
+            )
+    cdef uint32_t* slot = block_slot(tree, above, name)
+    if not slot[0]:
+        push(&tree.keys, above)
+        push(&tree.keys, name)
+        slot[0] = count + 1
+        tree.roots += not above
+    return slot[0]
+
+
+cdef inline uint32_t* block_slot(BlockTree* tree, uint32_t above, uint32_t name) noexcept:
+    cdef size_t at = hash_pair(above, name), mask = tree.slots.size - 1, found
+    while found := tree.slots.items[at & mask]:
+        if tree.keys.items[2 * found - 2] == above and tree.keys.items[2 * found - 1] == name:
+            break
+        at += 1
+    return tree.slots.items + (at & mask)
 
 
 cdef int find_identities(list labels, uint32_t* names, Vector* slots) except -1:

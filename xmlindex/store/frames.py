@@ -15,30 +15,23 @@ _MOST_EXPANSION = 1 << 15
 
 
 class Compressor:
-    """Makes frames, on one thread. `level` is zstd's; by default it is as quick as level 1."""
+    """Makes frames, on one thread. `level` is zstd's; by default it is about as quick as 1."""
 
     def __init__(self, level: int | None = None) -> None:
         if level is not None:
-            self._zstd = zstandard.ZstdCompressor(level=level, write_checksum=True)
+            self._text = self._binary = zstandard.ZstdCompressor(level=level, write_checksum=True)
             return
-        # Level 1 with a larger hash table, which finds more matches at no cost in time.
-        parameters = zstandard.ZstdCompressionParameters(
-            strategy=zstandard.STRATEGY_FAST,
-            window_log=20,
-            hash_log=15,
-            chain_log=12,
-            search_log=1,
-            min_match=6,
-            write_checksum=True,
-        )
-        self._zstd = zstandard.ZstdCompressor(compression_params=parameters)
+        self._text = _tuned(strategy=zstandard.STRATEGY_DFAST, hash_log=15, min_match=6)
+        # Short matches between small numbers are mostly chance, and cost more than they save.
+        self._binary = _tuned(strategy=zstandard.STRATEGY_FAST, hash_log=12, min_match=7)
 
-    def __call__(self, data: Bytes, breaks: Sequence[int] = ()) -> bytes:
+    def __call__(self, data: Bytes, breaks: Sequence[int] = (), is_text: bool = True) -> bytes:
         """A frame. It starts a new block, with its own entropy tables, at each of `breaks`."""
+        zstd = self._text if is_text else self._binary
         if not breaks:
-            return self._zstd.compress(data)
+            return zstd.compress(data)
         view = memoryview(data)
-        stream = self._zstd.compressobj(size=len(view))
+        stream = zstd.compressobj(size=len(view))
         parts: list[bytes] = []
         for start, stop in pairwise([0, *breaks]):
             parts += (
@@ -46,6 +39,13 @@ class Compressor:
                 stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK),
             )
         return b"".join([*parts, stream.compress(view[breaks[-1] :]), stream.flush()])
+
+
+def _tuned(**choices: int) -> zstandard.ZstdCompressor:
+    parameters = zstandard.ZstdCompressionParameters(
+        window_log=20, chain_log=14, search_log=1, write_checksum=True, **choices
+    )
+    return zstandard.ZstdCompressor(compression_params=parameters)
 
 
 class _Codecs(threading.local):
@@ -57,8 +57,8 @@ class _Codecs(threading.local):
 _codecs = _Codecs()
 
 
-def compress(data: Bytes, breaks: Sequence[int] = ()) -> bytes:
-    return _codecs.compressor(data, breaks)
+def compress(data: Bytes) -> bytes:
+    return _codecs.compressor(data)
 
 
 def decompress(frame: Bytes, size: int) -> bytes:

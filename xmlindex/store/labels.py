@@ -31,6 +31,9 @@ ANY_PREFIX = "*"
 # So many prefixes for one name in one segment are taken to be generated.
 _MANY_PREFIXES = 4
 
+# A table of all local names costs as much time as this many searches, and far more memory.
+_FEW_SEARCHES = 8
+
 _ZERO = ord("0")
 _SEPARATOR = b"\xff"  # never occurs in UTF-8
 _MALFORMED = rb"\xff(?![0-6][0-2][^\0\xff]*\0[^\0\xff]*\0)"
@@ -147,6 +150,7 @@ class Labels:
         self.encoded = encoded
         self.kinds = kinds_of(encoded)
         self._decoded: dict[int, Label] = {}
+        self._searched: dict[bytes, list[int]] = {}
 
     def __len__(self) -> int:
         return len(self.encoded)
@@ -159,7 +163,14 @@ class Labels:
 
     def named(self, local: str) -> list[int]:
         """The numbers of the labels with this local name."""
-        return self._by_local.get(local.encode(errors="surrogatepass"), [])
+        key, found = local.encode(errors="surrogatepass"), self._searched
+        if key not in found and len(found) >= _FEW_SEARCHES:
+            return self._by_local.get(key, [])
+        if key not in found:
+            field = key + b"\0"
+            numbers = (n for n, label in enumerate(self.encoded) if label.startswith(field, 2))
+            found[key] = [] if 0 in key else list(numbers)
+        return found[key]
 
     def with_role(self, role: int) -> list[int]:
         """The numbers of the attribute labels that have this role."""

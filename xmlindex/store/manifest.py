@@ -5,13 +5,14 @@ import struct
 from array import array
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.errors import StoreError, damaged
 from xmlindex.store import _paths
 from xmlindex.store.frames import Bytes
 from xmlindex.store.labels import DOCUMENT, Label, join_labels, split_labels
-from xmlindex.store.path_table import PathTable
+from xmlindex.store.path_table import TYPE_CODES, PathTable
 from xmlindex.store.sections import ReadFrame, Section, store_section
 from xmlindex.store.segment._segment import Segment
 from xmlindex.store.sources import SourceRun
@@ -22,6 +23,13 @@ KNOWN_FEATURES: frozenset[str] = frozenset()
 
 _MOST_NODES = 1 << 31  # in a segment
 _HEADER_SIZE = struct.Struct("<I")
+_DOCUMENT_LABEL = Label(DOCUMENT).encode()
+# A writer's memory, with its hash tables and the copies that a commit makes.
+_BYTES_PER_PATH = 70
+_BYTES_PER_LABEL = 100
+_BYTES_PER_WORKER = 64 << 20
+
+_Entry = TypeVar("_Entry", "SegmentEntry", "Attachment")
 
 
 class SegmentEntry(NamedTuple):
@@ -80,7 +88,7 @@ class Manifest:
         self.features: dict[str, list[str]] = {}
         self.attachments: dict[str, Attachment] = {}
         self.segments: list[SegmentEntry] = []
-        self.labels = [Label(DOCUMENT).encode()]
+        self.labels = [_DOCUMENT_LABEL]
         self.label_uses = array("I", [0])  # by how many segments' spellings
         self.paths = PathTable.new()
         self.first_id = 0
@@ -102,7 +110,7 @@ class Manifest:
     def section(self, name: str, read: ReadFrame) -> bytes:
         if name in self.changed_sections:
             return bytes(self.changed_sections[name])
-        return b"".join(self.sections[name].pieces(read)) if name in self.sections else b""
+        return self.sections[name].content(read) if name in self.sections else b""
 
     def require_features(self, shown: str, *purposes: str) -> None:
         needed = {name for purpose in purposes for name in self.features.get(purpose, ())}
@@ -112,6 +120,19 @@ class Manifest:
                 f"for {purposes[-1]}",
                 hint="upgrade xmlindex",
             )
+
+    def memory_warning(self, memory: int | str, jobs: int | None) -> str | None:
+        """What to tell the user, if the labels and the path table have outgrown the budget."""
+        paths, labels = len(self.paths.parents), len(self.labels)
+        held = _BYTES_PER_PATH * paths + _BYTES_PER_LABEL * labels + 2 * sum(map(len, self.labels))
+        # Reading takes up to five eighths of the budget.
+        needed = min(held * 8 // 3, held + job_count(jobs) * _BYTES_PER_WORKER)
+        if needed <= max(memory_bytes(memory), _BYTES_PER_WORKER // 4):
+            return None
+        return (
+            f"the table of {labels:,} names and their paths is held in memory whatever the budget: "
+            f"this index needs --memory {(needed >> 24) + 1 << 4}M"
+        )
 
     def copy(self) -> "Manifest":
         other = Manifest()
@@ -160,31 +181,25 @@ class Manifest:
 
     def _decode_header(self, data: bytes) -> None:
         end = _HEADER_SIZE.size + _HEADER_SIZE.unpack_from(data)[0]
-        header = json.loads(data[_HEADER_SIZE.size : end])
+        header = json.loads(data[_HEADER_SIZE.size : end].decode())
         self.features = {purpose: list(names) for purpose, names in header["features"].items()}
         self.first_id, self.settings = int(header["first_id"]), dict(header["settings"])
         for name, (width, size, part_bytes, parts, tail) in header["sections"].items():
-            self.sections[name] = Section(width, size, part_bytes, parts, data[end : end + tail])
+            fields = width, size, part_bytes, parts, data[end : end + tail]
+            self.sections[name] = tuple.__new__(Section, fields)
             end += tail
 
     def _decode_sections(self, read: ReadFrame) -> None:
-        def numbers(name: str, code: str) -> "array[int]":
-            found = array(code)
-            for piece in self.sections[name].pieces(read):
-                found.frombytes(piece)
-            return found
-
-        def rows(name: str, fields: int) -> Iterator[tuple[int, ...]]:
-            return zip(*[iter(numbers(name, "q"))] * fields, strict=True)
-
-        self.segments = list(map(SegmentEntry._make, rows("segments", len(SegmentEntry._fields))))
-        names = self.section("attachment_names", read).decode().split("\0")[:-1]
-        entries = map(Attachment._make, rows("attachments", len(Attachment._fields)))
-        self.attachments = dict(zip(names, entries, strict=True))
-        self.labels = split_labels(self.section("label_texts", read))
-        self.label_uses = numbers("label_uses", "I")
-        codes = (column.typecode for column in self.paths)
-        self.paths = PathTable(*map(numbers, PathTable._fields, codes))
+        sections = self.sections
+        self.segments = _entries(SegmentEntry, sections["segments"].content(read))
+        if sections["attachments"].size:
+            names = sections["attachment_names"].content(read).decode().split("\0")[:-1]
+            entries = _entries(Attachment, sections["attachments"].content(read))
+            self.attachments = dict(zip(names, entries, strict=True))
+        self.labels = split_labels(sections["label_texts"].content(read))
+        self.label_uses = array("I", sections["label_uses"].content(read))
+        columns = (sections[name].content(read) for name in PathTable._fields)
+        self.paths = PathTable(*map(array, TYPE_CODES, columns))
 
     def check(self) -> None:
         """Check what compiled code relies on."""
@@ -199,3 +214,8 @@ class Manifest:
             for blob, _, _, _, _, _, _, _, nodes, _, documents, ghosts, kept in self.segments
         ):
             raise damaged("its segments do not fit together")
+
+
+def _entries(kind: type[_Entry], data: bytes) -> list[_Entry]:
+    rows = struct.iter_unpack(f"<{len(kind._fields)}q", data)
+    return [tuple.__new__(kind, row) for row in rows]  # twice as quick as `_make`

@@ -7,7 +7,7 @@ import numpy as np
 
 from xmlindex.base.arrays import Ints, distinct, joined, offsets_of, spread
 from xmlindex.errors import damaged
-from xmlindex.store.labels import XML_NAMESPACE, Labels, binding
+from xmlindex.store.labels import XML_NAMESPACE, Labels, binding, identity
 from xmlindex.store.paths import Paths
 from xmlindex.store.segment._namespace_nodes import add_columns, scope_runs
 from xmlindex.store.segment._segment import Segment
@@ -71,6 +71,9 @@ class NamespaceNodes:
         self._labels = np.array(sorted(bindings.tolist(), key=names.encoded.__getitem__))
         self._ranks = np.zeros(len(names), np.int64)
         self._ranks[self._labels] = np.arange(len(bindings))
+        self._prefixes, firsts = np.zeros(len(names), np.uint32), dict[bytes, int]()
+        for label in bindings.tolist():
+            self._prefixes[label] = firsts.setdefault(identity(names.encoded[label]), label)
 
         # A namespace path's key is its element's path and its binding's rank.
         keys, counts = np.zeros(0, np.int64), np.zeros(0, np.int64)
@@ -105,12 +108,9 @@ class NamespaceNodes:
 
     def _runs(self, segment: Segment) -> tuple[Ints, Ints, Ints, Ints, Ints]:
         """Runs of a column's elements that have a binding: column, key, ranks, and ghosts."""
-        data, scope_keys = scope_runs(segment)
+        data, scope_keys = scope_runs(segment, self._prefixes, _MOST_NAMESPACE_PATHS)
         runs = np.frombuffer(data, np.uint32).astype(np.int64).reshape(-1, 6)
-        scopes, total = [], 0
-        for key in scope_keys:
-            scopes.append(np.array([self._xml, *self._scopes.bindings(key).values()]))
-            _require_few(total := total + len(scopes[-1]))
+        scopes = [np.array([self._xml, *self._scopes.bindings(key).values()]) for key in scope_keys]
         sizes = np.array([len(scope) for scope in scopes], np.int64)
         _require_few(int(sizes[runs[:, 5]].sum()) // 8)
         rows, ranks = spread(sizes[runs[:, 5]])

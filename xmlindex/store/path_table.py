@@ -7,6 +7,8 @@ from typing import NamedTuple
 FOLDED = 1  # its nodes share their own label and their parent's, but not the labels above those
 HOLDER = 2  # some of its nodes have, or once had, folded children
 
+TYPE_CODES = "IIqIIB"  # of the table's arrays
+
 
 class PathTable(NamedTuple):
     """The paths by which nodes are stored, as arrays indexed by path number.
@@ -26,7 +28,7 @@ class PathTable(NamedTuple):
 
     @classmethod
     def new(cls) -> "PathTable":
-        return cls(*(array(code, [0]) for code in "IIqIIB"))
+        return cls(*[array(code, [0]) for code in TYPE_CODES])
 
     def copy(self) -> "PathTable":
         return PathTable(*(column[:] for column in self))

@@ -4,7 +4,7 @@ A section is cut into parts of one size. Each full part is a blob, which later c
 until its content changes. What is left over, the *tail*, lies in the manifest's own blob.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from xmlindex.errors import damaged
@@ -12,6 +12,7 @@ from xmlindex.store import _integers, frames
 from xmlindex.store.frames import Bytes
 
 PART_BYTES = 16 << 10
+_LARGEST_PART = 1 << 20  # that a reader takes
 
 # Given a blob, a place in it, and a frame's stored and decoded size: the decoded frame.
 ReadFrame = Callable[[int, int, int, int], bytes]
@@ -26,21 +27,23 @@ class Section(NamedTuple):
     parts: list[list[int]]  # for each, its blob and its frame's stored and decoded size
     tail: bytes
 
-    def pieces(self, read: ReadFrame) -> Iterator[bytes]:
-        """The content, a part at a time."""
-        left = self.size - len(self.parts) * self.part_bytes
-        if self.width not in (0, 1, 2, 4, 8) or not 0 <= left < self.part_bytes:
+    def content(self, read: ReadFrame) -> bytes:
+        width, size, part_bytes, parts, tail = self
+        left = size - len(parts) * part_bytes
+        if width not in (0, 1, 2, 4, 8) or not 0 <= left < part_bytes <= _LARGEST_PART:
             raise damaged("a section of the manifest has the wrong size")
-        for blob, stored, size in self.parts:
-            yield self._decoded(read(blob, 0, stored, size), self.part_bytes)
-        if left:
-            yield self._decoded(self.tail, left)
+        end = _decoded(tail, left, width) if left else b""
+        if not parts:
+            return end
+        pages = (read(blob, 0, stored, decoded) for blob, stored, decoded in parts)
+        return b"".join([*(_decoded(data, part_bytes, width) for data in pages), end])
 
-    def _decoded(self, data: bytes, size: int) -> bytes:
-        data = _integers.decode(data, size // self.width, self.width) if self.width else data
-        if len(data) != size:
-            raise damaged("a section of the manifest has the wrong size")
-        return data
+
+def _decoded(data: bytes, size: int, width: int) -> bytes:
+    data = _integers.decode(data, size // width, width) if width else data
+    if len(data) != size:
+        raise damaged("a section of the manifest has the wrong size")
+    return data
 
 
 def store_section(

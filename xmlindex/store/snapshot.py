@@ -72,6 +72,15 @@ class Snapshot(Contents):
         segments = (self.open_segment(position, kinds) for position in range(count))
         return NamespaceNodes(self.paths, self.scopes, segments)
 
+    @cached_property
+    def block_counts(self) -> tuple[int, int]:
+        """The 1-index's blocks, and those that hold root elements, in less memory than `exact`."""
+        from xmlindex.store._merging import count_blocks
+
+        folding = [at for at, entry in enumerate(self.manifest.segments) if entry.folded]
+        segments = (self.open_segment(position, self.paths.kind_bytes) for position in folding)
+        return count_blocks(self.table, self.manifest.labels, segments)
+
     def exact(self, depth: int | None = None) -> "Snapshot":
         """The same nodes in the same slots, with a path for each distinct one from the root.
 

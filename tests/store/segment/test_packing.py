@@ -1,6 +1,7 @@
 """Values and trees come back whole from each way of packing them."""
 
 import random
+import uuid
 
 import pytest
 
@@ -28,6 +29,13 @@ COLUMNS = {
     "of 19 digits": [str(10**19 - 1 - n) for n in range(100)],
     "a long padding": [f"{n:018}" for n in range(100)],
     "numbers but for one": [*map(str, range(100)), "1e3", "-", "12a"],
+    "checksums": [f"{rng.getrandbits(160):040x}" for _ in range(50)],
+    "an odd number of digits": [f"0x{rng.getrandbits(36):09X}h" for _ in range(50)],
+    "UUIDs": [f"urn:uuid:{uuid.UUID(int=rng.getrandbits(128), version=4)}" for _ in range(50)],
+    "digests but for a letter": [f"{rng.getrandbits(32):08x}" for _ in range(50)] + ["0000000A"],
+    "digests on average": [f"{rng.getrandbits(32):08x}" for _ in range(50)] + ["a" * 7, "a" * 9],
+    "the longest digests": [f"{rng.getrandbits(1020):0255x}" for _ in range(40)],
+    "of very uneven sizes": ["x" * 300_000 * (n == 17) + f"{n}." * (n % 7 + 1) for n in range(99)],
 }
 
 

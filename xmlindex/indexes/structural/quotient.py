@@ -156,7 +156,11 @@ class OneIndex(ByPath):
 
     @cached_property
     def rows(self) -> int:
-        return len(self._table.labels)
+        return self.snapshot.block_counts[0]
+
+    def live_edge_count(self) -> int:
+        blocks, roots = self.snapshot.block_counts
+        return blocks - roots
 
     def stored_bytes(self) -> int:
         manifest = self.snapshot.manifest

@@ -18,16 +18,16 @@ _RECORDS_WORTH_A_TRANSACTION = 8
 def pin_latest(shared: Environment) -> tuple[locks.Pin, Manifest]:
     """The current manifest, and a pin that keeps writers from deleting its blobs."""
 
-    def read_if_current(transaction: lmdb.Transaction, root: RootRecord) -> Manifest | None:
-        # A pin protects a manifest only if it was set before the next commit.
-        if records.read_root(transaction, shared.shown).manifest != root.manifest:
-            return None
-        return records.read_manifest(transaction, root.manifest, root.version)
+    def pin_and_read(transaction: lmdb.Transaction) -> tuple[locks.Pin, bool, Manifest]:
+        root = records.read_root(transaction, shared.shown)
+        pin = shared.pin(root.manifest, root.version)
+        is_latest = shared.last_transaction() == transaction.id()
+        return pin, is_latest, records.read_manifest(transaction, root.manifest, root.version)
 
     while True:
-        root = shared.read(records.read_root, shared.shown)
-        pin = shared.pin(root.manifest, root.version)
-        if manifest := shared.read(read_if_current, root):
+        pin, is_latest, manifest = shared.read(pin_and_read)
+        # A pin protects a manifest only if it was set before the next commit.
+        if is_latest or shared.read(records.read_root, shared.shown).manifest == pin.manifest:
             manifest.require_features(shared.shown, "reading")
             return pin, manifest
 

@@ -9,6 +9,7 @@ a growing file without reserving address space, and how it survives a fork.
 
 import errno
 import os
+import stat
 import threading
 import time
 from collections import deque
@@ -39,9 +40,12 @@ _released: deque["Environment"] = deque()
 class Environment:
     """One open data file. Get it from `acquire`. `shown` is the index's path in messages."""
 
-    def __init__(self, folder: str, name: str, shown: str, descriptor: int) -> None:
+    def __init__(
+        self, folder: str, name: str, shown: str, descriptor: int, status: os.stat_result
+    ) -> None:
         self.folder, self._name, self.shown = folder, name, shown
         self.descriptor = descriptor  # stays on this data file even if a build replaces it
+        self._status = status
         self.users = 0
         self._handle: Any = None
         self._is_inherited = False
@@ -106,7 +110,7 @@ class Environment:
                 except (lmdb.Error, StoreError) as error:
                     # After a new commit the error may be no damage, so retry: a writer reuses
                     # the header pages at once, and any page if we are not in the lock file.
-                    if number is None or number == (last := self._last_transaction()):
+                    if number is None or number == (last := self.last_transaction()):
                         raise self._as_store_error(error) from None
                     if (number, last) in overtaken:
                         time.sleep(_COMMIT_SECONDS)
@@ -185,14 +189,13 @@ class Environment:
             with suppress(OSError):
                 os.truncate(self.file, self._bytes_in_use())
         with self._lock:
-            self._used, self._checked = self._bytes_in_use(), self._last_transaction()
+            self._used, self._checked = self._bytes_in_use(), self.last_transaction()
             self._first_keys = None
         return True
 
-    def _last_transaction(self) -> int:
+    def last_transaction(self) -> int:
         """The latest transaction's id, from the header pages: a writer updates those first."""
-        places = (0, self._page_size)
-        return max(headers.MetaPage.at(self.descriptor, place).transaction for place in places)
+        return headers.last_transaction(self.descriptor, self._page_size)
 
     def _bytes_in_use(self) -> int:
         return int((self._handle.info()["last_pgno"] + 1) * self._page_size)
@@ -209,9 +212,7 @@ class Environment:
 
     def _is_in_place(self) -> bool:
         try:
-            return os.path.samestat(
-                os.stat(f"{self.folder}/{self._name}"), os.fstat(self.descriptor)
-            )
+            return os.path.samestat(os.stat(f"{self.folder}/{self._name}"), self._status)
         except OSError:
             return False
 
@@ -255,7 +256,7 @@ class Environment:
         elif not os.access(self.file, os.W_OK):  # a lock file of ours could shut out its owner
             raise PermissionError(errno.EACCES, "it is read-only")
         else:
-            if self._owns_lock_file() and self._name == folders.DATA:
+            if self._name == folders.DATA and self._owns_lock_file():
                 _reserve(f"{self.folder}/{folders.READERS}")
                 self._handle = _handle_for(self.folder, map_size, metasync=False)
             elif self._owns_lock_file():
@@ -303,12 +304,12 @@ def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Envi
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None
     status = os.fstat(descriptor)
-    if not os.path.isfile(descriptor):
+    if not stat.S_ISREG(status.st_mode):
         os.close(descriptor)
         raise folders.not_an_index(path)
     with _registry_lock:
         _close_unused()
-        fresh = Environment(folder, name, shown or path, descriptor)
+        fresh = Environment(folder, name, shown or path, descriptor, status)
         environment = _open.setdefault((status.st_dev, status.st_ino), fresh)
         if environment is not fresh:
             os.close(descriptor)
@@ -376,8 +377,10 @@ def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:
 
 def _reserve(lock_file: str) -> None:
     """Allocate LMDB's lock file. Touching a sparse one's map on a full disk kills the process."""
-    if not (os.path.exists(lock_file) and os.path.getsize(lock_file)):
-        platform.preallocate(lock_file, _LOCK_FILE_BYTES)
+    with suppress(FileNotFoundError):
+        if os.stat(lock_file).st_size:
+            return
+    platform.preallocate(lock_file, _LOCK_FILE_BYTES)
 
 
 def _close_unused() -> None:
@@ -385,7 +388,7 @@ def _close_unused() -> None:
         environment = _released.popleft()
         environment.users -= 1
         if not environment.users:
-            status = os.fstat(environment.descriptor)
+            status = environment._status
             del _open[status.st_dev, status.st_ino]
             environment.close()
 

@@ -36,7 +36,8 @@ def not_an_index(path: str) -> NotAnIndexError:
 
 def data_name(folder: str) -> str:
     """The name of the index's data file."""
-    return _named(max(_generations(folder), default=0))
+    generations = _generations(folder)
+    return _named(max(generations)) if generations else DATA
 
 
 def _named(generation: int) -> str:
@@ -47,6 +48,8 @@ def _generations(folder: str) -> list[int]:
     try:
         names = [name for name in os.listdir(folder) if name.startswith("data-")]
     except OSError:
+        return []
+    if not names:
         return []
     numbers = (name.removeprefix("data-").removesuffix(".mdb") for name in names)
     return [int(one) for one in numbers if one.isdecimal() and _named(int(one)) in names]

@@ -28,6 +28,12 @@ class MetaPage(NamedTuple):
         return cls._make(_LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0")))
 
 
+def last_transaction(descriptor: int, page_size: int) -> int:
+    start = _LAYOUT.size - 8
+    first, second = os.pread(descriptor, 8, start), os.pread(descriptor, 8, page_size + start)
+    return max(int.from_bytes(first, "little"), int.from_bytes(second, "little"))
+
+
 def is_foreign(descriptor: int, folder: str) -> bool:
     """Whether the file seems to be another program's or LMDB version's, rather than damaged."""
     place = os.pread(descriptor, 64, 0).find(_MAGIC.to_bytes(4, "little"))

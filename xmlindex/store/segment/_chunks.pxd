@@ -4,6 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from xmlindex.base._platform cimport rarely
 from xmlindex.base._values cimport filter_bits, filter_word, parse_number, value_hash
 from xmlindex.base._vector cimport ByteVector, Vector, append, push, release, reserve
 from xmlindex.store._integers cimport encode_integers, suits_delta
@@ -11,8 +12,10 @@ from xmlindex.store.segment._dictionary cimport (
     DICTIONARY_BYTES, RawValues, ValueDictionary, find_dictionary, is_constant, look_ahead,
     release_dictionary
 )
+from xmlindex.store.segment._digests cimport encode_digests
 from xmlindex.store.segment._format cimport (
-    COPIES, ESCAPE, NEW_CODES, NO_NUMBERS, NUMBERS, ONLY_NUMBERS, SOME_NUMBERS, TEXTS, WHOLE_CODES
+    COPIES, DIGESTS, ESCAPE, NEW_CODES, NO_NUMBERS, NUMBERS, ONLY_NUMBERS, SOME_NUMBERS, TEXTS,
+    WHOLE_CODES
 )
 from xmlindex.store.segment._numbers cimport NumberTemplate, put_template, read_numbers
 from xmlindex.store.segment._paging cimport (
@@ -29,6 +32,7 @@ cdef enum:
     KEY_BITS = 7
     PROSE_BITS = 4
     PROSE_SAMPLE = 64  # values
+    SIZE_SAMPLE_STEP = 13
 
 cdef struct Original:  # an earlier column whose values a later one mostly repeats
     uint32_t column
@@ -95,54 +99,52 @@ cdef inline int write_chunks(
     ChunkWriter* w, const uint32_t* offsets, size_t count, const Original* original
 ) except -1 nogil:
     """Write a column's values one after another, in chunks of about `chunk_bytes`."""
-    cdef size_t size, taken, total = 0, bounded_at
-    for taken in range(count):
-        total += raw_size(&w.values, offsets[taken])
-    # Chunks of equal size, as a short last one would compress badly.
-    cdef size_t share = total // ((total + w.chunk_bytes // 2) // w.chunk_bytes or 1) + 1
+    cdef size_t i, taken, total = 0, bounded_at
+    for i in range(count // SIZE_SAMPLE_STEP):
+        total += SIZE_SAMPLE_STEP * raw_size(&w.values, offsets[SIZE_SAMPLE_STEP * i])
+    # Chunks of about equal size, as a short last one would compress badly.
+    cdef size_t share = total // ((total + w.chunk_bytes // 2) // w.chunk_bytes or 1)
+    share = share + share // 16 if total > w.chunk_bytes // 2 else w.chunk_bytes
     while count:
-        size = taken = 0
-        if total <= share:
-            size, taken = total, count
-        while taken < count and size < share:
-            size += raw_size(&w.values, offsets[taken])
-            taken += 1
-        gather(w, offsets, taken, size)
+        taken = gather(w, offsets, count, share)
         push(&w.rows, taken)
         push(&w.rows, 0)
         bounded_at = w.rows.size
         push(&w.rows, NO_NUMBERS)
         place(w.pager, BINARY_GROUP, WHOLE_CODES, NULL, 0, &w.rows)
         write_values(w, taken, taken, bounded_at, offsets, original)
-        offsets, count, total = offsets + taken, count - taken, total - size
+        offsets, count = offsets + taken, count - taken
     return 0
 
 
-cdef inline int gather(
-    ChunkWriter* w, const uint32_t* offsets, size_t count, size_t most_bytes
+cdef inline Py_ssize_t gather(
+    ChunkWriter* w, const uint32_t* offsets, size_t count, size_t enough
 ) except -1 nogil:
-    """Copy the nodes' values into `text`, and fill `starts`."""
-    reserve(&w.text, most_bytes + 32)
-    reserve(&w.starts, count + 1)
+    """Copy values into `text` until it has `enough` bytes, and fill `starts`. Returns how many."""
+    reserve(&w.text, enough + 32)
+    reserve(&w.starts, min(count, enough) + 1)
     cdef const uint32_t* raw_starts = w.values.starts
     cdef const uint8_t* values = w.values.data
     cdef const uint8_t* limit = w.values.end
     cdef const uint8_t* value
     cdef uint8_t* text = w.text.items
     cdef uint32_t* starts = w.starts.items
-    cdef size_t i, size, filled = 0
-    for i in range(count):
+    cdef size_t i = 0, size, filled = 0
+    while i < count and filled < enough:
         look_ahead(values, raw_starts, offsets + i, count - i)
         value = values + raw_starts[offsets[i]]
         size = raw_starts[offsets[i] + 1] - raw_starts[offsets[i]]
         if size <= 32 and limit - value >= 32:
             memcpy(text + filled, value, 32)
         else:
+            if rarely(filled + size > w.text.capacity):
+                reserve(&w.text, filled + size)
+                text = w.text.items
             memcpy(text + filled, value, size)
         starts[i] = filled
-        filled += size
-    starts[count] = w.text.size = filled
-    return 0
+        filled, i = filled + size, i + 1
+    starts[i] = w.text.size = filled
+    return i
 
 
 cdef inline int write_codes(ChunkWriter* w, size_t count, size_t entries) except -1 nogil:
@@ -195,7 +197,7 @@ cdef inline int write_values(
         write_copies(w, offsets, count, original)
     elif are_numbers:
         write_integers(w, count, &template)
-    else:
+    elif count < NUMBERS_FROM or not write_as_digests(w, count):
         place(w.pager, TEXT_GROUP, TEXTS, w.text.items, w.text.size, &w.rows)
     # For integers that are sorted or dense, a filter would rule out little that the range admits.
     if count < 2 or nodes < FILTER_FROM or (
@@ -244,6 +246,15 @@ cdef inline int write_integers(
     )
     break_planes(w.pager, start, size, count)
     return place(w.pager, BINARY_GROUP, NUMBERS, w.piece.items, start + size, &w.rows)
+
+
+cdef inline int write_as_digests(ChunkWriter* w, size_t count) except -1 nogil:
+    """Returns whether the values are digests."""
+    reserve(&w.piece, w.text.size)
+    cdef size_t size = encode_digests(w.text.items, w.starts.items, count, w.piece.items)
+    if size:
+        place(w.pager, BINARY_GROUP, DIGESTS, w.piece.items, size, &w.rows)
+    return size > 0
 
 
 cdef inline int write_copies(

@@ -47,7 +47,7 @@ cdef enum:  # of a dictionary's codes
     WHOLE_CODES, NEW_CODES
 
 cdef enum:  # of values
-    TEXTS, NUMBERS, COPIES
+    TEXTS, NUMBERS, DIGESTS, COPIES
     UNFOLDED = 255  # never stored: the values of an unfolded column, which its fold holds
 
 cdef enum:  # the optional sections, whose number takes the place of a piece's codec

@@ -122,7 +122,7 @@ cdef class Layout:
             paths[numbers[p]].depth = old[p].depth
         self.spelled_labels = list(codes)
         with nogil:
-            for i in range(self.node_count):
+            for i in range(self.node_count if self.marks.size else 0):
                 p = self.nodes[i]
                 if rarely(starts[p + 1] > starts[p]):
                     for k in range(starts[p], starts[p + 1]):

@@ -1,11 +1,11 @@
 """The columns of namespace nodes, which are added to a segment only for the namespace axis."""
 
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy, memset
 
-from xmlindex.base._buffers cimport address
-from xmlindex.base._vector cimport Vector, push, vector_bytes
+from xmlindex.base._buffers cimport address, checked_address
+from xmlindex.base._vector cimport Vector, allocate_zeros, push, vector_bytes
 from xmlindex.store.segment._format cimport COVERING, ELEMENT, GHOST, IMPLIED, NAMESPACE, PAIRED
 from xmlindex.store.segment._segment cimport Column, Segment
 from xmlindex.store.segment._spellings cimport find_scope
@@ -15,12 +15,17 @@ cdef struct NamespaceRun:
     int64_t column, path, start, stop
 
 
-def scope_runs(Segment segment):
+def scope_runs(Segment segment, prefixes, size_t most):
     """Divide each column of elements into runs that have the same declarations in scope.
 
     Returns six uint32 for each run: its column, that column's path, its first rank, its end, its
-    number of ghosts, and the index of its scope's key. The second result lists those keys.
+    number of ghosts, and the index of its scope's key. The second result lists those keys,
+    which may have `most` declarations in all. `prefixes` has, for each label of a binding, the
+    first one with the same prefix.
     """
+    cdef size_t label_count = len(segment.label_kinds), total = 0
+    cdef const uint32_t* firsts = <uint32_t*>checked_address(prefixes, 4, label_count)
+    cdef uint8_t* is_bound = <uint8_t*>allocate_zeros(len(prefixes))
     cdef Vector runs = Vector(NULL, 0, 0), scope = Vector(NULL, 0, 0)
     cdef Column* column
     cdef uint32_t c, rank, above
@@ -35,9 +40,12 @@ def scope_runs(Segment segment):
                 above = segment.columns[segment.columns[above].parent].speller
             for rank in range(0 if column.kind != ELEMENT else 1 if is_uniform else column.count):
                 find_scope(segment, c, 0 if is_uniform else segment.offsets(c)[rank], &scope)
-                scope.items[0] = 0
+                drop_hidden(&scope, firsts, is_bound)
                 if <size_t>len(key) != 4 * scope.size or memcmp(<char*>key, scope.items, len(key)):
                     key = vector_bytes(&scope)
+                    total += 0 if key in numbers else scope.size
+                    if total > most:
+                        raise MemoryError("too many namespace nodes")
                 elif rank:
                     continue
                 if rank:
@@ -52,6 +60,19 @@ def scope_runs(Segment segment):
     finally:
         free(runs.items)
         free(scope.items)
+        free(is_bound)
+
+
+cdef void drop_hidden(Vector* scope, const uint32_t* firsts, uint8_t* is_bound) noexcept:
+    """Keep only the innermost binding of each prefix. `is_bound` is all zeros, and stays so."""
+    cdef size_t i, kept = 1
+    for i in range(1, scope.size):
+        if not is_bound[firsts[scope.items[i]]]:
+            is_bound[firsts[scope.items[i]]], scope.items[kept] = True, scope.items[i]
+            kept += 1
+    for i in range(1, kept):
+        is_bound[firsts[scope.items[i]]] = False
+    scope.items[0], scope.size = 0, kept
 
 
 def add_columns(Segment segment, rows, uint32_t path_count):

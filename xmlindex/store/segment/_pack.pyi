@@ -6,7 +6,7 @@ from xmlindex.store.segment.raw import RawSegment
 class Packer:
     def __init__(
         self,
-        compress: Callable[[memoryview, list[int]], bytes],
+        compress: Callable[[memoryview, list[int], bool], bytes],
         chunk_bytes: int,
         shared_bytes: int,
     ) -> None: ...

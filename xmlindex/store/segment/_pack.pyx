@@ -51,7 +51,7 @@ cdef class Packer:
     cdef ByteVector piece
 
     def __init__(self, compress, size_t chunk_bytes, size_t shared_bytes):
-        """`compress` is like `frames.compress`. The sizes are as in `Effort`."""
+        """`compress` is a `frames.Compressor`. The sizes are as in `Effort`."""
         self.compress, self.layout = compress, Layout()
         self.pager.compress, self.pager.shared_bytes = <void*>compress, shared_bytes
         self.chunks.pager, self.chunks.chunk_bytes = &self.pager, chunk_bytes

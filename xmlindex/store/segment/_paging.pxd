@@ -20,7 +20,7 @@ cdef struct OpenPage:
     Vector breaks
 
 cdef struct Pager:
-    void* compress  # a Python function like `frames.compress`
+    void* compress  # a `frames.Compressor`
     void* frames  # a list, with an item for each page
     size_t shared_bytes  # a shared page is closed at this size
     Vector rows
@@ -63,7 +63,7 @@ cdef inline int place(
     cdef size_t i
     if size >= pager.shared_bytes // 4:
         page = new_page(pager)
-        fill_page(pager, page, data, size, &pager.breaks)
+        fill_page(pager, group, page, data, size, &pager.breaks)
     elif size:
         if not shared.data.size:
             shared.number = new_page(pager)
@@ -74,7 +74,7 @@ cdef inline int place(
         if group != TEXT_GROUP:
             push(&shared.breaks, shared.data.size)
         if shared.data.size >= pager.shared_bytes:
-            close_page(pager, shared)
+            close_page(pager, group)
     pager.breaks.size = 0
     push(row, codec)
     push(row, page)
@@ -83,13 +83,14 @@ cdef inline int place(
 
 cdef inline int close_pages(Pager* pager) except -1 nogil:
     for group in range(<int>GROUPS):
-        close_page(pager, &pager.shared[group])
+        close_page(pager, group)
     return 0
 
 
-cdef inline int close_page(Pager* pager, OpenPage* page) except -1 nogil:
+cdef inline int close_page(Pager* pager, int group) except -1 nogil:
+    cdef OpenPage* page = &pager.shared[group]
     if page.data.size:
-        fill_page(pager, page.number, page.data.items, page.data.size, &page.breaks)
+        fill_page(pager, group, page.number, page.data.items, page.data.size, &page.breaks)
     page.data.size = page.breaks.size = 0
     return 0
 
@@ -101,7 +102,7 @@ cdef inline int new_page(Pager* pager) except -1 nogil:
 
 
 cdef inline int fill_page(
-    Pager* pager, size_t page, const uint8_t* data, size_t size, const Vector* breaks
+    Pager* pager, int group, size_t page, const uint8_t* data, size_t size, const Vector* breaks
 ) except -1 with gil:
     cdef list frames = <list>pager.frames, places = []
     cdef size_t i, at, last = 0
@@ -111,7 +112,7 @@ cdef inline int fill_page(
             places.append(at)
             last = at
     view = PyMemoryView_FromMemory(<char*>data, size, PyBUF_READ)
-    frame = (<object>pager.compress)(view, places)
+    frame = (<object>pager.compress)(view, places, group == TEXT_GROUP)
     while <size_t>len(frames) <= page:
         frames.append(None)
     frames[page] = frame

@@ -18,13 +18,14 @@ from libc.string cimport memchr, memcpy, memset
 from xmlindex.base._values cimport find_starts
 from xmlindex.base._vector cimport Vector, allocate, push
 from xmlindex.store._integers cimport decode_integers, largest
+from xmlindex.store.segment._digests cimport DigestPattern, open_digests, write_digests
 from xmlindex.store.segment._extents cimport (
     FamilyLists, decode_families, decode_gaps, decode_ranks, match_parents, open_families,
     widen_numbers
 )
 from xmlindex.store.segment._format cimport (
-    COPIES, ESCAPE, FAMILIES, GHOST, IMPLIED, NAMESPACE, NEW_CODES, NUMBERS, PAIRED, TERMINATOR,
-    TEXTS, UNFOLDED
+    COPIES, DIGESTS, ESCAPE, FAMILIES, GHOST, IMPLIED, NAMESPACE, NEW_CODES, NUMBERS, PAIRED,
+    TERMINATOR, TEXTS, UNFOLDED
 )
 from xmlindex.store.segment._numbers cimport (
     NumberTemplate, get_template, longest_text, write_numbers
@@ -182,6 +183,8 @@ cdef class Segment:
             chunk.size, chunk.data = chunk.values.size, data
         elif chunk.values.codec == NUMBERS:
             self.decode_numbers(chunk)
+        elif chunk.values.codec == DIGESTS:
+            decode_digests(self, chunk)
         elif chunk.values.codec == COPIES:
             self.decode_copies(chunk)
         elif chunk.values.codec == UNFOLDED:
@@ -390,6 +393,23 @@ cdef class Segment:
         free(stack)
         self.end_at = ends
         return 0
+
+
+cdef int decode_digests(Segment segment, Chunk* chunk) except -1:
+    cdef const uint8_t* piece = segment.piece(&chunk.values)
+    cdef size_t count = chunk.entries if chunk.entries else chunk.count
+    cdef DigestPattern pattern
+    if not open_digests(piece, chunk.values.size, count, &pattern):
+        raise damaged("a chunk of digests has the wrong size")
+    cdef size_t size = count * (pattern.size + 1)
+    if size >> 31:
+        raise damaged("a chunk of digests is too large")
+    cdef uint8_t* text = <uint8_t*>segment.keep(size + 32)
+    cdef uint32_t* starts = <uint32_t*>segment.keep(4 * (count + 1))
+    with nogil:
+        write_digests(piece, count, &pattern, text, starts)
+    chunk.size, chunk.data, chunk.starts = size, text, starts
+    return 0
 
 
 cdef inline const uint8_t* terminated_value(
