@@ -15,7 +15,8 @@ from xmlindex import StoreError
 from xmlindex.store.lmdb import blobs, folders
 from xmlindex.store.lmdb.environment import Environment
 
-COMMANDS = ["build", "build --force", "add", "remove", "update", "derive"]
+COMMANDS = ["build", "build --force", "add", "remove", "update", "derive", "compact"]
+COMMANDS += [f"remove{kills.MIGRATING}"]
 
 
 @pytest.fixture(scope="module")
@@ -64,15 +65,16 @@ def test_stopped_after_every_step(scene, name, number):
     assert states[-1] == "new"
 
 
-def test_killed_at_random_moments(tmp_path):
-    tally = kills.run(tmp_path, 0, 12, items=100)
+def test_killed_at_random_moments(scene):
+    tally = kills.run_on(scene, 0, 12)
     assert (failures(tally), tally.total()) == ([], 12)
 
 
-def test_out_of_disk(tmp_path):
-    tally = disk.run(tmp_path, 0, 12, items=200)
+def test_out_of_disk(scene):
+    tally = disk.run_on(scene, 0, 12)
     assert not failures(tally)
-    assert {"old (build)", "old (build --force)", "old (add)"} <= tally.keys()
+    assert "old (compact)" in tally
+    assert sum(outcome.startswith("old") for outcome in tally) > 4
 
 
 def test_readers_of_the_old_index_do_not_disturb_a_half_replaced_one(tmp_path):

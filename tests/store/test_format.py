@@ -2,39 +2,28 @@
 
 import csv
 import gzip
-import json
-import re
-import struct
-import zlib
-from contextlib import nullcontext
-from itertools import accumulate, pairwise
-from pathlib import Path
+from contextlib import closing, nullcontext
 
-import lmdb
 import pytest
-import zstandard
 from lxml import etree
 
 import xmlindex
 from support import building
 from support.bisimulation import first_appearance, oracle
+from support.plain_reader import plain_reader
 from support.summaries import assert_summary
-from xmlindex.store.lmdb.records import FORMAT_VERSION
+from trials.frame import digest_of
+from trials.frozen import FROZEN, thawed
+from xmlindex.store.contents import Contents
+from xmlindex.store.manifest import FORMAT_VERSION
+from xmlindex.store.writer import edit
 
-FROZEN = Path(__file__).parent / "frozen"
-PAGE = Path(__file__).parents[2] / "docs" / "format.md"
+SHAPES = {"shapes.xml": gzip.decompress((FROZEN / "shapes-2.xml.gz").read_bytes()).decode()}
 VERSIONS = range(1, FORMAT_VERSION + 1)
 TEXTS = {
     f"files/{name}.xml": (FROZEN / f"{name}.xml").read_text(encoding="utf-8")
     for name in ("mixed", "records", "added")
 }
-
-
-def thawed(name, folder):
-    (folder / name).mkdir()
-    data = gzip.decompress((FROZEN / f"{name}.mdb.gz").read_bytes())
-    (folder / name / "data.mdb").write_bytes(data)
-    return folder / name
 
 
 def canonical(text):
@@ -80,115 +69,98 @@ def test_the_frozen_graph_opens(tmp_path, version):
             assert first_appearance(blocks) == oracle(labels, edges, direction, None)
 
 
-class PlainReader:
-    """Written from the page alone. `nodes` lists (label, value or None) in document order."""
-
-    def __init__(self, path):
-        with lmdb.open(str(path), readonly=True, lock=False) as raw, raw.begin() as transaction:
-            self.records = dict(transaction.cursor())
-        root = self.records[b"\0"]
-        magic, version, _, manifest, _, checksum = struct.unpack("<8sIQQQI", root)
-        assert (magic, version, checksum) == (b"xmlindex", 1, zlib.crc32(root[:-4]))
-        sections = self.split(zstandard.decompress(self.blob(manifest)[16:]), 8)
-        self.header = json.loads(sections[0])
-        labels = sections[2].split(b"\xff")
-        self.path_labels = [labels[number] for (number,) in struct.iter_unpack("<I", sections[4])]
-        page = {}
-        exec(re.search(r"```python\n(.*?)```", PAGE.read_text(), re.S)[1], page)
-        self.hash = page["value_hash"]
-        self.nodes, self.sources, self.seen = [], [], set()
-        for blob, head_at, head_stored, *_, ghosts, _ in struct.iter_unpack("<10q", sections[1]):
-            data, end = self.blob(blob), head_at + head_stored
-            self.nodes += self.segment(data, zstandard.decompress(data[head_at:end]))[ghosts:]
-            self.sources += self.split(zstandard.decompress(data[end:]), 4)
-
-    def blob(self, number):
-        keys = [key for key in self.records if key[:8] == number.to_bytes(8, "big")]
-        assert all(len(self.records[key]) == 12 + 32_740 for key in keys[:-1])
-        return b"".join(self.records[key][12:] for key in keys)
-
-    @staticmethod
-    def split(data, width):
-        parts = []
-        while data:
-            end = width + int.from_bytes(data[:width], "little")
-            parts.append(data[width:end])
-            data = data[end:]
-        return parts
-
-    def segment(self, data, head):
-        def table(rows, fields, code="I"):
-            nonlocal head
-            layout = struct.Struct(f"<{rows * fields}{code}")
-            numbers, head = layout.unpack_from(head), head[layout.size :]
-            return [numbers[row::rows] for row in range(rows)]
-
-        def piece(page, size):
-            found, pages[page] = pages[page][:size], pages[page][size:]
-            return found
-
-        ((column_count, chunk_count, page_count),) = table(1, 3)
-        columns, chunks = table(column_count, 5), table(chunk_count, 6)
-        starts = [0, *accumulate(stored for stored, _ in table(page_count, 2))]
-        pages = [zstandard.decompress(data[a:b]) for a, b in pairwise(starts)]
-        ranges, paths = [table(1, 2, "d")[0] for _ in chunks], table(column_count, 1)
-        extents = []
-        for parent, _, flags, page, size in columns:
-            if flags & 128:
-                extents.append([offset + page for offset in extents[parent]])
-                continue
-            gaps = re.findall(rb"(?s)\xff(....)|(.)", piece(page, size))
-            extents.append([*accumulate(int.from_bytes(a or b, "little") for a, b in gaps)])
-            self.seen |= {"long gap" for long, _ in gaps if long}
-        values = []
-        for (count, entries, *places), (low, high) in zip(chunks, ranges, strict=True):
-            stored, bloom = piece(*places[:2]), piece(*places[2:])
-            width = (entries > 1) + (entries > 256)
-            listed = stored[count * width :].split(b"\xff")[:-1]
-            codes = [int.from_bytes(stored[n * width :][:width], "little") for n in range(count)]
-            values += [listed[code] for code in codes] if entries else listed
-            assert all(low <= int(value) <= high for value in listed if value.isdigit())
-            self.check_filter([word for (word,) in struct.iter_unpack("<Q", bloom)], listed)
-            self.seen.add(f"codes of {width}" if entries else "no codes")
-        self.seen |= {"split"} if len(set(paths)) < len(paths) else set()
-        nodes, rest = {}, iter(values)
-        for (_, _, flags, *_), (path,), extent in zip(columns, paths, extents, strict=True):
-            for rank, offset in enumerate(extent):
-                has_value = flags & 7 != 1 and not (flags & 8 and rank == 0)
-                nodes[offset] = self.path_labels[path], next(rest) if has_value else None
-        return [nodes[offset] for offset in range(len(nodes))]
-
-    def check_filter(self, words, values):
-        for value in values if words else ():
-            hashed = self.hash(value)
-            word = words[(hashed >> 32) * len(words) >> 32]
-            assert all(word >> (hashed >> shift & 63) & 1 for shift in range(0, 30, 6))
-            self.seen.add("long filtered value" if len(value) > 256 else "filter")
+@pytest.mark.parametrize("name", ["documents-1", "graph-1"])
+def test_format_1_is_read_without_a_write_and_compacted_under_a_reader(tmp_path, name):
+    path = thawed(name, tmp_path)
+    data = (path / "data.mdb").read_bytes()
+    with xmlindex.open(path) as old:
+        xmlindex.compact(path, tmp_path / "copy")
+        assert (path / "data.mdb").read_bytes() == data
+        xmlindex.compact(path)
+        for place in path, tmp_path / "copy":
+            xmlindex.verify(place)
+            with xmlindex.open(place) as new:
+                assert (old.info()["format"], new.info()["format"]) == (1, FORMAT_VERSION)
+                assert digest_of(new) == digest_of(old)
+                assert new.xpath("//*").ids.tolist() == old.xpath("//*").ids.tolist()
 
 
-def test_the_page_is_enough_to_write_a_reader_from(tmp_path):
-    reader = PlainReader(thawed("documents-1", tmp_path))
-    expected = []
-    for name, text in TEXTS.items():
-        expected.append(("0", name))
+def test_the_frozen_shapes_open(tmp_path):
+    path = thawed("shapes-2", tmp_path)
+    xmlindex.verify(path)
+    with xmlindex.open(path) as index:
+        assert index.xpath("/*")[0].xml() == SHAPES["shapes.xml"]
+
+
+@pytest.mark.parametrize(("purpose", "refusals"), [("reading", 3), ("writing", 2)])
+def test_an_unknown_feature_is_named_and_an_unknown_section_is_kept(tmp_path, purpose, refusals):
+    path = building.write("<r/>", tmp_path / "index")
+    with edit(path) as writer:
+        writer.set_section("later/notes", bytes(range(256)) * 100)
+        writer.commit()
+    xmlindex.add(path, building.named_streams({"more": "<r/>"}))
+    xmlindex.compact(path)
+    with edit(path) as writer:
+        assert writer.contents.section("later/notes") == bytes(range(256)) * 100
+        writer.manifest.features[purpose] = ["teleporting"]
+        writer.commit()
+    calls = xmlindex.update, xmlindex.compact, xmlindex.verify
+    for call in calls[:refusals]:
+        with pytest.raises(xmlindex.StoreError, match=r"uses teleporting.*\nhint: upgrade"):
+            call(path)
+    assert all(call(path) for call in calls[refusals:])
+
+
+def test_an_add_stores_little_of_a_large_manifest(tmp_path):
+    def parts():
+        with closing(Contents(path)) as contents:
+            sections = contents.manifest.sections.values()
+            return {blob for section in sections for blob, *_ in section.parts}
+
+    names = "".join(f"<n{number}/>" for number in range(50_000))
+    path = building.write(f"<r>{names}</r>", tmp_path / "index")
+    before = parts()
+    xmlindex.add(path, building.named_streams({"more": "<other/>"}))
+    assert len(parts() - before) < len(before) / 10
+
+
+def expected_nodes(texts):
+    """Each node as (kind, local name, prefix, declarations, value), in document order."""
+    for name, text in texts.items():
+        yield "0", "", "", {}, name
         for node in etree.fromstring(text.encode()).xpath("//node() | //@*"):
             if isinstance(node, str):
-                local = etree.QName(node.attrname).localname if node.is_attribute else None
-                expected.append((f"2{local}" if local else "3", node))
+                local = etree.QName(node.attrname).localname if node.is_attribute else ""
+                yield "2" if local else "3", local, None, {}, node
             elif isinstance(node.tag, str):
-                expected.append((f"1{etree.QName(node).localname}", None))
+                outer = {} if node.getparent() is None else node.getparent().nsmap
+                own = {key or "": uri for key, uri in node.nsmap.items() if outer.get(key) != uri}
+                yield "1", etree.QName(node).localname, node.prefix or "", own, None
+            elif node.tag is etree.Comment:
+                yield "4", "", "", {}, node.text
             else:
-                expected.append(
-                    ("4" if node.tag is etree.Comment else f"5{node.target}", node.text)
-                )
-    found = [
-        ((label[:1] + label[2:].split(b"\0")[0]).decode(), value and value.decode())
-        for label, value in reader.nodes
-    ]
-    assert found == expected
+                yield "5", node.target, "", {}, node.text
+
+
+def found_nodes(reader):
+    for label, value in reader.nodes:
+        kind, (local, _, prefix, *declared) = chr(label[0]), label[2:].decode().split("\0")
+        own = dict(zip(declared[::2], declared[1::2], strict=True))
+        text = None if value is None else value.decode()
+        yield kind, local, None if kind in "23" else prefix, own, text
+
+
+@pytest.mark.parametrize(
+    ("name", "texts", "seen"),
+    [
+        ("documents-1", TEXTS, "codes of 0, codes of 1, codes of 2, long gap, split, long value"),
+        ("documents-2", TEXTS, "codes of 0, codes of 1, new codes, split, long value"),
+        ("shapes-2", SHAPES, "parts, numbers, digests, copies, large number, folds, any prefix"),
+    ],
+)
+def test_the_page_is_enough_to_write_a_reader_from(tmp_path, name, texts, seen):
+    reader = plain_reader(thawed(name, tmp_path))
+    assert list(found_nodes(reader)) == list(expected_nodes(texts))
     names = [one[20:][: int.from_bytes(one[16:20], "little")].decode() for one in reader.sources]
-    assert names == list(TEXTS)
-    assert reader.seen == {
-        *("no codes", "codes of 0", "codes of 1", "codes of 2"),
-        *("long gap", "split", "filter", "long filtered value"),
-    }
+    assert names == list(texts)
+    assert reader.seen >= {*seen.split(", "), "filter"}

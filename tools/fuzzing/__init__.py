@@ -1,1 +1,1 @@
-"""Seeded mutation tests of the scanner, the reading flags, archives and the XPath parser."""
+"""Seeded mutation tests of the scanner, the reading flags, archives, XPath and the store."""

@@ -12,7 +12,7 @@ from typing import Any
 import zstandard
 from lxml import etree
 
-from fuzzing import mutation
+from fuzzing import decoders, mutation
 from support import archives
 from support.documents import random_document
 from support.events import END, lxml_events, read_raw, replay, simplified, write_files
@@ -229,4 +229,6 @@ CHECKS: dict[str, Callable[[int], None]] = {
     "archives": check_archives,
     "xinclude": check_xinclude,
     "xpath": check_xpath,
+    "segment": decoders.check_segment,
+    "manifest": decoders.check_manifest,
 }

@@ -34,8 +34,9 @@ def run_checks(first_seed: int, minutes: float, only: list[str] | None) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="tools/fuzz",
-        description="Fuzz the scanner against lxml, the reading flags, archives and the XPath "
-        "parser, under AddressSanitizer and UBSan. It needs GCC, Cython and the test dependencies.",
+        description="Fuzz the scanner against lxml, the reading flags, archives, the XPath "
+        "parser and the store's decoders, under AddressSanitizer and UBSan. It needs GCC, Cython "
+        "and the test dependencies.",
     )
     parser.add_argument("--minutes", type=float, default=10, help="how long to run (default: 10)")
     parser.add_argument("--seed", type=int, default=time.time_ns(), help="the first seed")

@@ -22,7 +22,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description="Try the guarantees of docs/updates.md: 200 kills, 1,000 bit flips and cuts, "
         "1,000 changes under sound checksums, 60 full disks, "
-        "and 8 readers against a writer for a minute."
+        "and 8 readers against a writer for a minute. All but the last take in format 1 too."
     )
     parser.add_argument("trials", nargs="*", metavar="TRIAL", help=", ".join(_TRIALS))
     parser.add_argument("--seed", type=int, default=0)

@@ -2,11 +2,13 @@
 
 import random
 import shutil
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import xmlindex
 from trials.frame import FAILED, Child, Tally, build, digest, write_files
+from trials.frozen import thawed
 
 _PAGE = 4096
 _META_BYTES = 152
@@ -31,6 +33,14 @@ def graph_index(folder: Path, seed: int, items: int) -> Path:
     columns = "parent=1,child=2,label=3"
     xmlindex.build_graph(folder / "edges.csv", folder / "graph", columns=columns).close()
     return folder / "graph"
+
+
+def indexes(folder: Path, seed: int, items: int, rounds: int) -> Iterator[tuple[Path, int]]:
+    """Indexes of documents and of graphs, in every format, each with its share of the rounds."""
+    yield documents_index(folder, seed, items), rounds - 5 * (rounds // 8)
+    yield graph_index(folder, seed, items), rounds // 8
+    for name, eighths in ("shapes-2", 2), ("documents-1", 1), ("graph-1", 1):
+        yield thawed(name, folder), eighths * (rounds // 8)
 
 
 def structure(data: bytes) -> list[int]:
@@ -67,8 +77,7 @@ def flipped(data: bytes, place: int, bit: int) -> bytes:
 
 def run(folder: Path, seed: int, rounds: int, items: int = 400) -> Tally:
     rng, tally, copy = random.Random(seed), Tally(), folder / "copy"
-    for make, share in (documents_index, rounds - rounds // 4), (graph_index, rounds // 4):
-        index = make(folder, seed, items)
+    for index, share in indexes(folder, seed, items, rounds):
         data, expected = (index / "data.mdb").read_bytes(), digest(index)
         xmlindex.verify(index)
         places = structure(data)

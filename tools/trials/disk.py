@@ -11,7 +11,7 @@ from pathlib import Path
 
 import xmlindex
 from trials.frame import FAILED, Child, Tally
-from trials.kills import Scene
+from trials.kills import MIGRATING, Scene
 
 
 def attempt(command: Callable[[], object], file_limit: int | None) -> str:
@@ -27,15 +27,20 @@ def attempt(command: Callable[[], object], file_limit: int | None) -> str:
 
 def run(folder: Path, seed: int, rounds: int, items: int = 1500, fill: bool = False) -> Tally:
     """With `fill`, the folder's file system is really filled; otherwise files have a size limit."""
-    rng, scene, tally = random.Random(seed), Scene(folder, seed, items), Tally()
+    return run_on(Scene(folder, seed, items), seed, rounds, fill)
+
+
+def run_on(scene: Scene, seed: int, rounds: int, fill: bool = False) -> Tally:
+    rng, tally, folder = random.Random(seed), Tally(), scene.index.parents[1]
     names, ballast = list(scene.commands), folder / "ballast"
-    scene.reset("add")
-    size = (scene.index / "data.mdb").stat().st_size
     for number in range(rounds):
         name = names[number % len(names)]
+        scene.reset("add" if name == "build" else name)
+        size = (scene.index / "data.mdb").stat().st_size
         scene.reset(name)
+        is_in_place = not (name.startswith(("build", "compact")) or name.endswith(MIGRATING))
         room = int(size * rng.random() ** 3)
-        limit = None if fill else room + size * (not name.startswith("build"))
+        limit = None if fill else room + size * is_in_place
         if fill:
             with ballast.open("wb") as file:
                 os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(folder).free - room)

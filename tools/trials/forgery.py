@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import xmlindex
-from trials.damage import documents_index, graph_index
+from trials.damage import indexes
 from trials.frame import Child, Tally, described, digest
 from xmlindex.store import frames
 from xmlindex.store.frames import Bytes
@@ -22,11 +22,13 @@ _QUERIES = (
     "//item[@id = ../item/price]/preceding::tag[3]",
     "//item[1]/namespace::*",
     "//text()[string-length() = 2]/ancestor::*[@id][1]",
+    "//S[NP]//VP[. = 'w3' or @f]/following-sibling::*",
+    "//e/*[name() != 'n1:v']/namespace::*",
 )
 
 
 def mutated(data: bytes, rng: random.Random) -> bytes:
-    """`data` with a few bits flipped, or a few 32-bit fields set to boundary values."""
+    """`data` with a few bits flipped, or a few bytes or 32-bit fields set to boundary values."""
     changed = bytearray(data)
     for _ in range(rng.choice([1, 1, 1, 2, 8])):
         place = rng.randrange(len(data))
@@ -34,8 +36,10 @@ def mutated(data: bytes, rng: random.Random) -> bytes:
         word = int.from_bytes(changed[start : start + 4], "little")
         other = int.from_bytes(data[rng.randrange(0, len(data), 4) :][:4], "little")
         choices = [0, 1, word + 1, word - 1, -1, 1 << 31, other]
-        if rng.random() < 0.5:
+        if (kind := rng.random()) < 0.4:
             changed[place] ^= 1 << rng.randrange(8)
+        elif kind < 0.7:
+            changed[place] = rng.choice([0, 1, 127, 255, data[place] + 1, data[place] - 1]) % 256
         else:
             changed[start : start + 4] = (rng.choice(choices) % (1 << 32)).to_bytes(4, "little")
     return bytes(changed[: len(data)])
@@ -52,10 +56,11 @@ def _uses(index: Path) -> list[Callable[[], object]]:
 
     def remove() -> object:
         with xmlindex.open(index) as opened:
-            return xmlindex.remove(index, opened.documents[1::2])
+            return xmlindex.remove(index, opened.documents[1::2], quiet=True)
 
     asking = [partial(ask, query) for query in _QUERIES]
-    return [partial(xmlindex.verify, index), partial(digest, index), outline, *asking, remove]
+    reading = [partial(xmlindex.verify, index), partial(digest, index), outline, *asking]
+    return [*reading, remove, partial(xmlindex.compact, index)]
 
 
 def _decode_with(change: Callable[[bytes, bytes], bytes]) -> None:
@@ -101,8 +106,7 @@ def _forged(index: Path, checksum: str, seed: int) -> str:
 
 def run(folder: Path, seed: int, rounds: int, items: int = 150) -> Tally:
     rng, tally, copy = random.Random(seed), Tally(), folder / "copy"
-    for make, share in (documents_index, rounds - rounds // 4), (graph_index, rounds // 4):
-        index = make(folder, seed, items)
+    for index, share in indexes(folder, seed, items, rounds):
         digest(index)  # imports all that the children need
         checksums = Child(partial(_frames_of, index)).outcome().split()
         for _ in range(share):

@@ -6,27 +6,39 @@ import shutil
 import signal
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 import xmlindex
-from trials.frame import FAILED, Child, Tally, build, digest, write_files
+from trials.frame import FAILED, Child, Tally, build, digest_of, write_files
+from trials.frozen import copy_sources, thawed
+from xmlindex.inputs.recorded import RecordedInputs
 from xmlindex.store.contents import Contents
 from xmlindex.store.lmdb.environment import acquire
 from xmlindex.store.lmdb.records import read_root
 
+MIGRATING = ", format 1"
+
 
 class Scene:
-    """An index that can be reset, and every command that changes it."""
+    """An index that can be reset, and every command that changes it.
+
+    Those whose names end in MIGRATING start from format 1.
+    """
 
     def __init__(self, folder: Path, seed: int, items: int) -> None:
         self.index = index = folder / "place" / "index"
-        self._original = folder / "original"
+        self._original, self._frozen = folder / "original", thawed("documents-1", folder)
         files = write_files(folder / "old", seed, 6, items)
         write_files(folder / "new", -seed - 1, 3, items)
         (self._spare,) = write_files(folder / "spare", seed, 1, 1)
         build(folder / "old", self._original, "a1")
+        xmlindex.add(self._original, write_files(folder / "more", seed, 1, items))
         files[2].write_text("<changed/>")
+        copy_sources(folder / "files")
+        with closing(Contents(self._frozen)) as contents:
+            moved = os.path.join(RecordedInputs(contents).groups[0].cwd, "files"), folder / "files"
         self.commands: dict[str, Callable[[], object]] = {
             "build": partial(build, folder / "new", index),
             "build --force": partial(build, folder / "new", index, force=True),
@@ -34,6 +46,12 @@ class Scene:
             "remove": partial(xmlindex.remove, index, files[1::2]),
             "update": partial(xmlindex.update, index),
             "derive": partial(xmlindex.derive, index, ["fb"]),
+            "compact": partial(xmlindex.compact, index),
+            f"add{MIGRATING}": partial(xmlindex.add, index, files[0], quiet=True),
+            f"remove{MIGRATING}": partial(xmlindex.remove, index, "files/mixed.xml", quiet=True),
+            f"update{MIGRATING}": partial(xmlindex.update, index, moved=moved, quiet=True),
+            f"derive{MIGRATING}": partial(xmlindex.derive, index, ["a3"], quiet=True),
+            f"compact{MIGRATING}": partial(xmlindex.compact, index),
         }
         self.seconds: dict[str, float] = {}
         self._states: dict[str, dict[str | None, str]] = {}
@@ -51,7 +69,9 @@ class Scene:
         shutil.rmtree(self.index.parent, ignore_errors=True)
         self.index.parent.mkdir()
         if name != "build":
-            shutil.copytree(self._original, self.index)
+            shutil.copytree(
+                self._frozen if name.endswith(MIGRATING) else self._original, self.index
+            )
 
     def judge(self, name: str) -> str:
         """Whether a stopped command left the old index or the new. Also tries the next write."""
@@ -60,7 +80,7 @@ class Scene:
             return f"{FAILED}: neither the old index nor the new"
         if self.index.exists():
             xmlindex.verify(self.index)
-            xmlindex.add(self.index, self._spare)
+            xmlindex.add(self.index, self._spare, quiet=True)
         else:
             build(self._spare, self.index)
         xmlindex.verify(self.index)
@@ -70,7 +90,12 @@ class Scene:
         return state
 
     def _state(self) -> str | None:
-        return digest(self.index) if self.index.exists() else None
+        """Compacting changes no answer, so the state has the format and the segments too."""
+        if not self.index.exists():
+            return None
+        with xmlindex.open(self.index) as index:
+            info = index.info()
+            return f"{info['format']} {info['segments']} {digest_of(index)}"
 
 
 def orphans(index: Path) -> set[int]:
@@ -86,7 +111,11 @@ def orphans(index: Path) -> set[int]:
 
 
 def run(folder: Path, seed: int, kills: int, items: int = 1500) -> Tally:
-    rng, scene, tally = random.Random(seed), Scene(folder, seed, items), Tally()
+    return run_on(Scene(folder, seed, items), seed, kills)
+
+
+def run_on(scene: Scene, seed: int, kills: int) -> Tally:
+    rng, tally = random.Random(seed), Tally()
     names = list(scene.commands)
     while kills:
         name = names[kills % len(names)]

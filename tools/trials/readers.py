@@ -29,6 +29,8 @@ def _write(index: Path, seed: int, until: float) -> int:
     rng, version = random.Random(seed), _DOCUMENTS
     while time.monotonic() < until:
         if rng.random() < 0.1:
+            xmlindex.compact(index)
+        if rng.random() < 0.1:
             streams = [_stream(version - back) for back in reversed(range(_DOCUMENTS))]
             xmlindex.build(streams, index, force=True).close()
         else:

@@ -4,7 +4,9 @@ import pytest
 
 from fuzzing.checks import CHECKS
 
-SEEDS = dict.fromkeys(("salvage", "skipping", "archives", "xinclude"), 60) | {"splitting": 10}
+SEEDS = dict.fromkeys(
+    ("salvage", "skipping", "archives", "xinclude", "segment", "manifest"), 60
+) | {"splitting": 10}
 
 
 @pytest.mark.parametrize("name", CHECKS)

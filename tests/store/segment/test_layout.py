@@ -106,9 +106,11 @@ def test_very_many_names_get_a_warning_that_says_what_they_need(tmp_path):
         xmlindex.build(building.named_streams(text), tmp_path / memory, memory=memory).close()
 
     text = records("<n{0} v='1'>t</n{0}>", 30_000)
-    with pytest.warns(xmlindex.XMLIndexWarning, match=r"30,004 names .* --memory \d+M") as caught:
+    with pytest.warns(
+        xmlindex.XMLIndexWarning, match=r"30,004 names .* needs memory='\d+M'"
+    ) as caught:
         build("16M")
-    build(str(caught[0].message).split()[-1])
+    build(str(caught[0].message).split("'")[-2])
 
 
 def test_paths_that_folding_would_not_halve_stay(tmp_path):

@@ -65,7 +65,7 @@ cdef inline size_t encode_digests(
     piece[0], piece[1] = size, ten
     cdef uint8_t* out = differs + size
     cdef uint8_t high, low
-    for i in range(count):
+    for _ in range(count):
         for k in range(pattern.digits // 2):
             high, low = values[text[pattern.places[2 * k]]], values[text[pattern.places[2 * k + 1]]]
             out[k], strays = high << 4 | low, strays | high | low
