@@ -1,4 +1,4 @@
-"""The paper's four experiments, at a hundredth of its sizes, as tables and as plots.
+"""The paper's four experiments, by default at a tenth of its sizes, as tables and as plots.
 
 Times are CPU times. Bytes are those of temporary files, read plus written.
 """
@@ -14,14 +14,15 @@ from xml.parsers import expat
 
 import numpy as np
 
-from benchmarks.frame import Table, agree, number
+from benchmarks.frame import BenchmarkError, Table, number
 from generators import dags
 from generators.auction import Auction
 from xmlindex.partition import partition_graph
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-MEMORY = 16 << 20
-NODES = 10_000_000
+# At the paper's sizes, which --scale multiplies.
+MEMORY = 1600 << 20
+NODES = 1_000_000_000
 PAPERS_BYTES = 32
 HASHED = "rank, label and hash"
 
@@ -46,27 +47,33 @@ class Settings(NamedTuple):
         return dags.load(self.folder)
 
     def compare(
-        self, x: float, graph: tuple[dags.Array, dags.Array], series: dict[str, dict[str, Any]]
+        self,
+        x: float,
+        graph: tuple[dags.Array, dags.Array],
+        series: dict[str, dict[str, Any]],
+        direction: str = "forward",
     ) -> Iterator[Point]:
         """A point for each set of options. All must give the blocks of the in-memory method."""
         labels, edges = graph
         size = len(labels) + len(edges)
+        common = {"memory": int(MEMORY * self.scale), "direction": direction, "tmp": self.folder}
+        expected = partition_graph(labels, edges, direction, method="memory")[0]
         for name, options in series.items():
-            options = {"memory": MEMORY, "direction": "forward", "tmp": self.folder, **options}
+            options = {**common, **options}
             times = []
             for _ in range(self.repeat):
                 start = time.process_time()
                 blocks, report = partition_graph(labels, edges, method="external", **options)
                 times.append(time.process_time() - start)
-            expected, _ = partition_graph(labels, edges, method="memory", **options)
-            agree(f"the blocks at {x}", {name: blocks.tobytes(), "in memory": expected.tobytes()})
+            if not np.array_equal(blocks, expected):
+                raise BenchmarkError(f"{name} differs from the in-memory method at {x}")
             moved = report.bytes_read + report.bytes_written
             yield Point(x, name, 1e9 * min(times) / size, moved / size, report.blocks)
 
 
 def against_nodes(settings: Settings) -> Iterator[Point]:
     """Experiment 1: random DAGs, with and without the hash"""
-    for share in (0.1, 0.25, 0.5, 0.75, 1):
+    for share in (0.1, 0.4, 1):
         nodes = share * NODES * settings.scale
         graph = settings.generate("random", nodes, dags.DEGREE)
         series: dict[str, dict[str, Any]] = {HASHED: {}, "rank and label": {"hash_bits": 0}}
@@ -75,15 +82,15 @@ def against_nodes(settings: Settings) -> Iterator[Point]:
 
 def against_edges(settings: Settings) -> Iterator[Point]:
     """Experiment 2: a fixed set of nodes, from sparse to complete"""
-    nodes = int(5000 * settings.scale**0.5)
-    for density in (0.05, 0.2, 0.4, 0.6, 0.8, 1):
+    nodes = int(50_000 * settings.scale**0.5)
+    for density in (0.05, 0.2, 0.5, 1):
         graph = settings.generate("pairs", nodes, density * (nodes - 1) / 2)
         yield from settings.compare(len(graph[1]) / 1e6, graph, {HASHED: {}})
 
 
 def against_memory(settings: Settings) -> Iterator[Point]:
-    """Experiment 3: the largest DAG of experiment 1, with more and more memory"""
-    graph = settings.generate("random", NODES * settings.scale, dags.DEGREE)
+    """Experiment 3: the smallest DAG of experiment 1, with more and more memory"""
+    graph = settings.generate("random", 0.1 * NODES * settings.scale, dags.DEGREE)
     for megabytes in (4, 8, 16, 32, 64, 128, 256):
         yield from settings.compare(megabytes, graph, {HASHED: {"memory": megabytes << 20}})
 
@@ -91,12 +98,12 @@ def against_memory(settings: Settings) -> Iterator[Point]:
 def on_documents(settings: Settings) -> Iterator[Point]:
     """Experiment 4: the 1-index of auction documents"""
     series: dict[str, dict[str, Any]] = {
-        "for DAGs (Algorithms 1-4)": {"direction": "backward", "by_levels": False},
-        "for forests (Algorithms 5-6)": {"direction": "backward"},
+        "for DAGs (Algorithms 1-4)": {"by_levels": False},
+        "for forests (Algorithms 5-6)": {},
     }
-    for factor in (0.5, 1, 2.5, 5):
-        factor *= settings.scale
-        yield from settings.compare(factor, document_tree(Auction(factor)), series)
+    for size in (50, 150, 500):
+        factor = size * settings.scale
+        yield from settings.compare(factor, document_tree(Auction(factor)), series, "backward")
 
 
 def document_tree(document: Auction) -> tuple[dags.Array, dags.Array]:
@@ -117,7 +124,9 @@ def document_tree(document: Auction) -> tuple[dags.Array, dags.Array]:
     parser.EndElementHandler = lambda name: path.pop()
     for chunk in document.chunks():
         parser.Parse(chunk)
-    return np.asarray(labels), np.column_stack([parents, np.arange(len(labels))])[1:]
+    return np.asarray(labels), np.column_stack([parents, np.arange(len(labels), dtype=np.uint32)])[
+        1:
+    ]
 
 
 EXPERIMENTS: dict[Callable[[Settings], Iterator[Point]], str] = {
@@ -161,13 +170,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/experiments", description=__doc__)
     add = parser.add_argument
     add("numbers", nargs="*", type=int, metavar="N", help="which to run, of 1 to 4 (default: all)")
-    add("--scale", type=float, default=1, help="multiply the sizes (the paper's are 100)")
-    add("--repeat", type=int, default=2, metavar="N", help="take the best of N (default: 2)")
+    add("--scale", type=float, default=0.1, help="the share of the paper's sizes (default: 0.1)")
+    add("--repeat", type=int, default=1, metavar="N", help="take the best of N (default: 1)")
     add("--plots", type=Path, default=DOCS, metavar="DIR", help="write them here (default: docs)")
     add("--tmp", type=Path, metavar="DIR", help="the folder for graphs and temporary files")
     options = parser.parse_args()
-    if not set(options.numbers) <= {1, 2, 3, 4} or options.scale < 1e-4 or options.repeat < 1:
-        parser.error("experiments are 1 to 4, --scale is 0.0001 or more, and --repeat 1 or more")
+    if not set(options.numbers) <= {1, 2, 3, 4} or options.scale < 1e-6 or options.repeat < 1:
+        parser.error("experiments are 1 to 4, --scale is 0.000001 or more, and --repeat 1 or more")
     options.plots.mkdir(parents=True, exist_ok=True)
     for place, (experiment, x_label) in enumerate(EXPERIMENTS.items(), 1):
         if options.numbers and place not in options.numbers:

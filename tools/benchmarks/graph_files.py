@@ -1,9 +1,12 @@
-"""Indexing real graphs and asking for a node's relatives, against networkx."""
+"""Real graphs against networkx, obonet and pronto: go, go-all, chebi, taxonomy; and iris."""
 
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 import xmlindex
 from benchmarks.frame import (
@@ -12,7 +15,9 @@ from benchmarks.frame import (
     Table,
     Timed,
     agree,
+    at_most,
     best_of,
+    best_processes,
     folder_size,
     megabytes,
     number,
@@ -22,6 +27,7 @@ from benchmarks.frame import (
     times,
 )
 from benchmarks.frame.tables import Cell
+from xmlindex.base.budget import memory_bytes
 
 
 class Case(NamedTuple):
@@ -38,6 +44,12 @@ CASES = {
     "chebi": Case("chebi.obo", ALL, "CHEBI:15377", "ancestor"),
     "taxonomy": Case("nodes.dmp", (), "9606", "ancestor"),
 }
+# Each prints the number of terms in the OBO file that it is given.
+LOADERS = {
+    "obonet": "print(len(obonet.read_obo(sys.argv[1], ignore_obsolete=False)))",
+    "pronto": "print(len(pronto.Ontology(sys.argv[1], import_depth=0, encoding='utf-8').terms()))",
+}
+IRIS, IRI_BYTES, IRIS_MEMORY = 2_000_000, 160, "128M"
 
 
 def plain_edges(source: Path, case: Case) -> Iterator[tuple[str, str]]:
@@ -97,14 +109,79 @@ def measure(bench: Bench, case: Case) -> list[Cell]:
     ]
 
 
-def run(bench: Bench) -> Iterator[Table]:
-    bench.need_peer("networkx")
+def relatives_table(bench: Bench, names: list[str]) -> Table:
     table = Table(
         "Real graphs",
         ["graph", "edges", "build", "index", "answer", "open and query", "networkx", "ratio"],
         "The build is a whole `xmlindex graph` process, which stores every property and the "
         "forward summary. networkx has no index, so its time includes reading the edges alone.",
     )
-    for name in bench.chosen(CASES):
+    for name in names:
         table.add(name, *measure(bench, CASES[name]))
-    yield table
+    return table
+
+
+def loading_table(bench: Bench, names: list[str]) -> Table:
+    table = Table(
+        "Loading an ontology",
+        ["ontology", "terms", "by", "time", "CPU time", "peak memory", "time, to xmlindex"],
+        "Each is a whole process that reads every term and relation. Only xmlindex stores them.",
+    )
+    for name in names:
+        source, index = bench.data(CASES[name].file), bench.scratch("graph.xidx")
+        peers = {
+            peer: (sys.executable, "-W", "ignore", "-c", f"import sys, {peer}; {code}", source)
+            for peer, code in LOADERS.items()
+            if bench.has_peer(peer)
+        }
+        build = (*XMLINDEX, "graph", source, *ALL, "-o", index, "--force")
+        best = best_processes(min(bench.repeat, 2), {"xmlindex": build, **peers})
+        with xmlindex.open(index) as opened:
+            terms = len(opened.xpath("//*"))
+        agree(name, {"xmlindex": terms, **{peer: int(best[peer].output) for peer in peers}})
+        for by, usage in best.items():
+            figures = seconds(usage.seconds), seconds(usage.cpu_seconds), megabytes(usage.peak)
+            ratio = times(usage.seconds / best["xmlindex"].seconds)
+            table.add(name, number(terms), by, *figures, ratio)
+    return table
+
+
+def iris_table(bench: Bench) -> Table:
+    table = Table(
+        f"{IRIS:,} IRIs of {IRI_BYTES} bytes",
+        ["edge list", "--memory", "time", "CPU time", "peak memory"],
+        "The edges are a random tree's, in random order. Peak memory is the whole process's.",
+    )
+    source, index = bench.scratch("iris.tsv"), bench.scratch("iris.xidx")
+    random, stem = np.random.default_rng(0), "http://example.org/"
+    children = random.permutation(np.arange(1, IRIS))
+    parents, iri = random.integers(children), f"{stem}%0{IRI_BYTES - len(stem)}d"
+    with source.open("w") as file:
+        file.writelines(f"{iri}\t{iri}\n" % edge for edge in zip(parents, children, strict=True))
+    usage = run_process((*XMLINDEX, "graph", source, "-o", index, "--memory", IRIS_MEMORY))
+    with xmlindex.open(index) as opened:
+        found = opened.xpath("id($id)/*", variables={"id": iri % 1}).strings()
+        expected = sorted(iri % child for child in children[parents == 1])
+        answers = {
+            "index": (len(opened.xpath("/*//*")), sorted(found)),
+            "file": (IRIS - 1, expected),
+        }
+    agree("the tree", answers)
+    table.add(
+        megabytes(source.stat().st_size),
+        IRIS_MEMORY,
+        seconds(usage.seconds),
+        seconds(usage.cpu_seconds),
+        at_most(usage.peak, memory_bytes(IRIS_MEMORY), megabytes),
+    )
+    return table
+
+
+def run(bench: Bench) -> Iterator[Table]:
+    if names := bench.chosen(CASES):
+        bench.need_peer("networkx")
+        yield relatives_table(bench, names)
+    if names := bench.chosen(["go", "chebi"]):
+        yield loading_table(bench, names)
+    if bench.chosen(["iris"]):
+        yield iris_table(bench)
