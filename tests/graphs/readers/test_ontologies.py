@@ -132,6 +132,11 @@ def test_a_relation_has_several_names(tmp_path, relation):
     assert ("Z:2", "Z:3") in read(tmp_path, "z.owl", relations=relation).edges
 
 
+def test_a_literal_that_looks_like_a_short_iri_stays_as_it_is(tmp_path):
+    stored = contents(tmp_path, OWL_XML.replace(">bird<", ">owl:Class<"))
+    assert ("name", "owl:Class") in stored.properties["Z:2"]
+
+
 def test_an_ontology_in_another_reading_gets_a_hint(tmp_path):
     assert "format='owl'" in contents(tmp_path, text_of("z.rdf"), "z.owl").warnings[0]
     assert contents(tmp_path, OWL_XML).edges == {("Z:1", "Z:2")}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from xmlindex.base.scratch import Scratch
-from xmlindex.partition.external.disk._files import ArrayReader, Disk
+from xmlindex.partition.external.disk._files import ArrayReader, Disk, RecordFile
 from xmlindex.partition.external.disk._sorting import RecordSorter
 from xmlindex.partition.external.disk.plan import PAIR, QUAD, make_plan
 
@@ -21,6 +21,29 @@ def test_sorts_columns_of_every_width(words, memory):
         sorter.extend(ArrayReader(words, [records.ravel()]))
         found = [word for batch in sorter.sorted() for word in batch.tolist()]
         assert found == [word for record in sorted(records.tolist()) for word in record]
+
+
+@pytest.mark.parametrize(
+    ("column", "most_bits"),
+    [
+        (lambda rng, n: np.cumsum(rng.integers(16, size=n)), 6),
+        (lambda rng, n: np.cumsum(rng.integers(2**20, size=n)) % 2**32, 22),
+        (lambda rng, n: rng.geometric(0.3, n) + 10**9, 4),
+        (lambda rng, n: (rng.random(n) < 0.01) * (2**32 - 1), 28),
+        (lambda rng, n: np.arange(n)[::-1] << 18, 27),
+    ],
+    ids=["rising", "wrapping", "skewed", "outliers", "falling"],
+)
+def test_a_file_gives_back_what_it_packs(column, most_bits):
+    rng = np.random.default_rng(0)
+    for count in 1, 2, 255, 257, 10_001:
+        high, low = (column(rng, count).astype(np.uint64) for _ in range(2))
+        scratch = Scratch("1M", None)
+        file = RecordFile(Disk(make_plan(0, 10**8), scratch), PAIR)
+        file.extend(ArrayReader(PAIR, [high << 32 | low]))
+        found = [word for batch in file.read() for word in batch.tolist()]
+        assert found == (high << 32 | low).tolist()
+    assert 8 * scratch.counts.bytes_written <= 2 * count * most_bits
 
 
 @pytest.mark.parametrize("nodes", [10**3, 10**6, 10**8, 2**32 - 2])

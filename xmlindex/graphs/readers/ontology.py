@@ -81,7 +81,8 @@ class Ontology:
 
     def add(self, kind: int, subject: str, property: str = "", value: str = "") -> None:
         if subject.startswith(_SHORT) or property.startswith(_SHORT) or value.startswith(_SHORT):
-            subject, property, value = map(_expanded, (subject, property, value))
+            subject, property = _expanded(subject), _expanded(property)
+            value = value if kind == ANNOTATION else _expanded(value)  # which may be a literal
         if subject in _TOPS or (value in _TOPS and property == SUBCLASS_OF):
             return  # every class is below the top, so that says nothing
         self._kinds.append(kind)
