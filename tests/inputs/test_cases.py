@@ -6,6 +6,7 @@ import pytest
 
 import xmlindex
 from support import shared
+from xmlindex import errors
 
 CASES = {
     path.parent.name: path.parent
@@ -23,7 +24,8 @@ def as_strings(index, check):
 
 @pytest.mark.filterwarnings("ignore::xmlindex.XMLIndexWarning")
 @pytest.mark.parametrize("name", sorted(CASES))
-def test_case(name, tmp_path):
+def test_case(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(errors, "names_flags", True)
     case = json.loads((CASES[name] / "case.json").read_text("utf-8"))
     inputs = [CASES[name] / given for given in case["inputs"]]
     flags = {flag[2:].replace("-", "_"): True for flag in case["build_flags"]}

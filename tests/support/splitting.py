@@ -1,6 +1,9 @@
 """Long documents of records that are hard to split, and reading them in tiny parts."""
 
+import lzma
 import random
+import zlib
+from types import SimpleNamespace
 
 from support.documents import random_document
 from xmlindex import InputError
@@ -9,6 +12,7 @@ from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.finding import find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
+from xmlindex.inputs.sources.streams import decompressed
 
 TINY_PARTS = Sizes(segment_nodes=400, chunk_bytes=1 << 16, sample_bytes=1000)
 # No helper's part is taken until a file has earned its whole allowance for entities.
@@ -62,3 +66,47 @@ def outcome(inputs, sizes=TINY_PARTS, *, jobs=1, scheduler=None, **flags):
         return list(found), vars(notes)
     except InputError as error:
         return str(error)
+
+
+class EagerHelpers:
+    """Helpers that have finished each errand by the time it is offered. They count those used."""
+
+    grain = 1
+
+    def __init__(self, ahead=4, memory=1 << 29):
+        self.ahead, self.memory, self.used = ahead, memory, 0
+
+    def offer(self, work, *arguments):
+        result = work(*arguments)
+
+        def use():
+            self.used += 1
+            return result
+
+        return SimpleNamespace(done=lambda: True, cancel=lambda: False, result=use)
+
+
+def unpacked(data, chunk_bytes, helpers=None, read_bytes=1 << 30):
+    """What decompressing gives, and the error that ends it, if any."""
+    chunks = (data[start : start + read_bytes] for start in range(0, len(data), read_bytes))
+    found = []
+    try:
+        found.extend(decompressed(chunks, chunk_bytes, helpers)[0])
+    except InputError as error:
+        return b"".join(found), error.message
+    return b"".join(found), None
+
+
+def xz_blocks(parts, check=lzma.CHECK_CRC64):
+    """One xz stream with a block for each part, put together from a stream for each."""
+    blocks, records = b"", b""
+    for part in parts:
+        stream = lzma.compress(part, check=check, preset=0)
+        index_start = -12 - 4 * (int.from_bytes(stream[-8:-4], "little") + 1)
+        blocks += stream[12:index_start]
+        records += stream[index_start + 2 : -16].rstrip(b"\0")
+    index = bytes([0, len(parts)]) + records
+    index += bytes(-len(index) % 4)
+    footer = (len(index) // 4).to_bytes(4, "little") + stream[6:8]
+    sums = [zlib.crc32(part).to_bytes(4, "little") for part in (index, footer)]
+    return stream[:12] + blocks + index + sums[0] + sums[1] + footer + b"YZ"

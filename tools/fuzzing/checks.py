@@ -1,5 +1,6 @@
 """What must hold for any input. Each check is a function of its seed alone."""
 
+import bz2
 import gzip
 import tempfile
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from fuzzing import decoders, mutation
 from support import archives
 from support.documents import random_document
 from support.events import END, lxml_events, read_raw, replay, simplified, write_files
-from support.splitting import PADDING, outcome, trapped_document
+from support.splitting import PADDING, EagerHelpers, outcome, trapped_document, unpacked, xz_blocks
 from xmlindex import InputError, QueryError
 from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.notes import Notes
@@ -156,6 +157,19 @@ def check_splitting(seed: int) -> None:
         assert replay(parted) == replay(read_raw(text, **flags)), seed
 
 
+def check_pieces(seed: int) -> None:
+    """Helpers change neither what decompression gives nor its error, and damage is noticed."""
+    rng = Random(seed)
+    parts = [random_document(rng.random(), 20).encode() for _ in range(rng.randint(1, 6))]
+    checked = zstandard.ZstdCompressor(write_checksum=True).compress
+    packed = [b"".join(map(compress, parts)) for compress in (bz2.compress, gzip.compress, checked)]
+    for whole in (*packed, xz_blocks(parts)):
+        data, size = whole[:10] + mutation.damaged(rng, whole[10:]), rng.choice((8, 100, 1 << 18))
+        text, error = unpacked(data, size)
+        assert (text, error) == unpacked(data, size, EagerHelpers(), rng.randint(1, 999)), data
+        assert error or b"".join(parts).startswith(text), data
+
+
 @cache
 def _archives() -> tuple[list[bytes], set[str]]:
     """Archives of every kind and method, and the values in them."""
@@ -226,6 +240,7 @@ CHECKS: dict[str, Callable[[int], None]] = {
     "salvage": check_salvage,
     "skipping": check_skipping,
     "splitting": check_splitting,
+    "pieces": check_pieces,
     "archives": check_archives,
     "xinclude": check_xinclude,
     "xpath": check_xpath,

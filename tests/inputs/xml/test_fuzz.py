@@ -6,7 +6,7 @@ from fuzzing.checks import CHECKS
 
 SEEDS = dict.fromkeys(
     ("salvage", "skipping", "archives", "xinclude", "segment", "manifest"), 60
-) | {"splitting": 10}
+) | {"splitting": 10, "pieces": 30}
 
 
 @pytest.mark.parametrize("name", CHECKS)

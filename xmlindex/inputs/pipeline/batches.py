@@ -17,6 +17,7 @@ from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.pipeline.splitting import Leader
 from xmlindex.inputs.pipeline.unpacking import FileUnpacker, TextReader
 from xmlindex.inputs.sources import streams
+from xmlindex.inputs.sources.failures import unreadable
 from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import Notes
@@ -103,7 +104,9 @@ class BatchReader:
             self._reader = DocumentReader(self._builder, reading, shared.library, split)
         # A helper could number no document, and know of no record that --salvage may drop.
         self._splits = not (reading.xinclude or reading.multi_document or reading.salvage)
-        self._unpacker = FileUnpacker(self._reader, self._builder, reading, limits, self._advance)
+        self._unpacker = FileUnpacker(
+            self._reader, self._builder, reading, limits, self._advance, helpers
+        )
         self._notes = self._reader.notes
         self._file_start = 0  # `bytes_read` when the file was opened
 
@@ -147,7 +150,7 @@ class BatchReader:
         except OSError as error:
             if isinstance(error, FileNotFoundError) and os.path.islink(source.path or ""):
                 error = OSError(error.errno, "it is a link to a file that does not exist")
-            raise streams.unreadable(error) from None
+            raise unreadable(error) from None
         try:
             self._read_file(source, file, alone)
         finally:
@@ -156,7 +159,7 @@ class BatchReader:
 
     def _read_file(self, source: InputFile, file: IO[bytes], alone: bool) -> None:
         before = self._file_start = self._notes.bytes_read
-        chunks, compressed = streams.decompressed(self._counted(file), self._size)
+        chunks, compressed = streams.decompressed(self._counted(file), self._size, self._helpers)
         folder = os.path.dirname(source.path) if source.path else source.root or "."
         resolver = self._shared.resolver(source.root)
         head, chunks = streams.peek(chunks, streams.ARCHIVE_HEAD)

@@ -10,6 +10,7 @@ large file and many small ones both keep every core busy.
 import threading
 from collections import deque
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any, Generic
 
 from xmlindex.base.threads import Result, Task, ThreadPool
@@ -55,24 +56,25 @@ class _Errand(Generic[Result]):
         self._build.finish(self.task)
         return self.task.result()
 
-    def cancel(self) -> None:
-        self._build.withdraw(self.task)
+    def cancel(self) -> bool:
+        return self._build.withdraw(self.task)
 
 
 class _Worker:
     """One thread's link to the build: its reader's output, and its helpers."""
 
     job: _StartedBatch
+    grain = 1
 
-    def __init__(self, build: "LocalBuild") -> None:
-        self._build = build
+    def __init__(self, build: "LocalBuild", memory: int) -> None:
+        self._build, self.memory = build, memory
 
     @property
     def ahead(self) -> int:
         return self._build.errands_for(self.job)
 
-    def offer(self, work: Callable[[], Result]) -> _Errand[Result]:
-        errand = _Errand(self._build, work)
+    def offer(self, work: Callable[..., Result], *arguments: Any) -> _Errand[Result]:
+        errand = _Errand(self._build, partial(work, *arguments))
         self._build.post(errand.task)
         return errand
 
@@ -138,7 +140,7 @@ class LocalBuild:
         return None
 
     def _work(self) -> None:
-        worker = _Worker(self)
+        worker = _Worker(self, self._shared.sizes.memory)
         reader = BatchReader(self._shared, worker.emit, worker.announce, worker)
         while task := self._next_task():
             job, slot, raw = task
@@ -189,7 +191,9 @@ class LocalBuild:
 
     def errands_for(self, job: _StartedBatch) -> int:
         """Only the first batch gets help, which bounds the memory of errands under way."""
-        return _ERRANDS_PER_WORKER * self._workers * (self._workers > 1 and job is self._jobs[0])
+        with self._change:
+            is_first = bool(self._jobs) and job is self._jobs[0]
+        return _ERRANDS_PER_WORKER * self._workers if is_first and self._workers > 1 else 0
 
     def post(self, task: Task[Any]) -> None:
         with self._change:

@@ -11,10 +11,10 @@ from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.batches import WorkerContext, make_batches
 from xmlindex.inputs.pipeline.local import LocalBuild
 from xmlindex.inputs.pipeline.sizes import Sizes
+from xmlindex.inputs.sources.failures import CUT_OFF
 from xmlindex.inputs.sources.finding import SKIP_BAD, InputFile
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.inputs.sources.streams import CUT_OFF
 from xmlindex.store.segment.holding import Holdback
 from xmlindex.store.segment.packing import PackedSegment
 

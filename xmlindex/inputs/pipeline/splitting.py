@@ -13,7 +13,6 @@ and the errors are the same with any number of helpers, or none.
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
-from functools import partial
 from typing import NamedTuple
 
 from xmlindex.errors import InputError
@@ -228,7 +227,7 @@ class Leader(Iterator[bytes]):
         self._offered = max(self._offered, first)
         while (
             len(errands) < helpers.ahead
-            and self._text.held < self._sizes.memory // _LOOKAHEAD_SHARE
+            and self._text.held < helpers.memory // _LOOKAHEAD_SHARE
             and not (awaited and first in errands and errands[first].done())
         ):
             number = self._offered
@@ -236,7 +235,7 @@ class Leader(Iterator[bytes]):
             if text is None:
                 return
             arguments = text, plan, number, self._reader.setting, self._stretched_nodes
-            errands[number] = helpers.offer(partial(scan_part, *arguments))
+            errands[number] = helpers.offer(scan_part, *arguments)
             self._offered += 1
 
     def _cancel_before(self, first: int | None) -> None:

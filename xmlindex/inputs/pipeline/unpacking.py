@@ -11,10 +11,12 @@ from typing import IO, TYPE_CHECKING, Protocol
 from xmlindex.base import text as formatting
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import streams
+from xmlindex.inputs.sources.failures import DamagedError, TruncatedError
 from xmlindex.inputs.sources.finding import FileFilter
+from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import BadFile, Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.inputs.sources.streams import Chunks, DamagedError, TruncatedError
+from xmlindex.inputs.sources.streams import Chunks
 from xmlindex.inputs.xml.reader import InputText
 from xmlindex.store.segment._builder import SegmentBuilder
 
@@ -52,10 +54,11 @@ class FileUnpacker:
         reading: Reading,
         limits: tuple[int, int],
         advance: Callable[[int], None],
+        helpers: Helpers | None,
     ) -> None:
         self._reader, self._builder, self._reading = reader, builder, reading
         self._chunk_bytes, self._memory = limits
-        self._advance = advance
+        self._advance, self._helpers = advance, helpers
         self._selection = FileFilter(reading)
 
     def fail(self, error: InputError, name: str, source: bytes, kept: int = 0) -> None:
@@ -173,7 +176,9 @@ class FileUnpacker:
             yield name, chunks, is_dense
 
     def _read_member(self, member: InputText, container: str, depth: int) -> None:
-        chunks, is_compressed = streams.decompressed(member.chunks, self._chunk_bytes)
+        chunks, is_compressed = streams.decompressed(
+            member.chunks, self._chunk_bytes, self._helpers
+        )
         head, chunks = streams.peek(chunks, streams.ARCHIVE_HEAD)
         member = member._replace(chunks=chunks)
         if kind := streams.archive_kind(head):

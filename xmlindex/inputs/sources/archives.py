@@ -12,8 +12,9 @@ from typing import IO, NamedTuple
 
 from xmlindex.base import text
 from xmlindex.errors import InputError
+from xmlindex.inputs.sources.failures import DamagedError, TruncatedError, unreadable
 from xmlindex.inputs.sources.resolving import DTD_SUFFIXES, Archive
-from xmlindex.inputs.sources.streams import Chunks, DamagedError, TruncatedError, unreadable
+from xmlindex.inputs.sources.streams import Chunks
 
 GLUED = "if archives were concatenated, give them one by one"
 # A zip's or 7z's directory is at its end, so one that cannot seek is read into memory.

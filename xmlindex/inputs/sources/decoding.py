@@ -14,7 +14,8 @@ from itertools import chain
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import charsets
-from xmlindex.inputs.sources.streams import Chunks, TruncatedError, failing, peek, truncated
+from xmlindex.inputs.sources.failures import TruncatedError, truncated
+from xmlindex.inputs.sources.streams import Chunks, failing, peek
 
 UTF8 = "utf-8"
 MARKS = 0xDC00  # a bad byte is marked by this code point plus its value

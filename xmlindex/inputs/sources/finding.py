@@ -11,9 +11,10 @@ from typing import IO, Any, NamedTuple, cast
 
 from xmlindex.base.flags import listed
 from xmlindex.errors import InputError
+from xmlindex.inputs.sources.failures import unreadable
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.inputs.sources.streams import standard_input, stream_name, unreadable
+from xmlindex.inputs.sources.streams import standard_input, stream_name
 
 XML_SUFFIXES = frozenset(
     """

@@ -8,7 +8,8 @@ from contextlib import nullcontext, suppress
 from typing import IO, Protocol
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources.streams import Chunks, failing, unreadable
+from xmlindex.inputs.sources.failures import unreadable
+from xmlindex.inputs.sources.streams import Chunks, failing
 
 
 class RangedText(Protocol):

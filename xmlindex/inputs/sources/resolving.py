@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from xmlindex.errors import InputError
+from xmlindex.inputs.sources.failures import unreadable
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.inputs.sources.streams import unreadable
 
 DTD_SUFFIXES = (".dtd", ".ent", ".mod")
 # A file that lies in a home folder must not set off a search of all of it.

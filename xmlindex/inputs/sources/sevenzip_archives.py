@@ -6,7 +6,6 @@ import zlib
 from collections.abc import Iterator
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources import decompressors
 from xmlindex.inputs.sources.archives import (
     Member,
     Modules,
@@ -19,7 +18,10 @@ from xmlindex.inputs.sources.archives import (
     plain_name,
     stem_of,
 )
-from xmlindex.inputs.sources.decompressors import UNPACK_ELSEWHERE
+from xmlindex.inputs.sources.compressed import decompressors
+from xmlindex.inputs.sources.compressed.decompressors import UNPACK_ELSEWHERE
+from xmlindex.inputs.sources.compressed.members import inflate_members
+from xmlindex.inputs.sources.failures import truncated
 from xmlindex.inputs.sources.sevenzip_header import (
     DATA_START,
     Folder,
@@ -28,13 +30,7 @@ from xmlindex.inputs.sources.sevenzip_header import (
     damaged_header,
     parse_header,
 )
-from xmlindex.inputs.sources.streams import (
-    ChunkCursor,
-    Chunks,
-    inflate,
-    inflate_members,
-    truncated,
-)
+from xmlindex.inputs.sources.streams import ChunkCursor, Chunks, inflate
 
 _COPY, _DELTA, _LZMA2, _LZMA, _PPMD = b"\0", b"\3", b"\x21", b"\3\1\1", b"\3\4\1"
 _BZIP2, _AES, _BCJ2 = b"\4\2\2", b"\6\xf1\7\1", b"\3\3\1\x1b"
@@ -152,7 +148,7 @@ def _decoded(coder: FolderCoder, chunks: Chunks, size: int) -> Chunks:
     if method == _COPY:
         return chunks
     if method in _MANY_STREAMS:
-        return inflate_members(chunks, _MANY_STREAMS[method](), size)
+        return inflate_members(chunks, _MANY_STREAMS[method], size)
     if method in _SINGLE_STREAM:
         compression = _SINGLE_STREAM[method]()
     elif method in (_LZMA, _LZMA2):

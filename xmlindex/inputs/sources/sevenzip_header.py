@@ -9,7 +9,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from xmlindex.inputs.sources.archives import UnpackingLimits
-from xmlindex.inputs.sources.streams import DamagedError
+from xmlindex.inputs.sources.failures import DamagedError
 
 DATA_START = 32
 _END, _HEADER, _ARCHIVE_PROPERTIES, _MAIN_STREAMS, _FILES = 0, 1, 2, 4, 5

@@ -9,39 +9,25 @@ from itertools import chain
 from typing import IO, TYPE_CHECKING, Any
 
 from xmlindex.errors import InputError
+from xmlindex.inputs.sources.failures import (
+    TruncatedError,
+    damaged_data,
+    stops_short,
+    truncated,
+    unreadable,
+)
+from xmlindex.inputs.sources.helpers import Helpers
 
 if TYPE_CHECKING:
-    from xmlindex.inputs.sources.decompressors import Compression
+    from xmlindex.inputs.sources.compressed.decompressors import Compression
 
 Chunks = Iterator[bytes]
 
-CUT_OFF = "the file was cut off; fetch or write it again"
 # Small enough to stay in the processor's cache from the read to the scan.
 CHUNK_SIZE = 1 << 18
 ARCHIVE_HEAD = 512
 _MAGIC_SIZE = 10
-_FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
 _MOST_LAYERS = 4
-
-
-class TruncatedError(InputError):
-    """The input stops short. What it has is sound, so --salvage can keep that."""
-
-
-class DamagedError(InputError):
-    """Compressed data fails a check, so nothing that was unpacked from it can be trusted."""
-
-
-class UnreadableError(InputError):
-    """The system cannot open or read a file."""
-
-
-def truncated(what: str) -> TruncatedError:
-    return TruncatedError(f"truncated: {what}", hint=CUT_OFF)
-
-
-def unreadable(error: OSError, name: str | None = None) -> UnreadableError:
-    return UnreadableError(f"cannot read it: {error.strerror or error}", file=name)
 
 
 def standard_input() -> IO[bytes]:
@@ -125,7 +111,7 @@ def archive_kind(head: bytes) -> str | None:
 
 
 def compression(head: bytes) -> str | None:
-    """The function in `decompressors` for data that starts so."""
+    """The name of the format of data that starts so."""
     if head.startswith(b"\x1f\x8b"):
         return "gzip"
     if head.startswith(b"BZh") and head[4:5] in (b"1", b"\x17", b""):
@@ -137,33 +123,19 @@ def compression(head: bytes) -> str | None:
     return None
 
 
-def decompressed(chunks: Chunks, size: int = CHUNK_SIZE) -> tuple[Chunks, bool]:
+def decompressed(
+    chunks: Chunks, size: int = CHUNK_SIZE, helpers: Helpers | None = None
+) -> tuple[Chunks, bool]:
     """The chunks, decompressed if their first bytes show a known format, and whether they did."""
     for layer in range(_MOST_LAYERS):
         head, chunks = peek(chunks, _MAGIC_SIZE)
         name = compression(head)
         if name is None:
             return chunks, layer > 0
-        from xmlindex.inputs.sources import decompressors
+        from xmlindex.inputs.sources.compressed.formats import inflated
 
-        chunks = inflate_members(chunks, getattr(decompressors, name)(), size)
+        chunks = inflated(name, chunks, size, helpers)
     raise InputError(f"it is compressed {_MOST_LAYERS} times over")
-
-
-def inflate_members(chunks: Chunks, method: "Compression", size: int) -> Chunks:
-    """Decompress any number of members, streams or frames, one after another."""
-    data = b""
-    while True:
-        # Tapes and some writers pad the space after a member.
-        data = data.lstrip(b"\0\r\n")
-        if not data:
-            data = next(chunks, b"")
-            if not data:
-                return
-            continue
-        if data[0] not in _FIRST_BYTES:
-            raise DamagedError(f"something else follows the {method.name} data")
-        data = yield from inflate(chunks, method, size, data)
 
 
 def inflate(
@@ -182,9 +154,9 @@ def inflate(
             if chunk:
                 yield chunk
             elif starved and not member.eof:
-                raise truncated(f"the {method.name} data stops short")
+                raise stops_short(method.name)
     except method.damage as error:
-        raise DamagedError(f"the {method.name} data is damaged ({error})") from None
+        raise damaged_data(method.name, error) from None
     return member.unused_data
 
 

@@ -6,7 +6,8 @@ from typing import IO, Any
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.archives import GLUED, Member, Modules, Opened, plain_name
-from xmlindex.inputs.sources.streams import ChunkCursor, Chunks, truncated
+from xmlindex.inputs.sources.failures import truncated
+from xmlindex.inputs.sources.streams import ChunkCursor, Chunks
 
 _LONGEST_HEADER = 1 << 24
 

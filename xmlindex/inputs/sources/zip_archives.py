@@ -11,7 +11,6 @@ from contextlib import suppress
 from functools import cache
 
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources import decompressors
 from xmlindex.inputs.sources.archives import (
     GLUED,
     Member,
@@ -24,16 +23,12 @@ from xmlindex.inputs.sources.archives import (
     is_module,
     plain_name,
 )
-from xmlindex.inputs.sources.decompressors import UNPACK_ELSEWHERE
+from xmlindex.inputs.sources.compressed import decompressors
+from xmlindex.inputs.sources.compressed.decompressors import UNPACK_ELSEWHERE
+from xmlindex.inputs.sources.compressed.members import inflate_members
+from xmlindex.inputs.sources.failures import DamagedError, truncated
 from xmlindex.inputs.sources.resolving import Archive
-from xmlindex.inputs.sources.streams import (
-    ChunkCursor,
-    Chunks,
-    DamagedError,
-    inflate,
-    inflate_members,
-    truncated,
-)
+from xmlindex.inputs.sources.streams import ChunkCursor, Chunks, inflate
 
 _LOCAL_HEADER = struct.Struct("<4s2xHH4xIIIHH")
 _LOCAL_MARK, _DESCRIPTOR_MARK = b"PK\3\4", b"PK\7\x08"
@@ -136,7 +131,7 @@ def _unpacked(entry: zipfile.ZipInfo, packed: Chunks, limits: UnpackingLimits) -
     elif method in (_DEFLATE, _DEFLATE64):
         yield from inflate(packed, _compression(method), size, total=entry.file_size)
     elif method in _METHODS:
-        yield from inflate_members(packed, _METHODS[method](), size)
+        yield from inflate_members(packed, _METHODS[method], size)
     else:
         name = zipfile.compressor_names.get(method, method)  # type: ignore[attr-defined]
         raise InputError(f"cannot unpack it: it uses the method {name}", hint=UNPACK_ELSEWHERE)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from xmlindex.inputs.sources.streams import CUT_OFF
+from xmlindex.inputs.sources.failures import CUT_OFF
 
 MULTI_DOCUMENT = "add --multi-document to read a file of several documents or records"
 HTML = "add --parser html to read a web page"

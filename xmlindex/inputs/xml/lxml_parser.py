@@ -14,8 +14,8 @@ from urllib.parse import quote, unquote
 from lxml import etree
 
 from xmlindex.errors import InputError
+from xmlindex.inputs.sources.failures import CUT_OFF, TruncatedError
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile, refuse
-from xmlindex.inputs.sources.streams import CUT_OFF, TruncatedError
 from xmlindex.inputs.xml import doctype, faults
 from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.inputs.xml.declarations import AttributeLists, DeclaredAttribute

@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import decoding
+from xmlindex.inputs.sources.failures import TruncatedError
 from xmlindex.inputs.sources.notes import BadFile, Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.inputs.sources.ranges import FileText, RangedText, StreamText
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile
-from xmlindex.inputs.sources.streams import Chunks, PushBack, TruncatedError, peek
+from xmlindex.inputs.sources.streams import Chunks, PushBack, peek
 from xmlindex.inputs.xml import _scanner, salvaging, versions
 from xmlindex.inputs.xml._window import TextWindow
 from xmlindex.inputs.xml.declarations import Replacement

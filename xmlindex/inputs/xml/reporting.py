@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import charsets, decoding
+from xmlindex.inputs.sources.failures import TruncatedError
 from xmlindex.inputs.sources.notes import Notes, Repair
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.inputs.sources.streams import TruncatedError
 from xmlindex.inputs.xml import faults, versions
 from xmlindex.inputs.xml._window import TextWindow
 

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 from xmlindex.base import text
 from xmlindex.errors import InputError
-from xmlindex.inputs.sources.streams import CHUNK_SIZE, Chunks, TruncatedError, truncated
+from xmlindex.inputs.sources.failures import TruncatedError, truncated
+from xmlindex.inputs.sources.streams import CHUNK_SIZE, Chunks
 
 
 def without_padding(chunks: Chunks, codec: str) -> Chunks:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources import decoding, streams
+from xmlindex.inputs.sources.failures import unreadable
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.inputs.sources.resolving import UnreadFile
@@ -477,4 +478,4 @@ def _chunks_of(path: str) -> streams.Chunks:
         with open(path, "rb") as file:
             yield from streams.read_chunks(file)
     except OSError as error:
-        raise streams.unreadable(error, path) from None
+        raise unreadable(error, path) from None

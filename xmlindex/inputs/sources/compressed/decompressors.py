@@ -67,8 +67,11 @@ def xz() -> Compression:
 def zstd() -> Compression:
     import zstandard
 
-    context = zstandard.ZstdDecompressor(max_window_size=1 << 31)
-    return Compression("zstd", lambda: _ZstdFrame(context.decompressobj()), zstandard.ZstdError)
+    # A context's errors depend on the frames that it has seen, so each frame gets a new one.
+    def start() -> Decompressor:
+        return _ZstdFrame(zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj())
+
+    return Compression("zstd", start, zstandard.ZstdError)
 
 
 def raw_lzma(*filters: dict[str, int]) -> Compression:
@@ -168,7 +171,7 @@ class _Deflate:
 class _Piecemeal:
     """Bounds the output of a library that cannot limit it, by feeding it small pieces."""
 
-    PIECE = 512
+    piece_bytes: int  # of the next piece
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
@@ -185,7 +188,7 @@ class _Piecemeal:
             self._input = io.BytesIO(data)
         parts = []
         while max_length > 0 and not self.eof:
-            piece = self._input.read(self.PIECE)
+            piece = self._input.read(self.piece_bytes)
             self.needs_input = not piece
             if not piece:
                 break
@@ -198,9 +201,29 @@ class _Piecemeal:
 
 
 class _ZstdFrame(_Piecemeal):
+    """A piece is a block, which holds at most 128 kB, and the header of the next."""
+
+    piece_bytes = 5  # the magic number, and the byte that describes the frame's header
+    _last_bytes = b""
+    _has_blocks: bool | None = None  # whether more are to come; None before that byte
+
     def _unpack(self, piece: bytes) -> bytes:
+        self._last_bytes = (self._last_bytes + piece[-5:])[-5:]
+        self.piece_bytes = self.piece_bytes - len(piece) or self._next_size(self._last_bytes)
         unpacked: bytes = self._stream.decompress(piece)
         return unpacked
+
+    def _next_size(self, last: bytes) -> int:
+        if self._has_blocks is None and last.startswith(b"(\xb5/\xfd"):
+            self._has_blocks, is_single = True, last[4] >> 5 & 1
+            content_size = (is_single, 2, 4, 8)[last[4] >> 6]
+            return (1 - is_single) + (0, 1, 2, 4)[last[4] & 3] + content_size + 3
+        if not self._has_blocks:  # what is left is a checksum, or a frame that is skipped
+            self._has_blocks = False
+            return 512
+        header = int.from_bytes(last[2:], "little")
+        self._has_blocks, is_run = not header & 1, header >> 1 & 3 == 1
+        return (1 if is_run else header >> 3) + 3
 
 
 class _InputBuffers(threading.local):
@@ -211,7 +234,7 @@ class _InputBuffers(threading.local):
 class _Deflate64(_Piecemeal):
     """Its `unused_data` lacks up to a piece, so only a container can tell where it ends."""
 
-    PIECE = 256
+    piece_bytes = 256
     # inflate64 never releases the object that it is given, so it always gets the same few.
     _buffers = _InputBuffers()
 

@@ -1,0 +1,1 @@
+"""Decompression. `pieces` spreads it over helpers, and a module for each format cuts the data."""
