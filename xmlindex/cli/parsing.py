@@ -105,6 +105,13 @@ class _CommandParser(argparse.ArgumentParser):
             ),
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
+            add_help=False,
+        )
+        # Unlike the parser, a group makes no help formatter, which imports much in Python 3.14.
+        self._values = self.add_argument_group("positional arguments")
+        self._flags = self.add_argument_group("options")
+        self._flags.add_argument(
+            "-h", "--help", action="help", help="show this help message and exit"
         )
         for argument in command.arguments:
             self._add(argument)
@@ -114,12 +121,12 @@ class _CommandParser(argparse.ArgumentParser):
         if "type" in settings:
             settings["type"] = partial(_checked, settings["type"])
         if not argument.is_flag:
-            self.add_argument(metavar=argument.names[0], **settings)
+            self._values.add_argument(metavar=argument.names[0], **settings)
         elif argument.value:
             metavar = tuple(argument.value.split()) if "nargs" in settings else argument.value
-            self.add_argument(*argument.names, metavar=metavar, **settings)
+            self._flags.add_argument(*argument.names, metavar=metavar, **settings)
         else:
-            self.add_argument(*argument.names, action="store_true", **settings)
+            self._flags.add_argument(*argument.names, action="store_true", **settings)
 
     def keywords(self, arguments: list[str]) -> dict[str, Any]:
         # Flags may stand between positional arguments, but that way of parsing mishandles `--`.
