@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from xmlindex.errors import InputError, QueryError, StoreError, XMLIndexError, XMLIndexWarning
 
 try:
-    importlib.import_module("xmlindex.store.segment._pack")
+    importlib.import_module("xmlindex.store._paths")
 except ModuleNotFoundError as missing:
-    if missing.name != "xmlindex.store.segment._pack":
+    if missing.name != "xmlindex.store._paths":
         raise
     raise ImportError(
         f"xmlindex is not compiled in {os.path.dirname(__path__[0])}: "

@@ -2,16 +2,36 @@
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
+from libc.string cimport memchr
 
 from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._vector cimport allocate_zeros
 from xmlindex.store.segment._format cimport FOLDED_PATH, HOLDER_PATH
+
+from xmlindex.errors import damaged
 
 cdef struct FoldedTable:
     size_t count
     const int64_t* parents
     const int64_t* labels
     const uint8_t* flags
+
+
+def split_labels(bytes stored):
+    """The labels of a manifest. Each must have a kind, a role and three fields."""
+    cdef list labels = stored.split(b"\xff")
+    cdef const uint8_t* start
+    cdef const uint8_t* field
+    cdef bytes label
+    for label in labels:
+        start = label
+        field = <uint8_t*>memchr(start, 0, len(label))
+        if (
+            field == NULL or not c'0' <= start[0] <= c'6' or not c'0' <= start[1] <= c'2'
+            or memchr(field + 1, 0, start + len(label) - field - 1) == NULL
+        ):
+            raise damaged("a label cannot be read")
+    return labels
 
 
 def is_ordered(table, uint32_t label_count):

@@ -4,7 +4,7 @@ A parser puts the namespace declarations written on an element into its label. T
 them apart, each as a *binding*: the label of the namespace node that it gives rise to.
 """
 
-import re
+from operator import itemgetter
 from typing import NamedTuple
 
 from xmlindex.base.caching import cached_property
@@ -36,7 +36,7 @@ _FEW_SEARCHES = 8
 
 _ZERO = ord("0")
 _SEPARATOR = b"\xff"  # never occurs in UTF-8
-_MALFORMED = rb"\xff(?![0-6][0-2][^\0\xff]*\0[^\0\xff]*\0)"
+_KINDS = bytes(range(256 - _ZERO, 256)) + bytes(range(256 - _ZERO))  # by a label's first byte
 
 
 class Label(NamedTuple):
@@ -76,8 +76,8 @@ class Label(NamedTuple):
 def kinds_of(encoded: list[bytes]) -> bytes:
     """Each encoded label's kind, as one byte."""
     try:
-        return bytes([label[0] - _ZERO for label in encoded])
-    except (IndexError, ValueError):
+        return bytes(map(itemgetter(0), encoded)).translate(_KINDS)
+    except IndexError:
         raise damaged("a label cannot be read") from None
 
 
@@ -112,7 +112,8 @@ def spelled_apart(
     For each given label it also returns three things: its number without declarations, its number
     with ANY_PREFIX too if its name has many prefixes, and the numbers of its bindings.
     """
-    if all(label[-1] == 0 and label.count(0) == 2 for label in encoded):
+    joined = join_labels(encoded) + _SEPARATOR
+    if joined.count(0) == 2 * len(encoded) == 2 * joined.count(b"\0" + _SEPARATOR):
         return None
     numbers: dict[bytes, int] = {}
     prefixes: dict[bytes, set[int]] = {}
@@ -132,15 +133,8 @@ def spelled_apart(
 
 
 def join_labels(encoded: list[bytes]) -> bytes:
-    """The labels as the manifest stores them."""
+    """The labels as the manifest stores them. `_paths.split_labels` is the reverse."""
     return _SEPARATOR.join(encoded)
-
-
-def split_labels(stored: bytes) -> list[bytes]:
-    """The reverse of `join_labels`. It checks each label's form, without decoding it."""
-    if re.search(_MALFORMED, _SEPARATOR + stored):
-        raise damaged("a label cannot be read")
-    return stored.split(_SEPARATOR)
 
 
 class Labels:

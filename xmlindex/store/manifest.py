@@ -11,7 +11,7 @@ from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.errors import StoreError, damaged
 from xmlindex.store import _paths
 from xmlindex.store.frames import Bytes
-from xmlindex.store.labels import DOCUMENT, Label, join_labels, split_labels
+from xmlindex.store.labels import DOCUMENT, Label, join_labels
 from xmlindex.store.path_table import TYPE_CODES, PathTable
 from xmlindex.store.sections import ReadFrame, Section, store_section
 from xmlindex.store.segment._segment import Segment
@@ -196,7 +196,7 @@ class Manifest:
             names = sections["attachment_names"].content(read).decode().split("\0")[:-1]
             entries = _entries(Attachment, sections["attachments"].content(read))
             self.attachments = dict(zip(names, entries, strict=True))
-        self.labels = split_labels(sections["label_texts"].content(read))
+        self.labels = _paths.split_labels(sections["label_texts"].content(read))
         self.label_uses = array("I", sections["label_uses"].content(read))
         columns = (sections[name].content(read) for name in PathTable._fields)
         self.paths = PathTable(*map(array, TYPE_CODES, columns))

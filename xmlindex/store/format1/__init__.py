@@ -10,8 +10,9 @@ from array import array
 from itertools import compress
 
 from xmlindex.errors import damaged
+from xmlindex.store._paths import split_labels
 from xmlindex.store.format1._old_heads import add_spellings, translate_head
-from xmlindex.store.labels import split_declarations, split_labels
+from xmlindex.store.labels import split_declarations
 from xmlindex.store.manifest import Attachment, Manifest, SegmentEntry
 from xmlindex.store.path_table import PathTable
 from xmlindex.store.sections import ReadFrame

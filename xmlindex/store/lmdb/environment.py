@@ -293,7 +293,7 @@ class Environment:
 
 def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Environment:
     """A reference to the environment of the index, or draft, in the folder `path`. Release it."""
-    folder = os.path.realpath(path)
+    folder = platform.real_folder(path)
     name = folders.DRAFT if draft else folders.data_name(folder)
     try:
         descriptor = os.open(f"{folder}/{name}", os.O_RDONLY | os.O_NONBLOCK)

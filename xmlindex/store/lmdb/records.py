@@ -74,15 +74,16 @@ def read_manifest(transaction: lmdb.Transaction, blob: int, version: int) -> Man
     def read_frame(blob: int, start: int, stored: int, size: int) -> bytes:
         return frames.decompress(read_range(transaction, blob, start, stored), size)
 
-    sizes = _SIZES.unpack(read_range(transaction, blob, 0, _SIZES.size))
-    data = read_frame(blob, _SIZES.size, *sizes)
+    stored, size = _SIZES.unpack(read_range(transaction, blob, 0, _SIZES.size))
+    frame = read_range(transaction, blob, _SIZES.size, stored)
+    data = frames.decompress(frame, size)
     if version == 1:
         from xmlindex.store.format1 import decode_manifest
 
         manifest = decode_manifest(data)
     else:
         manifest = Manifest.decode(data, read_frame)
-    manifest.checksum = crc32(data)
+    manifest.checksum = int.from_bytes(frame[-4:], "little")  # zstd's
     return manifest
 
 

@@ -16,7 +16,7 @@ from libc.stdint cimport UINT32_MAX, uint32_t
 from xmlindex.base._interning cimport (
     clear_table, key_of, open_table, release_table, text_of, truncate_table
 )
-from xmlindex.base._vector cimport ByteVector, append, release, reserve_more, vector_bytes
+from xmlindex.base._vector cimport ByteVector, append, release, reserve, vector_bytes
 
 from xmlindex.errors import InputError
 from xmlindex.store.labels import DOCUMENT, ELEMENT, Label, kinds_of
@@ -30,6 +30,8 @@ cdef bytes DOCUMENT_LABEL = Label(DOCUMENT).encode()
 cdef enum:
     STAGES = 16
     WATCHING_STAGE = 12
+    MOST_ROOM = 16 << 20  # bytes of values that are reserved ahead
+    SPARE_ROOM = 8 << 10
     CENSUS_DEPTH = 32
 
 
@@ -312,9 +314,8 @@ cdef class SegmentBuilder:
             lent.append(spare)
         spare.vector, vector[0] = vector[0], spare.vector
         vector.size = 0
-        if vector.capacity > <size_t>self.limit * 2:
+        if vector.capacity > <size_t>(self.limit + SPARE_ROOM) * 2:
             release(vector)  # one huge value must not pin its memory for good
-        reserve_more(vector, min(spare.vector.size, <size_t>self.limit))
         return memoryview(spare)
 
     cdef int take_back(self, ByteVector* vector, int column) except -1:
@@ -324,7 +325,7 @@ cdef class SegmentBuilder:
             if not spare.views and spare.vector.size > vector.size:
                 spare.vector, vector[0] = vector[0], spare.vector
         vector.size = 0
-        if vector.capacity > <size_t>self.limit * 2:
+        if vector.capacity > <size_t>(self.limit + SPARE_ROOM) * 2:
             release(vector)
         return 0
 
@@ -336,8 +337,11 @@ cdef class SegmentBuilder:
         clear_table(&draft.children)
         draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = 0
         draft.child_labels.size = draft.value_start = draft.current = draft.depth = 0
-        reserve_more(&draft.values, 0)
-        reserve_more(&draft.lengths, 0)
+        # Room that is never written takes no memory, while growing would copy and touch it twice.
+        cdef size_t room = min(self.limit, MOST_ROOM) + SPARE_ROOM
+        reserve(&draft.values, room)
+        reserve(&draft.nodes, room * 4 // NODE_WEIGHT)
+        reserve(&draft.lengths, room * 4 // NODE_WEIGHT)
         child_path(draft, <char*>DOCUMENT_LABEL, len(DOCUMENT_LABEL))
         if in_document:
             enter(draft, 0)

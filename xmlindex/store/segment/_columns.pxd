@@ -3,6 +3,8 @@
 from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
+from xmlindex.base._platform cimport advise_huge_pages
+from xmlindex.base._vector cimport Vector, release, reserve
 from xmlindex.store.segment._format cimport COVERING, IMPLIED, PAIRED
 
 cdef enum:
@@ -12,6 +14,15 @@ cdef enum:
 cdef struct DraftColumn:
     uint32_t path, parent, start, count, flags
     uint32_t is_key  # whether it holds a key attribute, so that all its values are equal
+
+
+cdef inline int reserve_afresh(Vector* vector, size_t count) except -1 nogil:
+    """Make room for `count` items, without keeping the old ones. It spares many page faults."""
+    if count > vector.capacity:
+        release(vector)
+        reserve(vector, count + count // 2)
+        advise_huge_pages(vector.items, 4 * vector.capacity)
+    return 0
 
 
 cdef inline void sort_by_key(

@@ -11,7 +11,9 @@ from xmlindex.base._vector cimport ByteVector, Vector, append, push, release, re
 from xmlindex.store.segment._chunks cimport (
     ChunkWriter, Original, release_chunk_writer, same_values, write_chunks, write_dictionary
 )
-from xmlindex.store.segment._columns cimport MOST_KEYS, DraftColumn, pairing, sort_by_key
+from xmlindex.store.segment._columns cimport (
+    MOST_KEYS, DraftColumn, pairing, reserve_afresh, sort_by_key
+)
 from xmlindex.store.segment._dictionary cimport find_dictionary
 from xmlindex.store.segment._extents cimport (
     FamilyLists, count_families, encode_gaps, family_lists, list_families, match_parents,
@@ -113,8 +115,8 @@ cdef class Packer:
         const uint32_t* lengths, const uint32_t* lengths_end, uint32_t ghosts,
     ) except -1 nogil:
         """A counting sort of the nodes by path."""
-        reserve(&self.node_starts, node_count + 1)
-        reserve(&self.node_offsets, node_count)
+        reserve_afresh(&self.node_starts, node_count + 1)
+        reserve_afresh(&self.node_offsets, node_count)
         reserve(&self.scratch, 2 * path_count)
         cdef uint32_t* starts = self.node_starts.items
         cdef uint32_t* offsets = self.node_offsets.items
@@ -220,7 +222,7 @@ cdef class Packer:
             if child != p and paths[child].parent != p:
                 continue
             count, offsets = paths[child].count, self.offsets + paths[child].start
-            reserve(&self.scratch, count + count // 2 + 1)
+            reserve_afresh(&self.scratch, count + count // 2 + 1)
             own_keys = <uint16_t*>(self.scratch.items + count)
             if child == p or (paths[child].flags & KIND_BITS == ATTRIBUTE and count == owner_count):
                 own_keys = <uint16_t*>keys
@@ -279,7 +281,7 @@ cdef class Packer:
             push(&self.column_rows, GAPS)
             push(&self.column_rows, own[0] - above[0])
             return push(&self.column_rows, 0)
-        reserve(&self.scratch, 5 * count + 2)
+        reserve_afresh(&self.scratch, 5 * count + 2)
         reserve(&self.piece, (1 + LONGEST_VARINT) * (3 * count + 1))
         cdef uint32_t* ranks = self.scratch.items
         cdef uint32_t* numbers = ranks + 2 * count + 1

@@ -12,7 +12,8 @@ cdef enum:
     EXTENT_GROUP, TEXT_GROUP, BINARY_GROUP, FILTER_GROUP, GROUPS
 
 cdef enum:
-    SHORTEST_BLOCK = 1 << 10  # a shorter one does not pay for its own entropy table
+    SHORTEST_BLOCK = 4 << 10  # a shorter one does not pay for its own entropy table
+    SHARED_BINARY_BYTES = 64 << 10  # such pieces have too little in common to gain from more
 
 cdef struct OpenPage:
     uint32_t number
@@ -22,7 +23,7 @@ cdef struct OpenPage:
 cdef struct Pager:
     void* compress  # a `frames.Compressor`
     void* frames  # a list, with an item for each page
-    size_t shared_bytes  # a shared page is closed at this size
+    size_t shared_bytes  # a shared page of text is closed at this size
     Vector rows
     Vector breaks  # in the coming piece: where the distribution of its bytes changes
     OpenPage shared[4]
@@ -60,8 +61,8 @@ cdef inline int place(
     """Put a piece on a page, and add its three fields to `row`."""
     cdef OpenPage* shared = &pager.shared[group]
     cdef uint32_t page = 0
-    cdef size_t i
-    if size >= pager.shared_bytes // 4:
+    cdef size_t i, full = pager.shared_bytes if group == TEXT_GROUP else SHARED_BINARY_BYTES
+    if size >= full // 4:
         page = new_page(pager)
         fill_page(pager, group, page, data, size, &pager.breaks)
     elif size:
@@ -73,7 +74,7 @@ cdef inline int place(
         append(&shared.data, data, size)
         if group != TEXT_GROUP:
             push(&shared.breaks, shared.data.size)
-        if shared.data.size >= pager.shared_bytes:
+        if shared.data.size >= full:
             close_page(pager, group)
     pager.breaks.size = 0
     push(row, codec)

@@ -21,11 +21,11 @@ class Effort(NamedTuple):
 
     level: int | None  # as for `frames.Compressor`
     chunk_bytes: int
-    shared_bytes: int  # of a page that small pieces share
+    shared_bytes: int  # of a page that small pieces of text share
 
 
 QUICK = Effort(None, 128 << 10, 64 << 10)
-THOROUGH = Effort(17, 512 << 10, 256 << 10)
+THOROUGH = Effort(17, 1 << 20, 512 << 10)
 
 
 class PackedSegment(NamedTuple):
