@@ -41,6 +41,7 @@ def build(
     index: Path,
     *,
     summaries: str | Iterable[str] | None = None,
+    on: str | Iterable[str] | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
     **flags: Unpack[BuildFlags],
@@ -60,7 +61,14 @@ def build(
 
     reading, work = Reading.checked(**flags_of(ReadingFlags, flags)), flags_of(WorkFlags, flags)
     write_index(
-        inputs, index, reading, summaries=summaries, scheduler=scheduler, progress=progress, **work
+        inputs,
+        index,
+        reading,
+        summaries=summaries,
+        on=on,
+        scheduler=scheduler,
+        progress=progress,
+        **work,
     )
     return open_index(index)
 
@@ -100,6 +108,7 @@ def write_index(
     reading: Reading,
     *,
     summaries: str | Iterable[str] | None = None,
+    on: str | Iterable[str] | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
     sizes: Sizes | None = None,
@@ -107,11 +116,11 @@ def write_index(
 ) -> BuildReport:
     """Do what `build` does, but return a report. Opening the index would import numpy."""
     check_work(work)
-    memory, jobs, kinds = work["memory"], work["jobs"], listed(summaries)
-    if kinds:
-        from xmlindex.indexes.structural.kinds import parse_kinds
+    memory, jobs, wanted = work["memory"], work["jobs"], None
+    if listed(summaries) or listed(on):
+        from xmlindex.indexes.deriving import Wanted, derive_into
 
-        parse_kinds(kinds)
+        wanted = Wanted.parse(summaries, on)
     inputs, notes = listed(inputs), Notes()
     sources = find_sources(inputs, reading, notes)
     segments = read_sources(
@@ -139,10 +148,9 @@ def write_index(
             notes.warn("memory", warning)
         # Warn before the commit: if warnings are set to raise, no index must be left.
         notes.emit_warnings(work["quiet"])
-        if kinds:
-            from xmlindex.indexes.structural.deriving import derive_into
-
-            derive_into(writer, kinds, memory=memory, jobs=jobs, tmp=work["tmp"])
+        if wanted is not None:
+            wanted.warn_of_absent_paths(manifest, work["quiet"])
+            derive_into(writer, wanted, memory=memory, jobs=jobs, tmp=work["tmp"])
         writer.commit()
         bytes_out = writer.contents.file_bytes
     return BuildReport(

@@ -13,7 +13,7 @@ from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
 from xmlindex.nodes import Node, NodeSet, as_node_set, run_query, with_variables
 from xmlindex.output import display
-from xmlindex.query.session import Folder, Limits, Namespaces, Variables
+from xmlindex.query.session import Folder, Limits, Namespaces, Variables, check_limit
 from xmlindex.query.steps import NodeTest
 from xmlindex.results.opened import OpenIndex
 from xmlindex.store.labels import ELEMENT
@@ -22,6 +22,7 @@ from xmlindex.store.snapshot import Snapshot
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from xmlindex.hits import Hits
     from xmlindex.output.outline import Outline
     from xmlindex.query.explanation import Plan
     from xmlindex.sequence import Sequence
@@ -83,17 +84,20 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """What the index holds, how large it is, and whether its sources have changed."""
+        from xmlindex.indexes.postings.catalog import described
         from xmlindex.inputs.differences import describe_changes
         from xmlindex.inputs.outcomes import ReadingOutcomes
         from xmlindex.summary import describe
 
         self._snapshot.require_open()
+        indexes = described(self._snapshot.manifest)
         return {
             "path": self.path,
             "format": self._snapshot.manifest.version,
             **self._catalog.totals(),
             "bytes": self._snapshot.file_bytes,
             "summaries": describe(self._catalog),
+            **({"indexes": indexes} if indexes else {}),
             **ReadingOutcomes(self._snapshot).described(),
             **describe_changes(self._snapshot),
         }
@@ -282,6 +286,42 @@ class Index:
             base_uri=base_uri,
         )
         return Sequence(self._session, prepare, using, document, limit, Limits(memory, tmp))
+
+    def search(
+        self,
+        words: str,
+        within: str | NodeSet | None = None,
+        *,
+        variables: Variables = None,
+        namespaces: Namespaces = None,
+        strict: bool = False,
+        document: str | None = None,
+        limit: int | None = None,
+    ) -> "Hits":
+        """The nodes that match `words`, best first. Those are a query as for `contains-words`.
+
+        It looks in all text and attributes, or else in the nodes `within`: an XPath or a NodeSet.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> index.search("ishmael")[0].contexts
+        [('Call me ', 'Ishmael', '.')]
+        """
+        from xmlindex.hits import Hits
+
+        self._snapshot.require_open()
+        check_limit(limit)
+        scope: Any = within
+        if isinstance(within, str):
+            options = {"variables": variables, "namespaces": namespaces, "strict": strict}
+            scope = run_query(self._session, within, None, document=document, **options)  # type: ignore[arg-type]
+        elif within is None:
+            scope = NodeSet(self._session, self._catalog.source, self._catalog.passages)
+        if not isinstance(scope, NodeSet):
+            hint = "give an XPath that selects nodes, such as //title"
+            raise QueryError(f"cannot search within {within!r}", hint=hint)
+        if document is not None and not isinstance(within, str):
+            scope = scope.xpath(".", document=document)
+        return Hits(scope, words, limit)
 
     def plan(self, query: str, *, xquery: bool = False, **options: Any) -> str:
         """The operators that would run a query, without running it.

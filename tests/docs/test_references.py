@@ -33,7 +33,15 @@ def test_the_python_reference_has_every_public_name(tmp_path):
         assert name in page or re.search(rf"`{name}\b", "".join(page.values())), name
     with build("<a/>", tmp_path / "index") as index:
         nodes = index.xpath("/a")
-        for thing in (index, nodes, nodes[0], nodes.table(), index.outline(), index.summary()):
+        for thing in (
+            index,
+            nodes,
+            nodes[0],
+            nodes.table(),
+            index.outline(),
+            index.summary(),
+            index.search("a"),
+        ):
             public = {name for name in dir(thing) if not name.startswith("_")}
             documented = set(re.findall(r"`(\w+)", page[type(thing).__name__]))
             assert public <= documented, type(thing).__name__

@@ -22,7 +22,7 @@ def named_streams(documents):
     return streams
 
 
-def write(documents, path, segment_nodes=None, *, summaries=None, **reading):
+def write(documents, path, segment_nodes=None, *, summaries=None, on=None, **reading):
     """Build an index at `path`, and return `path`. Documents share segments, as small files do.
 
     A segment's size counts nodes, plus one for each 16 bytes of values and six for each path;
@@ -30,7 +30,9 @@ def write(documents, path, segment_nodes=None, *, summaries=None, **reading):
     """
     sizes = Sizes(segment_nodes or Sizes().segment_nodes, batch_bytes=1 << 40)
     reading = Reading.checked(**reading)
-    write_index(named_streams(documents), path, reading, summaries=summaries, jobs=1, sizes=sizes)
+    write_index(
+        named_streams(documents), path, reading, summaries=summaries, on=on, jobs=1, sizes=sizes
+    )
     return path
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import xmlindex
-from trials.frame import FAILED, Child, Tally, build, digest, write_files
+from trials.frame import FAILED, INDEXES, Child, Tally, build, digest, write_files
 from trials.frozen import thawed
 
 _PAGE = 4096
@@ -19,7 +19,7 @@ def documents_index(folder: Path, seed: int, items: int) -> Path:
     """An index that has been updated, so that its free pages hold valid but stale records."""
     index = folder / "documents"
     files = write_files(folder / "files", seed, 5, items)
-    build(folder / "files", index, "fb,a1")
+    build(folder / "files", index, f"fb,a1,{INDEXES}")
     for file in files[:3]:
         file.write_text(file.read_text().replace("<price>1", "<price>2"))
         xmlindex.add(index, file)

@@ -16,6 +16,8 @@ from xmlindex.store import frames
 from xmlindex.store.frames import Bytes
 
 _QUERIES = (
+    "//*[contains-words(., 'a* -t1 OR \"see also\"')]",
+    "//item[lower-case(tag) = 't3' or price > 900 and price < 990 or matches(name, 'abc+')]",
     "//item[price < 20 or tag = 't3'][2]/following::name[1]",
     "//note/b/preceding-sibling::node()",
     "//*[contains(., 'ab')][last()]/..",

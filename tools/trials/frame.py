@@ -15,6 +15,7 @@ from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.options import Reading
 
 FAILED = "FAILED"
+INDEXES = "values,words,substrings"
 Tally = Counter[str]
 
 _QUERIES = (
@@ -23,6 +24,8 @@ _QUERIES = (
     "string(//item[@id = '7']/name)",
     "count(//tag/following-sibling::*[1]/ancestor::*)",
     "string((//name)[last()])",
+    "count(//item[contains-words(., 'see t3 OR a*')])",
+    "count(//item[price >= 100 and price < 120][contains(name, 'abc') or tag = 't1'])",
 )
 
 
@@ -64,6 +67,7 @@ def digest(path: Path) -> str:
 def digest_of(index: "xmlindex.Index") -> str:
     kinds = list(index.info()["summaries"])
     facts: list[object] = [kinds, [sorted(index.summary(kind).sizes.tolist()) for kind in kinds]]
+    facts += [list(index.info().get("indexes", ())), index.search("also OR b", limit=9).strings()]
     facts += [index.xpath("//*").strings(), index.xpath("//@*").strings()]
     if index.info()["type"] != "graph":
         facts += [index.documents, [node.xml() for node in index.xpath("/*")]]

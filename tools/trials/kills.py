@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import xmlindex
-from trials.frame import FAILED, Child, Tally, build, digest_of, write_files
+from trials.frame import FAILED, INDEXES, Child, Tally, build, digest_of, write_files
 from trials.frozen import copy_sources, thawed
 from xmlindex.inputs.recorded import RecordedInputs
 from xmlindex.store.contents import Contents
@@ -33,7 +33,7 @@ class Scene:
         files = write_files(folder / "old", seed, 6, items)
         write_files(folder / "new", -seed - 1, 3, items)
         (self._spare,) = write_files(folder / "spare", seed, 1, 1)
-        build(folder / "old", self._original, "a1")
+        build(folder / "old", self._original, "a1,values,words")
         xmlindex.add(self._original, write_files(folder / "more", seed, 1, items))
         files[2].write_text("<changed/>")
         copy_sources(folder / "files")
@@ -46,6 +46,7 @@ class Scene:
             "remove": partial(xmlindex.remove, index, files[1::2]),
             "update": partial(xmlindex.update, index),
             "derive": partial(xmlindex.derive, index, ["fb"]),
+            "derive indexes": partial(xmlindex.derive, index, INDEXES, force=True),
             "compact": partial(xmlindex.compact, index),
             f"add{MIGRATING}": partial(xmlindex.add, index, files[0], quiet=True),
             f"remove{MIGRATING}": partial(xmlindex.remove, index, "files/mixed.xml", quiet=True),

@@ -7,6 +7,7 @@ from xmlindex.base.budget import memory_bytes
 from xmlindex.errors import InputError
 
 KINDS = ("1", "forward", "fb", "a0", "a1", "a2", "a3")
+_DERIVED = (*KINDS, "values", "words", "substrings")
 
 
 class Argument:
@@ -80,6 +81,18 @@ _INPUTS = Argument(
     "INPUT", "a file, folder or archive, or - for standard input", keyword="inputs", nargs="+"
 )
 _OUTPUT = Argument("-o --output", "the folder of the new index", "INDEX", required=True)
+_ON = Argument(
+    "--on", "index only this path, such as //entry/@key (default: all)", "PATH", action="append"
+)
+_WITH_INDEXES = Argument(
+    "--with",
+    "also build: values, words, substrings, or the summaries forward, fb, a0, a1, ...",
+    "KIND,...",
+    keyword="summaries",
+    offers=_DERIVED,
+    type=_names,
+    action="extend",
+)
 _WITH = Argument(
     "--with",
     "structural summaries to build: 1, forward, fb, a0, a1, ...",
@@ -192,7 +205,8 @@ _ALL = (
         ["dblp.xml.gz -o dblp.xidx", "cldr/ -o cldr.xidx --with fb,a2"],
         _INPUTS,
         _OUTPUT,
-        _WITH,
+        _WITH_INDEXES,
+        _ON,
         *_READING,
         *_work("replace an existing index"),
         Argument("--scheduler", "build on the Dask cluster at this address", "ADDRESS"),
@@ -246,6 +260,21 @@ _ALL = (
         _INDEX_OR_XML,
         Argument("--xpath", "take XPath as `query` does, and not XQuery"),
         *_XQUERYING,
+    ),
+    Command(
+        "search",
+        "searching",
+        "find words, and show the best hits in their context",
+        [
+            "dblp.xidx bisimulation --limit 10",
+            "dblp.xidx '\"external memory\" graph* -survey' --in //title",
+        ],
+        _INDEX_OR_XML,
+        Argument("WORDS", 'words, "a phrase", prefix*, OR and -word', nargs="+"),
+        Argument("--in", "look in these nodes (default: all text)", "XPATH", keyword="within"),
+        Argument("--format", "what to print (default: text)", choices=("text", "json", "count")),
+        *_QUERYING,
+        _STRICT,
     ),
     Command(
         "table",
@@ -397,17 +426,18 @@ _ALL = (
     Command(
         "derive",
         "writing",
-        "add structural summaries to an index, without its source files",
-        ["dblp.xidx fb a2"],
+        "add value and word indexes, or summaries, without the source files",
+        ["dblp.xidx values --on //@key --on //year", "dblp.xidx words", "dblp.xidx fb a2"],
         _INDEX,
         Argument(
             "KIND",
-            "a summary: 1, forward, fb, a0, a1, ...",
+            "values, words, substrings, or a summary: 1, forward, fb, a0, a1, ...",
             keyword="kinds",
-            offers=KINDS,
+            offers=_DERIVED,
             nargs="+",
         ),
-        *_work("rebuild a summary that the index already has"),
+        _ON,
+        *_work("rebuild what the index already has"),
     ),
     Command(
         "blocks",

@@ -38,12 +38,17 @@ def graph(source: str, output: str, **flags: Any) -> None:
 
 def derive(index: str, kinds: list[str], **flags: Any) -> None:
     from xmlindex import deriving
-    from xmlindex.output.display import summary_size
+    from xmlindex.output.display import index_size, summary_size
 
     with ProgressBar("deriving", quiet=flags.get("quiet", False)) as progress:
         built = deriving.derive(index, ",".join(kinds), progress=progress.stage, **flags)
-    lines = [f"{kind}: {summary_size(facts)}" for kind, facts in built.items()]
-    progress.close(f"{index}: {counted(len(built), 'summary', 'summaries')}", *lines)
+    summaries = [f"{kind}: {summary_size(one)}" for kind, one in built.items() if "on" not in one]
+    indexes = [
+        f"{kind}: {printable(index_size(one))}" for kind, one in built.items() if "on" in one
+    ]
+    counts = [counted(len(summaries), "summary", "summaries")] * bool(summaries)
+    counts += [counted(len(indexes), "index", "indexes")] * bool(indexes)
+    progress.close(f"{index}: {', '.join(counts)}", *summaries, *indexes)
 
 
 def add(index: str, inputs: list[str], **flags: Any) -> None:

@@ -128,6 +128,17 @@ class DocumentCatalog(IndexCatalog[Selection]):
             return True, f"decided by the summary: {counted(nodes.count(), 'node')} on {paths}"
         return False, f"checked on the nodes of {paths}"
 
+    @cached_property
+    def passages(self) -> Selection:
+        from xmlindex.documents.passages import passages
+
+        return passages(self._tree)
+
+    def index_notes(self) -> Iterator[str]:
+        from xmlindex.documents.advice import index_notes
+
+        return index_notes(self._tree)
+
     def path_names(self, paths: Sequence[int]) -> list[str]:
         stored = max(paths, default=0) < len(self._tree.table)
         tree = self._tree if stored else self._with_namespaces

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from xmlindex.query.source import Candidates, Choice, Source, Window
 from xmlindex.query.steps import CHILD_AXES, REVERSE_AXES, NodeTest
 from xmlindex.store.labels import ID, TEXT, Label
 from xmlindex.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from xmlindex.query.clues import Clue
 
 _MOST_FILTERS = 1 << 13
 
@@ -137,6 +141,13 @@ class Tree(Source[Selection]):
 
     def search(self, nodes: Selection, test: ValueTest) -> Selection:
         return self.values.search(nodes, test)
+
+    @property
+    def has_lookups(self) -> bool:
+        return self.values.has_lookups
+
+    def narrowed(self, nodes: Selection, clue: "Clue") -> Selection | None:
+        return self.values.lookups.narrowed(nodes, clue)
 
     def mapped(
         self, nodes: Selection, axis: str, test: NodeTest, follow: Callable[[Ints], Ints]

@@ -10,6 +10,7 @@ Prefer the functions at the end to the classes: they simplify on the path table 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ _SMALL_PART = 256
 _CACHE_BYTES = 4 << 20
 
 
+class Sparse(NamedTuple):
+    """What a look-up in an index has shown of a set."""
+
+    positions: list[int]  # ascending; no other segment has a member
+    members: int  # a guess at their number, for choosing between a scan and another look-up
+
+
 class Selection:
     """A lazy set of nodes. A subclass defines `compute`, and `part` caches its results.
 
@@ -31,6 +39,8 @@ class Selection:
     path table), in the segments `first` to `last`, at `depth` or deeper. `empty` says that these
     bounds leave no room for a member; a set that is not `empty` may still have none.
     """
+
+    sparse: Sparse | None = None
 
     def __init__(self, forest: Forest, paths: Mask, first: int = 0, last: int = 1 << 62) -> None:
         self.forest = forest
@@ -46,6 +56,12 @@ class Selection:
 
     def compute(self, position: int) -> bytes:
         raise NotImplementedError
+
+    def confine(self, sparse: Sparse) -> None:
+        """Tighten the bounds of a new set."""
+        positions = [at for at in sparse.positions if self.first <= at <= self.last]
+        self.sparse, self.empty = Sparse(positions, sparse.members), not positions
+        self.first, self.last = (positions[0], positions[-1]) if positions else (1, 0)
 
     def part(self, position: int) -> bytes:
         """The members in one segment, as runs of slots (see `segment/_runs.pyx`). No ghosts."""
@@ -87,7 +103,10 @@ class Selection:
         return IntersectionOf([Whole(self.forest, paths), self])
 
     @property
-    def positions(self) -> range:
+    def positions(self) -> Sequence[int]:
+        """The segments that may have a member."""
+        if self.sparse is not None:
+            return self.sparse.positions
         return range(self.first, self.last + 1) if not self.empty else range(0)
 
     def count(self) -> int:
@@ -103,7 +122,7 @@ class Selection:
 
     def parts(self) -> Iterator[tuple[int, bytes]]:
         """Each position that has members, with their runs."""
-        parts = enumerate(threads.adaptive_map(self.part, self.positions), self.first)
+        parts = zip(self.positions, threads.adaptive_map(self.part, self.positions), strict=True)
         return ((position, runs) for position, runs in parts if runs)
 
 
@@ -147,6 +166,14 @@ class Listed(Selection):
         return self.runs.get(position, b"")
 
 
+def _widened(sparse: Sparse, span: Callable[[int], tuple[int, int]]) -> Sparse:
+    """With the first to the last segment of each one's `span`. Spans must come in order."""
+    positions: list[int] = []
+    for first, last in map(span, sparse.positions):
+        positions += range(max(first, positions[-1] + 1) if positions else first, last + 1)
+    return Sparse(positions, sparse.members)
+
+
 class Down(Selection):
     """The children of `source` that are on `paths`.
 
@@ -158,6 +185,10 @@ class Down(Selection):
         super().__init__(forest, paths, source.first, forest.closed_in(source.last, source.depth))
         self.source = source
         self.through = through
+        if source.sparse is not None:
+            self.confine(
+                _widened(source.sparse, lambda at: (at, forest.closed_in(at, source.depth)))
+            )
 
     def compute(self, position: int) -> bytes:
         runs, segment = self.source.part(position), self.forest.segment
@@ -185,6 +216,8 @@ class Up(Selection):
         self.source = source
         self.through = through
         self._ghosts: dict[int, int] = {}  # by position: the levels of the ghosts that were reached
+        if source.sparse is not None:
+            self.confine(_widened(source.sparse, lambda at: (forest.opened_in(at, self.depth), at)))
 
     def _climb(self, position: int) -> bytes:
         runs, levels = self.source.part(position), 0
@@ -223,6 +256,9 @@ class UnionOf(Selection):
         first, last = min(nodes.first for nodes in sets), max(nodes.last for nodes in sets)
         super().__init__(sets[0].forest, paths, first, last)
         self.sets = sets
+        if len(known := [nodes.sparse for nodes in sets if nodes.sparse]) == len(sets):
+            positions = {position for sparse in known for position in sparse.positions}
+            self.confine(Sparse(sorted(positions), sum(sparse.members for sparse in known)))
 
     def compute(self, position: int) -> bytes:
         runs = b""
@@ -239,6 +275,9 @@ class IntersectionOf(Selection):
         first, last = max(nodes.first for nodes in sets), min(nodes.last for nodes in sets)
         super().__init__(sets[0].forest, paths, first, last)
         self.sets = sets
+        if known := [nodes.sparse for nodes in sets if nodes.sparse]:
+            positions = set(known[0].positions).intersection(*(one.positions for one in known[1:]))
+            self.confine(Sparse(sorted(positions), min(sparse.members for sparse in known)))
 
     def compute(self, position: int) -> bytes:
         runs = self.sets[0].part(position)
@@ -252,7 +291,7 @@ class Subset(Selection):
 
     def __init__(self, source: Selection) -> None:
         super().__init__(source.forest, source.paths, source.first, source.last)
-        self.source = source
+        self.source, self.sparse = source, source.sparse
 
 
 class DifferenceOf(Subset):
@@ -268,13 +307,20 @@ class DifferenceOf(Subset):
 
 
 class Matching(Subset):
-    """The members of `source`, which must all have a stored value, whose value passes a test."""
+    """The members of `source`, which must all have a stored value, whose value passes a test.
 
-    def __init__(self, source: Selection, matcher: Matcher) -> None:
+    `is_narrow` says that `source` is cheap, and has few members.
+    """
+
+    def __init__(self, source: Selection, matcher: Matcher, is_narrow: bool = False) -> None:
         super().__init__(source)
         self.matcher = matcher
+        self.is_narrow = is_narrow
 
     def compute(self, position: int) -> bytes:
+        if self.is_narrow:
+            runs = self.source.part(position)
+            return runs and self.matcher.each(self.forest.segment(position, self.shallow), runs)
         segment = self.forest.segment(position, self.shallow)
         if self.matcher.skips and not isinstance(self.source, Whole):
             # Try the Bloom filters and ranges first: they cost less than evaluating `source`.

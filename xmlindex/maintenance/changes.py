@@ -7,7 +7,7 @@ from typing import NamedTuple, Unpack
 from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.base.flags import WorkFlags, takes_flags
 from xmlindex.errors import InputError, StoreError
-from xmlindex.indexes.structural.deriving import derive_into
+from xmlindex.indexes.deriving import derive_into
 from xmlindex.inputs.outcomes import ReadingOutcomes, all_are_bad
 from xmlindex.inputs.pipeline.running import Progress, read_sources
 from xmlindex.inputs.pipeline.sizes import Sizes

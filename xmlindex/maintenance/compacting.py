@@ -8,8 +8,7 @@ from typing import NamedTuple, Unpack
 from xmlindex.base.budget import job_count, memory_bytes
 from xmlindex.base.flags import Path, WorkFlags, check_work, takes_flags
 from xmlindex.errors import warn
-from xmlindex.indexes.structural.catalog import PREFIX, catalog_of
-from xmlindex.indexes.structural.deriving import derive_into
+from xmlindex.indexes.deriving import PREFIXES, SETTINGS, Wanted, derive_into
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.store.contents import Contents
@@ -20,8 +19,6 @@ from xmlindex.store.rewriting import rewrite_segments
 from xmlindex.store.segment.packing import QUICK, THOROUGH, Effort
 from xmlindex.store.writer import Writer, create, edit
 
-# Attachments with these prefixes depend on how the nodes are stored, and are derived again.
-_DERIVED = (PREFIX,)
 # For each node of a segment: one decoded, one being built, and one for each worker to pack.
 _READING_BYTES_PER_NODE = 48
 _PACKING_BYTES_PER_NODE = 48
@@ -104,7 +101,7 @@ def _copy(
 ) -> None:
     before, after = old.manifest, writer.manifest
     before.require_features(old.path, "reading", "writing")
-    attachments = [name for name in before.attachments if not name.startswith(_DERIVED)]
+    attachments = [name for name in before.attachments if not name.startswith(PREFIXES)]
     total = sum(entry.stored for entry in before.segments)
     total += sum(before.attachments[name].stored_bytes for name in attachments)
     done = 0
@@ -116,7 +113,9 @@ def _copy(
             progress(done, total)
 
     after.first_id, after.features = before.first_id, before.features
-    after.settings = {name: value for name, value in before.settings.items() if name != "summaries"}
+    after.settings = {
+        name: value for name, value in before.settings.items() if name not in SETTINGS
+    }
     budget = memory_bytes(work["memory"]) * 3 // 4
     fitting = budget // (_READING_BYTES_PER_NODE + _PACKING_BYTES_PER_NODE)
     nodes = min(Sizes().segment_nodes, max(_SMALLEST_SEGMENT, fitting))
@@ -138,5 +137,5 @@ def _copy(
         if name not in after.attachments and name not in sections:
             writer.attach(name, old.attachment(name), old.whole_appendix(name))
             advance(before.attachments[name].stored_bytes)
-    kinds = catalog_of(before)["kinds"]
-    derive_into(writer, kinds, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])
+    wanted = Wanted.built(before)
+    derive_into(writer, wanted, memory=work["memory"], jobs=work["jobs"], tmp=work["tmp"])

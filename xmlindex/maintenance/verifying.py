@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from xmlindex.base.flags import Path
 from xmlindex.errors import DAMAGED, StoreError
+from xmlindex.indexes.postings.catalog import SETTING
 from xmlindex.inputs.outcomes import ReadingOutcomes
 from xmlindex.inputs.pipeline.running import Progress
 from xmlindex.inputs.recorded import RecordedInputs
@@ -60,6 +61,8 @@ def verify(index: Path, *, quiet: bool = False, progress: Progress | None = None
         if not findings:
             with findings.about("the graph" if graph else "the summaries"):
                 _check_derived(snapshot)
+            with findings.about("the indexes"):
+                _check_indexes(snapshot)
             with findings.about("the inputs"):
                 RecordedInputs(snapshot)
                 ReadingOutcomes(snapshot)
@@ -81,3 +84,10 @@ def _check_derived(snapshot: "Snapshot") -> None:
         from xmlindex.indexes.structural import checking as summaries
 
         summaries.check(snapshot)
+
+
+def _check_indexes(snapshot: "Snapshot") -> None:
+    if SETTING in snapshot.manifest.settings:
+        from xmlindex.indexes.postings import checking
+
+        checking.check(snapshot)

@@ -10,6 +10,10 @@ _EXCERPT_WIDTH = 80
 _MOST_LISTED = 8
 
 
+class Html(str):
+    """A table's cell that is markup already, with all its text escaped."""
+
+
 def escape(content: str) -> str:
     """Escape text for HTML. Importing `html` would load its entity table for every query."""
     return content.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -37,7 +41,7 @@ def html_frame(content: str) -> str:
 
 def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def row(tag: str, cells: Sequence[object]) -> str:
-        texts = (escape(printable(str(cell))) for cell in cells)
+        texts = (cell if isinstance(cell, Html) else escape(printable(str(cell))) for cell in cells)
         return (
             "<tr>" + "".join(f'<{tag} style="text-align:left">{t}</{tag}>' for t in texts) + "</tr>"
         )
@@ -64,6 +68,8 @@ def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
             ]
         elif key == "summaries":
             rows += [(f"summary {kind}", summary_size(facts)) for kind, facts in value.items()]
+        elif key == "indexes":
+            rows += [(f"index {kind}", index_size(facts)) for kind, facts in value.items()]
         elif key in ("skipped", "salvaged"):
             for bad in value:
                 place = ":".join(str(bad[part]) for part in ("name", "line", "column") if bad[part])
@@ -82,6 +88,10 @@ def _changed_sources(facts: dict[str, Any]) -> str:
         return f"may have changed: {facts['unreadable']}"
     counts = ", ".join(f"{count:,} {how}" for how, count in facts.items() if count)
     return f"changed since they were read ({counts}); run `xmlindex update`"
+
+
+def index_size(facts: dict[str, Any]) -> str:
+    return f"{text.size(facts['bytes'])}, on {' '.join(facts['on']) or 'all paths'}"
 
 
 def summary_size(facts: dict[str, int]) -> str:

@@ -4,8 +4,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from xmlindex.base.arrays import Ints
+from xmlindex.base.caching import cached_property
 from xmlindex.query.source import S, Source
 from xmlindex.query.steps import ANY_NODE, NodeTest
+from xmlindex.store.labels import ATTRIBUTE, ELEMENT
 from xmlindex.store.snapshot import Snapshot
 
 Prefixes = Mapping[str, frozenset[str]]
@@ -155,6 +157,17 @@ class IndexCatalog(Protocol[S]):
 
     def describe(self, nodes: S) -> tuple[bool, str]:
         """Whether a summary alone decides a set, and how it is found, for a plan."""
+
+    @cached_property
+    def passages(self) -> S:
+        """The nodes that a search for words looks in by default."""
+        source = self.source
+        elements = source.step(source.roots(), "descendant", NodeTest(ELEMENT))
+        return source.step(elements, "attribute", NodeTest(ATTRIBUTE))
+
+    def index_notes(self) -> Iterator[str]:
+        """For a plan: the value and word indexes that its run used, or would have gained from."""
+        return iter(())
 
     def path_names(self, paths: Sequence[int]) -> list[str]:
         """The entries of `snapshot.usage.paths` as XPaths."""

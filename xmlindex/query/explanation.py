@@ -51,9 +51,15 @@ def explained(query: Query, run: Run, count: Callable[[], int]) -> Plan:
     run.catalog.snapshot.forget()
     notes: list[str] = []
     run.planner.notes = notes
-    started = perf_counter()
-    items = count()
-    seconds = perf_counter() - started
+    usage = run.catalog.snapshot.usage
+    usage.lookups = {}
+    try:
+        started = perf_counter()
+        items = count()
+        seconds = perf_counter() - started
+        notes += run.catalog.index_notes()
+    finally:
+        usage.lookups = None
     # The notes say all there is to say of a plain path, or of its count.
     top = query.body.children()[0] if is_call(query.body, "fn:count") else query.body
     has_join = any(type(node) is Join for node in top.walk())

@@ -8,7 +8,7 @@ with a body works for any source, which may know a quicker way.
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from xmlindex.base.strings import Strings, ValueTest
 from xmlindex.query.groups import Groups
 from xmlindex.query.steps import NodeTest
 from xmlindex.store.labels import ATTRIBUTE, Labels
+
+if TYPE_CHECKING:
+    from xmlindex.query.clues import Clue
 
 S = TypeVar("S")
 
@@ -227,6 +230,15 @@ class Source(NodeReader, Protocol[S]):
     def search(self, nodes: S, test: ValueTest) -> S:
         """The nodes whose string value passes `test`."""
         return self.where(nodes, lambda handles: test.passes(self.strings(handles)))
+
+    @property
+    def has_lookups(self) -> bool:
+        """Whether it is worth working out clues for `narrowed`."""
+        return False
+
+    def narrowed(self, nodes: S, clue: "Clue") -> S | None:
+        """`nodes`, less many whose value does not fit `clue`; None if no index can tell cheaply."""
+        return None
 
     def by_position(self, nodes: S, choice: Window | Choice) -> S:
         """Choose among `nodes` by their positions in the whole set."""

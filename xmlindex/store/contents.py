@@ -24,6 +24,8 @@ class Usage:
         self.pages_skipped = 0
         self.paths: set[int] = set()  # whose extents or values were decoded
         self.growth = 0  # of the cache since it was last trimmed, in bytes
+        # While a query is explained: the paths by a kind of index, and what became of it there.
+        self.lookups: dict[tuple[str, str], set[int]] | None = None
 
 
 class Contents:

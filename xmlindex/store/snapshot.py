@@ -1,7 +1,7 @@
 """A reader's view of an index, which later commits do not change."""
 
 from array import array
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -109,6 +109,14 @@ class Snapshot(Contents):
         self._cache[key] = page
         self.usage.growth += page.weight
         self._trim(keep=8)
+
+    def cached(self, key: Hashable, load: Callable[[Any], Any], argument: Any) -> Any:
+        """The object for `key`. A missing one is made by `load(argument)`, and given to `cache`."""
+        return self._cache.fetch(key, self._load_cached, key, load, argument)
+
+    def _load_cached(self, key: Hashable, load: Callable[[Any], Any], argument: Any) -> Any:
+        self.cache(key, page := load(argument))
+        return page
 
     def _load(self, position: int, with_namespaces: bool, shallow: bool) -> Segment:
         entries = self.manifest.segments

@@ -178,6 +178,10 @@ cdef class Matcher:
         """All slots of the chunks that hold some of `members` and cannot be ruled out unread."""
         return self.visit(segment, members, False)
 
+    def each(self, Segment segment, bytes members):
+        """`matching` without the filters, for members of which most chunks have one that passes."""
+        return self.visit(segment, members, True, False)
+
     def matching(self, Segment segment, bytes members):
         """Those of `members` that pass. All of them must have stored values."""
         if self.operator != COLLECT:
@@ -193,7 +197,7 @@ cdef class Matcher:
         own.operator, own.asked = REPLAY, 0
         return own.visit(segment, members, True)
 
-    cdef bytes visit(self, Segment segment, bytes members, bint read):
+    cdef bytes visit(self, Segment segment, bytes members, bint read, bint filtered=True):
         """Merge the runs with the chunks: `matching` if `read`, and otherwise `possible`."""
         cdef const uint32_t* bounds = <const uint32_t*><const char*>members
         cdef size_t size = len(members) // 4, first = 0, last, k, skipped = 0
@@ -207,7 +211,7 @@ cdef class Matcher:
                     break
                 if bounds[first] >= chunk.start + chunk.count:
                     continue
-                if not self.may_match(segment, chunk):
+                if filtered and not self.may_match(segment, chunk):
                     skipped += 1
                 elif not read:
                     emit(&out, chunk.start, chunk.start + chunk.count)

@@ -6,10 +6,12 @@ document is the text nodes below it, concatenated.
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct
+from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings, ValueTest
 from xmlindex.documents import ranges, selections
 from xmlindex.documents.axes import Axes
@@ -18,6 +20,9 @@ from xmlindex.documents.segment import _nodes, _order
 from xmlindex.documents.segment._match import Matcher
 from xmlindex.documents.selections import Filtered, Listed, Matching, Selection, down, up
 from xmlindex.store.labels import ELEMENT, NAMESPACE, TEXT
+
+if TYPE_CHECKING:
+    from xmlindex.documents.lookups.choosing import Lookups
 
 _EMPTY = Strings.of([""])
 
@@ -29,19 +34,51 @@ class StringValues:
         self.axes = axes
         self.forest = axes.forest
         self.table = axes.table
+        snapshot = self.forest.snapshot
+        # The indexes know only the stored path table.
+        self._is_stored = snapshot.table is snapshot.manifest.paths and self.table is snapshot.paths
+        self._has_indexes = "postings" in snapshot.manifest.settings
+
+    @property
+    def has_lookups(self) -> bool:
+        """Whether there is an index to ask, or else an explanation that names the missing ones."""
+        is_explained = self.forest.snapshot.usage.lookups is not None
+        return self._is_stored and (self._has_indexes or is_explained)
+
+    @cached_property
+    def lookups(self) -> "Lookups":
+        from xmlindex.documents.lookups.choosing import Lookups
+
+        return Lookups(self.axes)
+
+    def _matching(self, nodes: Selection, test: ValueTest, matcher: Matcher) -> Selection:
+        if nodes.empty:
+            return nodes
+        if self.has_lookups:
+            return self.lookups.matching(nodes, test, matcher)
+        return Matching(nodes, matcher)
 
     def search(self, nodes: Selection, test: ValueTest) -> Selection:
         """The nodes whose value passes `test`. Where it can, it tests stored values in place."""
+        if test.operator == "words" and self.has_lookups:
+            parts = self.lookups.words_in_markup(nodes, test, self._passing)
+            if parts is not None:
+                return selections.union([parts[0], self._search(parts[1], test)])
+        return self._search(nodes, test)
+
+    def _search(self, nodes: Selection, test: ValueTest) -> Selection:
+        if nodes.empty:
+            return nodes
         kinds, matcher = self.table.kinds, Matcher(test)
         stored = nodes.within((kinds > ELEMENT) & (kinds != NAMESPACE))
-        found: list[Selection] = [Matching(stored, matcher)]
+        found = [self._matching(stored, test, matcher)]
         if stored is nodes:
             return found[0]
         # An element with only text children has at most one, which is its value. Others are mixed.
         elements = nodes.within(kinds <= ELEMENT)
         mixed = up(down(elements, self.axes.content & (kinds != TEXT)), elements.paths)
         texts = down(elements, kinds == TEXT)
-        passing = Matching(texts, matcher)
+        passing = self._matching(texts, test, matcher)
         if test.passes(_EMPTY)[0]:
             failing = up(selections.difference(texts, passing), elements.paths)
             plain = selections.difference(elements, failing)

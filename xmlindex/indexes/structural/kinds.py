@@ -18,7 +18,8 @@ def parse_kind(kind: object) -> str:
         return f"a{int(steps)}"
     raise InputError(
         f"{kind!r} is not a kind of summary",
-        hint="the kinds are 1, forward, fb, and a0, a1, a2 and so on",
+        hint="the kinds are 1, forward, fb, and a0, a1, a2 and so on; "
+        "the indexes of documents are values, words and substrings",
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xmlindex.base.arrays import Mask
+from xmlindex.base.arrays import Array, Mask
 from xmlindex.base.strings import CompiledTest, Strings
 from xmlindex.indexes.words import _words
 
@@ -43,6 +43,12 @@ class WordQuery(CompiledTest):
         verdicts = np.empty(len(values), bool)
         self.finder.passes(values, verdicts)
         return verdicts
+
+    def tally(self, values: Strings) -> Array:
+        """A row for each value: its number of words, and then how often it has each term."""
+        counts = np.empty((len(values), 1 + len(self.terms)), np.uint32)
+        self.finder.tally(values, counts)
+        return counts
 
     def passes_pieces(self, pieces: Iterable[bytes]) -> bool:
         found: set[tuple[Word, ...]] = set()

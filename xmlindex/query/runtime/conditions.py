@@ -79,6 +79,10 @@ class Conditions(ABC, Generic[S]):
     def semi_join(self, steps: Sequence[Step], test: ValueTest | None, nodes: S) -> S:
         """The nodes from which `steps` reach a node, whose value passes `test` if there is one."""
 
+    @abstractmethod
+    def narrowed(self, terms: Sequence[Expression], nodes: S) -> S:
+        """`nodes`, less some for which the source's indexes show that a term is false."""
+
     def is_constant(self, expression: Expression) -> bool:
         used = expression.uses & FOCUS
         return not used or (used == DOCUMENT and self.source.single_document)
@@ -96,6 +100,8 @@ class Conditions(ABC, Generic[S]):
         """The nodes for which every term is true."""
         if len(terms) > 1:
             terms = sorted(terms, key=self._rank)
+        if terms and self.source.has_lookups:
+            nodes = self.narrowed(terms, nodes)
         for term in terms[:_LONGEST_CHAIN]:
             nodes = self.condition(term)(nodes)
         if len(terms) <= _LONGEST_CHAIN:

@@ -24,7 +24,7 @@ from xmlindex.query.runtime.loops import batched
 from xmlindex.query.runtime.paths import apply_predicates
 from xmlindex.query.steps import ANY_NODE, REVERSE_AXES, SIBLING_AXES
 from xmlindex.query.values.columns import EMPTY, Nodes, chained, handle_groups, handles_of, of_nodes
-from xmlindex.query.values.comparisons import as_numbers, domain
+from xmlindex.query.values.comparisons import Rules, as_numbers, domain
 from xmlindex.query.values.conversions import atomize
 from xmlindex.query.values.join_keys import Keyed, NoCommonType, as_bytes, compound, joint_ranks
 from xmlindex.query.values.join_tables import HashTable
@@ -75,12 +75,28 @@ def _matches(node: Join, inner: Value, frame: Frame) -> Value:
             key_uses |= comparison.left.uses & ~FOCUS
             row_uses |= comparison.right.uses
     if frame.shares(key_uses) and not frame.shares(row_uses):
+        if isinstance(inner, Selected) and inner.source.has_lookups:
+            inner = _looked_up(node, inner, frame)
         if not inner.exist().any():
             return EMPTY
         # An error counts only if a pair of items reaches it.
         with suppress(QueryError, NoCommonType):
             return _Joining(node, frame, inner, key_uses).result()
     return apply_predicates(inner, Filter(node.inner, [Logic("and", node.terms)]), frame)
+
+
+def _looked_up(node: Join, inner: Selected, frame: Frame) -> Value:
+    """Only the inner nodes that an index finds for the rows' keys, where that is cheaper."""
+    from xmlindex.query.runtime.narrowing import by_probes
+
+    terms = node.with_operator("=")
+    if not terms or terms[0].rules is Rules.VALUE:
+        return inner
+    try:
+        probes = _keyed(terms[0].right, frame).keys
+    except QueryError:
+        return inner
+    return by_probes(inner, terms[0].left, probes)
 
 
 class _Joining:

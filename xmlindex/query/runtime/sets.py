@@ -123,6 +123,11 @@ class Sets(Conditions[S]):
             nodes = step_back(nodes)
         return source.intersection([given, nodes]) if is_widened else nodes
 
+    def narrowed(self, terms: Sequence[Expression], nodes: S) -> S:
+        from xmlindex.query.runtime.narrowing import by_terms
+
+        return by_terms(self, terms, nodes)
+
     def _as_nearest(self, step: Step, nodes: S) -> tuple[S, list[Expression]] | None:
         """For `following-sibling::a[b][1][c]` and its like: the `a[b]`, and the terms after."""
         if step.axis not in _NEAREST_AXES:
