@@ -6,7 +6,7 @@ import pytest
 import xmlindex
 from xmlindex.inputs.sources.options import Reading
 
-WORK = {"memory": "512M", "jobs": None, "tmp": None, "force": False, "quiet": False}
+WORK = {"memory": "auto", "jobs": None, "tmp": None, "force": False, "quiet": False}
 WORK |= {"progress": None}
 READING = {"parser": "auto", "strict": False, "repair": False, "multi_document": False}
 READING |= dict.fromkeys(["encoding", "dtd", "allow_files", "include"])

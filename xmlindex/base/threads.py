@@ -62,7 +62,8 @@ class ThreadPool:
     """Runs tasks in order of submission, on up to `size` threads. Use it in a `with` block.
 
     Leaving the block drops the tasks that have not started, and waits for the others: for up to
-    `patience` seconds each, if that is given.
+    `patience` seconds each, if that is given. If the system refuses a thread, it goes on with
+    fewer. With none, `submit` runs the task itself.
     """
 
     def __init__(self, size: int, name: str, patience: float | None = None) -> None:
@@ -85,13 +86,32 @@ class ThreadPool:
 
     def submit(self, work: Callable[[], Result]) -> Task[Result]:
         task = Task(work)
+        self._start_thread()
+        if not self._threads:
+            task.run()
+            return task
         with self._change:
             self._waiting.append(task)
             self._change.notify()
-        if len(self._threads) < self._size:
-            self._threads.append(threading.Thread(target=self._serve, name=self._name, daemon=True))
-            self._threads[-1].start()
         return task
+
+    def start_all(self) -> int:
+        """Start its threads now. Returns how many the system allowed."""
+        while self._start_thread():
+            pass
+        return len(self._threads)
+
+    def _start_thread(self) -> bool:
+        if len(self._threads) >= self._size:
+            return False
+        self._threads.append(threading.Thread(target=self._serve, name=self._name, daemon=True))
+        try:
+            self._threads[-1].start()
+        except RuntimeError:  # a limit on processes, or on address space
+            self._threads.pop()
+            self._size = len(self._threads)
+            return False
+        return True
 
     def map(
         self, work: Callable[[Item], Result], items: Iterable[Item], ahead: int
@@ -176,6 +196,8 @@ def in_new_thread(work: Callable[[], Result]) -> Result:
             errands.put(None)
 
     with ThreadPool(1, "stack") as pool:
+        if not pool.start_all():
+            raise RecursionError("no thread could be started for a deeper stack")
         try:
             task = pool.submit(_helping(run, given_up))
             for errand in iter(errands.get, None):
@@ -243,12 +265,10 @@ def _map_together(work: Callable[[Item], Result], items: Sequence[Item], jobs: i
             _state.is_mapping = False
             deque(waiting, maxlen=0)  # after an error, leave nothing for the other threads
 
-    with ThreadPool(jobs - 1, "map") as pool:
+    with ThreadPool(min(jobs, len(items)) - 1, "map") as pool:
         given_up: list[bool] = []
         try:
-            helpers = [
-                pool.submit(_helping(run, given_up)) for _ in range(min(jobs, len(items)) - 1)
-            ]
+            helpers = [pool.submit(_helping(run, given_up)) for _ in range(pool.start_all())]
             run(is_helper=False)
             for helper in helpers:
                 helper.result()

@@ -137,7 +137,12 @@ _QUIET = Argument("-q --quiet", "print no progress and no final report")
 
 def _work(force: str) -> tuple[Argument, ...]:
     return (
-        Argument("--memory", "memory budget of all threads (default: 512M)", "SIZE", type=_memory),
+        Argument(
+            "--memory",
+            "memory budget of all threads (default: 512M, or more for many jobs)",
+            "SIZE",
+            type=_memory,
+        ),
         Argument("--jobs", "number of threads (default: one per core)", "N", type=_at_least(1)),
         Argument("--tmp", "the folder for temporary files", "DIR"),
         Argument("--force", force),

@@ -1,5 +1,6 @@
 """A real Dask cluster of processes, on the loopback interface."""
 
+import bz2
 import io
 import os
 import signal
@@ -8,9 +9,10 @@ import pytest
 
 from support.documents import random_document
 from support.events import write_files
+from support.splitting import PADDING, TINY_PARTS, outcome, trapped_document
 from xmlindex import InputError
 from xmlindex.builder import write_index
-from xmlindex.inputs.pipeline import cluster as cluster_module
+from xmlindex.inputs.pipeline import remote
 from xmlindex.inputs.pipeline.running import read_sources
 from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.finding import find_sources
@@ -73,25 +75,15 @@ def test_a_file_that_a_worker_cannot_see_is_reported(cluster, folder):
         list(stream)
 
 
-def test_a_worker_killed_midway_changes_nothing(cluster, folder):
-    with distributed.Client(cluster, set_as_default=False) as client:
-        stream = segments(folder, scheduler=client)
-        found = [next(stream)]
-        holder = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
-        os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
-        found += stream
-    assert found == list(segments(folder))
-
-
 def test_a_cluster_with_no_workers_is_given_up(folder, monkeypatch):
-    monkeypatch.setattr(cluster_module, "PATIENCE", 0.1)
+    monkeypatch.setattr(remote, "PATIENCE", 0.1)
     empty = distributed.LocalCluster(n_workers=0, **LOOPBACK)
     with empty, pytest.raises(InputError, match="no workers"):
         list(segments(folder, scheduler=empty))
 
 
 def test_a_cluster_skips_and_salvages_the_same_files(cluster, folder):
-    long = "<r>" + "<e>text</e>" * 3000
+    long = "<r>" + "<e>text</e>" * 600
     write_files(folder, {"05.xml": long + "</x>", "17.xml": "<r>&</r>", "20.xml": long + "<e>"})
     (folder / "link.xml").symlink_to("absent")
     results = []
@@ -100,3 +92,41 @@ def test_a_cluster_skips_and_salvages_the_same_files(cluster, folder):
         results.append((list(segments(folder, reading, notes, scheduler=scheduler)), notes.bad))
     assert results[0] == results[1]
     assert [bad.is_salvaged for bad in notes.bad] == [False, False, True, False]
+
+
+@pytest.mark.parametrize("name", ["a.xml", "a.xml.bz2"])
+def test_workers_share_one_large_file(cluster, tmp_path, name, taken):
+    def write(data):
+        pieces = (data[at : at + 3000] for at in range(len(PADDING), len(data), 3000))
+        packed = b"".join(map(bz2.compress, (data[: len(PADDING)], *pieces)))
+        return [write_files(tmp_path, {name: packed if name.endswith("bz2") else data}) / name]
+
+    text = trapped_document(1, 400).encode().replace(b"&e; 300", b"& 300")
+    sizes = TINY_PARTS._replace(batch_bytes=1000, chunk_bytes=400)
+    inputs = write(text)
+    assert outcome(inputs, sizes, scheduler=cluster, repair=True) == outcome(
+        inputs, sizes, repair=True
+    )
+    assert taken
+    refusal = outcome(inputs, sizes, scheduler=cluster)
+    assert "repair" in refusal
+    assert refusal == outcome(inputs, sizes)
+
+
+def test_a_failing_cluster_is_no_bad_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "PATIENCE", 0.1)
+    write_files(tmp_path, {"a.xml": trapped_document(1, traps=0)})
+    sizes = TINY_PARTS._replace(batch_bytes=1000)
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty:
+        assert "no workers" in outcome([tmp_path], sizes, scheduler=empty, skip_bad=True)
+
+
+# This comes last, since Dask then waits long for the dead worker to answer.
+def test_a_worker_killed_midway_changes_nothing(cluster, folder):
+    with distributed.Client(cluster, set_as_default=False) as client:
+        stream = segments(folder, scheduler=client)
+        found = [next(stream)]
+        holder = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+        os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
+        found += stream
+    assert found == list(segments(folder))

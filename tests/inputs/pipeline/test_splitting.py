@@ -3,29 +3,19 @@
 import gzip
 import io
 import random
+import threading
+import time
 
 import pytest
 
 from support.building import named_streams
 from support.events import lxml_events, read_events, write_files
 from support.splitting import PADDING, TINY_PARTS, outcome, trapped_document
+from xmlindex.base.threads import adaptive_map
 from xmlindex.inputs.pipeline import splitting
 from xmlindex.inputs.xml.parts import PartReader
 
 UNSPLIT = TINY_PARTS._replace(sample_bytes=1 << 30)
-
-
-@pytest.fixture
-def taken(monkeypatch):
-    """The sizes of the parts that leaders have taken over."""
-    sizes, take_over = [], splitting.Leader._take_over
-
-    def counting(leader, part):
-        sizes.append(part.end.offset - part.start)
-        take_over(leader, part)
-
-    monkeypatch.setattr(splitting.Leader, "_take_over", counting)
-    return sizes
 
 
 def stream(data):
@@ -146,3 +136,23 @@ def test_a_long_token_is_not_scanned_again_at_every_boundary(monkeypatch):
     records = "<rec>text</rec>\n" * 200
     outcome(stream(f"<r>{records}<![CDATA[{records * 1000}]]></r>"))
     assert len(pauses) < 30
+
+
+@pytest.mark.parametrize("allowed", [0, 1, 2])
+def test_the_work_goes_on_with_the_threads_that_can_be_started(allowed, tmp_path, monkeypatch):
+    files = {
+        "a.xml.gz": gzip.compress(trapped_document(1).encode()),
+        "b.xml": "<b>",
+        "c.xml": "<c/>",
+    }
+    inputs, start, started = [write_files(tmp_path, files)], threading.Thread.start, []
+    expected = outcome(inputs, jobs=4, skip_bad=True)
+
+    def start_few(thread):
+        if len(started) == allowed:
+            raise RuntimeError("can't start new thread")
+        started.append(start(thread))
+
+    monkeypatch.setattr(threading.Thread, "start", start_few)
+    assert outcome(inputs, jobs=4, skip_bad=True) == expected
+    assert list(adaptive_map(lambda n: time.sleep(0.002) or n, range(9))) == list(range(9))

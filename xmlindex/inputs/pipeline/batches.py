@@ -102,8 +102,7 @@ class BatchReader:
         else:
             split = partial(Leader, sizes=shared.sizes, helpers=helpers, deliver=announce)
             self._reader = DocumentReader(self._builder, reading, shared.library, split)
-        # A helper could number no document, and know of no record that --salvage may drop.
-        self._splits = not (reading.xinclude or reading.multi_document or reading.salvage)
+        self._splits = reading.allows_splitting
         self._unpacker = FileUnpacker(
             self._reader, self._builder, reading, limits, self._advance, helpers
         )

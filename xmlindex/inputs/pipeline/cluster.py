@@ -2,10 +2,9 @@
 
 A batch's segments stay on its worker until the writer needs them, and are then fetched a few at a
 time. Reading is deterministic, so Dask can repeat the work of a worker that it has lost.
+A file that is more than one worker's share is split instead, as `remote.py` explains.
 """
 
-import os
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
@@ -14,18 +13,28 @@ from typing import Any, NamedTuple
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.batches import Batch, BatchReader, Output, WorkerContext
-from xmlindex.inputs.pipeline.local import LocalBuild
+from xmlindex.inputs.pipeline.remote import (
+    Cluster,
+    ClusterError,
+    ClusterHelpers,
+    check_visible,
+    size_of,
+)
 from xmlindex.inputs.pipeline.sizes import Sizes
+from xmlindex.inputs.sources import decoding, streams
+from xmlindex.inputs.sources.compressed.formats import inflated
 from xmlindex.inputs.sources.finding import InputFile
+from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.segment.packing import pack
 
-PATIENCE = 60.0  # seconds to wait while the cluster has no worker
+LocalReading = Callable[[list[Batch], Helpers | None], Iterator[Output]]
+
 _CONNECT_SECONDS = 10
 _SEGMENTS_AT_ONCE = 4
 _BATCHES_PER_THREAD = 2
-_SHARED_DISK = "every worker must see the input files under the same path as this machine"
+_LARGEST_FOR_ONE_WORKER = 256 << 20
 
 
 class _BatchResult(NamedTuple):
@@ -40,19 +49,13 @@ def _shared(_build: str, reading: Reading, sizes: Sizes) -> WorkerContext:
     return WorkerContext(reading, sizes)
 
 
-def _size_of(source: InputFile) -> int | None:
-    path = source.path or ""
-    return os.path.getsize(path) if os.path.isfile(path) else None
-
-
 def _read(
     batch: Batch, unreadable: set[str | None], build: str, reading: Reading, sizes: Sizes
 ) -> _BatchResult:
     """Read a batch on a worker. The client cannot read the `unreadable` paths either."""
     for source in batch:
-        if source.path not in unreadable and _size_of(source) != source.size:
-            message = "a worker does not find this file, or finds one of another size"
-            raise InputError(message, file=source.name, hint=_SHARED_DISK)
+        if source.path not in unreadable:
+            check_visible(source.path or "", source.size, source.name)
     segments: list[Output] = []
     notes = Notes()
     shared = _shared(build, reading, sizes)
@@ -84,92 +87,76 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-class _ClusterBuild:
-    def __init__(self, client: Any, reading: Reading, sizes: Sizes) -> None:
-        self._client = client
-        self._build = os.urandom(8).hex()
-        self._reading = reading
-        self._sizes = sizes
-        self._threads = self._count_threads()
+def _can_share(source: InputFile, reading: Reading) -> bool:
+    """Whether workers can share the file: one document in UTF-8, plain or in bzip2."""
+    if not (reading.allows_splitting and (source.parser or reading.parser) == "auto"):
+        return False
+    try:
+        with open(source.path or "", "rb") as file:
+            head, chunks = streams.peek(streams.read_chunks(file), streams.ARCHIVE_HEAD)
+            if streams.compression(head) == "bzip2":
+                head, _ = decoding.head_of(inflated("bzip2", chunks, streams.CHUNK_SIZE, None))
+        codec, bom = decoding.detect(head, reading.encoding)
+    except (OSError, InputError):
+        return False
+    is_xml = head[bom:].lstrip().startswith(b"<") and not streams.archive_kind(head)
+    return is_xml and codec == decoding.UTF8
 
-    def _count_threads(self) -> int:
-        return sum(self._client.nthreads().values())
+
+class ClusterBuild:
+    """Sends whole batches to the workers. `here` reads a batch on this machine."""
+
+    def __init__(self, scheduler: Any, reading: Reading, sizes: Sizes, here: LocalReading) -> None:
+        self._scheduler, self._reading, self._sizes, self._here = scheduler, reading, sizes, here
 
     def segments(
         self, batches: list[Batch], notes: Notes, advance: Callable[[int], None]
-    ) -> Iterator[Output]:
-        unsent = deque(enumerate(batches))
-        sent: deque[tuple[Any, Any]] = deque()
-        for batch in batches:
-            while unsent and len(sent) <= _BATCHES_PER_THREAD * self._threads:
-                sent.append(self._submit(*unsent.popleft()))
-            whole, first = sent.popleft()
-            if whole is None:
-                pool = LocalBuild([batch], WorkerContext(self._reading, self._sizes), 2, 1 << 24)
-                yield from pool.segments(notes, advance)
-                continue
-            part = self._fetch(first, batch)
-            yield from part.segments
-            for start in range(_SEGMENTS_AT_ONCE, part.total, _SEGMENTS_AT_ONCE):
-                yield from self._fetch(self._submit_part(whole, start), batch).segments
-            notes.merge(part.notes)
-            advance(notes.bytes_read)
+    ) -> Generator[Output, None, None]:
+        with _connected(self._scheduler) as client:
+            self._cluster = cluster = Cluster(client)
+            total = sum(source.size or 0 for batch in batches for source in batch)
+            self._fair_share = min(total // max(2, cluster.threads), _LARGEST_FOR_ONE_WORKER)
+            unsent = deque(enumerate(batches))
+            sent: deque[tuple[Any, Any] | None] = deque()
+            for batch in batches:
+                while unsent and len(sent) <= _BATCHES_PER_THREAD * cluster.threads:
+                    sent.append(self._submit(*unsent.popleft()))
+                if futures := sent.popleft():
+                    yield from self._fetch(*futures, batch[0].name, notes)
+                    advance(notes.bytes_read)
+                else:
+                    yield from self._lead(batch)
 
-    def _submit(self, number: int, batch: Batch) -> tuple[Any, Any]:
-        """Futures for a batch's result and for its first few segments. A stream gets none."""
-        if any(source.path is None for source in batch):
-            return None, None
-        # In a closure, Dask does not search the batch for futures.
-        build, reading, sizes = self._build, self._reading, self._sizes
+    def _submit(self, number: int, batch: Batch) -> tuple[Any, Any] | None:
+        """Futures for a batch's result and its first few segments, unless it is read here."""
+        build, reading, sizes = self._cluster.build, self._reading, self._sizes
+        is_large = (batch[0].size or 0) > max(self._fair_share, sizes.batch_bytes)
+        if any(source.path is None for source in batch) or (
+            is_large and _can_share(batch[0], reading)
+        ):
+            return None
         checked = batch if reading.skip_bad else ()
-        unreadable = {source.path for source in checked if _size_of(source) is None}
-        whole = self._client.submit(
-            lambda: _read(batch, unreadable, build, reading, sizes),
-            key=f"xmlindex-read-{build}-{number}",
-            priority=-number,
+        unreadable = {source.path for source in checked if size_of(source.path) is None}
+        whole = self._cluster.submit(
+            "read", lambda: _read(batch, unreadable, build, reading, sizes), priority=-number
         )
         return whole, self._submit_part(whole, 0)
 
     def _submit_part(self, whole: Any, start: int) -> Any:
-        return self._client.submit(_part, whole, start, key=f"{whole.key}-{start}", priority=1)
+        return self._cluster.submit("send", lambda own: _part(own, start), whole, priority=3)
 
-    def _fetch(self, future: Any, batch: Batch) -> _BatchResult:
-        from concurrent.futures import CancelledError
+    def _fetch(self, whole: Any, first: Any, name: str, notes: Notes) -> Iterator[Output]:
+        part: _BatchResult = self._cluster.fetch(first, name)
+        yield from part.segments
+        for start in range(_SEGMENTS_AT_ONCE, part.total, _SEGMENTS_AT_ONCE):
+            yield from self._cluster.fetch(self._submit_part(whole, start), name).segments
+        notes.merge(part.notes)
 
-        from distributed import KilledWorker
-
-        staffed = time.monotonic()
+    def _lead(self, batch: Batch) -> Iterator[Output]:
+        """Read a batch here: a stream with local threads, and a file with the workers' help."""
+        is_stream = any(source.path is None for source in batch)
+        helpers = None if is_stream else ClusterHelpers(self._cluster, batch[0].name)
         try:
-            while not future.done():
-                try:
-                    future.exception(timeout=min(1.0, PATIENCE))
-                except TimeoutError:
-                    self._threads = self._count_threads()
-                    if self._threads:
-                        staffed = time.monotonic()
-                    elif time.monotonic() - staffed > PATIENCE:
-                        hint = "start some with `dask worker ADDRESS`"
-                        raise InputError("the cluster has no workers", hint=hint) from None
-            result: _BatchResult = future.result()
-        except KilledWorker:
-            hint = "give the workers more memory"
-            raise InputError(
-                "each worker that read it died", file=batch[0].name, hint=hint
-            ) from None
-        except (CancelledError, OSError, ImportError) as error:
-            hint = "check that the scheduler is up, and that each worker has this xmlindex"
-            raise InputError(f"the cluster failed: {error!r}", hint=hint) from None
-        return result
-
-
-def segments_from_cluster(
-    scheduler: Any,
-    batches: list[Batch],
-    reading: Reading,
-    sizes: Sizes,
-    notes: Notes,
-    advance: Callable[[int], None],
-) -> Generator[Output, None, None]:
-    """The batches' segments. `scheduler` is an address, or a client or cluster to leave open."""
-    with _connected(scheduler) as client:
-        yield from _ClusterBuild(client, reading, sizes).segments(batches, notes, advance)
+            yield from self._here([batch], helpers)
+        except ClusterError as failure:
+            raise failure.args[0] from None

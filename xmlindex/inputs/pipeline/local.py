@@ -9,7 +9,8 @@ large file and many small ones both keep every core busy.
 
 import threading
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from functools import partial
 from typing import Any, Generic
 
@@ -21,7 +22,9 @@ from xmlindex.inputs.pipeline.batches import (
     Output,
     WorkerContext,
 )
+from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import Notes
+from xmlindex.store.segment.holding import Holdback
 from xmlindex.store.segment.packing import pack
 from xmlindex.store.segment.raw import RawSegment, Verdict
 
@@ -86,14 +89,20 @@ class _Worker:
 
 
 class LocalBuild:
-    """Schedules one build's tasks. Up to `budget` bytes of packed segments wait for the writer."""
+    """Schedules one build's tasks. If `helpers` are given, they run the errands."""
 
     def __init__(
-        self, batches: list[Batch], shared: WorkerContext, workers: int, budget: int
+        self,
+        batches: list[Batch],
+        shared: WorkerContext,
+        workers: int,
+        memory: int,
+        helpers: Helpers | None = None,
     ) -> None:
         self._shared = shared
         self._workers = workers
-        self._budget = budget
+        self._memory, self._helpers = memory, helpers
+        self._budget = memory // 8  # for packed segments that wait for the writer
         self._change = threading.Condition(threading.Lock())
         self._unstarted = deque(batches)
         self._jobs: deque[_StartedBatch] = deque()  # started, and not yet handed over in full
@@ -109,8 +118,11 @@ class LocalBuild:
         # A worker may be stuck on a pipe for ever, so the pool does not wait long for them.
         with ThreadPool(self._workers, "read", patience=_TICK) as pool:
             try:
+                self._workers = pool.start_all()
                 for _ in range(self._workers):
                     pool.submit(self._work)
+                if not self._workers:
+                    yield from self._read_alone(notes, advance)
                 while self._unstarted or self._jobs:
                     with self._change:
                         packed = self._take(notes)
@@ -122,6 +134,20 @@ class LocalBuild:
                 with self._change:
                     self._shared.cancelled = True
                     self._change.notify_all()
+
+    def _read_alone(self, notes: Notes, advance: Callable[[int], None]) -> Iterator[Output]:
+        """With no other thread, each batch's segments wait in a file until it has been read."""
+        with closing(Holdback[Output]()) as held:
+
+            def put(output: Output) -> None:
+                deque(held.put(output), maxlen=0)
+
+            reader = BatchReader(self._shared, lambda raw: put(pack(raw)), put, self._helpers)
+            while self._unstarted:
+                put(Verdict.HOLD)
+                reader.read(self._unstarted.popleft(), notes)
+                advance(notes.bytes_read)
+                yield from held.put(Verdict.KEEP)
 
     def _take(self, notes: Notes) -> Output | None:
         job = self._jobs[0] if self._jobs else None
@@ -140,8 +166,8 @@ class LocalBuild:
         return None
 
     def _work(self) -> None:
-        worker = _Worker(self, self._shared.sizes.memory)
-        reader = BatchReader(self._shared, worker.emit, worker.announce, worker)
+        worker = _Worker(self, self._memory)
+        reader = BatchReader(self._shared, worker.emit, worker.announce, self._helpers or worker)
         while task := self._next_task():
             job, slot, raw = task
             try:

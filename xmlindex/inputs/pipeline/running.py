@@ -8,11 +8,12 @@ from typing import Any
 from xmlindex.base.budget import DEFAULT_MEMORY, job_count, memory_bytes
 from xmlindex.base.flags import Path
 from xmlindex.errors import InputError
-from xmlindex.inputs.pipeline.batches import WorkerContext, make_batches
+from xmlindex.inputs.pipeline.batches import Batch, Output, WorkerContext, make_batches
 from xmlindex.inputs.pipeline.local import LocalBuild
 from xmlindex.inputs.pipeline.sizes import Sizes
 from xmlindex.inputs.sources.failures import CUT_OFF
 from xmlindex.inputs.sources.finding import SKIP_BAD, InputFile
+from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
 from xmlindex.store.segment.holding import Holdback
@@ -39,13 +40,14 @@ def read_sources(
 ) -> Generator[PackedSegment, None, None]:
     """The packed segments of all sources, in order. Close the generator to stop the workers.
 
-    Half of `memory` is for the workers, and an eighth for segments that wait for the writer.
+    Half of `memory` is for the workers, and an eighth for segments that wait for the writer. The
+    rest is for a stream's text, on its way from the decompressors to the scanners.
     """
-    budget = memory_bytes(memory)
+    budget = memory_bytes(memory, job_count(jobs))
     if sizes is None:
         fitting = max(_SMALLEST_SEGMENT, budget // 2 // _WORKER_BYTES_PER_NODE)
         sizes = Sizes(min(fitting, Sizes().segment_nodes))
-    sizes = sizes._replace(memory=budget)
+    sizes = sizes._replace(memory=memory_bytes(memory))  # so that no refusal depends on the jobs
     affordable = budget // 2 // (sizes.segment_nodes * _WORKER_BYTES_PER_NODE)
     workers = max(1, min(job_count(jobs), affordable))
     batches = make_batches(sources, sizes.batch_bytes)
@@ -56,13 +58,16 @@ def read_sources(
         if progress is not None:
             progress(done if total is None else min(done, total), total)
 
-    if scheduler is None:
-        shared = WorkerContext(reading, sizes, spare_threads=workers > len(batches))
-        output = LocalBuild(batches, shared, workers, budget // 8).segments(notes, advance)
-    else:
-        from xmlindex.inputs.pipeline.cluster import segments_from_cluster
+    def here(own: list[Batch], helpers: Helpers | None) -> Generator[Output, None, None]:
+        shared = WorkerContext(reading, sizes, spare_threads=workers > len(own))
+        return LocalBuild(own, shared, workers, budget, helpers).segments(notes, advance)
 
-        output = segments_from_cluster(scheduler, batches, reading, sizes, notes, advance)
+    if scheduler is None:
+        output = here(batches, None)
+    else:
+        from xmlindex.inputs.pipeline.cluster import ClusterBuild
+
+        output = ClusterBuild(scheduler, reading, sizes, here).segments(batches, notes, advance)
     held: Holdback[PackedSegment] = Holdback(None if tmp is None else os.fspath(tmp))
     try:
         with closing(output), closing(held):

@@ -38,7 +38,7 @@ _MOST_SAMPLES_IN_PART = 32
 # The plan is dropped after so many more bad boundaries than good ones. Each plan gets twice as
 # many as the one before, since dropping it wastes the parts that are under way.
 _FIRST_PATIENCE, _MOST_PATIENCE = 2, 32
-_LOOKAHEAD_SHARE = 4  # a stream's parts that are under way take up to the budget over this
+_LOOKAHEAD_SHARE = 8  # a stream's parts that are under way take up to the budget over this
 
 
 class FinishedPart(NamedTuple):

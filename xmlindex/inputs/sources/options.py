@@ -50,6 +50,11 @@ class Reading(NamedTuple):
     keep_entity_names: bool = False
     xinclude: bool = False
 
+    @property
+    def allows_splitting(self) -> bool:
+        """A helper cannot number documents, include files, or know which record to salvage."""
+        return not (self.multi_document or self.xinclude or self.salvage)
+
     @classmethod
     def checked(cls, **flags: Unpack[ReadingFlags]) -> "Reading":
         """Check a user's flags, or the `_asdict()` of flags that an index recorded."""

@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 from bisect import bisect_right
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -50,8 +51,9 @@ class FileText:
         file: IO[bytes] | None = None,
         advance: Callable[[int], None] | None = None,
     ) -> None:
-        self._path, self._chunk_bytes, self._status, self._base = path, chunk_bytes, status, base
+        self.path, self._chunk_bytes, self._status, self._base = path, chunk_bytes, status, base
         self._file, self._advance = file, advance
+        self.size = status.st_size
         self._is_local = True
 
     def __getstate__(self) -> dict[str, object]:
@@ -59,7 +61,7 @@ class FileText:
         return vars(self) | {"_is_local": False}
 
     def after(self, size: int) -> "FileText":
-        fields = self._path, self._chunk_bytes, self._status
+        fields = self.path, self._chunk_bytes, self._status
         return FileText(*fields, self._base + size, self._file, self._advance)
 
     def read(self, start: int, stop: int) -> Chunks:
@@ -76,10 +78,10 @@ class FileText:
             raise unreadable(error) from None
 
     def _reopened(self) -> IO[bytes]:
-        file = io.FileIO(self._path)
+        file = io.FileIO(self.path)
         now, before = os.fstat(file.fileno()), self._status
         is_same = os.path.samestat(now, before) or not self._is_local
-        if not is_same or now.st_size != before.st_size:
+        if not is_same or now.st_size != self.size:
             file.close()
             raise InputError("it has changed while it was read")
         return file
@@ -89,13 +91,16 @@ class FileText:
             self._advance(self._base + offset)
 
     def excerpt(self, start: int, stop: int) -> "FileText | None":
-        if self._base + start >= self._status.st_size:
+        if self._base + start >= self.size:
             return None
-        return FileText(self._path, self._chunk_bytes, self._status, self._base)
+        return FileText(self.path, self._chunk_bytes, self._status, self._base)
 
 
 class StreamText:
-    """A stream of chunks. It keeps those that have been read, until they are released."""
+    """A stream of chunks. It keeps those that have been read, until they are released.
+
+    On a cluster, a chunk may stand for bytes that are elsewhere. Slicing it fetches them.
+    """
 
     def __init__(self, chunks: Chunks, start: int = 0) -> None:
         self._unread = chunks
@@ -139,6 +144,11 @@ class StreamText:
             return None
         first, last = bisect_right(self._starts, start) - 1, bisect_right(self._starts, stop)
         return StreamText(iter(self._chunks[first:last]), self._starts[first])
+
+    def contents(self) -> tuple[int, list[bytes]]:
+        """Where the chunks that are left start, and all of them."""
+        self._reach(sys.maxsize)
+        return self._starts[0], self._chunks
 
     def detach(self, start: int) -> tuple[bytes, Chunks]:
         """What it holds from `start` on, and the stream of the later chunks."""

@@ -65,7 +65,7 @@ def peek(chunks: Chunks, size: int) -> tuple[bytes, Chunks]:
     head = b""
     try:
         for chunk in chunks:
-            head += chunk
+            head += bytes(chunk)
             if len(head) >= size:
                 break
     except TruncatedError as error:
@@ -95,7 +95,7 @@ class PushBack(Iterator[bytes]):
         return result
 
     def __next__(self) -> bytes:
-        return self._returned.pop() if self._returned else next(self._chunks)
+        return self._returned.pop() if self._returned else bytes(next(self._chunks))
 
 
 def archive_kind(head: bytes) -> str | None:

@@ -20,10 +20,6 @@ class MemberDecoder:
         self._method: Compression | None = None
         self._member: Decompressor | None = None
 
-    def __reduce__(self) -> tuple[object, ...]:
-        """Only a decoder that is between two members goes to another process."""
-        return MemberDecoder, (self._new_method, self._size)
-
     @property
     def is_between(self) -> bool:
         return self._member is None
