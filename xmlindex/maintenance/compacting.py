@@ -20,8 +20,9 @@ from xmlindex.store.segment.packing import QUICK, THOROUGH, Effort
 from xmlindex.store.writer import Writer, create, edit
 
 # For each node of a segment: one decoded, one being built, and one for each worker to pack.
-_READING_BYTES_PER_NODE = 48
+_READING_BYTES_PER_NODE = 64
 _PACKING_BYTES_PER_NODE = 48
+_COMPRESSOR_BYTES = 24 << 20  # for each worker, at the thorough level
 _SMALLEST_SEGMENT = 1 << 12
 
 
@@ -96,6 +97,17 @@ def editing(index: Path, **work: Unpack[WorkFlags]) -> Iterator[Writer]:
             )
 
 
+def _share_out(work: WorkFlags, compressor_bytes: int) -> tuple[int, int]:
+    """The size of segments, and the number of workers, that fit the budget."""
+    budget = memory_bytes(work["memory"]) * 3 // 4
+    room = max(budget - compressor_bytes, budget // 4)
+    fitting = room // (_READING_BYTES_PER_NODE + _PACKING_BYTES_PER_NODE)
+    nodes = min(Sizes().segment_nodes, max(_SMALLEST_SEGMENT, fitting))
+    worker_bytes = nodes * _PACKING_BYTES_PER_NODE + compressor_bytes
+    affordable = (budget - nodes * _READING_BYTES_PER_NODE) // worker_bytes
+    return nodes, max(1, min(job_count(work["jobs"]), affordable))
+
+
 def _copy(
     old: Contents, writer: Writer, effort: Effort, work: WorkFlags, progress: Progress | None
 ) -> None:
@@ -116,11 +128,7 @@ def _copy(
     after.settings = {
         name: value for name, value in before.settings.items() if name not in SETTINGS
     }
-    budget = memory_bytes(work["memory"]) * 3 // 4
-    fitting = budget // (_READING_BYTES_PER_NODE + _PACKING_BYTES_PER_NODE)
-    nodes = min(Sizes().segment_nodes, max(_SMALLEST_SEGMENT, fitting))
-    affordable = (budget // nodes - _READING_BYTES_PER_NODE) // _PACKING_BYTES_PER_NODE
-    workers = max(1, min(job_count(work["jobs"]), affordable))
+    nodes, workers = _share_out(work, _COMPRESSOR_BYTES if effort is THOROUGH else 0)
     merge = effort is THOROUGH
     rewrite_segments(
         old, writer, effort, segment_nodes=nodes, workers=workers, merge=merge, advance=advance
