@@ -23,6 +23,7 @@ from xmlindex.graphs.readers.formats import (
 )
 from xmlindex.graphs.readers.roles import parse_columns
 from xmlindex.indexes.structural.kinds import meaning, parse_kinds
+from xmlindex.inputs.recorded import record_graph_files
 from xmlindex.inputs.sources.options import BuildFlags, Reading, ReadingFlags
 from xmlindex.partition import Report
 from xmlindex.partition.arrays import Progress
@@ -119,6 +120,7 @@ def write_graph(
     report_progress = progress or (lambda stage, done, total: None)
 
     with create(index, force=flags["force"]) as writer:
+        record_graph_files(writer, [input, flags["labels"]])
         with Scratch(working_memory(memory), tmp) as scratch:
             draft = GraphDraft(scratch, flags["label_by"], wanted or None, report_progress)
             about = {"source": name_of(input), "format": read_graph(input, draft, options)}

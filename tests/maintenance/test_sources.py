@@ -118,3 +118,14 @@ def test_info_and_the_exit_status_tell_of_changes(index, capfd):
     assert changed_sources(index) == {"new": 0, "changed": 0, "deleted": 3}
     assert (main(["update", "--moved", "d", "moved", str(index)]), main(check)) == (0, 0)
     assert list(held(index))[-2:] == ["d/a.xml", "moved/new.xml"]
+
+
+def test_info_tells_of_a_graph_whose_files_have_changed():
+    Path("edges.csv").write_text("a,b\n")
+    Path("labels.csv").write_text("a,x\nb,y\n")
+    xmlindex.build_graph("edges.csv", "graph", labels="labels.csv").close()
+    xmlindex.compact("graph")
+    assert changed_sources("graph") is None
+    Path("edges.csv").write_text("a,b\nb,c\n")
+    os.remove("labels.csv")
+    assert changed_sources("graph") == {"new": 0, "changed": 1, "deleted": 1}

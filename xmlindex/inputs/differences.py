@@ -6,7 +6,7 @@ from typing import Any
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.outcomes import ReadingOutcomes
-from xmlindex.inputs.recorded import RecordedInputs, located
+from xmlindex.inputs.recorded import RecordedInputs, file_state, graph_files, located
 from xmlindex.inputs.sources.finding import InputFile, find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
@@ -76,6 +76,9 @@ def describe_changes(contents: Contents) -> dict[str, dict[str, Any]]:
     except InputError as error:
         return {"changed_sources": {"unreadable": error.describe()}}
     counts = {"new": len(found.new), "changed": len(found.changed), "deleted": len(found.deleted)}
+    for path, state in graph_files(contents).items():
+        if (now := file_state(path)) != state:
+            counts["changed" if now else "deleted"] += 1
     return {"changed_sources": counts} if any(counts.values()) else {}
 
 

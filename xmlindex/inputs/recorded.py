@@ -14,6 +14,7 @@ from xmlindex.store.contents import Contents
 from xmlindex.store.writer import Writer
 
 SECTION = "sources/inputs"
+_GRAPH_FILES = "sources/graph"
 _LISTS = ("allow_files", "include", "exclude")
 
 
@@ -97,6 +98,29 @@ def located(cwd: str, path: str) -> str:
     """An input's absolute path, in the same form as its files' paths. A folder's keeps its `/`."""
     place = absolute(os.path.join(cwd, path))
     return os.path.join(place, "") if path.endswith(os.sep) else place
+
+
+def record_graph_files(writer: Writer, inputs: Iterable[Any]) -> None:
+    """Record the size and time of a graph's input files, before they are read."""
+    paths = (located(one["cwd"], one["path"]) for one in describe_inputs(list(inputs)))
+    states = {path: file_state(path) for path in paths if os.path.isfile(path)}
+    writer.set_section(_GRAPH_FILES, json.dumps(states).encode())
+
+
+def graph_files(contents: Contents) -> dict[str, list[int]]:
+    """What `record_graph_files` recorded, by path."""
+    try:
+        return dict(json.loads(contents.section(_GRAPH_FILES) or b"{}"))
+    except (ValueError, TypeError) as error:
+        raise damaged(f"its list of inputs cannot be read ({error})") from None
+
+
+def file_state(path: str) -> list[int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns]
 
 
 def record_inputs(writer: Writer, inputs: Any, reading: Reading, notes: Notes) -> None:

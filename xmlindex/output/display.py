@@ -75,7 +75,7 @@ def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
                 place = ":".join(str(bad[part]) for part in ("name", "line", "column") if bad[part])
                 rows.append((key, f"{place}: {bad['cause']}"))
         elif key == "changed_sources":
-            rows.append(("sources", _changed_sources(value)))
+            rows.append(("sources", _changed_sources(value, info["type"] == "graph")))
         elif isinstance(value, bool):
             rows.append((key, "yes" if value else "no"))
         else:
@@ -83,11 +83,12 @@ def info_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def _changed_sources(facts: dict[str, Any]) -> str:
+def _changed_sources(facts: dict[str, Any], is_graph: bool) -> str:
     if "unreadable" in facts:
         return f"may have changed: {facts['unreadable']}"
     counts = ", ".join(f"{count:,} {how}" for how, count in facts.items() if count)
-    return f"changed since they were read ({counts}); run `xmlindex update`"
+    remedy = "build the graph again" if is_graph else "run `xmlindex update`"
+    return f"changed since they were read ({counts}); {remedy}"
 
 
 def index_size(facts: dict[str, Any]) -> str:
