@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -35,7 +35,8 @@ from xmlindex.store.labels import ELEMENT, NAMESPACE
 if TYPE_CHECKING:
     from xmlindex.output.extracts import NewValues
     from xmlindex.output.files import File
-    from xmlindex.output.tables.cells import Columns
+    from xmlindex.output.tables.assembly import TableLayout
+    from xmlindex.output.tables.cells import Columns, RowReader
     from xmlindex.table import Records, Table
 
 _XPATH_KEYWORDS = ("variables", "namespaces", "strict", "using", "document", "limit", "explain")
@@ -119,6 +120,21 @@ class NodeSet(Held):
             chosen.append(batch[-passed % step :: step].copy())
             passed += len(batch)
         return NodeSet(self._session, self._source, self._source.of(joined(chosen)))
+
+    def partitions(self, n: int) -> list["NodeSet"]:
+        """`n` sets of consecutive nodes, as equal in size as can be, to hand to other processes.
+
+        >>> index = xmlindex.build("library.xml", "library.xidx")
+        >>> [len(part) for part in index.xpath("//book")[:5].partitions(2)]
+        [2, 3]
+        """
+        if operator.index(n) < 1:
+            raise ValueError("a set cannot have fewer than 1 partition")
+        bounds = [len(self) * number // n for number in range(n + 1)]
+        parts = [self._window(Window(start, stop)) for start, stop in pairwise(bounds)]
+        for part, (start, stop) in zip(parts, pairwise(bounds), strict=True):
+            vars(part)["_size"] = stop - start
+        return parts
 
     def __or__(self, other: "NodeSet | Node") -> "NodeSet":
         return self._combined("|", other)
@@ -265,7 +281,8 @@ class NodeSet(Held):
         With none, there is a column for each attribute and leaf path below the rows. The other
         keywords are the flags of `xmlindex table`.
         """
-        from xmlindex.output.tables.assembly import arranged, name_of_rows, table_rows
+        from xmlindex.output.tables.assembly import TableLayout, arranged, name_of_rows, table_rows
+        from xmlindex.results.partitions import RowShares
         from xmlindex.table import Table
 
         check_work({"memory": memory, "jobs": 1, "tmp": tmp})
@@ -283,7 +300,10 @@ class NodeSet(Held):
         flags = {"pivot": pivot, "infer_types": infer_types, "sort": sort, "count": count}
         flags |= {"separator": separator, "memory": memory, "tmp": tmp, **bindings}
         again = partial(self.table, columns, **flags)  # type: ignore[arg-type]
-        return Table(session, final, again, partial(name_of_rows, nodes), separator)
+        layout = partial(TableLayout, rows, bindings, not columns, separator)
+        shares = RowShares(self, lambda known: partial(_table_part, layout(known)))
+        name = partial(name_of_rows, nodes)
+        return Table(session, final, again, name, separator, None if sort or count else shares)
 
     def records(
         self,
@@ -298,6 +318,7 @@ class NodeSet(Held):
         from xmlindex.output.records.shredding import RecordRows
         from xmlindex.output.tables.assembly import name_of_rows, require_stored
         from xmlindex.output.tables.types import InferredRows
+        from xmlindex.results.partitions import RowShares
         from xmlindex.table import Records
 
         bindings: dict[str, Any] = {
@@ -313,7 +334,8 @@ class NodeSet(Held):
             rows = RecordRows(session, nodes, list(keys.items()))
         again = partial(self.records, pivot=pivot, infer_types=infer_types, **bindings)
         typed = InferredRows(rows) if infer_types else rows
-        return Records(session, typed, again, partial(name_of_rows, nodes))
+        shares = RowShares(self, lambda _: partial(_records_part, rows.shape, pivot, bindings))
+        return Records(session, typed, again, partial(name_of_rows, nodes), shares=shares)
 
     def _select(self, query: str, what: str, bindings: dict[str, Any]) -> "NodeSet":
         return as_node_set(self.xpath(query, **bindings), query, what)
@@ -391,6 +413,19 @@ def as_node_set(result: Any, query: str, what: str) -> NodeSet:
             f"{what} must be nodes, and {query} is not", hint="select elements, as in //book"
         )
     return result
+
+
+def _table_part(layout: "TableLayout", nodes: NodeSet, before: int, total: int) -> "RowReader":
+    return layout.rows(nodes._session, nodes._as_value(), before, total)
+
+
+def _records_part(
+    shape: Any, pivot: list[str], bindings: dict[str, Any], nodes: NodeSet, *_: int
+) -> "RowReader":
+    from xmlindex.output.records.shredding import RecordRows
+
+    keys = {path: nodes._select(path, "a pivot's keys", bindings)._selection for path in pivot}
+    return RecordRows(nodes._session, nodes._as_value(), list(keys.items()), shape)
 
 
 def _unpickled_set(session: OpenIndex, axes: tuple[str, ...], packed: bytes) -> NodeSet:

@@ -3,20 +3,20 @@
 import operator
 import os
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial, reduce
-from typing import Any, ClassVar
-
-import numpy as np
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from xmlindex.base.caching import cached_property
-from xmlindex.base.escapes import bounded
 from xmlindex.base.text import counted
 from xmlindex.errors import InputError
 from xmlindex.output import display, files
 from xmlindex.output.files import File
 from xmlindex.output.tables import formats
-from xmlindex.output.tables.cells import Batch, Cells, RowReader, TableColumn
+from xmlindex.output.tables.cells import Batch, RowReader, TableColumn, in_bounded_parts
 from xmlindex.query.session import Session
+
+if TYPE_CHECKING:
+    from xmlindex.results.partitions import RowShares
 
 _NESTED_SUFFIXES = {
     **dict.fromkeys([".jsonl", ".ndjson"], "jsonl"),
@@ -52,6 +52,7 @@ class Table:
         again: Callable[[], "Table"],
         name: Callable[[], str] = lambda: "rows",
         separator: str = "|",
+        shares: "RowShares | None" = None,
     ) -> None:
         """`again` makes an equal table, and can be pickled. `name` gives its name in a database."""
         self._session = session
@@ -60,6 +61,7 @@ class Table:
         self._again = again
         self._name = name
         self._separator = separator
+        self._shares = shares
 
     def __reduce__(self) -> tuple[Any, ...]:
         return operator.call, (self._again,)
@@ -195,9 +197,16 @@ class Table:
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame`. An int or bool column is nullable, so that nothing is lost."""
-        pandas, arrow = formats.extra("pandas", "pandas"), formats.extra("pyarrow", "pandas")
-        nullable = {arrow.int64(): pandas.Int64Dtype(), arrow.bool_(): pandas.BooleanDtype()}
-        return self.to_arrow().to_pandas(types_mapper=nullable.get)
+        return self._stream().to_pandas()
+
+    def to_dask(self, npartitions: int | None = None) -> Any:
+        """A lazy `dask.dataframe.DataFrame` of what `to_pandas` gives. Keep the index open for it.
+
+        Each partition reads its own rows, so Dask's workers must see the index at the same path.
+        """
+        from xmlindex.results.partitions import dask_frame
+
+        return dask_frame(self._surveyed, self._shares, self.to_pandas, npartitions)
 
     def to_polars(self) -> Any:
         """A `polars.DataFrame`."""
@@ -224,13 +233,10 @@ class Table:
         done = 0
         with self._session.guard():
             for batch in self._rows.batches(quiet=quiet):
-                sizes = reduce(np.add, map(Cells.row_bytes, batch))
-                done += len(sizes)
+                done += batch[0].row_count
                 if progress is not None:
                     progress(done, None)
-                for part in bounded(sizes):
-                    is_whole = part.stop - part.start == len(sizes)
-                    yield batch if is_whole else [cells.part(part) for cells in batch]
+                yield from in_bounded_parts(batch)
 
 
 class Records(Table):

@@ -1,6 +1,7 @@
 """The rows of records. Each field is read for a whole batch, one level of nesting after another."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from xmlindex.output.tables.node_rows import markup_of
 from xmlindex.output.tables.pivots import NIL, Pivot
 from xmlindex.query.catalog import RecordField
 from xmlindex.query.session import Session
+from xmlindex.query.source import Source
 from xmlindex.query.steps import NodeTest
 from xmlindex.query.values.lazy import Selected
 from xmlindex.store.labels import ATTRIBUTE
@@ -42,6 +44,12 @@ class _Field:
         type = {"xml": "xml", "name": "text"}.get(self.role)
         return TableColumn(self.name, type, own, self.repeats, tuple(fields))
 
+    def attach(self, source: Source[Any]) -> None:
+        for pivot, _ in self.added:
+            pivot.attach(source)
+        for field in self.fields:
+            field.attach(source)
+
     def size(self) -> int:
         own = sum(len(columns) for _, columns in self.added)
         return 1 + own + sum(field.size() for field in self.fields)
@@ -50,14 +58,25 @@ class _Field:
 class RecordRows:
     """A record for each node. `pivots` has the path of each pivot, and all the keys on it."""
 
-    def __init__(self, session: Session, nodes: Selected, pivots: list[tuple[str, Any]]) -> None:
+    def __init__(
+        self,
+        session: Session,
+        nodes: Selected,
+        pivots: list[tuple[str, Any]],
+        shape: _Field | None = None,
+    ) -> None:
+        """For some of the records of another `RecordRows`, pass its `shape`."""
         self._session = session
         self._nodes = nodes
         self._source = nodes.source
         self._keys = [keys for _, keys in pivots]
-        self._top = top = _Field(
-            session.catalog.record_shape(nodes.source, nodes.nodes, self._keys)
-        )
+        self.shape = self._surveyed_shape(pivots) if shape is None else deepcopy(shape)
+        self.shape.attach(self._source)
+        self.columns = list(self.shape.column("").fields)
+
+    def _surveyed_shape(self, pivots: list[tuple[str, Any]]) -> _Field:
+        found = self._session.catalog.record_shape(self._source, self._nodes.nodes, self._keys)
+        self.shape = top = _Field(found)
         for number, (path, _) in enumerate(pivots):
             if not self._route(number, path, [top]):
                 raise QueryError(
@@ -68,7 +87,7 @@ class RecordRows:
             for rows in self._row_batches(None):
                 self._survey(top, rows, NO_INTS)
             self._settle(top)
-        self.columns = list(top.column("").fields)
+        return top
 
     def __len__(self) -> int:
         return int(self._nodes.sizes[0])
@@ -76,7 +95,7 @@ class RecordRows:
     def batches(self, wanted: int | None = None, quiet: bool = False) -> Iterator[Batch]:
         def read(rows: Ints) -> Batch:
             with self._session.guard():
-                return self._read_fields(self._top, rows, NO_INTS)
+                return self._read_fields(self.shape, rows, NO_INTS)
 
         threads = min(job_count(), _MOST_THREADS)
         # A pivot's keys may be chosen by a regular expression, which needs the caller's thread.
@@ -87,7 +106,7 @@ class RecordRows:
             yield from pool.map(read, self._row_batches(None), threads)
 
     def _row_batches(self, first: int | None) -> Iterator[Ints]:
-        most = max(1, CELLS_AT_ONCE // self._top.size())
+        most = max(1, CELLS_AT_ONCE // self.shape.size())
         size = min(first or most, most)
         for handles in self._session.batches(self._source, self._nodes.nodes):
             while len(handles):

@@ -48,6 +48,11 @@ class ArrowStream:
         reader = extra("pyarrow", "arrow").RecordBatchReader
         return self.read_by(lambda stream: reader.from_stream(stream).read_all())
 
+    def to_pandas(self) -> Any:
+        pandas, arrow = extra("pandas", "pandas"), extra("pyarrow", "pandas")
+        nullable = {arrow.int64(): pandas.Int64Dtype(), arrow.bool_(): pandas.BooleanDtype()}
+        return self.to_pyarrow().to_pandas(types_mapper=nullable.get)
+
 
 def _schema(column: TableColumn) -> tuple[Any, ...]:
     if column.is_list:

@@ -1,6 +1,7 @@
 """Put together the rows of a table from the arguments of `NodeSet.table`."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 from xmlindex.base.arrays import distinct
@@ -40,6 +41,35 @@ def table_rows(
         return rows
     only = TableColumn("value", None, ".")
     return NodeRows(session, nodes, [only], [session.prepare(".", for_rows=True)], separator)
+
+
+class TableLayout:
+    """What `table_rows` has found out, with which any process can read some of the rows."""
+
+    def __init__(
+        self,
+        rows: NodeRows,
+        bindings: dict[str, Any],
+        are_default: bool,
+        separator: str,
+        surveyed: list[TableColumn],
+    ) -> None:
+        self._pivots, self._bindings, self._separator = rows.pivots, bindings, separator
+        self._own_bindings = {} if are_default else bindings
+        count = len(rows.columns) - sum(len(columns) for _, columns in self._pivots)
+        self._columns = [
+            column._replace(is_zoned=known.is_zoned)
+            for column, known in zip(rows.columns[:count], surveyed, strict=False)
+        ]
+
+    def rows(self, session: Session, nodes: Selected, before: int, total: int) -> NodeRows:
+        own = self._own_bindings
+        queries = [session.prepare(column.xpath, **own, for_rows=True) for column in self._columns]
+        rows = NodeRows(session, nodes, self._columns, queries, self._separator, (before, total))
+        for pivot, columns in deepcopy(self._pivots):
+            prepared = session.prepare(pivot.path, **self._bindings, for_rows=True)
+            rows.add_surveyed(pivot, prepared, columns)
+        return rows
 
 
 def _pairs(keys: Selected) -> list[Any]:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping
+from functools import reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from xmlindex.base.arrays import Array, Ints, Mask, offsets_of
+from xmlindex.base.escapes import bounded
 from xmlindex.base.strings import Strings
 from xmlindex.errors import InputError
 
@@ -92,6 +94,14 @@ class Cells(NamedTuple):
 
 
 Batch = list[Cells]  # some consecutive rows, by column
+
+
+def in_bounded_parts(batch: Batch) -> Iterator[Batch]:
+    """The same rows, in batches whose text is small enough to be put together."""
+    sizes = reduce(np.add, map(Cells.row_bytes, batch))
+    for part in bounded(sizes):
+        is_whole = part.stop - part.start == len(sizes)
+        yield batch if is_whole else [cells.part(part) for cells in batch]
 
 
 class RowReader(Protocol):

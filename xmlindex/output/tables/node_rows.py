@@ -50,7 +50,10 @@ class NodeRows:
         columns: list[TableColumn],
         queries: list[Prepared],
         separator: str,
+        place: tuple[int, int] | None = None,
     ) -> None:
+        """For only some rows of a table, `place` has the number before them, and of all."""
+        self._place = place
         self.columns = list(columns)
         self._session = session
         self._nodes = nodes
@@ -71,7 +74,14 @@ class NodeRows:
             pass
         pivot.warn_of_losses()
         names = pivot.names(column.name for column in self.columns)
-        columns = [TableColumn(name, None, path) for name, _ in names]
+        self.add_surveyed(pivot, prepared, [TableColumn(name, None, path) for name, _ in names])
+
+    @property
+    def pivots(self) -> list[tuple[Pivot, list[TableColumn]]]:
+        return [(pivot, columns) for pivot, _, columns in self._pivots]
+
+    def add_surveyed(self, pivot: Pivot, prepared: Prepared, columns: list[TableColumn]) -> None:
+        pivot.attach(RowQueryRun(self._session, prepared, self._nodes.source).source)
         self.columns += columns
         self._pivots.append((pivot, prepared, columns))
 
@@ -101,8 +111,9 @@ class NodeRows:
         return self._read(readers, most, min(wanted or _FIRST_ROWS, _FIRST_ROWS))
 
     def _read(self, readers: list[_Read], most: int, size: int = _FIRST_ROWS) -> Iterator[Batch]:
-        session, size, done = self._session, min(most, size), 0
-        total = len(self) if any(one.query.body.uses & SIZE for _, one in self._queries) else 0
+        session, size = self._session, min(most, size)
+        needs_total = any(one.query.body.uses & SIZE for _, one in self._queries)
+        done, total = self._place or (0, len(self) if needs_total else 0)
         for handles in session.batches(self._nodes.source, self._nodes.nodes):
             while len(handles):
                 rows = handles[:size]
@@ -136,7 +147,7 @@ class CellMaker:
         self._separator = separator
         self._is_quiet = quiet
         self._is_pivot = is_pivot
-        self._is_zoned: bool | None = None
+        self._is_zoned = column.is_zoned
 
     def of_value(self, rows: Ints, value: Value, run: RowQueryRun) -> Cells:
         type = self._column.type

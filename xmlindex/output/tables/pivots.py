@@ -59,6 +59,17 @@ class Pivot:
         self._owner = "key"  # the name of the element that a key belongs to
         self._left_out: set[str] = set()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, for other rows of the same survey. Call `attach` on it before its use."""
+        return vars(self) | {"_source": None, "_keys": Strings(*self._keys.contents()).tolist()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _keys=Dictionary())
+        self._keys.add(Strings.of(state["_keys"]))
+
+    def attach(self, source: Source[Any]) -> None:
+        self._source = source
+
     def survey(self, rows: Ints, nodes: Ints) -> Ints:
         """Note the keys `nodes`, of these `rows`. Returns the elements that hold their values."""
         pairs = self._pairs(nodes, is_survey=True)

@@ -150,15 +150,16 @@ class InferredRows:
     def batches(self, wanted: int | None = None, quiet: bool = False) -> Iterator[Batch]:
         columns = self.columns
         for batch in self._rows.batches(wanted, quiet):
-            yield list(_retyped(self._rows.columns, columns, batch))
+            yield list(retyped(self._rows.columns, columns, batch))
 
 
-def _retyped(
+def retyped(
     before: Iterable[TableColumn], after: Iterable[TableColumn], batch: Iterable[Cells]
 ) -> Iterator[Cells]:
+    """A batch of the columns `before`, with the types that have been inferred for `after`."""
     for old, new, cells in zip(before, after, batch, strict=True):
         if new.fields:
-            yield cells._replace(fields=tuple(_retyped(old.fields, new.fields, cells.fields)))
+            yield cells._replace(fields=tuple(retyped(old.fields, new.fields, cells.fields)))
         elif new.type is None or new.type == old.type:
             yield cells
         else:
