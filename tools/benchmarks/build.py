@@ -22,11 +22,12 @@ from benchmarks.frame import (
 )
 from benchmarks.frame.basex import BaseX
 from benchmarks.frame.indexes import build_process, built, uncached
+from benchmarks.frame.repeating import repeated
 
-FILES = ("jmdict", "oshb", "kjv", "vgmplay")
+FILES = ("jmdict", "oshb", "kjv", "vgmplay", "vgmplay-x5")
 PEERS = ("pugixml", "lxml", "basex")
-# On a smaller file the start of Python is much of the time, so only larger ones have a target.
-LARGE_FILE = 80e6
+# Our time over pugixml's. On a smaller file, the start of Python is much of the time.
+TARGETS = {"jmdict": 0.6, "oshb": 0.6, "vgmplay-x5": 0.6, "kjv": 1.0}
 
 
 def load_process(peer: str, source: Path) -> Usage:
@@ -40,14 +41,17 @@ def run(bench: Bench) -> Iterator[Table]:
     bench.need_peer("pugixml")
     speed = Table(
         "Build time",
-        ["file", "xmlindex", "its CPU time", "pugixml", "lxml", "BaseX", "to pugixml", "goal"],
+        ["file", "xmlindex", "its CPU time", "pugixml", "lxml", "BaseX", "to pugixml"],
         "Ours is the whole `xmlindex build` process. A peer's is its load call alone, with "
         "whitespace kept. BaseX runs once.",
     )
     size = Table("Index size", ["file", "input", "index", "to input", "BaseX to input"])
     memory = Table("Peak memory of a build", ["file", "xmlindex", "pugixml", "lxml", "BaseX"])
     for name in bench.options.only or FILES:
-        source = bench.data(name)
+        if name == "vgmplay-x5":
+            source = repeated(bench, bench.data("vgmplay"), "software", 5)
+        else:
+            source = bench.data(name)
         trees = [peer for peer in peers.TREES if bench.has_peer(peer)]
         contenders: dict[str, Callable[[], Usage]] = {
             "xmlindex": partial(build_process, bench, source, name),
@@ -66,14 +70,13 @@ def run(bench: Bench) -> Iterator[Table]:
         agree(f"{peers.CHECK} in {name}", answers)
 
         ours, others = best["xmlindex"], [best.get(peer) for peer in PEERS]
-        ratio, large = ours.seconds / best["pugixml"].seconds, input_size > LARGE_FILE
+        ratio = ours.seconds / best["pugixml"].seconds
         speed.add(
             name,
             seconds(ours.seconds),
             seconds(ours.cpu_seconds),
             *(seconds(usage.seconds) if usage else None for usage in others),
-            at_most(ratio, 1.25) if large else times(ratio),
-            at_most(ratio, 1) if large else None,
+            at_most(ratio, TARGETS[name]) if name in TARGETS else times(ratio),
         )
         size.add(
             name,

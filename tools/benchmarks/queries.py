@@ -108,5 +108,5 @@ def run(bench: Bench) -> Iterator[Table]:
         everything += rows
     if everything:
         add_mean(f"all {len(everything)}", everything, 10)
-        add_mean(f"all {len(everything)}, the goal", everything, 20)
+        add_mean(f"all {len(everything)}, the goal", everything, 50)
     yield means

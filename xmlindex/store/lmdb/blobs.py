@@ -55,7 +55,7 @@ def has_lost(shared: Environment, pin: locks.Pin, manifest: Manifest) -> bool:
 
 
 def read_blob(shared: Environment, blob: int, start: int, size: int) -> bytes:
-    return shared.read(records.read_range, blob, start, size)
+    return shared.read_unshared(records.read_range, blob, start, size)
 
 
 def find_page_damage(shared: Environment) -> str | None:

@@ -57,6 +57,8 @@ class Environment:
         self._pins: WeakValueDictionary[int, Pin] = WeakValueDictionary()
         self._lock = threading.RLock()  # guards the handle, but is free while a write goes on
         self._write_lock = threading.RLock()
+        # By thread: held during `read_unshared`. Whoever closes the handle waits for them all.
+        self._reader_locks: dict[int, threading.RLock] = {}
 
     def share(self) -> "Environment":
         """Add a reference, which the caller must release."""
@@ -119,6 +121,26 @@ class Environment:
         if overtaken and overtaken.count(overtaken[-1]) > _ATTEMPTS // 2:
             raise replaced(self.shown)
         raise StoreError(f"{self.shown} is too busy to read", hint="try again")
+
+    def read_unshared(self, action: Callable[..., T], *arguments: Any) -> T:
+        """`read`, for an action that uses only its transaction. Threads share no lock in it.
+
+        Anything unusual, such as a new commit or an error, is left to `read`.
+        """
+        own = self._reader_locks.get(thread := threading.get_ident())
+        if own is None:
+            with self._lock:
+                own = self._reader_locks[thread] = threading.RLock()
+        try:
+            with own:
+                if (handle := self._handle) is not None and not self._is_inherited:
+                    headers.require_bytes(self.descriptor, self._used)
+                    with handle.begin() as transaction:
+                        if transaction.id() == self._checked:
+                            return action(transaction, *arguments)
+        except (lmdb.Error, StoreError):
+            pass
+        return self.read(action, *arguments)
 
     def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
         """Commit `action`, which adds about `size` bytes. The caller holds the writer's lock."""
@@ -224,9 +246,13 @@ class Environment:
         return not folders.is_half_replaced(self.folder) and self._is_in_place()
 
     def _close_handle(self) -> None:
-        if self._handle is not None:
-            self._handle.close()
-        self._handle, self._checked, self._used = None, -1, 0
+        handle, self._handle, self._checked = self._handle, None, -1
+        for lock in list(self._reader_locks.values()):
+            with lock:
+                pass
+        if handle is not None:
+            handle.close()
+        self._used = 0
         self._is_inherited = self._is_writable = False
 
     def _reopen(self, room: int = 0, to_write: bool = False) -> None:
@@ -399,11 +425,15 @@ def _before_fork() -> None:
     for environment in _open.values():
         environment._write_lock.acquire()
         environment._lock.acquire()
+        for lock in environment._reader_locks.values():
+            lock.acquire()
 
 
 def _after_fork(in_child: bool = False) -> None:
     for environment in _open.values():
         environment._is_inherited |= in_child
+        for lock in environment._reader_locks.values():
+            lock.release()
         environment._lock.release()
         environment._write_lock.release()
     _registry_lock.release()
