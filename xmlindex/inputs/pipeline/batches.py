@@ -14,7 +14,6 @@ from typing import IO
 from xmlindex.base.threads import read_ahead
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.sizes import Sizes
-from xmlindex.inputs.pipeline.splitting import Leader
 from xmlindex.inputs.pipeline.unpacking import FileUnpacker, TextReader
 from xmlindex.inputs.sources import streams
 from xmlindex.inputs.sources.failures import unreadable
@@ -22,11 +21,11 @@ from xmlindex.inputs.sources.finding import InputFile
 from xmlindex.inputs.sources.helpers import Helpers
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
-from xmlindex.inputs.sources.ranges import FileText
+from xmlindex.inputs.sources.ranges import FileText, RangedText
 from xmlindex.inputs.sources.resolving import FileResolver
 from xmlindex.inputs.sources.streams import Chunks
 from xmlindex.inputs.xml.dtd import DtdLibrary
-from xmlindex.inputs.xml.reader import DocumentReader, InputText
+from xmlindex.inputs.xml.reader import DocumentReader, InputText, Splitter
 from xmlindex.store.segment._builder import SegmentBuilder
 from xmlindex.store.segment.packing import PackedSegment
 from xmlindex.store.segment.raw import RawSegment, Verdict
@@ -100,7 +99,7 @@ class BatchReader:
 
             self._reader = IncludingReader(self._builder, reading, shared.library)
         else:
-            split = partial(Leader, sizes=shared.sizes, helpers=helpers, deliver=announce)
+            split = partial(_leader, shared.sizes, helpers, announce)
             self._reader = DocumentReader(self._builder, reading, shared.library, split)
         self._splits = reading.allows_splitting
         self._unpacker = FileUnpacker(
@@ -206,6 +205,18 @@ class BatchReader:
         if self._shared.cancelled:
             raise CancelledError
         self._notes.bytes_read = max(self._notes.bytes_read, self._file_start + position)
+
+
+def _leader(
+    sizes: Sizes,
+    helpers: Helpers | None,
+    deliver: Callable[[Output], object],
+    reader: DocumentReader,
+    text: RangedText,
+) -> Splitter:
+    from xmlindex.inputs.pipeline.splitting import Leader  # small files do without it
+
+    return Leader(reader, text, sizes, helpers, deliver)
 
 
 def _is_seekable(file: IO[bytes]) -> bool:
