@@ -144,3 +144,11 @@ def test_lxml_stops_wherever_its_text_is_refused(ending):
     for padding in range(18):
         text = b"<r>" + b" " * padding + b"<a" + b" in the DTD. &#10" * 300 + ending
         assert refusal(text, parser="lxml", chunk_bytes=7).line == 1
+
+
+def test_a_bare_name_follows_the_namespace_and_the_defaults_in_force():
+    nest = "<a><b><a><b></b></a></b></a>"
+    content = f"{nest}<c xmlns='urn:1'>{nest}<c xmlns=''>{nest}</c>{nest}</c><d>{nest}</d>"
+    text = f"<!DOCTYPE r [<!ATTLIST b k CDATA 'v'>]><r>{content}</r>".encode()
+    for segment_nodes in 40, 1 << 20:
+        assert read_events(text, segment_nodes=segment_nodes) == lxml_events(text)

@@ -51,6 +51,7 @@ cdef inline int activate(ScanState* s, uint32_t number) except -1 nogil:
         push(&s.innermost, 0)
     binding.hidden = s.innermost.items[binding.prefix]
     s.innermost.items[binding.prefix] = number + 1
+    s.binding_changes += 1
     return 0
 
 
@@ -75,6 +76,7 @@ cdef inline void unbind(ScanState* s, uint32_t count) noexcept nogil:
         binding = binding_at(s, binding_count(s))
         s.innermost.items[binding.prefix] = binding.hidden
         s.binding_text.size = binding.start
+        s.binding_changes += 1
 
 
 cdef inline int forget_unbound_prefixes(ScanState* s) except -1 nogil:

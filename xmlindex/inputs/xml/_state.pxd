@@ -81,6 +81,11 @@ cdef struct ScanState:
     Vector innermost  # each prefix's binding plus one, or 0
     ByteVector bindings
     ByteVector binding_text
+    size_t binding_changes
+    # The label of each name that stood alone in a tag, since the last cut or change of binding.
+    InternTable bare_names
+    Vector bare_labels
+    size_t bare_since
     # Room for reading one start tag.
     InternTable seen
     ByteVector written

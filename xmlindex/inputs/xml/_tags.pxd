@@ -6,7 +6,7 @@ from libc.string cimport memchr, memcmp
 
 from xmlindex.base._interning cimport clear_table, find, intern, key_of, text_of
 from xmlindex.base._platform cimport rarely
-from xmlindex.base._vector cimport append, append_zeros, push_byte
+from xmlindex.base._vector cimport append, append_zeros, push, push_byte
 from xmlindex.inputs.xml._characters cimport Chars, is_name, skip_name, skip_space
 from xmlindex.inputs.xml._namespaces cimport (
     PrefixBinding, bind_undeclared, binding_count, binding_of, declare, equals, unbind, uri_of
@@ -15,7 +15,9 @@ from xmlindex.inputs.xml._state cimport (
     AttributeRule, PathStep, ScanState, attributes_of, elements_of, fault, offset_of, step_at
 )
 from xmlindex.inputs.xml._values cimport attribute_value, charge, collapse_blanks
-from xmlindex.store.segment._builder cimport child_path, end_value, enter, leave
+from xmlindex.store.segment._builder cimport (
+    child_path, end_value, enter, leave, numbered_child_path
+)
 
 cdef struct QualifiedName:
     Chars text
@@ -270,11 +272,45 @@ cdef inline void chain_defaults(ScanState* s, uint32_t element) noexcept nogil:
         rule = s.rules[rule].next_default
 
 
+cdef inline int open_bare_element(ScanState* s, Chars name, size_t size) except -1 nogil:
+    """Open an element whose tag has only a name, if its label is known. Returns whether it was.
+
+    In recursive data most paths are new, while the names are few.
+    """
+    if s.bare_since != s.draft.cuts + s.binding_changes:
+        s.bare_since, s.bare_labels.size = s.draft.cuts + s.binding_changes, 0
+        clear_table(&s.bare_names)
+    cdef Py_ssize_t known = find(&s.bare_names, 0, name, size)
+    if known < 0:
+        return False
+    s.current = intern_step(s, elements_of(s.current), name, size, size)
+    cdef PathStep* step = step_at(s, s.current)
+    if not step.path:
+        step.path = numbered_child_path(s.draft, s.bare_labels.items[known])
+    s.guess = &step.first_child
+    s.tag += 1
+    enter(s.draft, step.path)
+    return True
+
+
+cdef inline int note_bare_element(ScanState* s, const QualifiedName* name) except -1 nogil:
+    """Remember the label of the element just opened, unless its name needs attention each time."""
+    if memchr(name.text, c':', name.size) or is_xinclude(s, name):
+        return 0
+    if is_name(name.text, name.text + name.size):
+        intern(&s.bare_names, 0, name.text, name.size)
+        push(&s.bare_labels, s.draft.path_labels.items[s.draft.current])
+    return 0
+
+
 cdef inline Chars start_tag(ScanState* s, Chars p, Chars stop) except NULL nogil:
     """STag or EmptyElemTag, whose name ends at `stop`."""
     cdef Py_ssize_t expanded = s.expanded
     cdef size_t number
     cdef QualifiedName name
+    cdef bint is_bare = stop[0] == c'>'
+    if is_bare and open_bare_element(s, p + 1, stop - p - 1):
+        return stop + 1
     qualify(s, p, p + 1, stop - p - 1, &name)
     stop = read_attributes(s, p, stop)
     if stop == p:
@@ -284,6 +320,8 @@ cdef inline Chars start_tag(ScanState* s, Chars p, Chars stop) except NULL nogil
     if element >= 0:
         apply_rules(s, p, element)
     open_element(s, p, &name)
+    if is_bare and element < 0:
+        note_bare_element(s, &name)
     s.tag += 1
     for number in range(s.seen.count):
         if not written_at(s, number).is_declaration:

@@ -89,6 +89,11 @@ cdef inline Py_ssize_t child_path(
     cdef uint32_t number = intern(&draft.labels, 0, label, size)
     if number == known:
         draft.extra_weight += size
+    return numbered_child_path(draft, number)
+
+
+cdef inline Py_ssize_t numbered_child_path(SegmentDraft* draft, uint32_t number) except -1 nogil:
+    """As `child_path`, for a label that the draft has numbered since the last cut."""
     # In recursive data most paths are new, and each search of `children` would miss the cache.
     cdef uint32_t bit = <uint32_t>1 << number % 32
     cdef Py_ssize_t path = draft.path_parents.size, found
