@@ -7,13 +7,14 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
+from libc.string cimport memset
 
 from xmlindex.base._buffers cimport address, checked_address
 from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport Vector, gallop, vector_bytes
 from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on
 from xmlindex.store.segment._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
-from xmlindex.store.segment._segment cimport Column, Segment, first_real
+from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of, first_real
 from xmlindex.store.segment._spellings cimport Spelling, find_scope, spelling_at
 
 cdef enum Fact:
@@ -195,6 +196,40 @@ def slots_at(Segment segment, some_offsets):
     return result
 
 
+cdef enum:
+    VISITS = 64
+
+
+# Where the last lookup in a column ended. Siblings in several columns come round in a pattern, so
+# this is a good guess for the next. Columns may share one, so every guess is checked.
+cdef struct Visit:
+    uint32_t next_column, place
+    Chunk* chunk  # a loaded one, or NULL
+
+
+cdef inline const uint8_t* value_in(
+    Segment segment, uint32_t column, uint32_t slot, Visit* visit, uint32_t* size
+) except NULL nogil:
+    """`Segment.value`, which takes the GIL only to load a chunk."""
+    cdef Chunk* chunk = visit.chunk
+    if chunk == NULL or slot - chunk.start >= chunk.count:
+        chunk = segment.chunks + segment.columns[column].first_chunk
+        chunk = visit.chunk = chunk_with(chunk, segment.columns[column].chunk_count, slot)
+        if chunk.starts == NULL:
+            with gil:
+                segment.load_starts(chunk)
+    cdef uint32_t entry = entry_of(chunk, slot - chunk.start)
+    size[0] = chunk.starts[entry + 1] - chunk.starts[entry] - 1
+    return chunk.data + chunk.starts[entry]
+
+
+cdef inline Chunk* chunk_with(Chunk* chunk, uint32_t left, uint32_t slot) noexcept nogil:
+    while left > 1:
+        chunk += left >> 1 if chunk[left >> 1].start <= slot else 0
+        left -= left >> 1
+    return chunk
+
+
 def values(Segment segment, handles, bint stored=False):
     """The string values that take at most one lookup, and a mask of the other nodes.
 
@@ -206,37 +241,46 @@ def values(Segment segment, handles, bint stored=False):
     cdef Output output = Output(count)
     pending = np.zeros(count, bool)
     cdef uint8_t* is_pending = <uint8_t*>address(pending, 1)
-    cdef uint32_t c = 0, slot, rank, size
-    cdef size_t place = 0
+    cdef uint32_t c = 0, before, slot, rank, size
+    cdef bint is_empty
+    cdef Visit visits[VISITS]
+    cdef Visit* visit
     cdef Column* column
     cdef Column* text
-    cdef const uint32_t* owners
-    cdef const uint8_t* value
-    for i in range(count):
-        slot, size = <uint32_t>given[i], 0
-        c = locate(segment, slot, c)
-        column = segment.columns + c
-        rank = slot - column.start
-        if column.kind == NAMESPACE or slot < first_real(column):
-            is_pending[i] = True
-        elif column.kind > ELEMENT or (stored and not c):
-            value = segment.value(c, slot, &size)
-        elif column.mixed or (column.flags & TAIL and rank == column.count - 1):
-            is_pending[i] = True
-        elif column.text:
-            text = segment.columns + column.text
-            if text.flags & PAIRED:
-                value = segment.value(column.text, text.start + rank, &size)
-            else:
-                owners = segment.parents(column.text)
-                if place >= text.count or owners[place] > rank:
-                    place = 0
-                place = gallop(owners, place, text.count, rank)
-                if place < text.count and owners[place] == rank:
-                    value = segment.value(column.text, text.start + place, &size)
-        if size:
-            output.add(value, size)
-        output.offsets[i + 1] = output.size
+    cdef const uint8_t* value = NULL
+    memset(visits, 0, sizeof(visits))
+    with nogil:
+        for i in range(count):
+            slot, size, before = <uint32_t>given[i], 0, c
+            if slot >= segment.slot_count:
+                raise ValueError("the handle is of another segment")
+            if slot - segment.columns[c].start >= segment.columns[c].count:
+                c = segment.column_of(slot, visits[before % VISITS].next_column)
+                visits[before % VISITS].next_column = c
+            column, visit = segment.columns + c, visits + c % VISITS
+            rank = slot - column.start
+            if column.kind == NAMESPACE or slot < first_real(column):
+                is_pending[i] = True
+            elif column.kind > ELEMENT or (stored and not c):
+                value = value_in(segment, c, slot, visit, &size)
+            elif column.mixed or (column.flags & TAIL and rank == column.count - 1):
+                is_pending[i] = True
+            elif column.text:
+                text = segment.columns + column.text
+                if not text.flags & PAIRED:
+                    if text.parents == NULL:
+                        with gil:
+                            segment.parents(column.text)
+                    if visit.place >= text.count or text.parents[visit.place] > rank:
+                        visit.place = 0
+                    visit.place = gallop(text.parents, visit.place, text.count, rank)
+                    is_empty = visit.place == text.count or text.parents[visit.place] != rank
+                    rank = text.count if is_empty else visit.place
+                if rank < text.count:
+                    value = value_in(segment, column.text, text.start + rank, visit, &size)
+            if size:
+                output.add(value, size)
+            output.offsets[i + 1] = output.size
     return output.finish(), pending
 
 
