@@ -10,17 +10,19 @@ Prefer the functions at the end to the classes: they simplify on the path table 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from xmlindex.base import threads
-from xmlindex.base.arrays import Ints, Mask, rises
+from xmlindex.base.arrays import NO_INTS, Ints, Mask, rises
 from xmlindex.documents.forest import SLOT_BITS, Forest, by_position
 from xmlindex.documents.segment import _runs, _steps
 from xmlindex.documents.segment._match import Matcher
 
 BATCH = 1 << 17
+_FEW = 16  # nodes, which cost little more to test than one
 _SMALL_PART = 256
 _CACHE_BYTES = 4 << 20
 
@@ -76,6 +78,10 @@ class Selection:
                 while self._large_bytes > _CACHE_BYTES and len(self._large) > 8:
                     self._large_bytes -= len(self._parts.pop(self._large.popleft(), b""))
         return runs
+
+    def leading(self, position: int, count: int) -> bytes:
+        """`part`, or some of it that has its first `count` members in document order."""
+        return self.part(position)
 
     def ghost_levels(self, position: int) -> int:
         """The levels of a segment's ghosts that stand for members."""
@@ -266,6 +272,9 @@ class UnionOf(Selection):
             runs = _runs.union(runs, nodes.part(position))
         return runs
 
+    def leading(self, position: int, count: int) -> bytes:
+        return reduce(_runs.union, (nodes.leading(position, count) for nodes in self.sets))
+
 
 class IntersectionOf(Selection):
     """The nodes in all of `sets`. In each segment it stops at the first empty result."""
@@ -344,6 +353,19 @@ class Filtered(Subset):
             return b""
         batches = in_batches(_runs.handles(runs, position))
         return _runs.kept(runs, np.concatenate([self.keep(batch) for batch in batches]))
+
+    def leading(self, position: int, count: int) -> bytes:
+        runs = b"" if position in self._parts else self.source.part(position)
+        if _runs.count(runs) <= 2 * count:
+            return self.part(position)
+        waiting, found, size = self.forest.ordered(position, runs), NO_INTS, max(count, _FEW)
+        while len(waiting) and len(found) < count:
+            batch, waiting = np.sort(waiting[:size]), waiting[size:]
+            found, size = np.append(found, batch[self.keep(batch)]), min(4 * size, BATCH)
+        runs = _runs.of(np.sort(found))
+        if not len(waiting) and len(runs) <= _SMALL_PART:
+            self._parts[position] = runs
+        return runs
 
 
 class Followed(Selection):

@@ -4,7 +4,7 @@ A *family* is the children of one parent. That of an open node spans several seg
 operator here passes its kernel a count or a state that sums up the rest of the family.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -165,6 +165,16 @@ class Positioned(Subset):
         if isinstance(choice, Window) and choice.stop >= LAST:
             cap = choice.start
         self.tallies = Tally(source, False, cap), Tally(source, True, cap)
+        self._front: Window | None = None  # the choice, if only the set's first members matter
+        if type(self) is Positioned and isinstance(choice, Window) and not choice.from_back:
+            self._front = choice if choice.stop < LAST else None
+
+    def parts(self) -> Iterator[tuple[int, bytes]]:
+        left = LAST if self._front is None else self._front.stop - self._front.start
+        for position, runs in super().parts():
+            yield position, runs
+            if (left := left - _runs.count(runs)) <= 0:
+                break
 
     def passed(self, position: int, window: Window) -> bool:
         """Whether the window is known to end before it reaches this segment."""
@@ -182,7 +192,10 @@ class Positioned(Subset):
         choice = self.choice
         if isinstance(choice, Window) and self.passed(position, choice):
             return b""
-        runs = self.source.part(position)
+        if self._front is None:
+            runs = self.source.part(position)
+        else:
+            runs = self.source.leading(position, self._front.stop - self.tallies[0].members(position))
         if not runs:
             return b""
         if isinstance(choice, Choice):

@@ -58,10 +58,10 @@ class Lookups:
             return Matching(selections.intersection([candidates, nodes]), matcher, True)
         from xmlindex.documents.lookups import words
 
-        sure, unsure = words.in_values(index, nodes, test.operand)  # type: ignore[arg-type]
-        if unsure is nodes:
-            return None
-        return sure if unsure.empty else selections.union([sure, Matching(unsure, matcher, True)])
+        sure, possible = words.in_values(index, nodes, test.operand)  # type: ignore[arg-type]
+        if sure is possible:
+            return sure
+        return None if possible is nodes else Matching(possible, matcher, True)
 
     def words_in_markup(
         self, nodes: Selection, test: ValueTest, passing: Callable[[ValueTest, Ints], Mask]
@@ -85,9 +85,9 @@ class Lookups:
         if own.empty:
             return None
         self._note("words", own.paths, "used")
-        sure, unsure = words.in_elements(index, own, covered, test.operand)  # type: ignore[arg-type]
-        found = selections.union([sure, Filtered(unsure, partial(passing, test))])
-        return found, nodes.within(~own.paths)
+        found = words.in_elements(index, own, covered, test.operand)  # type: ignore[arg-type]
+        tested = Filtered(found.unsure, partial(passing, test))
+        return selections.union([found.sure, tested]), nodes.within(~own.paths)
 
     def narrowed(self, nodes: Selection, clue: Clue) -> Selection | None:
         """See `Source.narrowed`."""

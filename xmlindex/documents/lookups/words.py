@@ -5,7 +5,8 @@ it decides single words and prefixes, and leaves candidates for a phrase.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial, reduce
+from typing import NamedTuple
 
 from xmlindex.base.arrays import Mask
 from xmlindex.documents import selections
@@ -17,74 +18,90 @@ from xmlindex.indexes.words.query import Term, Word, WordQuery
 _COST = 4  # of testing a value, in bytes of postings
 _MOST_WORDS = 8  # of a phrase; its longest ones are looked up
 
+
+class Found(NamedTuple):
+    """Nodes that are sure to match, and a superset of those that do. Often they are one set."""
+
+    sure: Selection
+    possible: Selection
+
+    @property
+    def unsure(self) -> Selection:
+        if self.sure is self.possible:
+            return nothing(self.sure.forest)
+        return selections.difference(self.possible, self.sure)
+
+
 # The nodes that have a word; None if there are too many to look up.
-Finder = Callable[[Word], Selection | None]
-# The nodes that match for sure, and those that must be tested.
-Split = tuple[Selection, Selection]
+WordFinder = Callable[[Word], Found | None]
 
 
-def in_values(index: Postings, nodes: Selection, query: WordQuery) -> Split:
+def in_values(index: Postings, nodes: Selection, query: WordQuery) -> Found:
     """For attributes and text nodes that the index covers."""
     limit = allowance(nodes, _COST)
-    return _split(nodes, query, lambda word: index.find([ranges.keys_of(word)], nodes.paths, limit))
+
+    def having(word: Word) -> Found | None:
+        found = index.find([ranges.keys_of(word)], nodes.paths, limit)
+        return found and Found(found, found)
+
+    return _matching(nodes, query, having)
 
 
-def in_elements(index: Postings, nodes: Selection, texts: Mask, query: WordQuery) -> Split:
+def in_elements(index: Postings, nodes: Selection, texts: Mask, query: WordQuery) -> Found:
     """For elements and documents. All the text below them is on the covered paths `texts`."""
     limit = allowance(selections.down(nodes, texts, deep=True), _COST)
     glued = index.find([ranges.GLUED], texts, limit)
-    if glued is None:
-        return nothing(nodes.forest), nodes
-    doubts: list[Selection] = []  # text nodes whose word may be only part of a word of `nodes`
+    above = partial(up, paths=nodes.paths, deep=True)
 
-    def having(word: Word) -> Selection | None:
+    def having(word: Word) -> Found | None:
         found = index.find([ranges.keys_of(word)], texts, limit)
-        if found is not None and not glued.empty:
-            beginnings = index.find(ranges.beginnings(word), texts, limit)
-            if beginnings is None:
-                return None
-            doubts.append(selections.intersection([glued, selections.union([found, beginnings])]))
-            found = selections.union([found, doubts[-1]])
-        return found and up(found, nodes.paths, deep=True)
+        if found is None or glued is None:
+            return None
+        if glued.empty:
+            return Found(sure := above(found), sure)
+        beginnings = index.find(ranges.beginnings(word), texts, limit)
+        if beginnings is None:
+            return None
+        sure = above(selections.difference(found, glued))
+        doubts = selections.intersection([glued, selections.union([found, beginnings])])
+        return Found(sure, sure if doubts.empty else selections.union([sure, above(doubts)]))
 
-    sure, unsure = _split(nodes, query, having)
-    if not doubts:
-        return sure, unsure
-    doubtful = up(selections.union(doubts), nodes.paths, deep=True)
-    # A doubtful word that is negated may have ruled a node out, so not only hits get a second look.
-    field = nodes if any(term.is_negated for term in query.terms) else sure
-    unsure = selections.union([unsure, selections.intersection([doubtful, field])])
-    return selections.difference(sure, doubtful), unsure
+    return _matching(nodes, query, having)
 
 
-def _split(nodes: Selection, query: WordQuery, find: Finder) -> Split:
-    find = cache(find)
-    by_certainty: tuple[list[Selection], list[Selection]] = [], []
-    for terms in query.alternatives:
-        found, is_sure = _satisfying(nodes, terms, find)
-        by_certainty[not is_sure].append(found)
-    sure, unsure = (
-        selections.union(sets) if sets else nothing(nodes.forest) for sets in by_certainty
-    )
-    return sure, unsure
+def _matching(nodes: Selection, query: WordQuery, find: WordFinder) -> Found:
+    find = cache(find) if len(query.terms) > 1 else find
+    found = [_satisfying(nodes, terms, find) for terms in query.alternatives]
+    if len(found) == 1:
+        return found[0]
+    sure = selections.union([nothing(nodes.forest), *(one.sure for one in found)])
+    if all(one.sure is one.possible for one in found):
+        return Found(sure, sure)
+    return Found(sure, selections.union([one.possible for one in found]))
 
 
-def _satisfying(nodes: Selection, terms: list[Term], find: Finder) -> tuple[Selection, bool]:
-    """The nodes that may satisfy all the terms, and whether all of them do."""
-    wanted: list[Selection] = []
-    unwanted: list[Selection] = []
-    is_sure = True
+def _satisfying(nodes: Selection, terms: list[Term], find: WordFinder) -> Found:
+    wanted: list[Found] = []
+    unwanted: list[Found] = []
+    is_decided = True  # whether the words that were looked up are all that the terms ask
     for term in terms:
         is_exact = ranges.is_exact(term)
-        is_sure &= is_exact
+        is_decided &= is_exact
         if is_exact or not term.is_negated:
             for word in sorted(set(term.words), key=lambda word: -len(word.plain))[:_MOST_WORDS]:
                 if (found := find(word)) is None:
-                    is_sure = False
+                    is_decided = False
                 else:
                     (unwanted if term.is_negated else wanted).append(found)
-    wanted.sort(key=lambda found: found.sparse.members if found.sparse else 0)
-    result = selections.intersection([*wanted, nodes])
-    for found in unwanted:
-        result = selections.difference(result, found)
-    return result, is_sure
+    wanted.sort(key=lambda found: found.sure.sparse.members if found.sure.sparse else 0)
+
+    def combined(having: list[Selection], lacking: list[Selection]) -> Selection:
+        return reduce(selections.difference, lacking, selections.intersection([*having, nodes]))
+
+    possible = combined([one.possible for one in wanted], [one.sure for one in unwanted])
+    if not is_decided:
+        return Found(nothing(nodes.forest), possible)
+    if all(one.sure is one.possible for one in wanted + unwanted):
+        return Found(possible, possible)
+    sure = combined([one.sure for one in wanted], [one.possible for one in unwanted])
+    return Found(sure, possible)

@@ -58,6 +58,7 @@ cdef class Matcher:
     cdef size_t hash_count
     cdef double numbers[MOST_HASHES]  # what those strings read as, for the ranges
     cdef object test
+    cdef uint8_t may_start[256]  # LOWERED: the bytes that a passing value may start with
     cdef const NativeTest* native  # it belongs to the test's operand
     cdef Output collected  # COLLECT: the values to give to the function
     cdef const uint8_t* replies  # REPLAY: its answer for each
@@ -80,6 +81,9 @@ cdef class Matcher:
             self.needle = Text(<const uint8_t*><const char*>self.encoded, len(self.encoded))
             for i in range(self.needle.size):
                 self.in_needle[self.needle.data[i]] = True
+            if self.operator == LOWERED:
+                for byte in first_bytes(self.encoded):
+                    self.may_start[byte] = True
             if self.operator == SAME:
                 self.add_hash(self.needle.data, self.needle.size)
         else:
@@ -118,7 +122,7 @@ cdef class Matcher:
         if self.operator == AMONG:
             return self.dictionary.find(Text(value, size)) >= 0
         if self.operator == LOWERED:
-            return lowers_to(value, size, self.needle)
+            return self.may_start[value[0]] and lowers_to(value, size, self.needle)
         if self.operator == NATIVE:
             self.select(chunk, entry, entry + 1, &verdict)
             return verdict
@@ -336,6 +340,13 @@ cdef inline bint overlaps(
     return head == size <= needle.size - 2 and (
         search_bytes(needle.data + 1, needle.size - 2, value, size) != NULL
     )
+
+
+cdef bytes first_bytes(bytes lower):
+    """The bytes that a value, or its terminator, may start with if its lower case is `lower`."""
+    if not lower or not lower[:1].isascii():
+        return bytes(range(0x80, 0x100))
+    return lower[:1] + lower[:1].upper() + {b"i": b"\xc4", b"k": b"\xe2"}.get(lower[:1], b"")
 
 
 cdef inline int lowers_to(const uint8_t* value, size_t size, Text wanted) except -1 nogil:

@@ -26,20 +26,18 @@ cdef extern from "indexes/words/table.h" nogil:
 cdef extern from "indexes/words/needles.h" nogil:
     const size_t NEEDLE_BYTES "XI_NEEDLE_BYTES"
     ctypedef struct Needle "xi_needle":
-        uint8_t bytes[36]
+        uint8_t bytes[32]
         size_t size, probe
-        uint8_t leads[2][2]
-    bint needle_at "xi_needle_at" (const Needle* needle, const uint8_t* at, const uint8_t* end)
+        uint8_t ranges[2][2][2]
+        uint32_t variant_places[256]
+        uint32_t byte_places[256]
+    uint8_t variant_hash "xi_variant_hash" (const uint8_t* at, size_t size)
     const uint8_t* find_needle "xi_find_needle" (
         const Needle* needle, const uint8_t* at, const uint8_t* end, const uint8_t* limit
     )
 
 cdef enum:
     SEPARATOR, UNSPACED, DIACRITIC, LETTER  # the last two continue a word
-
-cdef struct Sieve:  # finds every place where some text may be, in any spelling
-    Needle needle
-    uint8_t has_character[256]  # by the low byte of its code
 
 cdef struct Wanted:  # a word of a query
     const uint8_t* plain
@@ -51,9 +49,9 @@ cdef struct Term:
     const Wanted* words
     size_t count
     bint is_negated
-    size_t anchor  # the term whose `rarest` sieve is used for its alternative
+    size_t anchor  # the term whose `rarest` needle is used for its alternative
     size_t stop  # the first term of the next alternative
-    Sieve first, rarest
+    Needle first, rarest
 
 cdef struct Terms:
     Term* items
@@ -183,55 +181,48 @@ def last_words(bytes text, size_t count):
     return at - data
 
 
-cdef void make_sieve(Sieve* sieve, const Wanted* words, size_t count) noexcept:
-    """For the first word, and those that are joined to it. `sieve` is all zeros."""
-    cdef Needle* needle = &sieve.needle
+cdef void make_needle(Needle* needle, const Wanted* words, size_t count) noexcept:
+    """For the first word, and those that are joined to it. `needle` is all zeros."""
     cdef const uint32_t* fold = XI_FOLDS[0]
     cdef const uint8_t* at
-    cdef uint8_t spelling[4]
-    cdef uint8_t* leads
-    cdef uint32_t code
-    cdef size_t i
+    cdef uint32_t codes[32]  # by place
+    cdef uint8_t has_code[256]  # by its lowest byte
+    cdef size_t i, place, length = 0
+    memset(has_code, 0, sizeof(has_code))
     for i in range(count):
         if i and not words[i].is_joined:
             break
         at = words[i].plain
         while at < words[i].plain + words[i].size and needle.size < NEEDLE_BYTES:
-            at = get_character(at, words[i].plain + words[i].size, &code)
-            needle.size = put_character(needle.bytes + needle.size, code) - needle.bytes
-            sieve.has_character[code & 255] = True
-    needle.probe = get_character(needle.bytes, needle.bytes + needle.size, &code) - needle.bytes - 1
-    needle.leads[0][0] = needle.leads[0][1] = 0xCC  # every diacritic starts with this
-    needle.leads[1][0], needle.leads[1][1] = 0xF8, 0xE0
+            length += 1
+            at = get_character(at, words[i].plain + words[i].size, codes + length)
+            needle.size = put_character(needle.bytes + needle.size, codes[length]) - needle.bytes
+            has_code[codes[length] & 255] = True
+    needle.probe = get_character(needle.bytes, needle.bytes + needle.size, codes) - needle.bytes - 1
+    for i in range(256):
+        needle.byte_places[i] = 1 | 2 << length if i < 0x80 else 0xFFFFFFFF
+    for place in range(1, length + 1):
+        if codes[place] < 0x80:
+            needle.byte_places[codes[place]] |= 1 << place
+            needle.byte_places[codes[place] ^ 32] |= 1 << place
+    for i in range(4):
+        needle.ranges[i >> 1][i & 1][0] = 0xFF
     while fold[0]:
-        if fold[0] >= 0x80 and sieve.has_character[fold[1] & 255] and needle_has(needle, fold[1]):
-            put_character(spelling, fold[0])
-            leads = needle.leads[spelling[0] >= 0xE0]
-            leads[0], leads[1] = min(leads[0], spelling[0]), max(leads[1], spelling[0])
+        if fold[0] >= 0x80 and has_code[fold[1] & 255]:
+            for place in range(1, length + 1):
+                if codes[place] == fold[1]:
+                    add_variant(needle, fold[0], place)
         fold += 2
 
 
-cdef bint needle_has(Needle* needle, uint32_t wanted) noexcept:
-    cdef const uint8_t* at = needle.bytes
-    cdef uint32_t code = 0
-    while at < needle.bytes + needle.size and code != wanted:
-        at = get_character(at, needle.bytes + needle.size, &code)
-    return code == wanted
-
-
-cdef inline const uint8_t* sift(
-    const Sieve* sieve, const uint8_t* at, const uint8_t* end, const uint8_t* limit
-) noexcept nogil:
-    """The first place of the sieve's text, or of another spelling of one of its characters."""
-    cdef uint32_t code
-    while True:
-        at = find_needle(&sieve.needle, at, end, limit)
-        if at == end or needle_at(&sieve.needle, at, end):
-            return at
-        get_character(at, end, &code)
-        if KINDS[code] == DIACRITIC or (PLAIN[code] and sieve.has_character[PLAIN[code] & 255]):
-            return at
-        at += 1
+cdef void add_variant(Needle* needle, uint32_t code, size_t place) noexcept:
+    cdef uint8_t spelling[4]
+    cdef uint8_t* bounds
+    cdef size_t i, size = put_character(spelling, code) - spelling
+    needle.variant_places[variant_hash(spelling, size)] |= 1 << place
+    for i in range(2):
+        bounds = needle.ranges[size > 2][i]
+        bounds[0], bounds[1] = min(bounds[0], spelling[i]), max(bounds[1], spelling[i])
 
 
 cdef const uint8_t* match_term(
@@ -274,7 +265,7 @@ cdef const uint8_t* find_term(
     cdef const uint8_t* before
     cdef uint32_t code
     while True:
-        found = sift(&term.first, at, end, limit)
+        found = find_needle(&term.first, at, end, limit)
         if found == end:
             return NULL
         after = get_character(found, end, &code)
@@ -320,7 +311,7 @@ cdef void select_values(const void* state, Values values, uint8_t* verdicts) noe
         anchor, row = terms.items + terms.items[first].anchor, 0
         while row < values.count:
             if not anchor.is_negated and values.count > 1:
-                found = sift(&anchor.rarest, data + values.starts[row], end, values.limit)
+                found = find_needle(&anchor.rarest, data + values.starts[row], end, values.limit)
                 if found == end:
                     break
                 row = gallop(values.starts, row, values.count, found - data + 1) - 1
@@ -362,9 +353,9 @@ cdef class Finder:
                 for plain, is_prefix, is_joined in term.words:
                     word[0] = Wanted(<bytes?>plain, len(plain), is_prefix, is_joined)
                     word += 1
-                make_sieves(own)
-                if not own.is_negated and own.rarest.needle.size > longest:
-                    longest = own.rarest.needle.size
+                make_needles(own)
+                if not own.is_negated and own.rarest.size > longest:
+                    longest = own.rarest.size
                     self.terms.items[first].anchor = self.terms.count
                 self.terms.count += 1
 
@@ -431,7 +422,7 @@ cdef class Finder:
         return found
 
 
-cdef void make_sieves(Term* term) noexcept:
+cdef void make_needles(Term* term) noexcept:
     """The longest stretch of joined words is taken for the rarest."""
     cdef size_t i, first = 0, size = 0, best = 0, longest = 0
     for i in range(term.count):
@@ -440,8 +431,8 @@ cdef void make_sieves(Term* term) noexcept:
         size += term.words[i].size
         if size > longest:
             best, longest = first, size
-    make_sieve(&term.first, term.words, 1)
-    make_sieve(&term.rarest, term.words + best, term.count - best)
+    make_needle(&term.first, term.words, 1)
+    make_needle(&term.rarest, term.words + best, term.count - best)
 
 
 cdef uint32_t count_words(const uint8_t* at, const uint8_t* end) noexcept nogil:
