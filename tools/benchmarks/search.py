@@ -91,7 +91,7 @@ class Fts5:
 
 
 class Tantivy:
-    """Its nearest tokeniser folds more letters than ours, so some of its counts differ."""
+    """Its nearest tokeniser folds more letters than ours, so its counts may differ."""
 
     def __init__(self, bench: Bench, texts: Sequence[str]) -> None:
         self._bench, self._texts = bench, texts
@@ -206,7 +206,7 @@ def _word_query(
         number(hits),
         _within_target(first, fts5_first),
         seconds(fts5_first),
-        _within_target(best, fts5_best),
+        seconds(best),
         seconds(fts5_best),
         *((seconds(others[0]), number(tantivy.count(query))) if tantivy else (None, None)),
     ]

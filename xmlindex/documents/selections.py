@@ -81,7 +81,10 @@ class Selection:
 
     def leading(self, position: int, count: int) -> bytes:
         """`part`, or some of it that has its first `count` members in document order."""
-        return self.part(position)
+        runs = self.part(position)
+        if len(runs) <= 8 * count:
+            return runs
+        return _steps.column_heads(self.forest.segment_of(position, runs), runs, count)
 
     def ghost_levels(self, position: int) -> int:
         """The levels of a segment's ghosts that stand for members."""
@@ -338,6 +341,18 @@ class Matching(Subset):
         else:
             runs = self.source.part(position)
         return runs and self.matcher.matching(segment, runs)
+
+    def leading(self, position: int, count: int) -> bytes:
+        runs = self.source.part(position) if self.is_narrow else b""
+        if len(runs) > 8 * _FEW * count:  # Test the start of each column, which may be enough.
+            segment = self.forest.segment(position, self.shallow)
+            tested = _steps.column_heads(segment, runs, _FEW * count)
+            found = self.matcher.each(segment, tested)
+            hopes = _runs.union(found, _runs.difference(runs, tested))
+            heads = _steps.column_heads(segment, found, count)
+            if heads == _steps.column_heads(segment, hopes, count):
+                return heads
+        return super().leading(position, count)
 
 
 class Filtered(Subset):

@@ -195,7 +195,9 @@ class Positioned(Subset):
         if self._front is None:
             runs = self.source.part(position)
         else:
-            runs = self.source.leading(position, self._front.stop - self.tallies[0].members(position))
+            runs = self.source.leading(
+                position, self._front.stop - self.tallies[0].members(position)
+            )
         if not runs:
             return b""
         if isinstance(choice, Choice):

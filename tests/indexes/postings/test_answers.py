@@ -75,6 +75,9 @@ def check(path, texts, random, rounds=1):
             for predicate, variables, test in text_cases(random, values or [""]):
                 found = index.xpath(f"{xpath}[{predicate}]", variables=variables).strings()
                 assert found == list(filter(test, values)), (xpath, predicate, variables)
+                limit = random.randint(1, 3)
+                first = index.xpath(f"{xpath}[{predicate}]", variables=variables, limit=limit)
+                assert first.strings() == found[:limit], (xpath, predicate, variables)
         for field in ["n", "y", "@v"] * rounds:
             low, high = sorted(random.choices([-3.5, 0, 7, 10, 12, 13, 20, 250], k=2))
             records = [

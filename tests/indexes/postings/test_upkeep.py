@@ -1,5 +1,6 @@
 """Deriving the indexes, their runs over many changes, and what `verify` finds in them."""
 
+import struct
 import subprocess
 import sys
 from math import log2
@@ -152,3 +153,28 @@ def test_a_plain_query_and_a_small_change_import_little(tmp_path):
         print([name for name in set(sys.modules) - before if "lookups." in name or "words" in name])
     """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
+
+
+def test_the_stored_keys_are_those_of_the_format(tmp_path):
+    """Stored indexes depend on these, so a change here is a change of the format."""
+    path = write("<d><a>ÉtA</a><a>-2</a></d>", tmp_path / "x", summaries=ALL)
+    contents = Contents(path)
+    field = contents.manifest.paths.labels[2].to_bytes(4, "big")
+    keys = {}
+    for kind in ALL.split(","):
+        stored, size = struct.unpack_from("<II", contents.attachment(f"postings/{kind}/1/0"), 16)
+        page, key, keys[kind] = contents.appendix(f"postings/{kind}/1/0", 0, stored, size), b"", []
+        while page:
+            key, page = key[: page[0]] + page[2 : 2 + page[1]], page[2 + page[1] :]
+            assert page[0] == contents.manifest.segments[0].blob
+            keys[kind].append(key)
+            page = page[2 + page[1] :]
+    contents.close()
+    minus_two = bytes.fromhex("3fffffffffffffff")
+    values = [(b"L", "éta".encode()), (b"N", minus_two), (b"R", b""), (b"V", b"-2")]
+    values += [(b"V", "ÉtA".encode()), (b"X", b"")]
+    assert keys == {
+        "values": [kind + field + rest for kind, rest in values],
+        "words": [b"\2\0\0\0\3", b"2", b"eta"],
+        "substrings": ["Éta".encode()],
+    }

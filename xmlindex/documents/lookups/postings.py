@@ -1,6 +1,7 @@
 """One index's postings as sets of nodes, and what it is worth paying to read them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -22,27 +23,28 @@ LEAST_ALLOWANCE = 256 << 10
 _MOST_ALLOWANCE = 32 << 20
 # Testing a node that is far from the last costs about as much as this many in a row.
 _SCATTERED = 64
+# A candidate may cost the decoding of a page, but one more key rules out only some of them.
+_BYTES_PER_CANDIDATE = 4 << 10
 
 
 class Posted(Selection):
-    """The nodes on `paths` that lie in the units of `lists`, which has them by position."""
+    """The nodes on `paths` among the runs that `slots` gives for each position."""
 
     def __init__(
-        self, forest: Forest, paths: Mask, lists: dict[int, bytearray], unit_bits: int
+        self, forest: Forest, paths: Mask, slots: Callable[[int], bytes], sparse: Sparse
     ) -> None:
         super().__init__(forest, paths)
-        self._lists, self._unit_bits = lists, unit_bits
-        self.confine(Sparse(sorted(lists), sum(map(len, lists.values())) << unit_bits))
+        self._slots, self._found = slots, sparse
+        self.confine(sparse)
 
     def compute(self, position: int) -> bytes:
-        if position not in self._lists:
-            return b""
-        segment = self.forest.segment(position, self.shallow)
-        slots = _pages.slot_runs(self._lists[position], self._unit_bits, segment.size)
-        return _runs.intersection(slots, _steps.whole(segment, self.paths))
+        runs, segment = self._slots(position), self.forest.segment
+        return runs and _runs.intersection(
+            runs, _steps.whole(segment(position, self.shallow), self.paths)
+        )
 
     def narrowed(self, paths: Mask) -> Selection:
-        return Posted(self.forest, paths, self._lists, self._unit_bits)
+        return Posted(self.forest, paths, self._slots, self._found)
 
 
 class Postings(PostingsReader):
@@ -83,13 +85,42 @@ class Postings(PostingsReader):
             positions[blob]: own for blob, own in self.read(located).items() if blob in positions
         }
 
-    def posted(self, located: Located, paths: Mask) -> Selection:
-        return Posted(self.forest, paths, self.lists(located), self.unit_bits)
+    def _slots(self, lists: dict[int, bytearray], position: int) -> bytes:
+        if position not in lists:
+            return b""
+        entry = self.snapshot.manifest.segments[position]
+        return _pages.slot_runs(lists[position], self.unit_bits, entry.nodes + entry.open_at_start)
 
     def find(self, ranges: Iterable[KeyRange], paths: Mask, allowance: float) -> Selection | None:
         """The nodes on `paths` in the units that have a key; None if that costs too much."""
-        located = self.locate(ranges, allowance)
-        return None if located is None else self.posted(located, paths)
+        if (located := self.locate(ranges, allowance)) is None:
+            return None
+        lists = self.lists(located)
+        sparse = Sparse(sorted(lists), sum(map(len, lists.values())) << self.unit_bits)
+        return Posted(self.forest, paths, partial(self._slots, lists), sparse)
+
+    def in_all(self, keys: list[Located], paths: Mask, allowance: float) -> Selection | None:
+        """The nodes on `paths` in the units that have all these keys, and perhaps some more.
+
+        The rarest keys are read first, until another costs more than testing what is left.
+        """
+        found: dict[int, bytes] | None = None
+        worth, members = allowance, 0
+        for located in sorted(keys, key=lambda one: one.size):
+            if located.size > min(worth, allowance):
+                break
+            lists = self.lists(located)
+            slots = {at: self._slots(lists, at) for at in (lists if found is None else found)}
+            if found is not None:
+                slots = {at: _runs.intersection(found[at], slots[at]) for at in found}
+            found = {at: runs for at, runs in slots.items() if runs}
+            members = sum(map(_runs.count, found.values()))
+            allowance -= located.size
+            worth = (members >> self.unit_bits) * _BYTES_PER_CANDIDATE
+        if found is None:
+            return None
+        sparse = Sparse(sorted(found), members)
+        return Posted(self.forest, paths, lambda position: found.get(position, b""), sparse)
 
 
 def allowance(nodes: Selection, bytes_per_value: float) -> float:

@@ -13,13 +13,12 @@ from xmlindex.documents import selections
 from xmlindex.documents.lookups.postings import Postings, allowance
 from xmlindex.documents.selections import Selection
 from xmlindex.indexes.values import ranges
+from xmlindex.indexes.values.grams import grams
 from xmlindex.indexes.values.ranges import FieldRange
-from xmlindex.indexes.values.trigrams import trigrams
 from xmlindex.query.clues import Between, Clue, Containing, OneOf
 
 # What it costs to test a value, in bytes of postings. Filters and ranges make some scans cheap.
-_FILTERED_COST, _SCAN_COST = 0.25, 4
-_MOST_TRIGRAMS = 6  # after the rarest few, another rules out little
+_FILTERED_COST, _SUBSTRING_COST, _ORDERING_COST, _HASHING_COST = 0.25, 0.5, 1, 4
 
 
 def passing(index: Postings, nodes: Selection, test: ValueTest) -> Selection | None:
@@ -37,10 +36,10 @@ def passing(index: Postings, nodes: Selection, test: ValueTest) -> Selection | N
     if operator == "=":
         return _in_ranges(index, nodes, [ranges.equal_to(operand)], _FILTERED_COST)
     if operator == "starts-with":
-        return _in_ranges(index, nodes, [ranges.starting_with(operand)], 1)
+        return _in_ranges(index, nodes, [ranges.starting_with(operand)], _ORDERING_COST)
     # A later Unicode may give more characters a lower case, but never one in ASCII.
     if operand.isascii() or index.entry["unicode"] == unidata_version:
-        return _in_ranges(index, nodes, ranges.lowering_to(operand), 1)
+        return _in_ranges(index, nodes, ranges.lowering_to(operand), _ORDERING_COST)
     return None
 
 
@@ -49,7 +48,7 @@ def fitting(index: Postings, nodes: Selection, clue: Clue) -> Selection | None:
         texts = (
             text for row in range(len(clue.texts)) for text in clue.texts[row : row + 1].tolist()
         )
-        return _in_ranges(index, nodes, map(ranges.equal_to, texts), _SCAN_COST)
+        return _in_ranges(index, nodes, map(ranges.equal_to, texts), _HASHING_COST)
     if isinstance(clue, Containing):
         found = [_containing_any(index, nodes, group, clue.in_lower_case) for group in clue.groups]
         return _all_of([one for one in found if one is not None])
@@ -66,7 +65,7 @@ def _between(index: Postings, nodes: Selection, clue: Between) -> Selection | No
         if len(index.fields(nodes.paths)) > 1:
             return None  # The index knows only of siblings with the very same label.
         wanted.append(ranges.REPEATED)
-    return _in_ranges(index, nodes, wanted, 1)
+    return _in_ranges(index, nodes, wanted, _ORDERING_COST)
 
 
 def _in_ranges(
@@ -90,13 +89,9 @@ def _containing_any(
 def _containing(
     index: Postings, nodes: Selection, text: str, in_lower_case: bool, sharers: int = 1
 ) -> Selection | None:
-    left = allowance(nodes, 0.5) / sharers
-    every = (index.locate([keys], left) for keys in trigrams(text, in_lower_case))
-    found = []
-    for located in sorted(filter(None, every), key=lambda one: one.size)[:_MOST_TRIGRAMS]:
-        if (left := left - located.size) >= 0:
-            found.append(index.posted(located, nodes.paths))
-    return _all_of(found)
+    limit = allowance(nodes, _SUBSTRING_COST) / sharers
+    every = (index.locate([keys], limit) for keys in grams(text, in_lower_case))
+    return index.in_all(list(filter(None, every)), nodes.paths, limit)
 
 
 def _all_of(sets: list[Selection]) -> Selection | None:

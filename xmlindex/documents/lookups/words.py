@@ -42,7 +42,7 @@ def in_values(index: Postings, nodes: Selection, query: WordQuery) -> Found:
 
     def having(word: Word) -> Found | None:
         found = index.find([ranges.keys_of(word)], nodes.paths, limit)
-        return found and Found(found, found)
+        return None if found is None else Found(found, found)
 
     return _matching(nodes, query, having)
 

@@ -59,6 +59,24 @@ def whole(Segment segment, paths):
         free(out.items)
 
 
+def column_heads(Segment segment, bytes members, size_t count):
+    """The first `count` members in each column. The first in document order are among them."""
+    cdef Cursor cursor = cursor_on(members)
+    cdef Vector out = Vector(NULL, 0, 0)
+    cdef uint32_t column = 0
+    cdef size_t left = count, taken
+    try:
+        while advance(&cursor, segment):
+            if cursor.column != column:
+                column, left = cursor.column, count
+            taken = min(left, <size_t>(cursor.stop - cursor.start))
+            emit(&out, cursor.start, cursor.start + taken)
+            left -= taken
+        return vector_bytes(&out)
+    finally:
+        free(out.items)
+
+
 def mark_paths(Segment segment, bytes members, paths):
     """Set the members' paths in the mask `paths`."""
     cdef uint8_t* mask = <uint8_t*>mask_of(segment, paths)

@@ -9,7 +9,8 @@ from libc.string cimport memcmp, memcpy
 
 from xmlindex.base._interning cimport open_table
 from xmlindex.base._unicode cimport (
-    DOT_ABOVE, FINAL_SIGMA, SMALL_SIGMA, get_character, lower_ascii, lower_case, put_character,
+    DOT_ABOVE, DOTTED_I, FINAL_SIGMA, SMALL_SIGMA, get_character, lower_ascii, lower_case,
+    put_character,
 )
 from xmlindex.base._values cimport parse_number
 from xmlindex.base._vector cimport ByteVector, Vector, append_zeros, push, release
@@ -24,6 +25,8 @@ from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of
 cdef enum:
     FIELD_BYTES = 5  # of a key in the value index: its kind, and a label
     VALUE_BYTES = LONGEST_KEY - FIELD_BYTES
+    KELVIN = 0x212A
+    FIRST_IDEOGRAPH = 0x3400
     OPENS = 1  # a text starts with part of a word
     CLOSES = 2  # it ends with one
     GLUED = 4  # that word may go on in the text before or after it
@@ -255,33 +258,72 @@ def caseless(bytes text):
     return out[:put_caseless(out, <const uint8_t*>text, <const uint8_t*>text + len(text))]
 
 
-@cython.final
-cdef class TrigramKeys(Keys):
-    """Every three bytes in a row, with each character whose lower case starts in ASCII as that."""
+cdef struct Grams:  # reads a text, and gives the key that ends with each character
+    const uint8_t* at
+    const uint8_t* end
+    uint32_t recent[3]  # characters, the latest first; 0 before the text
+    uint8_t key[12]
+    size_t size  # of the key; 0 if too few characters have been read
 
-    cdef uint8_t key[3]
-    cdef size_t seen
 
-    cdef int read_value(self, const uint8_t* at, const uint8_t* end) except -1 nogil:
-        self.seen = 0
-        while at < end:
-            if at[0] == 0xE2 and end - at >= 3 and at[1] == 0x84 and at[2] == 0xAA:  # Kelvin
-                self.shift(c"k")
-                at += 3
-            elif at[0] == 0xC4 and end - at >= 2 and at[1] == 0xB0:  # I with a dot above
-                self.shift(c"i")
-                self.shift(0xCC)
-                self.shift(0x87)
-                at += 2
-            else:
-                self.shift(lower_ascii(at[0]))
-                at += 1
+cdef inline bint next_gram(Grams* grams) noexcept nogil:
+    """A key is three characters, or two if one of them takes over two bytes.
+
+    A character whose lower case starts in ASCII counts as its lower case.
+    """
+    cdef uint32_t code
+    cdef uint8_t* out = grams.key
+    cdef uint32_t* recent = grams.recent
+    if recent[0] == DOTTED_I:
+        recent[0], code = c"i", DOT_ABOVE
+    elif grams.at == grams.end:
+        return False
+    else:
+        grams.at = get_character(grams.at, grams.end, &code)
+        code = lower_ascii(code) if code < 0x80 else c"k" if code == KELVIN else code
+    recent[0], recent[1], recent[2] = code, recent[0], recent[1]
+    cdef bint is_pair = max(recent[0], recent[1]) >= 0x800
+    grams.size = 0
+    if recent[1] if is_pair else recent[2]:
+        out = put_character(out if is_pair else put_character(out, recent[2]), recent[1])
+        grams.size = put_character(out, c"i" if code == DOTTED_I else code) - grams.key
+    return True
+
+
+cdef inline size_t lone_key(Grams* grams) noexcept nogil:
+    """An ideograph or a Hangul syllable is a key by itself too. Writes that, and gives its size."""
+    if grams.recent[0] < FIRST_IDEOGRAPH:
         return 0
+    return put_character(grams.key, grams.recent[0]) - grams.key
 
-    cdef inline int shift(self, uint8_t byte) except -1 nogil:
-        self.key[0], self.key[1], self.key[2] = self.key[1], self.key[2], byte
-        self.seen += 1
-        return self.add(self.key, 3) if self.seen >= 3 else 0
+
+cdef inline Grams grams_of(const uint8_t* at, const uint8_t* end) noexcept nogil:
+    cdef Grams grams
+    grams.at, grams.end = at, end
+    grams.recent[0] = grams.recent[1] = grams.recent[2] = 0
+    return grams
+
+
+def grams(bytes text):
+    """The keys of a text in the substring index; a lone character only if there is no other."""
+    cdef Grams reader = grams_of(<const uint8_t*>text, <const uint8_t*>text + len(text))
+    keys = []
+    while next_gram(&reader):
+        if reader.size:
+            keys.append(reader.key[:reader.size])
+    return keys or ([reader.key[:lone_key(&reader)]] if lone_key(&reader) else [])
+
+
+@cython.final
+cdef class SubstringKeys(Keys):
+    cdef int read_value(self, const uint8_t* at, const uint8_t* end) except -1 nogil:
+        cdef Grams reader = grams_of(at, end)
+        while next_gram(&reader):
+            if reader.size:
+                self.add(reader.key, reader.size)
+            if lone_key(&reader):
+                self.add(reader.key, lone_key(&reader))
+        return 0
 
 
 @cython.final

@@ -31,7 +31,7 @@ from xmlindex.store.segment._segment import Segment
 if TYPE_CHECKING:
     from xmlindex.store.writer import Writer
 
-_KEYS = {"values": _keys.ValueKeys, "words": _keys.WordKeys, "substrings": _keys.TrigramKeys}
+_KEYS = {"values": _keys.ValueKeys, "words": _keys.WordKeys, "substrings": _keys.SubstringKeys}
 SMALL_RUN = 64 << 10  # bytes; merging one costs less than having it in every look-up
 TABLE_BYTES = 24 << 20  # for one worker's keys; a larger table is no quicker
 _WORKER_BYTES_PER_NODE = 64  # a decoded segment, and its records
