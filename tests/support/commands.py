@@ -2,12 +2,13 @@
 
 import io
 import os
-import pty
 import shlex
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from typing import NamedTuple
+
+import pytest
 
 from xmlindex.cli import main
 
@@ -42,7 +43,7 @@ def start(*arguments, cwd, **streams):
 
 def on_terminal(*arguments, cwd, meanwhile=lambda process: None):
     """All that a terminal is sent."""
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty").openpty()
     shown = b""
     with start(*arguments, cwd=cwd, stdout=theirs, stderr=theirs) as process:
         os.close(theirs)

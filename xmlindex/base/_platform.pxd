@@ -1,6 +1,6 @@
 # What kernels use of platform.h.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 
 cdef extern from "base/platform.h" nogil:
@@ -11,3 +11,6 @@ cdef extern from "base/platform.h" nogil:
     uint64_t folded_product "xi_folded_product"(uint64_t a, uint64_t b)
     void advise_huge_pages "xi_advise_huge_pages"(void* block, size_t size)
     void trim_heap "xi_trim_heap"()
+    int64_t pread "xi_pread"(int file, void* data, size_t size, int64_t offset)
+    int64_t pwrite "xi_pwrite"(int file, const void* data, size_t size, int64_t offset)
+    int64_t size_of_file "xi_file_size"(int file)

@@ -6,10 +6,9 @@ Every long loop of an external algorithm reads or writes one, so Ctrl-C is check
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_CheckSignals
 from libc.errno cimport EINTR, EIO, errno
-from posix.unistd cimport pread, pwrite
 
 from xmlindex.base._buffers cimport address
-from xmlindex.base._platform cimport trim_heap
+from xmlindex.base._platform cimport pread, pwrite, trim_heap
 
 import os
 

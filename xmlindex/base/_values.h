@@ -148,7 +148,7 @@ static inline const uint8_t *xi_search(const uint8_t *data, size_t size, const u
             if (data[i] == needle[0] && !memcmp(data + i, needle, length)) return data + i;
         return NULL;
     }
-    return (const uint8_t *)memmem(data + i, size - i, needle, length);
+    return (const uint8_t *)xi_memmem(data + i, size - i, needle, length);
 }
 
 #endif

@@ -13,6 +13,7 @@ from numpy.lib.array_utils import byte_bounds
 from xmlindex.base._spill import SpillCounts, SpillFile
 from xmlindex.base.arrays import Array, Ints
 from xmlindex.base.budget import memory_bytes
+from xmlindex.base.platform import unmap_pages
 from xmlindex.errors import StoreError
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def release(part: Array) -> None:
         origin = byte_bounds(np.frombuffer(owner.base, np.uint8))[0]
         first, last = (bound - origin for bound in byte_bounds(part))
         first = max(0, first - first % mmap.PAGESIZE - _MAPPED_AROUND)
-        owner.base.madvise(mmap.MADV_DONTNEED, first, last - first + _MAPPED_AROUND)
+        unmap_pages(owner.base, first, last - first + _MAPPED_AROUND)
 
 
 def pick(array: Array, where: "Array | slice") -> Array:

@@ -7,6 +7,7 @@ and at exit it waits for every thread, even one that is stuck on a pipe.
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice, repeat
 from time import perf_counter
@@ -200,13 +201,22 @@ def in_new_thread(work: Callable[[], Result]) -> Result:
             raise RecursionError("no thread could be started for a deeper stack")
         try:
             task = pool.submit(_helping(run, given_up))
-            for errand in iter(errands.get, None):
+            for errand in iter(partial(_awaited, errands), None):
                 errand.run()
             return task.result()
         except BaseException as error:
             given_up.append(True)
             # The frames of a deep recursion would otherwise pile up in the traceback.
             raise error.with_traceback(None) from None
+
+
+def _awaited(queue: Any) -> Any:
+    """A queue's next item. On Windows a wait without a limit is deaf to Ctrl-C."""
+    from queue import Empty
+
+    while True:
+        with suppress(Empty):
+            return queue.get(timeout=_SIGNAL_DELAY)
 
 
 class _Declined(BaseException):

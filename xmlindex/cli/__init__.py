@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from xmlindex import errors
+from xmlindex.base import platform
 from xmlindex.cli import parsing, terminal
 from xmlindex.errors import XMLIndexError, XMLIndexWarning
 
@@ -22,7 +23,7 @@ _SIGNALLED = 128
 
 
 class _Stopped(BaseException):
-    """Raised on SIGTERM or SIGHUP, so that writers clean up as they do on Ctrl-C."""
+    """Raised on SIGTERM and its like, so that writers clean up as they do on Ctrl-C."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,9 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collect garbage less often: imports make many objects, and free few.
     gc.set_threshold(200_000)
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in platform.STOP_SIGNALS:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _stop)
+    platform.prepare_terminal()
     status = _run(sys.argv[1:])
     terminal.abandon_output()
     gc.freeze()  # spares the collection at exit

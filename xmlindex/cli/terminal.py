@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterable
 
+from xmlindex.base.platform import is_closed_pipe
 from xmlindex.base.text import printable
 from xmlindex.errors import InputError
 
@@ -50,9 +51,9 @@ def write(pieces: Iterable[bytes], escape: str = PLAIN_ESCAPE) -> bool:
             while view:  # Under `python -u` the stream is raw, and may take only a part.
                 view = view[stream.write(view) or 0 :]
             stream.flush()
-        except BrokenPipeError:
-            raise OutputClosed from None
         except OSError as error:
+            if is_closed_pipe(error):
+                raise OutputClosed from None
             raise InputError(f"cannot write to standard output: {error.strerror}") from None
     return written
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.outcomes import ReadingOutcomes
-from xmlindex.inputs.recorded import RecordedInputs, file_state, graph_files, located
+from xmlindex.inputs.recorded import RecordedInputs, file_state, graph_files, located, names_folder
 from xmlindex.inputs.sources.finding import InputFile, find_sources
 from xmlindex.inputs.sources.notes import Notes
 from xmlindex.inputs.sources.options import Reading
@@ -56,7 +56,7 @@ class Differences:
     def refuse_loss(self) -> None:
         """Raise if a whole input has gone. An unmounted disk must not empty the index."""
         for place in self._missing:
-            is_folder = place.endswith(os.sep)
+            is_folder = names_folder(place)
             if place in self._gone or (
                 is_folder and any(path.startswith(place) for path in self._gone)
             ):
@@ -112,7 +112,7 @@ def _look_again(
     for cwd, reading, paths in recorded.groups:
         kept, reading = [], reading._replace(**more)
         for path in paths:
-            is_folder, found = path.endswith(os.sep), _sources_at(cwd, path, reading, notes)
+            is_folder, found = names_folder(path), _sources_at(cwd, path, reading, notes)
             if found or is_folder or (reading.skip_bad and os.path.islink(located(cwd, path))):
                 kept.append(path)
             present |= {source.path: (reading, source) for source in found if source.path}
@@ -123,12 +123,12 @@ def _look_again(
         paths[:] = kept
     # A file that was added from a recorded folder is just one of that folder's files.
     within = tuple(folders)
-    return present, [one for one in missing if one.endswith(os.sep) or not one.startswith(within)]
+    return present, [one for one in missing if names_folder(one) or not one.startswith(within)]
 
 
 def _sources_at(cwd: str, path: str, reading: Reading, notes: Notes) -> list[InputFile]:
     place = located(cwd, path)
-    if not (os.path.isdir(place) if path.endswith(os.sep) else os.path.isfile(place)):
+    if not (os.path.isdir(place) if names_folder(path) else os.path.isfile(place)):
         return []
     if os.path.exists(os.path.join(cwd, path)):
         return find_sources([path], reading, notes, cwd)

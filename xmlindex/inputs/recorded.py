@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from xmlindex.base.platform import slashed
 from xmlindex.errors import damaged
 from xmlindex.inputs.outcomes import ReadingOutcomes
 from xmlindex.inputs.sources.finding import InputFile, absolute, describe_inputs
@@ -47,7 +48,8 @@ class RecordedInputs:
     def add(self, inputs: Any, reading: Reading) -> None:
         given: dict[str, dict[str, None]] = {}
         for one in describe_inputs(inputs):
-            path = os.path.join(one["path"], "") if os.path.isdir(one["path"]) else one["path"]
+            is_folder = os.path.isdir(one["path"])
+            path = slashed(os.path.join(one["path"], "") if is_folder else one["path"])
             given.setdefault(one["cwd"], {})[path] = None
         for cwd, paths in given.items():
             for group in self.groups:
@@ -61,7 +63,7 @@ class RecordedInputs:
     def folders(self) -> list[str]:
         """The inputs that are folders, as absolute paths that end in `/`."""
         given = ((cwd, path) for cwd, _, paths in self.groups for path in paths)
-        return [located(cwd, path) for cwd, path in given if path.endswith(os.sep)]
+        return [located(cwd, path) for cwd, path in given if names_folder(path)]
 
     def forget(self, folder: str) -> bool:
         """Remove the inputs in and below an absolute folder. Returns whether there were any."""
@@ -94,10 +96,15 @@ def _choice(reading: Reading) -> tuple[object, ...]:
     return reading.include, reading.exclude, reading.parser == "html"
 
 
+def names_folder(path: str) -> bool:
+    """Whether a recorded input is a folder. It may have been recorded on another system."""
+    return path.endswith(("/", os.sep))
+
+
 def located(cwd: str, path: str) -> str:
     """An input's absolute path, in the same form as its files' paths. A folder's keeps its `/`."""
     place = absolute(os.path.join(cwd, path))
-    return os.path.join(place, "") if path.endswith(os.sep) else place
+    return os.path.join(place, "") if names_folder(path) else place
 
 
 def record_graph_files(writer: Writer, inputs: Iterable[Any]) -> None:

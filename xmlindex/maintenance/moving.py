@@ -5,7 +5,7 @@ from itertools import groupby
 
 from xmlindex.base.flags import Path
 from xmlindex.errors import InputError
-from xmlindex.inputs.recorded import InputGroup, located
+from xmlindex.inputs.recorded import InputGroup, located, names_folder
 from xmlindex.inputs.sources.finding import absolute
 from xmlindex.inputs.stored_runs import decoded
 from xmlindex.maintenance.changes import Change
@@ -73,7 +73,7 @@ class Move:
             place = located(group.cwd, path)
             inputs.append(self._as_given(group.cwd, path, self.path(place)))
             # What has moved out of a folder becomes an input of its own.
-            if self.path(place) == place and path.endswith(os.sep):
+            if self.path(place) == place and names_folder(path):
                 was_inside, is_inside = (one.startswith(place) for one in (self._old, self._new))
                 if was_inside and not is_inside:
                     new = os.path.join(self._new, "") if os.path.isdir(self._new) else self._new
@@ -85,6 +85,6 @@ class Move:
 
     def _as_given(self, cwd: str, path: str, place: str) -> tuple[str, str]:
         """A working directory and a path for an input at `place`, as like the old as can be."""
-        relative = os.path.relpath(place, cwd) + os.sep * place.endswith(os.sep)
+        relative = os.path.relpath(place, cwd) + os.sep * names_folder(place)
         choices = (self.path(cwd), path), (cwd, path), (cwd, path if cwd == os.sep else relative)
         return next((one for one in choices if located(*one) == place), (os.sep, place))

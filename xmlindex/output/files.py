@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from typing import Any, BinaryIO, TextIO
 
 from xmlindex.base.flags import Path
+from xmlindex.base.platform import rename
 from xmlindex.errors import InputError
 
 File = Path | BinaryIO | TextIO
@@ -107,7 +108,7 @@ def draft(path: Path, force: bool) -> Iterator[str]:
             yield temporary
             with suppress(FileNotFoundError):
                 os.chmod(temporary, os.stat(target).st_mode & 0o777)
-            os.replace(temporary, target)
+            rename(temporary, target, replace=True)
         finally:
             with suppress(OSError):
                 os.unlink(temporary)

@@ -17,6 +17,7 @@ from trials import readers
 from trials.frame import Child, digest_of, document, failures
 from trials.kills import orphans
 from xmlindex import StoreError
+from xmlindex.base import platform
 from xmlindex.store.lmdb import environment, locks
 from xmlindex.store.writer import create, edit
 
@@ -66,9 +67,10 @@ def test_a_fork_keeps_its_snapshot_after_its_parent_lets_go(path):
     assert child.outcome() == "True"
 
 
-@pytest.mark.parametrize("has_byte_locks", {False, locks.HAS_BYTE_LOCKS})
+@pytest.mark.parametrize("has_byte_locks", [False, True])
 def test_what_only_a_reader_needed_is_freed_after_it(path, monkeypatch, has_byte_locks):
-    monkeypatch.setattr(locks, "HAS_BYTE_LOCKS", has_byte_locks)
+    for command in () if has_byte_locks else ("_SET_LOCK", "_GET_LOCK"):
+        monkeypatch.setattr(platform, command, None, raising=False)
     with xmlindex.open(path) as index:
         churn(path)
         assert orphans(path)

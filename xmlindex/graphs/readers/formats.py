@@ -6,6 +6,7 @@ from itertools import chain
 from typing import IO, Any, NamedTuple, Protocol
 from urllib.parse import quote
 
+from xmlindex.base.platform import to_url
 from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import GraphDraft
 from xmlindex.graphs.readers.detection import format_of, rdf_syntax, says_too_little
@@ -118,7 +119,7 @@ def _read_xml_or_rdf(
     from xmlindex.graphs.readers import documents, graphml, owl, rdf, triples, xml_input
 
     xml = xml_input.XmlInput(source, options.reading, options.jobs)
-    base = "file://" + quote(os.fsencode(os.path.abspath(draft.source)))
+    base = "file://" + quote(os.fsencode(to_url(os.path.abspath(draft.source))))
     if format == "xml":
         documents.read_xml(xml, draft)
     elif format == "graphml":

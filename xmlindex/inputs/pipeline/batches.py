@@ -11,6 +11,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import IO
 
+from xmlindex.base.platform import BINARY
 from xmlindex.base.threads import read_ahead
 from xmlindex.errors import InputError
 from xmlindex.inputs.pipeline.sizes import Sizes
@@ -127,7 +128,7 @@ class BatchReader:
         if self._shared.cancelled:
             raise CancelledError
         try:
-            descriptor = os.open(path, os.O_RDONLY)
+            descriptor = os.open(path, os.O_RDONLY | BINARY)
             try:
                 data = os.read(descriptor, size + 1)
             finally:
@@ -137,7 +138,7 @@ class BatchReader:
         if len(data) != size or data[:1] != b"<":
             return False
         self._notes.bytes_read += size
-        folder, resolver = path[: path.rfind("/") or 1], self._shared.resolver(root)
+        folder, resolver = os.path.dirname(path), self._shared.resolver(root)
         text = InputText(name, iter((data,)), source.record(), folder, resolver, path)
         self._unpacker.read_text(text)
         return True

@@ -10,6 +10,7 @@ from operator import attrgetter
 from typing import IO, Any, NamedTuple, cast
 
 from xmlindex.base.flags import listed
+from xmlindex.base.platform import slashed, wildcard_matches
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.failures import unreadable
 from xmlindex.inputs.sources.notes import Notes
@@ -66,8 +67,10 @@ class FileFilter:
 
     def __init__(self, reading: Reading) -> None:
         self._suffixes = HTML_SUFFIXES if reading.parser == "html" else XML_SUFFIXES
-        self._globs = [glob.lower() for glob in reading.include]
-        self._excluded = [glob.lower().removeprefix("./").rstrip("/") for glob in reading.exclude]
+        self._globs = [slashed(glob).lower() for glob in reading.include]
+        self._excluded = [
+            slashed(glob).lower().removeprefix("./").rstrip("/") for glob in reading.exclude
+        ]
 
     def excludes(self, relative: str, shown: str) -> bool:
         """Whether --exclude matches a file, or a folder above it in the input.
@@ -78,10 +81,10 @@ class FileFilter:
             return False
         from fnmatch import fnmatchcase
 
-        parts = relative.lower().replace(os.sep, "/").split("/")
+        parts = relative.lower().split("/")
         stem, _, suffix = parts[-1].rpartition(".")
         paths = ["/".join(parts[:count]) for count in range(2, len(parts) + 1)]
-        paths.append(shown.lower().replace(os.sep, "/").removeprefix("./"))
+        paths.append(shown.lower().removeprefix("./"))
         names = [*parts, stem] if suffix in _COMPRESSED_SUFFIXES else parts
         return any(
             fnmatchcase(form, glob)
@@ -124,7 +127,7 @@ def find_sources(
     """The sources in order, each file once. Relative paths start at `cwd`, if it is given."""
     sources: dict[object, InputFile] = {}
     finder = _Finder(reading, notes, cwd)
-    for given in listed(inputs):
+    for given in _expanded(inputs):
         for source in finder.sources_of(given):
             key = source.path or id(source.stream)
             if sources.pop(key, None):
@@ -135,12 +138,17 @@ def find_sources(
 
 def describe_inputs(inputs: Any) -> list[dict[str, str]]:
     """The path and working directory of each input that can be read again: files and folders."""
-    paths = [os.fsdecode(given) for given in listed(inputs) if is_path(given)]
+    paths = [os.fsdecode(given) for given in _expanded(inputs) if is_path(given)]
     return [
         {"path": path, "cwd": os.sep if os.path.isabs(path) else os.getcwd()}
         for path in paths
         if os.path.isdir(path) or (os.path.isfile(path) and not _is_descriptor(path))
     ]
+
+
+def _expanded(inputs: Any) -> Iterator[Any]:
+    for given in listed(inputs):
+        yield from (is_path(given) and wildcard_matches(os.fsdecode(given))) or [given]
 
 
 def is_path(given: Any) -> bool:
@@ -166,7 +174,7 @@ class _Finder:
     def sources_of(self, given: Any) -> list[InputFile]:
         if not is_path(given):
             return _opened_sources(given)
-        name = os.fsdecode(given)
+        name = slashed(os.fsdecode(given))
         try:
             return self._sources_at(name, os.path.join(self._cwd, name))
         except (OSError, ValueError) as error:
@@ -189,12 +197,12 @@ class _Finder:
         return [InputFile(name, stream=cast("IO[bytes]", _Pipe(path)))]
 
     def _walk(self, name: str, root: str) -> Iterator[InputFile]:
-        shown = "" if name in (".", "./") else os.path.join(name, "")
+        shown = "" if name in (".", "./") else slashed(os.path.join(name, ""))
         start = len(os.path.join(root, ""))
         selection, pending = self._selection, _reversed_entries(root)
         while pending:
             entry = pending.pop()
-            path, relative = entry.path, entry.path[start:]
+            path, relative = entry.path, slashed(entry.path[start:])
             try:
                 if selection.excludes(relative, shown + relative):
                     self._notes.skipped += 1
@@ -245,7 +253,7 @@ def _not_found(name: str, error: OSError | ValueError) -> InputError:
 
 def absolute(path: str) -> str:
     """`os.path.abspath`, except that `..` after a symbolic link is resolved as the system does."""
-    if ".." not in path.split(os.sep):
+    if ".." not in slashed(path).split("/"):
         return os.path.abspath(path)
     folder, name = os.path.split(path)
     return os.path.normpath(os.path.join(os.path.realpath(folder), name))

@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from xmlindex.base.platform import from_url, slashed
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.failures import unreadable
 from xmlindex.inputs.sources.options import Reading
@@ -68,7 +69,9 @@ class FileResolver:
         if _is_address(system_id) and (paths := self._search().get(name)):
             # Of several, take the one whose folders match the URL best, and then the shallowest.
             backwards = system_id.replace("\\", "/").split("/")[::-1]
-            return max(paths, key=lambda path: _shared_start(path.split("/")[::-1], backwards))
+            return max(
+                paths, key=lambda path: _shared_start(slashed(path).split("/")[::-1], backwards)
+            )
         reason = (
             "nothing is fetched from the network" if _is_address(system_id) else "it is missing"
         )
@@ -104,9 +107,9 @@ class FileResolver:
         return 0 if self._member(path) is not None else os.path.getsize(path)
 
     def _member(self, path: str) -> str | None:
-        if self._archive is None or not path.startswith(self._archive.path + "/"):
+        if self._archive is None or not slashed(path).startswith(slashed(self._archive.path) + "/"):
             return None
-        return path[len(self._archive.path) + 1 :]
+        return slashed(path[len(self._archive.path) + 1 :])
 
     def _candidates(self, system_id: str, folder: str) -> list[str]:
         name = _file_name(system_id)
@@ -175,13 +178,18 @@ def _is_module(path: str) -> bool:
 
 
 def _is_address(system_id: str) -> bool:
-    """Does it start with a scheme other than file:, or with a Windows drive?"""
+    """Does it start with a scheme other than file:, or with a drive of another system?"""
     scheme, colon, _ = system_id.partition(":")
-    return bool(colon) and scheme.isalnum() and scheme != "file"
+    return (
+        bool(colon)
+        and scheme.isalnum()
+        and scheme != "file"
+        and not os.path.splitdrive(system_id)[0]
+    )
 
 
 def _local_path(system_id: str) -> str:
-    return _unescaped(system_id.removeprefix("file://localhost").removeprefix("file:"))
+    return from_url(_unescaped(system_id.removeprefix("file://localhost").removeprefix("file:")))
 
 
 def _file_name(system_id: str) -> str:

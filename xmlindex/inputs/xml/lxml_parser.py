@@ -7,12 +7,14 @@ itself: every file that it asks for goes through the document's `FileResolver`.
 import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from lxml import etree
 
+from xmlindex.base.platform import from_url, slashed, to_url
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.failures import CUT_OFF, TruncatedError
 from xmlindex.inputs.sources.resolving import FileResolver, UnreadFile, refuse
@@ -117,7 +119,8 @@ class _LxmlResolver(etree.Resolver):
     def resolve(self, url: str, _public_id: str, context: Any) -> Any:  # type: ignore[override]
         files = self._prolog.files
         if url.startswith("/"):
-            url = quote(os.path.relpath(unquote(url), self._folder), errors="surrogateescape")
+            with suppress(ValueError):  # it is on another drive
+                url = _url(slashed(os.path.relpath(from_url(unquote(url)), self._folder)))
         path = files.locate(url, self._folder)
         if isinstance(path, UnreadFile):
             if self.target and self.target.started:
@@ -137,7 +140,7 @@ class _LxmlResolver(etree.Resolver):
 
 
 def _url(path: str) -> str:
-    return quote(path, errors="surrogateescape")
+    return quote(to_url(path), errors="surrogateescape")
 
 
 def _parser(resolver: _LxmlResolver, target: _XmlTarget | None) -> Any:
@@ -244,7 +247,7 @@ class _LxmlRun:
             and entry.filename.startswith("/")
             and entry.filename != self._resolver.base
         ):
-            file = unquote(entry.filename)
+            file = from_url(unquote(entry.filename))
             hint = hint or (None if self._target.started else "add --repair to leave this DTD out")
             return InputError(message, file=file, line=line, column=column, hint=hint)
         before = self._head.count(b"\n")

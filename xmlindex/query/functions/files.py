@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
+from xmlindex.base.platform import from_url
 from xmlindex.base.text import shortened
 from xmlindex.query.codes import error
 from xmlindex.query.functions.uris import is_uri, resolved, uri_parts
@@ -38,7 +39,7 @@ def allowed_path(reference: str, base: str, folders: Sequence[str], code: str) -
         path = unquote(path + query, errors="surrogateescape")
         if fragment or not is_uri(reference) or "\0" in path:
             raise error(code, f"{shown} is not a file's URI", "write # as %23, and % as %25")
-        path = path[1:] if os.path.splitdrive(path[1:])[0] else path
+        path = from_url(path)
     real = os.path.realpath(path)
     # The message must not tell whether a file outside exists.
     if not any(Path(real).is_relative_to(folder) for folder in folders):

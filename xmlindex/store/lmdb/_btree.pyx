@@ -5,10 +5,9 @@ file, which kills the process. The check is quick: the tree has one page for abo
 """
 
 from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.stdio cimport SEEK_END
 from libc.stdlib cimport free
-from posix.unistd cimport lseek, pread
 
+from xmlindex.base._platform cimport pread, size_of_file
 from xmlindex.base._vector cimport Vector, allocate, push, vector_bytes
 
 cdef enum:
@@ -46,7 +45,7 @@ cdef struct TreeWalk:
 
 def file_size(int descriptor):
     """The file's size. This runs before every read, so unlike `os.fstat` it keeps the GIL."""
-    return lseek(descriptor, 0, SEEK_END)
+    return size_of_file(descriptor)
 
 
 def walk_tree(int descriptor, size_t page_size, uint64_t root, uint64_t last_page, bint of_records):

@@ -132,7 +132,7 @@ class BlobWriter:
             return set()
         keys = records.KEY.iter_unpack(self.environment.first_keys(transaction))
         garbage = {blob for blob, _ in keys} - self._live - {self._manifest}
-        pinned = locks.pinned(self.environment.descriptor) if garbage else set()
+        pinned = locks.pinned(self.environment.descriptor, max(garbage)) if garbage else set()
         if pinned is None:
             return set()
         for blob in pinned & garbage:

@@ -9,6 +9,7 @@ a growing file without reserving address space, and how it survives a fork.
 
 import errno
 import os
+import re
 import stat
 import threading
 import time
@@ -30,6 +31,7 @@ T = TypeVar("T")
 _LOCK_FILE_BYTES = 8192
 _SPARE_MAP_BYTES = 16 << 20
 _ATTEMPTS = 100
+_WRITERS_SEMAPHORE = rb"/MDBw[^\0]+"
 _COMMIT_SECONDS = 0.002  # to wait for a writer between its header page and its lock file
 
 _registry_lock = threading.Lock()
@@ -88,6 +90,10 @@ class Environment:
         if self._is_in_place():
             return f"{self.folder}/{self._name}"
         return platform.descriptor_path(self.descriptor)
+
+    @property
+    def _lock_file(self) -> str:
+        return f"{self.folder}/{folders.lock_file_of(self._name)}"
 
     def read(self, action: Callable[..., T], *arguments: Any) -> T:
         """Return `action(transaction, *arguments)` in a read transaction, retrying if need be."""
@@ -169,9 +175,29 @@ class Environment:
                 self._reopen(room, to_write=True)
             self._handle.reader_check()
 
+    def start_writing(self) -> None:
+        """Call this first, once the writer's lock is held."""
+        # On macOS LMDB's own lock is a semaphore, which a killed writer keeps for as long as any
+        # reader has the file open. The lock file names it.
+        with self._lock:
+            # Closing any descriptor of that file would drop the locks that LMDB holds on it.
+            self._close_handle()
+            with suppress(OSError), open(self._lock_file, "rb") as file:
+                if name := re.search(_WRITERS_SEMAPHORE, file.read(256)):
+                    platform.release_semaphore(name[0])
+            self.prepare_to_write()
+
+    def finish_writing(self) -> None:
+        """On Windows a file is as long as its writer's map. Cut it, if no reader has it mapped."""
+        with self._lock, suppress(OSError):
+            if platform.IS_WINDOWS and self._is_writable:
+                size = self._bytes_in_use()
+                self._close_handle()
+                os.truncate(self.file, size)
+
     def sync(self) -> None:
         try:
-            os.fsync(self.descriptor)
+            platform.sync_file(self.descriptor, self.file)
         except OSError as error:
             raise unwritable(self.shown, error) from None
 
@@ -265,8 +291,13 @@ class Environment:
             headers.require_headers(self.descriptor)
         size = os.fstat(self.descriptor).st_size
         map_size = (size + room + (size >> 3) + _SPARE_MAP_BYTES) >> 16 << 16
+        # Windows maps no more than the file has, so there a handle that may write extends it.
+        writes = to_write or self._name == folders.DRAFT or not platform.IS_WINDOWS
+        if platform.IS_WINDOWS:
+            used = headers.bytes_in_use(self.descriptor)
+            map_size = max(size, (used + room + (used >> 3) + (1 << 20)) * writes >> 16 << 16)
         try:
-            self._open_with_lock_file(map_size)
+            self._open_with_lock_file(map_size, writes)
         except (lmdb.Error, OSError) as error:
             if to_write and _is_open_already(error) and self._has_forerunner():
                 raise replaced(self.shown) from None
@@ -275,24 +306,24 @@ class Environment:
             self._open_without_lock_file(map_size)
         self._page_size = self._handle.stat()["psize"]
 
-    def _open_with_lock_file(self, map_size: int) -> None:
+    def _open_with_lock_file(self, map_size: int, writes: bool) -> None:
         if self._name == folders.DRAFT:
-            _reserve(f"{self.folder}/{folders.DRAFT_READERS}")
+            _reserve(self._lock_file)
             self._handle = _handle_for(self.file, map_size, subdir=False, sync=False)
         elif not os.access(self.file, os.W_OK):  # a lock file of ours could shut out its owner
             raise PermissionError(errno.EACCES, "it is read-only")
         else:
-            if self._name == folders.DATA and self._owns_lock_file():
-                _reserve(f"{self.folder}/{folders.READERS}")
-                self._handle = _handle_for(self.folder, map_size, metasync=False)
-            elif self._owns_lock_file():
-                file = f"{self.folder}/{self._name}"
-                _reserve(file + folders.LOCK_SUFFIX)
-                self._handle = _handle_for(file, map_size, subdir=False, metasync=False)
+            if self._owns_lock_file():
+                _reserve(self._lock_file)
+                subdir = self._name == folders.DATA
+                path = self.folder if subdir else f"{self.folder}/{self._name}"
+                self._handle = _handle_for(
+                    path, map_size, subdir=subdir, metasync=False, readonly=not writes
+                )
             if self._handle is None or not self._owns_lock_file():
                 self._close_handle()
                 raise FileNotFoundError(errno.ENOENT, "it has been moved or replaced")
-        self._is_writable = True
+        self._is_writable = writes
 
     def _open_without_lock_file(self, map_size: int) -> None:
         while self._handle is None:
@@ -322,7 +353,9 @@ def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Envi
     folder = platform.real_folder(path)
     name = folders.DRAFT if draft else folders.data_name(folder)
     try:
-        descriptor = os.open(f"{folder}/{name}", os.O_RDONLY | os.O_NONBLOCK)
+        descriptor = os.open(
+            f"{folder}/{name}", os.O_RDONLY | platform.NO_WAITING | platform.BINARY
+        )
     except (FileNotFoundError, NotADirectoryError):
         if not draft and name != folders.data_name(folder):  # a new generation came meanwhile
             return acquire(path, shown=shown)
@@ -439,6 +472,6 @@ def _after_fork(in_child: bool = False) -> None:
     _registry_lock.release()
 
 
-os.register_at_fork(
+platform.on_fork(
     before=_before_fork, after_in_parent=_after_fork, after_in_child=lambda: _after_fork(True)
 )

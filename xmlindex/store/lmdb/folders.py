@@ -12,7 +12,7 @@ Windows renames nothing over an open file. There the draft becomes the next *gen
 import os
 from contextlib import suppress
 
-from xmlindex.base.platform import sync_folder
+from xmlindex.base.platform import rename, sync_folder
 from xmlindex.errors import StoreError
 
 DATA = "data.mdb"
@@ -38,6 +38,10 @@ def data_name(folder: str) -> str:
     """The name of the index's data file."""
     generations = _generations(folder)
     return _named(max(generations)) if generations else DATA
+
+
+def lock_file_of(name: str) -> str:
+    return READERS if name == DATA else name + LOCK_SUFFIX
 
 
 def _named(generation: int) -> str:
@@ -79,7 +83,7 @@ def install_draft(folder: str) -> str:
     if not generation and _replace_data(folder):
         return DATA
     remove(folder, DRAFT_READERS)
-    os.rename(f"{folder}/{DRAFT}", f"{folder}/{_named(generation + 1)}")
+    rename(f"{folder}/{DRAFT}", f"{folder}/{_named(generation + 1)}")
     sync_folder(folder)
     _remove_old_generations(folder)
     return _named(generation + 1)
@@ -88,10 +92,10 @@ def install_draft(folder: str) -> str:
 def _replace_data(folder: str) -> bool:
     os.chmod(f"{folder}/{DRAFT_READERS}", os.stat(f"{folder}/{DRAFT}").st_mode & 0o777)
     try:
-        os.rename(f"{folder}/{DRAFT}", f"{folder}/{DATA}")
+        rename(f"{folder}/{DRAFT}", f"{folder}/{DATA}")
     except (FileExistsError, PermissionError):
         return False
-    os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
+    rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
     sync_folder(folder)
     return True
 
@@ -100,13 +104,13 @@ def _remove_old_generations(folder: str) -> None:
     """Any that is still open may have to stay for the next writer."""
     for name in map(_named, sorted([0, *_generations(folder)])[:-1]):
         with suppress(OSError):
-            remove(folder, READERS if name == DATA else name + LOCK_SUFFIX, name)
+            remove(folder, name, lock_file_of(name))
 
 
 def clear_up(folder: str) -> None:
     """Finish or undo an interrupted build. The caller holds the writer's lock."""
     if is_half_replaced(folder):
-        os.rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
+        rename(f"{folder}/{DRAFT_READERS}", f"{folder}/{READERS}")
     remove(folder, DRAFT_READERS, DRAFT)
     _remove_old_generations(folder)
 

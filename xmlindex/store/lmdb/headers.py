@@ -4,6 +4,7 @@ import os
 import struct
 from typing import NamedTuple
 
+from xmlindex.base.platform import read_at
 from xmlindex.errors import damaged
 from xmlindex.store.lmdb import _btree, folders
 
@@ -24,19 +25,25 @@ class MetaPage(NamedTuple):
 
     @classmethod
     def at(cls, descriptor: int, offset: int) -> "MetaPage":
-        data = os.pread(descriptor, _LAYOUT.size, offset)
+        data = read_at(descriptor, _LAYOUT.size, offset)
         return cls._make(_LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0")))
+
+
+def bytes_in_use(descriptor: int) -> int:
+    first = MetaPage.at(descriptor, 0)
+    second = MetaPage.at(descriptor, first.page_size)
+    return (max(first.last_page, second.last_page) + 1) * first.page_size
 
 
 def last_transaction(descriptor: int, page_size: int) -> int:
     start = _LAYOUT.size - 8
-    first, second = os.pread(descriptor, 8, start), os.pread(descriptor, 8, page_size + start)
+    first, second = read_at(descriptor, 8, start), read_at(descriptor, 8, page_size + start)
     return max(int.from_bytes(first, "little"), int.from_bytes(second, "little"))
 
 
 def is_foreign(descriptor: int, folder: str) -> bool:
     """Whether the file seems to be another program's or LMDB version's, rather than damaged."""
-    place = os.pread(descriptor, 64, 0).find(_MAGIC.to_bytes(4, "little"))
+    place = read_at(descriptor, 64, 0).find(_MAGIC.to_bytes(4, "little"))
     return place != 16 and (place >= 0 or not os.path.exists(f"{folder}/{folders.READERS}"))
 
 

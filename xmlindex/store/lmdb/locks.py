@@ -3,13 +3,11 @@
 The system drops a lock when its holder dies, so none can go stale.
 """
 
-import fcntl
 import os
-import struct
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 
-from xmlindex.base.platform import HAS_BYTE_LOCKS
+from xmlindex.base import platform
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import folders
 
@@ -17,8 +15,6 @@ from xmlindex.store.lmdb import folders
 PATIENCE = 5.0
 _POLL = 0.02
 
-_FLOCK = struct.Struct("hhqqi4x")  # type, whence, start, length, process
-_NO_END = 1 << 62
 # Pins lie far past the end of the file, because on Windows a locked byte cannot be written.
 _FIRST_PIN = 1 << 60
 
@@ -34,9 +30,9 @@ class WriterLock:
 
     def __init__(self, folder: str, shown: str) -> None:
         self.folder = folder  # its holder may rename it
-        deadline = time.monotonic() + PATIENCE
+        self._deadline = time.monotonic() + PATIENCE
         while (holder := self._try()) is not None:
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= self._deadline:
                 raise StoreError(
                     f"{shown} is being written by {holder or 'another process'}",
                     hint="try again when that has finished",
@@ -44,7 +40,7 @@ class WriterLock:
             time.sleep(_POLL)
         _held.add(self)
         since = time.strftime("%Y-%m-%d %H:%M:%S")
-        holder = f"process {os.getpid()} on {os.uname().nodename}, since {since}"
+        holder = f"process {os.getpid()} on {platform.host_name()}, since {since}"
         with suppress(OSError):  # a full disk is reported when it matters
             self._file.truncate(0)
             self._file.write(holder.encode(errors="replace"))
@@ -52,14 +48,21 @@ class WriterLock:
     def _try(self) -> str | None:
         """Take the lock and return None, or return a description of its holder."""
         path = f"{self.folder}/{folders.WRITER}"
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        flags = os.O_RDWR | os.O_CREAT | platform.NO_LINK | platform.BINARY
+        try:
+            descriptor = os.open(path, flags, 0o666)
+        except PermissionError:
+            # Windows says so of a file that is being deleted, as well.
+            if not platform.IS_WINDOWS or time.monotonic() >= self._deadline:
+                raise
+            return ""
         self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The last holder may have unlinked this file before letting go of it.
-            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
+            is_locked = platform.lock_file(descriptor)
+            if is_locked and os.path.samestat(os.fstat(descriptor), os.stat(path)):
                 return None
-        except (BlockingIOError, FileNotFoundError):
+        except FileNotFoundError:
             pass
         except BaseException:
             self._file.close()
@@ -68,8 +71,12 @@ class WriterLock:
             return "".join(filter(str.isprintable, self._file.read(200).decode(errors="replace")))
 
     def release(self) -> None:
+        if self not in _held:
+            return
         _held.discard(self)
-        with self._file, suppress(OSError):
+        if platform.IS_WINDOWS:  # It deletes no file that is open, so it spares the next holder's.
+            self._file.close()
+        with closing(self._file), suppress(OSError):
             folders.remove(self.folder, folders.WRITER)
 
 
@@ -79,7 +86,7 @@ def _leave_to_parent() -> None:
         _held.pop()._file.close()
 
 
-os.register_at_fork(after_in_child=_leave_to_parent)
+platform.on_fork(after_in_child=_leave_to_parent)
 
 
 class Pin:
@@ -98,36 +105,17 @@ class Pin:
         with suppress(FileNotFoundError):  # then no writer can find the file either
             self._descriptor = os.open(file, os.O_RDONLY)
         with suppress(OSError, ValueError):  # a file system without locks has no writers
-            if HAS_BYTE_LOCKS:
-                request = _FLOCK.pack(fcntl.F_RDLCK, os.SEEK_SET, place, 1, 0)
-                fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLK, request)
-            else:
-                fcntl.flock(self._descriptor, fcntl.LOCK_SH)
+            platform.share_byte(self._descriptor, place)
 
     def __del__(self, close=os.close) -> None:  # type: ignore[no-untyped-def]
         if self._descriptor >= 0:
             close(self._descriptor)
 
 
-def pinned(descriptor: int) -> set[int] | None:
+def pinned(descriptor: int, last_blob: int) -> set[int] | None:
     """The blob numbers of the manifests that are pinned in a data file, or None if unknown."""
-    found = set()
     try:
-        if not HAS_BYTE_LOCKS:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            fcntl.flock(descriptor, fcntl.LOCK_UN)
-        ranges = [(_FIRST_PIN, _NO_END)] if HAS_BYTE_LOCKS else []
-        while ranges:
-            start, stop = ranges.pop()
-            request = _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, start, stop - start, 0)
-            kind, _, at, size, _ = _FLOCK.unpack(
-                fcntl.fcntl(descriptor, fcntl.F_OFD_GETLK, request)
-            )
-            if kind != fcntl.F_UNLCK:
-                if size != 1:
-                    return None
-                found.add(at - _FIRST_PIN)
-                ranges += [(low, high) for low, high in ((start, at), (at + 1, stop)) if low < high]
+        found = platform.shared_bytes(descriptor, _FIRST_PIN, _FIRST_PIN + last_blob + 1)
     except OSError:
         return None
-    return found
+    return None if found is None else {place - _FIRST_PIN for place in found}

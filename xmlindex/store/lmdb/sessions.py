@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from xmlindex.base.platform import sync_folder
+from xmlindex.base import platform
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import environment, folders, records
 from xmlindex.store.lmdb.blobs import BlobWriter
@@ -29,15 +29,18 @@ def creating(path: str, force: bool) -> Iterator[tuple[BlobWriter, Manifest]]:
             blobs = BlobWriter(shared, records.RootRecord(0, 1), set())
             yield blobs, Manifest()
         finally:
+            shared.finish_writing()
             shared.release()
         if blobs.committed:
             with _reporting(path):
                 shared.retire(folders.DATA)
                 shared.retire(folders.install_draft(lock.folder))
                 if lock.folder != target:
-                    os.rename(lock.folder, target)
+                    if platform.IS_WINDOWS:  # It renames no folder that has an open file.
+                        lock.release()
+                    platform.rename(lock.folder, target)
                     lock.folder = target
-                    sync_folder(os.path.dirname(target))
+                    platform.sync_folder(os.path.dirname(target))
 
 
 @contextmanager
@@ -52,7 +55,8 @@ def editing(path: str) -> Iterator[tuple[BlobWriter, Manifest]]:
         shared, root = stack.enter_context(_opened(path))  # as the last writer left it
         if root.version != FORMAT_VERSION:
             raise StoreError(f"{path} has format {root.version}", hint="run `xmlindex compact`")
-        shared.prepare_to_write()
+        shared.start_writing()
+        stack.callback(shared.finish_writing)
         manifest = shared.read(records.read_manifest, root.manifest, root.version)
         manifest.require_features(path, "reading", "writing")
         blobs = BlobWriter(shared, root, manifest.blobs())

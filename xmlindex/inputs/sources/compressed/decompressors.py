@@ -34,7 +34,12 @@ class Compression(NamedTuple):
 
 
 def gzip() -> Compression:
-    isal: Any = import_module("isal.igzip_lib")
+    try:
+        isal: Any = import_module("isal.igzip_lib")
+    except ModuleNotFoundError:  # It is twice as quick as zlib, but only for x86-64 and Arm64.
+        import zlib
+
+        return Compression("gzip", lambda: _Deflate(zlib.decompressobj(31)), zlib.error)
     return Compression(
         "gzip",
         lambda: _GzipMember(isal.IgzipDecompressor(isal.DECOMP_GZIP)),
