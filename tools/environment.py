@@ -9,13 +9,14 @@ An older Python can import this module, so that it can hand over to a newer one.
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -23,15 +24,30 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 OLDEST_PYTHON = (3, 11)
 
 
+def program_in(venv: Path, name: str) -> Path:
+    return venv / "Scripts" / f"{name}.exe" if os.name == "nt" else venv / "bin" / name
+
+
+def copy_checkout(target: Path) -> None:
+    """The files that git tracks, with their dates."""
+    for name in subprocess.check_output(["git", "ls-files", "-z"], cwd=CHECKOUT).split(b"\0"):
+        if (source := CHECKOUT / os.fsdecode(name)).is_file():
+            (target / os.fsdecode(name)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(source, target / os.fsdecode(name))
+
+
 def prepare(*extras: str) -> Path:
     """The Python of an environment that holds the package, up to date, and these extras."""
     _insist_on_recent_python()
     folder = Path(os.environ.get("XMLINDEX_VENV") or CHECKOUT / ".venv").absolute()
-    python = folder / "bin" / "python"
+    python = program_in(folder, "python")
     # Two commands started together must not both compile into the checkout.
     with open(__file__) as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (python.exists() and (folder / "bin" / "pip").exists()):
+        # Importing the package would need it compiled.
+        lock_file = runpy.run_path(str(CHECKOUT / "xmlindex" / "base" / "platform.py"))["lock_file"]
+        while not lock_file(lock.fileno()):
+            time.sleep(1)
+        if not (python.exists() and program_in(folder, "pip").exists()):
             _step(
                 f"Making a virtual environment in {folder}",
                 [sys.executable, "-m", "venv", str(folder)],
@@ -41,7 +57,7 @@ def prepare(*extras: str) -> Path:
         stamp = folder / "xmlindex.installed"
         if _read(stamp) != _compiled_state():
             _step(
-                "Compiling and installing xmlindex, which takes a few minutes",
+                "Compiling and installing xmlindex, which takes a minute or two",
                 [*install, "--editable", str(CHECKOUT)],
                 "It needs a C compiler and Python's headers (Debian: build-essential python3-dev).",
             )
@@ -90,7 +106,7 @@ def _compiled_state() -> str:
     settings = [CHECKOUT / "pyproject.toml", CHECKOUT / "tools" / "extensions.py"]
     for path in [*settings, *_package_files("*.pyx", "*.pxd", "*.pxi", "*.h")]:
         digest.update(bytes(path) + path.read_bytes())
-    for path in _package_files("*.so"):
+    for path in _package_files("*.so", "*.pyd"):
         digest.update(bytes(path))
     return digest.hexdigest()
 

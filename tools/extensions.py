@@ -1,13 +1,14 @@
 """The build step: compile every .pyx in the package, in parallel, and only when it changed.
 
 The kernels use GCC's vector types, which Microsoft's compiler lacks. So on Windows, and for another
-system than this one, the compiler is the Clang in the `ziglang` package. For another system,
-XMLINDEX_TARGET is Zig's name for it, and XMLINDEX_TARGET_PYTHON the folder of a Python for it.
+system than this one, the compiler is the Clang in the `ziglang` package. `tools/wheels` sets
+XMLINDEX_TARGET to Zig's name for a system, and XMLINDEX_TARGET_PYTHON to a Python's folder for it.
 
 Python's stable ABI is not used: with it, loops over nodes take half as long again.
 """
 
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -79,7 +80,7 @@ class BuildExtensions(build_ext):
 
     def build_extension(self, extension: Extension) -> None:
         if TARGET:
-            compile_with_zig(extension, Path(self.get_ext_fullpath(extension.name)))
+            compile_for_target(extension, Path(self.get_ext_fullpath(extension.name)))
         else:
             super().build_extension(extension)
 
@@ -92,11 +93,20 @@ def target_python() -> tuple[Path, Path, str]:
     return folder, header.parent, version[1] + version[2]
 
 
-def compile_with_zig(extension: Extension, output: Path) -> None:
-    """Zig has a cache of its own, so an unchanged kernel is only linked again."""
+def compile_for_target(extension: Extension, output: Path) -> None:
     python, headers, version = target_python()
     command = [sys.executable, "-m", "ziglang", "cc", "-target", TARGET, "-mcpu=baseline"]
-    command += ["-shared", "-s", "-fwrapv", "-DNDEBUG", *extension.extra_compile_args, "-w"]
+    if TARGET.startswith(f"{platform.machine()}-{sys.platform}"):
+        command = ["gcc"]  # the compiler that the kernels are tuned with
+    command += [
+        "-shared",
+        "-fPIC",
+        "-s",
+        "-fwrapv",
+        "-DNDEBUG",
+        *extension.extra_compile_args,
+        "-w",
+    ]
     command += [f"-I{folder}" for folder in (*extension.include_dirs, headers)]
     command += extension.sources
     if "windows" in TARGET:
