@@ -12,6 +12,11 @@ measures_resident_memory = pytest.mark.skipif(
 )
 
 
+def not_on_windows(lacks):
+    """Marks a test that needs something that Windows lacks."""
+    return pytest.mark.skipif(os.name == "nt", reason=f"Windows has no {lacks}")
+
+
 def shared(relative):
     """A file or folder of the public test data; skips the test where that is absent."""
     path = SHARED / relative

@@ -110,6 +110,15 @@ def sync_folder(folder: str) -> None:
             os.close(descriptor)
 
 
+def has_address_limit() -> bool:
+    """Whether `ulimit -v` is in force."""
+    if sys.platform == "win32":
+        return False
+    import resource
+
+    return resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+
+
 def on_fork(**hooks: Callable[[], None]) -> None:
     """`os.register_at_fork`, where processes can fork."""
     if hasattr(os, "register_at_fork"):

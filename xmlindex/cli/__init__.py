@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from xmlindex import errors
 from xmlindex.base import platform
-from xmlindex.cli import parsing, terminal
+from xmlindex.cli import memory, parsing, terminal
 from xmlindex.errors import XMLIndexError, XMLIndexWarning
 
 SUCCESS, FAILURE, BAD_USAGE = range(3)
@@ -68,15 +68,20 @@ def _run(arguments: list[str]) -> int:
     except parsing.UsageError as error:
         terminal.say(f"{error.usage}error: {error}")
         return BAD_USAGE
-    except XMLIndexError as error:
-        terminal.say(f"error: {error}")
     except terminal.OutputClosed:
         return SUCCESS
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        terminal.say(f"error: {place}{error.strerror or error}")
-    except MemoryError:
-        terminal.say("error: out of memory\nhint: lower --memory or --jobs, or ask for less")
+    except Exception as error:
+        if memory.has_run_out(error):
+            hint = "lower --memory or --jobs, or ask for less"
+            limit = "raise `ulimit -v`, " * platform.has_address_limit()
+            terminal.say(f"error: out of memory\nhint: {limit}{hint}")
+        elif isinstance(error, XMLIndexError):
+            terminal.say(f"error: {error}")
+        elif isinstance(error, OSError):
+            place = f"{error.filename}: " if error.filename else ""
+            terminal.say(f"error: {place}{error.strerror or error}")
+        else:
+            raise
     except KeyboardInterrupt:
         terminal.say("interrupted")
         return _SIGNALLED + signal.SIGINT
@@ -93,6 +98,7 @@ def _dispatch(arguments: list[str]) -> int:
     except parsing.Answered as answer:
         terminal.show(str(answer))
         return SUCCESS
+    memory.require_room()
     handlers = importlib.import_module(f"xmlindex.cli.{command.module}")
     status: int | None = getattr(handlers, command.name)(**options)
     return status or SUCCESS

@@ -119,8 +119,7 @@ class LocalBuild:
         with ThreadPool(self._workers, "read", patience=_TICK) as pool:
             try:
                 self._workers = pool.start_all()
-                for _ in range(self._workers):
-                    pool.submit(self._work)
+                workers = [pool.submit(self._work) for _ in range(self._workers)]
                 if not self._workers:
                     yield from self._read_alone(notes, advance)
                 while self._unstarted or self._jobs:
@@ -130,6 +129,10 @@ class LocalBuild:
                     advance(done)
                     if packed is not None:
                         yield packed
+                    # A worker ends early only if it fails between tasks, as for lack of memory.
+                    for worker in workers:
+                        if worker.has_ended(0):
+                            worker.result()
             finally:
                 with self._change:
                     self._shared.cancelled = True

@@ -423,7 +423,8 @@ def _open_already(shown: str) -> StoreError:
 
 def _no_address_space(shown: str) -> StoreError:
     return StoreError(
-        f"{shown} does not fit in this process's address space", hint="raise `ulimit -v`"
+        f"out of memory: {shown} does not fit in this process's address space",
+        hint="raise `ulimit -v`",
     )
 
 

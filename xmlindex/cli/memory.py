@@ -1,0 +1,42 @@
+"""Recognise that memory has run out. Under `ulimit -v`, libraries say so in many ways."""
+
+import errno
+
+from xmlindex.base import platform
+from xmlindex.errors import XMLIndexError
+
+# numpy's libraries map this much as they load, and end the process if they cannot.
+_LEAST_ROOM = 100 << 20
+_SIGNS = (
+    "failed to map segment",
+    "cannot allocate memory",
+    "allocation error",
+    "memory allocation failed",
+    "bad_alloc",
+    "can't start new thread",
+    "can't allocate lock",
+)
+
+
+def require_room() -> None:
+    """Raise MemoryError if a limit on address space leaves too little for any command."""
+    if platform.has_address_limit():
+        import mmap
+
+        try:
+            mmap.mmap(-1, _LEAST_ROOM).close()
+        except OSError:
+            raise MemoryError from None
+
+
+def has_run_out(error: BaseException | None) -> bool:
+    """Whether a lack of memory is the error, or led to it."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        # Our own messages may quote the user's text.
+        is_foreign = not isinstance(error, XMLIndexError | OSError)
+        if is_foreign and any(sign in str(error).lower() for sign in _SIGNS):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
