@@ -12,11 +12,17 @@ _SWITCHES = (
     "salvage|skip-bad|split|strict|xinclude"
 )
 _WITH_VALUES = (
-    "allow-files|columns|delimiter|depth|document|drop|dtd|encoding|exclude|format|include|jobs|"
-    "kind|label-by|labels|limit|memory|method|namespace|parser|pivot|relations|scheduler|"
-    "separator|set|sort|tmp|using|var|with"
+    "allow-files|columns|delimiter|depth|document|drop|dtd|encoding|exclude|format|in|include|"
+    "jobs|kind|label-by|labels|limit|memory|method|moved|namespace|on|parser|pivot|relations|"
+    "scheduler|separator|set|sort|tmp|using|var|with"
 )
-_KEYWORDS = {"N": "namespaces", "namespace": "namespaces", "var": "variables", "with": "summaries"}
+_KEYWORDS = {
+    "in": "within",
+    "N": "namespaces",
+    "namespace": "namespaces",
+    "var": "variables",
+    "with": "summaries",
+}
 # The word after a flag is its value if it is quoted, one of these choices, or no plain word.
 _WORDS = "html|lxml|auto|xml|edges|key|adjacency|owl|rdf|json|obo|graphml"
 _VALUE = rf"""'[^']*'|(?:{_WORDS})\b|(?=\S*[^a-z\s,;:.?])\S*[^\s,;:.?]"""

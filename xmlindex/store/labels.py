@@ -4,6 +4,7 @@ A parser puts the namespace declarations written on an element into its label. T
 them apart, each as a *binding*: the label of the namespace node that it gives rise to.
 """
 
+from contextlib import suppress
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -75,10 +76,11 @@ class Label(NamedTuple):
 
 def kinds_of(encoded: list[bytes]) -> bytes:
     """Each encoded label's kind, as one byte."""
-    try:
-        return bytes(map(itemgetter(0), encoded)).translate(_KINDS)
-    except IndexError:
-        raise damaged("a label cannot be read") from None
+    with suppress(IndexError):
+        kinds = bytes(map(itemgetter(0), encoded)).translate(_KINDS)
+        if max(kinds, default=0) <= NAMESPACE:
+            return kinds
+    raise damaged("a label cannot be read")
 
 
 def identity(encoded: bytes) -> bytes:
