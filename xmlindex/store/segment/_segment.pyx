@@ -437,7 +437,7 @@ cdef bint expand_codes(
     new = 0
     for i in range(last):
         is_new = high[i] == 0
-        codes[i] = new & -is_new | ((high[i] - 1) << 8 | low[0]) & (is_new - 1)
+        codes[i] = new & -is_new | ((<uint32_t>high[i] - 1) << 8 | low[0]) & (is_new - 1)
         new += is_new
         low += 1 - is_new
     return True
