@@ -276,6 +276,8 @@ else:
         import resource
 
         limits = [resource.getrlimit(resource.RLIMIT_DATA)[0]]
+        # Libraries, stacks and mapped files take address space too.
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0] // 3)
         with suppress(ValueError, OSError):
             limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         return limits

@@ -19,7 +19,7 @@ from support.splitting import (
     xz_blocks,
 )
 from xmlindex.inputs.sources.compressed._bits import find_mark
-from xmlindex.inputs.sources.streams import decompressed
+from xmlindex.inputs.sources.streams import decompressed, open_binary
 
 MARKS = (0x314159265359, 0x177245385090)
 PARTS = [bytes(random.Random(n).choices(b"<a>text </a>\n", k=900 * n)) for n in range(1, 9)]
@@ -111,6 +111,13 @@ def test_helpers_hold_little_of_a_bomb(compress):
     tracemalloc.stop()
     assert size == 96 << 20
     assert peak < 48 << 20
+
+
+def test_a_file_for_the_graph_readers_is_unpacked_by_threads(tmp_path):
+    text = random.Random(1).randbytes(400_000)
+    (tmp_path / "file").write_bytes(bz2.compress(text, 1))
+    with open_binary(tmp_path / "file", jobs=3, memory=1 << 28) as file:
+        assert file.read() == text
 
 
 def test_threads_both_decompress_and_scan_one_file():

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import IO, Any, NamedTuple, Protocol
 from urllib.parse import quote
 
+from xmlindex.base.budget import job_count
 from xmlindex.base.platform import to_url
 from xmlindex.errors import InputError
 from xmlindex.graphs.building.draft import GraphDraft
@@ -71,7 +72,8 @@ def read_graph(source: Any, draft: GraphDraft, options: ReaderOptions) -> str:
         _check_options(format := "networkx", "", options)
         read_networkx(source, draft)
     else:
-        with open_binary(source) as stream:
+        # A quarter of this is for blocks that are unpacked ahead.
+        with open_binary(source, job_count(options.jobs), draft.scratch.memory // 2) as stream:
             format = _read_file(source, stream, draft, options)
     if len(draft) == 1:
         draft.warn("it has no nodes")

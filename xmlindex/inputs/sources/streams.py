@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import IO, TYPE_CHECKING, Any
 
+from xmlindex.base.threads import ThreadPool
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.failures import (
     TruncatedError,
@@ -16,7 +17,7 @@ from xmlindex.inputs.sources.failures import (
     truncated,
     unreadable,
 )
-from xmlindex.inputs.sources.helpers import Helpers
+from xmlindex.inputs.sources.helpers import Helpers, PoolHelpers
 
 if TYPE_CHECKING:
     from xmlindex.inputs.sources.compressed.decompressors import Compression
@@ -221,8 +222,13 @@ def stream_name(stream: object) -> str:
 
 
 @contextmanager
-def open_binary(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[io.BufferedReader]:
-    """Open a path, '-' or a binary file, decompressed. An InputError in the block gets its name."""
+def open_binary(
+    source: str | os.PathLike[str] | IO[bytes], jobs: int = 1, memory: int = 0
+) -> Iterator[io.BufferedReader]:
+    """Open a path, '-' or a binary file, decompressed. An InputError in the block gets its name.
+
+    Up to `jobs` threads decompress it, within the budget `memory`.
+    """
     opened = None
     if not isinstance(source, str | os.PathLike):
         name, stream = stream_name(source), source
@@ -235,7 +241,9 @@ def open_binary(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[io.Buffe
         except OSError as error:
             raise unreadable(error, name) from None
     try:
-        yield io.BufferedReader(ChunkFile(decompressed(read_chunks(stream))[0]), CHUNK_SIZE)
+        with ThreadPool(jobs, "unpack") as pool:
+            chunks, _ = decompressed(read_chunks(stream), helpers=PoolHelpers(pool, jobs, memory))
+            yield io.BufferedReader(ChunkFile(chunks), CHUNK_SIZE)
     except InputError as error:
         error.file = error.file or name
         raise

@@ -6,7 +6,7 @@ count the bytes of that cleaned text.
 """
 
 from libc.stdint cimport uint8_t
-from libc.string cimport memchr, memmove
+from libc.string cimport memchr, memcpy, memmove
 
 from xmlindex.base._platform cimport rarely
 from xmlindex.base._vector cimport append, append_zeros, release, reserve_more
@@ -26,6 +26,7 @@ cdef enum:
     LONG_TOKEN = 1 << 12
     LONGEST_MATCH = 1 << 25
     LARGE_BUFFER = 1 << 22
+    LONG_CHUNK = 1 << 16  # for which it pays to release the GIL
 
 
 cdef class TextWindow:
@@ -226,13 +227,16 @@ cdef class TextWindow:
         cdef size_t consumed = self.cursor - self.buffer.items, had = self.buffer.size
         reserve_more(&self.buffer, len(self.held) + len(chunk) + 1)
         append(&self.buffer, <char*>self.held, len(self.held))
-        append(&self.buffer, <char*>chunk, len(chunk))
         cdef uint8_t* start = self.buffer.items + had
-        cdef size_t size = self.buffer.size - had
-        cdef size_t good = size if last else whole_characters(start, size)
-        cdef uint8_t displaced = start[good] if good < size else 0
-        start[good] = c' '  # shows up a character that is cut short
-        cdef TextCheck survey = check_text(start, good + 1)
+        cdef Chars added = chunk
+        cdef size_t held = len(self.held), size = held + len(chunk), good
+        cdef uint8_t displaced
+        cdef TextCheck survey
+        if size < LONG_CHUNK:
+            survey = copy_and_check(start, held, added, size, last, &good, &displaced)
+        else:
+            with nogil:
+                survey = copy_and_check(start, held, added, size, last, &good, &displaced)
         self.stuck = survey.has_bad
         cdef size_t checked = good
         if rarely(self.stuck):
@@ -249,9 +253,12 @@ cdef class TextWindow:
         self.held = (start + good)[:size - good]
         if good and (survey.has_return or self.after_return):
             displaced = start[good - 1]
-            good = unify_line_ends(start, good, self.after_return)
+            if good < LONG_CHUNK:
+                survey = unify_line_ends(start, &good, self.after_return)
+            else:
+                with nogil:
+                    survey = unify_line_ends(start, &good, self.after_return)
             self.after_return = displaced == c'\r'
-            survey = check_text(start, good)
         self.line_feeds += survey.line_feeds
         start[good] = 0
         self.buffer.size = had + good
@@ -260,7 +267,22 @@ cdef class TextWindow:
         return 0
 
 
-cdef size_t whole_characters(Chars text, size_t size) noexcept:
+cdef TextCheck copy_and_check(
+    uint8_t* start, size_t held, Chars added, size_t size, bint last,
+    size_t* good, uint8_t* displaced,
+) noexcept nogil:
+    """Complete a text of `size` bytes, and check the `good` ones, which end with a character.
+
+    A blank takes the place of the byte after those, and shows up a character that is cut short.
+    """
+    memcpy(start + held, added, size - held)
+    good[0] = size if last else whole_characters(start, size)
+    displaced[0] = start[good[0]] if good[0] < size else 0
+    start[good[0]] = c' '
+    return check_text(start, good[0] + 1)
+
+
+cdef size_t whole_characters(Chars text, size_t size) noexcept nogil:
     if size >= 1 and text[size - 1] >= 0xC0:
         return size - 1
     if size >= 2 and text[size - 2] >= 0xE0:
@@ -278,9 +300,10 @@ cdef size_t before_bad(Chars text) noexcept:
     return whole_characters(text, place)
 
 
-cdef size_t unify_line_ends(uint8_t* text, size_t size, bint after_return) noexcept:
+cdef TextCheck unify_line_ends(uint8_t* text, size_t* size, bint after_return) noexcept nogil:
+    """Changes the text and its size, and checks it again."""
     cdef uint8_t* out = text
-    cdef Chars p = text, end = text + size, found
+    cdef Chars p = text, end = text + size[0], found
     while p < end:
         if after_return and p[0] == c'\n':
             p += 1
@@ -294,4 +317,5 @@ cdef size_t unify_line_ends(uint8_t* text, size_t size, bint after_return) noexc
         if after_return:
             out[0] = c'\n'
             out += 1
-    return out - text
+    size[0] = out - text
+    return check_text(text, size[0])
