@@ -6,13 +6,24 @@ on which it would raise an error is among them.
 
 from typing import Any, NamedTuple
 
-from xmlindex.base.strings import Strings
+from xmlindex.base.arrays import Floats
+from xmlindex.base.strings import Strings, ValueTest
 
 
 class OneOf(NamedTuple):
-    """The value is one of these texts, none of which is empty."""
+    """The value is one of these numbers, or of these texts, none of which is empty."""
 
-    texts: Strings
+    values: Strings | Floats
+    keeps_non_numbers: bool = False  # since they raise an error
+
+
+class Between(NamedTuple):
+    """The value lies between two texts or two numbers, both included. None is no bound."""
+
+    low: Any
+    high: Any
+    is_text: bool
+    keeps_non_numbers: bool = False
 
 
 class Containing(NamedTuple):
@@ -22,20 +33,16 @@ class Containing(NamedTuple):
     in_lower_case: bool = False
 
 
-class Between(NamedTuple):
-    """The value lies between two texts or two numbers, both included. None is no bound."""
-
-    low: Any
-    high: Any
-    is_text: bool
-    keeps_non_numbers: bool = False  # since they raise an error
-    # Whether to keep any element that has a sibling of the same name. Each bound may then be met by
-    # another of them.
-    keeps_repeated: bool = False
-
-    @property
-    def keeps_empty(self) -> bool:
-        return self.is_text or self.keeps_non_numbers
+class HavingNamesake:
+    """The node is an element with a sibling among the same nodes, whatever its value."""
 
 
-Clue = OneOf | Containing | Between
+# A `ValueTest` is a clue if the empty string does not pass it.
+Clue = OneOf | Between | Containing | HavingNamesake | ValueTest
+
+
+def keeps_empty(clue: Clue) -> bool:
+    """Whether an element without text may fit."""
+    if isinstance(clue, OneOf | Between):
+        return clue.keeps_non_numbers or (isinstance(clue, Between) and clue.is_text)
+    return isinstance(clue, HavingNamesake)

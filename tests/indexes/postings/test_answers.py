@@ -8,9 +8,10 @@ from lxml import etree
 
 import xmlindex
 from support import words as oracle
-from support.building import fold_small_segments, named_streams, write
+from support.building import build, fold_small_segments, named_streams, write
 from xmlindex.documents.lookups import postings
 from xmlindex.indexes.postings import catalog, merging, upkeep
+from xmlindex.query.runtime import narrowing
 
 ALL = "values,words,substrings"
 PATHS = ["//t", "//p", "//@k", "//r", "//text()", "//i", "/d", "//*"]
@@ -189,3 +190,31 @@ def test_an_index_hides_no_error(tmp_path, single_slots, query):
                 list(index.xquery(query))
             codes.append(raised.value.code)
     assert codes[0] == codes[1]
+
+
+def outcome(index, query):
+    try:
+        return list(index.xquery(query))
+    except xmlindex.QueryError as error:
+        return error.code
+
+
+@pytest.mark.parametrize("on", [None, ["t"]])
+def test_xquery_gives_what_it_does_without_an_index(tmp_path, monkeypatch, single_slots, on):
+    """XQuery's tests fail on a repeated node or on a value that is no number, so try each kind."""
+    rows = "".join(f"<r v='{n}'><t>Item{n}</t><n>{n % 9}</n></r>" for n in range(40))
+    oddities = ["", "<r v='x'><t/><n/></r>", "<r><t>a</t><t/><n>1</n><n>8</n></r>"]
+    oddities += ["<r><t>It<b>em</b>7</t><n>+3</n></r>", "<r><t>a</t><p:t xmlns:p='p'>b</p:t></r>"]
+    terms = ["contains(t, 'tem7')", "starts-with(t, 'Item1')", "ends-with(lower-case(t), 'em7')"]
+    terms += ["matches(t, 'tem[78]')", "lower-case(t) = 'item7'", "t eq 'Item7'", "t < 'Item2'"]
+    terms += ["n = (3, 4.0)", "@v = (3, 4)", "n > 2 and n < 4", "t > 'Item3' and t lt 'Item4'"]
+    terms += ["n = $k", "@v = $k", "t = concat('Item', $k)", "@v eq string($k)"]
+    terms += ["contains-words(t, concat('item', $k, '*'))", "t[contains(., concat('em', $k))][1]"]
+    monkeypatch.setattr(narrowing, "MANY_NODES", 1)
+    for number, oddity in enumerate(oddities):
+        text = f"<d>{rows}{oddity}{rows}</d>"
+        plain = build(text, tmp_path / f"plain{number}")
+        with plain, build(text, tmp_path / f"{number}", summaries=ALL, on=on) as indexed:
+            for term in terms:
+                query = f"for $k in (3, 7) return count(//r[{term}])"
+                assert outcome(indexed, query) == outcome(plain, query), (oddity, term)

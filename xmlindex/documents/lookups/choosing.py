@@ -13,7 +13,7 @@ from xmlindex.documents.lookups.postings import Postings
 from xmlindex.documents.segment._match import Matcher
 from xmlindex.documents.selections import Filtered, Matching, Selection, down, up
 from xmlindex.indexes.postings.catalog import catalog_of
-from xmlindex.query.clues import Between, Clue, Containing
+from xmlindex.query.clues import Clue, Containing, HavingNamesake, keeps_empty
 from xmlindex.store.labels import ATTRIBUTE, ELEMENT, TEXT
 
 _KINDS = {
@@ -91,21 +91,26 @@ class Lookups:
 
     def narrowed(self, nodes: Selection, clue: Clue) -> Selection | None:
         """See `Source.narrowed`."""
-        table, kind = self.table, "substrings" if isinstance(clue, Containing) else "values"
+        table = self.table
+        kinds: tuple[str, ...] = ("substrings",) if isinstance(clue, Containing) else ("values",)
+        kinds = _KINDS[clue.operator] if isinstance(clue, ValueTest) else kinds
         elements = nodes.within(table.kinds == ELEMENT)
         texts = down(elements, table.kinds == TEXT)
         leaves = selections.union([nodes.within(table.kinds > ELEMENT), texts])
-        self._note_missing((kind,), leaves.paths)
-        if (own := self._covered(kind, leaves)) is None:
-            return None
-        found = values.fitting(self.indexes[kind], own, clue)
-        self._note(kind, own.paths, "declined" if found is None else "used")
-        if found is None:
+        if not isinstance(clue, HavingNamesake):
+            self._note_missing(kinds, leaves.paths)
+        for kind in kinds:
+            if (own := self._covered(kind, leaves)) is not None:
+                found = values.fitting(self.indexes[kind], own, clue)
+                self._note(kind, own.paths, "declined" if found is None else "used")
+                if found is not None:
+                    break
+        else:
             return None
         owners = table.above(own.paths & texts.paths) & elements.paths
         strays = down(elements.within(owners), self.axes.content & ~own.paths)
         kept = [found, up(found.within(texts.paths), owners), up(strays, owners)]
-        if isinstance(clue, Between) and clue.keeps_empty and not self._all_have_text(owners):
+        if keeps_empty(clue) and not self._all_have_text(owners):
             kept.append(selections.difference(elements.within(owners), up(texts, owners)))
         decided = selections.intersection([selections.union(kept), nodes])
         return selections.union([decided, nodes.within(~(owners | own.paths))])

@@ -4,10 +4,12 @@ Each function takes nodes that the index covers. It returns a set on their paths
 that pass, or None where a scan is cheaper.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from math import isnan
 from unicodedata import unidata_version
 
+from xmlindex.base.arrays import Floats
 from xmlindex.base.strings import Dictionary, Strings, ValueTest
 from xmlindex.documents import selections
 from xmlindex.documents.lookups.postings import Postings, allowance
@@ -15,7 +17,7 @@ from xmlindex.documents.selections import Selection
 from xmlindex.indexes.values import ranges
 from xmlindex.indexes.values.grams import grams
 from xmlindex.indexes.values.ranges import FieldRange
-from xmlindex.query.clues import Between, Clue, Containing, OneOf
+from xmlindex.query.clues import Clue, Containing, HavingNamesake, OneOf
 
 # What it costs to test a value, in bytes of postings. Filters and ranges make some scans cheap.
 _FILTERED_COST, _SUBSTRING_COST, _ORDERING_COST, _HASHING_COST = 0.25, 0.5, 1, 4
@@ -44,28 +46,30 @@ def passing(index: Postings, nodes: Selection, test: ValueTest) -> Selection | N
 
 
 def fitting(index: Postings, nodes: Selection, clue: Clue) -> Selection | None:
-    if isinstance(clue, OneOf):
-        texts = (
-            text for row in range(len(clue.texts)) for text in clue.texts[row : row + 1].tolist()
-        )
-        return _in_ranges(index, nodes, map(ranges.equal_to, texts), _HASHING_COST)
+    if isinstance(clue, ValueTest):
+        return passing(index, nodes, clue)
     if isinstance(clue, Containing):
         found = [_containing_any(index, nodes, group, clue.in_lower_case) for group in clue.groups]
         return _all_of([one for one in found if one is not None])
-    return _between(index, nodes, clue)
-
-
-def _between(index: Postings, nodes: Selection, clue: Between) -> Selection | None:
-    if clue.is_text:
-        wanted = [ranges.texts_between(clue.low, clue.high)]
-    else:
-        wanted = [ranges.numbers_between(clue.low, clue.high)]
-        wanted += [ranges.NOT_NUMBERS] * clue.keeps_non_numbers
-    if clue.keeps_repeated:
+    if isinstance(clue, HavingNamesake):
         if len(index.fields(nodes.paths)) > 1:
             return None  # The index knows only of siblings with the very same label.
-        wanted.append(ranges.REPEATED)
-    return _in_ranges(index, nodes, wanted, _ORDERING_COST)
+        return _in_ranges(index, nodes, [ranges.REPEATED], _ORDERING_COST)
+    others = [ranges.NOT_NUMBERS] * clue.keeps_non_numbers
+    if isinstance(clue, OneOf):
+        return _in_ranges(index, nodes, chain(others, _equal_to(clue.values)), _HASHING_COST)
+    between = ranges.texts_between if clue.is_text else ranges.numbers_between
+    return _in_ranges(index, nodes, [*others, between(clue.low, clue.high)], _ORDERING_COST)
+
+
+def _equal_to(values: Strings | Floats) -> Iterator[FieldRange]:
+    """One at a time, since a long list is given up early."""
+    for row in range(len(values)):
+        (value,) = values[row : row + 1].tolist()
+        if isinstance(value, str):
+            yield ranges.equal_to(value)
+        else:
+            yield ranges.numbers_between(value, value)
 
 
 def _in_ranges(

@@ -94,15 +94,23 @@ class StringValues:
             mixed = selections.difference(mixed, up(misfits, mixed.paths, deep=True))
         elif test.operator == "contains" and test.operand and not mixed.empty:
             # A match lies in one text node, or else several have pieces of it, which is rare.
-            below = down(elements.within(mixed.paths), kinds == TEXT, deep=True)
+            holders = mixed if self._are_few(mixed) else elements.within(mixed.paths)
+            below = down(holders, kinds == TEXT, deep=True)
+            overlapping = Matching(below, Matcher(test._replace(operator="overlaps")))
             whole, pieces = (
-                up(Matching(below, own), mixed.paths, deep=True)
-                for own in (matcher, Matcher(test._replace(operator="overlaps")))
+                up(own, mixed.paths, deep=True)
+                for own in (self._matching(below, test, matcher), overlapping)
             )
             found.append(selections.intersection([whole, elements]))
             mixed = selections.intersection([selections.difference(pieces, whole), mixed])
         others = selections.union([mixed, nodes.within(kinds == NAMESPACE)])
         return selections.union([*found, plain, Filtered(others, partial(self._passing, test))])
+
+    def _are_few(self, mixed: Selection) -> bool:
+        """Whether most elements on the paths of `mixed` have only text, as titles do."""
+        table = self.table
+        markup = table.below(mixed.paths) & self.axes.content & (table.kinds != TEXT)
+        return bool(4 * table.counts.dot(markup) < table.counts.dot(mixed.paths))
 
     def _passing(self, test: ValueTest, handles: Ints) -> Mask:
         """Test the values of any nodes. That of a wide node is streamed, as it may be huge."""

@@ -24,7 +24,7 @@ from xmlindex.query.runtime.loops import batched
 from xmlindex.query.runtime.paths import apply_predicates
 from xmlindex.query.steps import ANY_NODE, REVERSE_AXES, SIBLING_AXES
 from xmlindex.query.values.columns import EMPTY, Nodes, chained, handle_groups, handles_of, of_nodes
-from xmlindex.query.values.comparisons import Rules, as_numbers, domain
+from xmlindex.query.values.comparisons import as_numbers, domain
 from xmlindex.query.values.conversions import atomize
 from xmlindex.query.values.join_keys import Keyed, NoCommonType, as_bytes, compound, joint_ranks
 from xmlindex.query.values.join_tables import HashTable
@@ -90,13 +90,13 @@ def _looked_up(node: Join, inner: Selected, frame: Frame) -> Value:
     from xmlindex.query.runtime.narrowing import by_probes
 
     terms = node.with_operator("=")
-    if not terms or terms[0].rules is Rules.VALUE:
+    if not terms:
         return inner
     try:
         probes = _keyed(terms[0].right, frame).keys
     except QueryError:
         return inner
-    return by_probes(inner, terms[0].left, probes)
+    return by_probes(inner, terms[0], probes)
 
 
 class _Joining:

@@ -3,7 +3,7 @@
 In a frame of one row, stored nodes stay a lazy set. In a larger one, each row keeps its own nodes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from xmlindex.query.compile.plan import (
     is_focus,
     is_start,
 )
+from xmlindex.query.groups import require_room
 from xmlindex.query.items import kinds
 from xmlindex.query.runtime.filters import among_siblings, filtered
 from xmlindex.query.runtime.frames import Frame, evaluates
@@ -70,10 +71,24 @@ def _path(path: Path, frame: Frame) -> Value:
     for step in path.steps:
         uses |= step.uses
     if not frame.shares(uses):
+        if isinstance(origin, Selected) and origin.source.has_lookups:
+            from xmlindex.query.runtime.narrowing import is_searched_for_each_row
+
+            if is_searched_for_each_row(origin, path.steps, frame):
+                return _row_by_row(frame, lambda row: _steps(origin, origin.source, path, row))
         return _by_source(origin.broadcast(frame.size), path, frame)
     base, places = shared_rows(origin)
     found = _noted(_by_source(base, path, frame.first_row()), frame)
     return found if places is None else found.at(places)
+
+
+def _row_by_row(frame: Frame, select: Callable[[Frame], Value]) -> Value:
+    found, count = [], 0
+    for row in range(frame.size):
+        items = select(frame.part(np.array([row]))).items()
+        require_room(count := count + len(items), frame.size)
+        found.append((np.full(len(items), row), items))
+    return assembled(frame.size, found)
 
 
 def _by_source(origin: Value, path: Path, frame: Frame) -> Value:
