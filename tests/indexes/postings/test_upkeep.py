@@ -176,5 +176,5 @@ def test_the_stored_keys_are_those_of_the_format(tmp_path):
     assert keys == {
         "values": [kind + field + rest for kind, rest in values],
         "words": [b"\2\0\0\0\3", b"2", b"eta"],
-        "substrings": ["Éta".encode()],
+        "substrings": [b"a-2", b"ta-", "Éta".encode()],
     }

@@ -8,7 +8,7 @@ from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import ValueTest
 from xmlindex.documents import selections
 from xmlindex.documents.axes import Axes
-from xmlindex.documents.lookups import values
+from xmlindex.documents.lookups import markup, values
 from xmlindex.documents.lookups.postings import Postings
 from xmlindex.documents.segment._match import Matcher
 from xmlindex.documents.selections import Filtered, Matching, Selection, down, up
@@ -24,6 +24,13 @@ _KINDS = {
 }
 
 
+def _kinds_for(clue: Clue) -> tuple[str, ...]:
+    """The indexes that can help, the best first."""
+    if isinstance(clue, ValueTest):
+        return _KINDS.get(clue.operator, ())
+    return ("substrings",) if isinstance(clue, Containing) else ("values",)
+
+
 class Lookups:
     """The indexes of one forest."""
 
@@ -35,7 +42,7 @@ class Lookups:
     def matching(self, nodes: Selection, test: ValueTest, matcher: Matcher) -> Selection:
         """Those of `nodes`, which have stored values, that pass `test`."""
         found: list[Selection] = []
-        kinds = _KINDS.get(test.operator, ())
+        kinds = _kinds_for(test)
         for kind in kinds:
             if (own := self._covered(kind, nodes)) is not None:
                 passing = self._passing(self.indexes[kind], own, test, matcher)
@@ -91,9 +98,7 @@ class Lookups:
 
     def narrowed(self, nodes: Selection, clue: Clue) -> Selection | None:
         """See `Source.narrowed`."""
-        table = self.table
-        kinds: tuple[str, ...] = ("substrings",) if isinstance(clue, Containing) else ("values",)
-        kinds = _KINDS[clue.operator] if isinstance(clue, ValueTest) else kinds
+        table, kinds = self.table, _kinds_for(clue)
         elements = nodes.within(table.kinds == ELEMENT)
         texts = down(elements, table.kinds == TEXT)
         leaves = selections.union([nodes.within(table.kinds > ELEMENT), texts])
@@ -109,11 +114,29 @@ class Lookups:
             return None
         owners = table.above(own.paths & texts.paths) & elements.paths
         strays = down(elements.within(owners), self.axes.content & ~own.paths)
-        kept = [found, up(found.within(texts.paths), owners), up(strays, owners)]
+        kept = [
+            found,
+            up(found.within(texts.paths), owners),
+            self.among_markup(up(strays, owners), clue),
+        ]
         if keeps_empty(clue) and not self._all_have_text(owners):
             kept.append(selections.difference(elements.within(owners), up(texts, owners)))
         decided = selections.intersection([selections.union(kept), nodes])
         return selections.union([decided, nodes.within(~(owners | own.paths))])
+
+    def among_markup(self, elements: Selection, clue: Clue) -> Selection:
+        """Elements with more than text in them, less many whose value does not fit `clue`."""
+        table = self.table
+        for kind in _kinds_for(clue):
+            if kind != "words" and kind in self.indexes and not elements.empty:
+                index = self.indexes[kind]
+                texts = table.below(elements.paths, deep=True) & (table.kinds == TEXT) & table.live
+                if not texts.any() or (texts > index.covered(texts)).any():
+                    continue
+                if (found := markup.fitting(index, elements, texts, clue)) is not None:
+                    self._note(kind, elements.paths, "used")
+                    return selections.intersection([found, elements])
+        return elements
 
     @cached_property
     def holders(self) -> Mask:

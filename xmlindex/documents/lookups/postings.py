@@ -93,8 +93,10 @@ class Postings(PostingsReader):
 
     def find(self, ranges: Iterable[KeyRange], paths: Mask, allowance: float) -> Selection | None:
         """The nodes on `paths` in the units that have a key; None if that costs too much."""
-        if (located := self.locate(ranges, allowance)) is None:
-            return None
+        located = self.locate(ranges, allowance)
+        return None if located is None else self.posted(located, paths)
+
+    def posted(self, located: Located, paths: Mask) -> Selection:
         lists = self.lists(located)
         sparse = Sparse(sorted(lists), sum(map(len, lists.values())) << self.unit_bits)
         return Posted(self.forest, paths, partial(self._slots, lists), sparse)

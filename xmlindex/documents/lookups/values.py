@@ -39,10 +39,14 @@ def passing(index: Postings, nodes: Selection, test: ValueTest) -> Selection | N
         return _in_ranges(index, nodes, [ranges.equal_to(operand)], _FILTERED_COST)
     if operator == "starts-with":
         return _in_ranges(index, nodes, [ranges.starting_with(operand)], _ORDERING_COST)
-    # A later Unicode may give more characters a lower case, but never one in ASCII.
-    if operand.isascii() or index.entry["unicode"] == unidata_version:
+    if knows_lower_case(index, operand):
         return _in_ranges(index, nodes, ranges.lowering_to(operand), _ORDERING_COST)
     return None
+
+
+def knows_lower_case(index: Postings, text: str) -> bool:
+    """A later Unicode may give more characters a lower case, but never one in ASCII."""
+    return text.isascii() or index.entry["unicode"] == unidata_version
 
 
 def fitting(index: Postings, nodes: Selection, clue: Clue) -> Selection | None:

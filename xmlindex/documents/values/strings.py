@@ -85,6 +85,8 @@ class StringValues:
         else:
             plain = up(passing, elements.paths)
         plain = selections.difference(plain, mixed)
+        if self.has_lookups:
+            mixed = self.lookups.among_markup(mixed, test)
         if test.operator == "=" and isinstance(test.operand, str) and not mixed.empty:
             # Every text node below must be a substring of the operand. That rules out most large
             # subtrees without concatenating their text.
@@ -107,7 +109,9 @@ class StringValues:
         return selections.union([*found, plain, Filtered(others, partial(self._passing, test))])
 
     def _are_few(self, mixed: Selection) -> bool:
-        """Whether most elements on the paths of `mixed` have only text, as titles do."""
+        """Whether an index has narrowed them, or most elements on their paths have only text."""
+        if mixed.sparse is not None:
+            return True
         table = self.table
         markup = table.below(mixed.paths) & self.axes.content & (table.kinds != TEXT)
         return bool(4 * table.counts.dot(markup) < table.counts.dot(mixed.paths))

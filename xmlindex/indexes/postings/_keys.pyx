@@ -5,7 +5,7 @@
 
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memchr, memcmp, memcpy
 
 from xmlindex.base._interning cimport open_table
 from xmlindex.base._unicode cimport (
@@ -26,6 +26,7 @@ cdef enum:
     FIELD_BYTES = 5  # of a key in the value index: its kind, and a label
     VALUE_BYTES = LONGEST_KEY - FIELD_BYTES
     KELVIN = 0x212A
+    UNKNOWN = 0x110000  # stands for the characters of an earlier segment
     FIRST_IDEOGRAPH = 0x3400
     OPENS = 1  # a text starts with part of a word
     CLOSES = 2  # it ends with one
@@ -93,7 +94,8 @@ cdef class Keys:
 
     cdef int read_chunk(self, const Chunk* chunk) except -1 nogil:
         cdef uint32_t rank, number, unit, i
-        cdef const uint8_t* value
+        cdef const uint8_t* at
+        cdef const uint8_t* end
         cdef Entry* entry
         self.is_entry = chunk.entries > 0
         self.forget_entries(chunk)
@@ -104,15 +106,15 @@ cdef class Keys:
                 self.flush()
                 self.forget_entries(chunk)
             self.unit, number = unit, entry_of(chunk, rank)
-            value = chunk.data + chunk.starts[number]
-            self.read_node(chunk.start + rank)
+            at, end = chunk.data + chunk.starts[number], chunk.data + chunk.starts[number + 1] - 1
+            self.read_node(chunk.start + rank, at, end)
             if not self.is_entry:
-                self.read_value(value, chunk.data + chunk.starts[number + 1] - 1)
+                self.read_value(at, end)
                 continue
             entry = <Entry*>self.entries.items + number
             if not entry.last:
                 entry.start = self.numbers.size
-                self.read_value(value, chunk.data + chunk.starts[number + 1] - 1)
+                self.read_value(at, end)
                 entry.stop = self.numbers.size
             elif entry.last != unit + 1:
                 for i in range(entry.start, entry.stop):
@@ -149,7 +151,7 @@ cdef class Keys:
     cdef int start_column(self, uint32_t column) except -1 nogil:
         return 0
 
-    cdef int read_node(self, uint32_t slot) except -1 nogil:
+    cdef int read_node(self, uint32_t slot, const uint8_t* at, const uint8_t* end) except -1 nogil:
         return 0
 
     cdef int read_value(self, const uint8_t* at, const uint8_t* end) except -1 nogil:
@@ -197,7 +199,7 @@ cdef class ValueKeys(Keys):
         self.marked = 0
         return 0
 
-    cdef int read_node(self, uint32_t slot) except -1 nogil:
+    cdef int read_node(self, uint32_t slot, const uint8_t* at, const uint8_t* end) except -1 nogil:
         if self.column.kind == TEXT and self.marked != self.unit + 1 and self.may_repeat(slot):
             self.key[0], self.marked = c"R", self.unit + 1
             self.mark(self.key, FIELD_BYTES)
@@ -262,31 +264,38 @@ cdef struct Grams:  # reads a text, and gives the key that ends with each charac
     const uint8_t* at
     const uint8_t* end
     uint32_t recent[3]  # characters, the latest first; 0 before the text
+    bint owes_dot  # the second half of the lower case of DOTTED_I
     uint8_t key[12]
     size_t size  # of the key; 0 if too few characters have been read
 
 
-cdef inline bint next_gram(Grams* grams) noexcept nogil:
-    """A key is three characters, or two if one of them takes over two bytes.
-
-    A character whose lower case starts in ASCII counts as its lower case.
-    """
-    cdef uint32_t code
-    cdef uint8_t* out = grams.key
-    cdef uint32_t* recent = grams.recent
-    if recent[0] == DOTTED_I:
-        recent[0], code = c"i", DOT_ABOVE
-    elif grams.at == grams.end:
-        return False
-    else:
+cdef inline bint next_character(Grams* grams) noexcept nogil:
+    """A character whose lower case starts in ASCII counts as its lower case."""
+    cdef uint32_t code = DOT_ABOVE
+    if not grams.owes_dot:
+        if grams.at == grams.end:
+            return False
         grams.at = get_character(grams.at, grams.end, &code)
-        code = lower_ascii(code) if code < 0x80 else c"k" if code == KELVIN else code
-    recent[0], recent[1], recent[2] = code, recent[0], recent[1]
+    grams.owes_dot = code == DOTTED_I
+    if code < 0x80:
+        code = lower_ascii(code)
+    elif code == DOTTED_I or code == KELVIN:
+        code = c"i" if grams.owes_dot else c"k"
+    grams.recent[0], grams.recent[1], grams.recent[2] = code, grams.recent[0], grams.recent[1]
+    return True
+
+
+cdef inline bint next_gram(Grams* grams) noexcept nogil:
+    """A key is three characters, or two if one of them takes over two bytes."""
+    if not next_character(grams):
+        return False
+    cdef uint32_t* recent = grams.recent
     cdef bint is_pair = max(recent[0], recent[1]) >= 0x800
-    grams.size = 0
-    if recent[1] if is_pair else recent[2]:
-        out = put_character(out if is_pair else put_character(out, recent[2]), recent[1])
-        grams.size = put_character(out, c"i" if code == DOTTED_I else code) - grams.key
+    cdef uint8_t* out = grams.key
+    if not is_pair:
+        out = put_character(out, recent[2])
+    out = put_character(put_character(out, recent[1]), recent[0])
+    grams.size = out - grams.key if recent[2 - is_pair] else 0
     return True
 
 
@@ -299,7 +308,7 @@ cdef inline size_t lone_key(Grams* grams) noexcept nogil:
 
 cdef inline Grams grams_of(const uint8_t* at, const uint8_t* end) noexcept nogil:
     cdef Grams grams
-    grams.at, grams.end = at, end
+    grams.at, grams.end, grams.owes_dot = at, end, False
     grams.recent[0] = grams.recent[1] = grams.recent[2] = 0
     return grams
 
@@ -316,6 +325,49 @@ def grams(bytes text):
 
 @cython.final
 cdef class SubstringKeys(Keys):
+    """A key that spans text nodes goes to the last of them, unless it has a line feed."""
+
+    cdef Vector before  # by slot: the last and the last but one character of the text before it
+
+    def __dealloc__(self):
+        release(&self.before)
+
+    cdef int prepare(self) except -1:
+        cdef Segment segment = self.segment
+        cdef uint32_t offset, slot, column, size
+        cdef const uint8_t* start
+        cdef Grams reader = grams_of(NULL, NULL)
+        segment.load_order()
+        append_zeros(&self.before, 2 * <size_t>segment.slot_count)
+        reader.recent[0] = UNKNOWN if segment.ghosts else 0
+        for offset in range(segment.size):
+            column, slot = segment.column_at[offset], segment.slot_at[offset]
+            if segment.columns[column].kind == TEXT and self.fields.items[column]:
+                memcpy(self.before.items + 2 * <size_t>slot, reader.recent, 8)
+                start = segment.value(column, slot, &size)
+                reader.at = reader.end = start + size
+                for _ in range(2):
+                    reader.at -= reader.at > start
+                    while reader.at > start and reader.at[0] & 0xC0 == 0x80:
+                        reader.at -= 1
+                while next_character(&reader):
+                    pass
+        return 0
+
+    cdef int read_node(self, uint32_t slot, const uint8_t* at, const uint8_t* end) except -1 nogil:
+        cdef Grams reader = grams_of(at, end)
+        cdef const uint32_t* before = self.before.items + 2 * <size_t>slot
+        cdef uint8_t key = 1
+        if before[0] == UNKNOWN or before[1] == UNKNOWN:
+            return self.mark(&key, 1)
+        if not before[0] or before[0] == c"\n" or at == end or at[0] == c"\n":
+            return 0
+        memcpy(reader.recent, before, 8)
+        for _ in range(2):
+            if next_gram(&reader) and reader.size and not memchr(reader.key, c"\n", reader.size):
+                self.mark(reader.key, reader.size)
+        return 0
+
     cdef int read_value(self, const uint8_t* at, const uint8_t* end) except -1 nogil:
         cdef Grams reader = grams_of(at, end)
         while next_gram(&reader):

@@ -10,6 +10,8 @@ from xmlindex.indexes.postings.catalog import UNIT_BITS, IndexEntry, run_name
 from xmlindex.indexes.postings.runs import Page, PostingsRun, read_page
 from xmlindex.store.snapshot import Snapshot
 
+_SEARCH_BYTES = 1 << 10  # take as long to read as a page that is at hand does to search
+
 
 class _Decoded(NamedTuple):
     data: bytes
@@ -20,7 +22,7 @@ class Located(NamedTuple):
     """The pages that a look-up has to read, each with the range to take from it."""
 
     pages: list[tuple[Page, KeyRange]]
-    size: int  # of them all, decoded
+    size: int  # its cost, in decoded bytes
 
 
 class PostingsReader:
@@ -35,12 +37,13 @@ class PostingsReader:
 
     def locate(self, ranges: Iterable[KeyRange], most_bytes: float) -> Located | None:
         """None if that takes more than `most_bytes`. It reads only directories."""
-        pages, size = [], 0
+        pages, seen, size = [], set(), 0
         for keys in ranges:
             for run in self._runs:
                 for page in run.locate(keys):
                     pages.append((page, keys))
-                    size += page.size
+                    size += _SEARCH_BYTES if page in seen else page.size
+                    seen.add(page)
                     if size > most_bytes:
                         return None
         return Located(pages, size)

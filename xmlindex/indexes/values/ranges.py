@@ -46,6 +46,16 @@ def lowering_to(text: str) -> list[FieldRange]:
     return [(b"V", keys), (b"L", keys)]
 
 
+def beginnings(text: str, in_lower_case: bool = False) -> Iterator[FieldRange]:
+    """What the first text node may be of a value that is, or starts with, a text."""
+    key = _keys.caseless(_encoded(text)) if in_lower_case else _encoded(text)[:_VALUE_BYTES]
+    for kind in (b"V", b"L") if in_lower_case else (b"V",):
+        # A text node is never empty, but its caseless key may be.
+        for end in range(kind == b"V", len(key)):
+            if key[end] & 0xC0 != 0x80:
+                yield kind, KeyRange.of(key[:end])
+
+
 def texts_between(low: str | None, high: str | None) -> FieldRange:
     """Both ends are included."""
     stop = PAST_ALL_KEYS if high is None else equal_to(high)[1].high
