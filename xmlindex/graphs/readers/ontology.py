@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xmlindex.base._spill import release_freed_memory
 from xmlindex.base.arrays import Ints, Mask
 from xmlindex.base.sorting import RowBatch, RowSpool, sort
 from xmlindex.base.strings import Strings
@@ -99,8 +100,9 @@ class Ontology:
 
     def finish(self) -> None:
         self._flush()
+        release_freed_memory()
         scratch = self._draft.scratch
-        count = self._bytes // room(scratch, 16) + 1
+        count = self._bytes // room(scratch, 24) + 1
 
         def bucket_of(rows: RowBatch) -> Ints:
             buckets: Ints = rows.columns[2].hashes() * count >> 32
@@ -110,10 +112,13 @@ class Ontology:
             for bucket in distribute(self._spool, bucket_of, count, scratch):
                 if batches := list(bucket):
                     yield from self._joined(RowBatch.chained(batches))
+            release_freed_memory()
 
         # The sort puts the statements back in the file's order, which decides that of the nodes.
         for rows in sort(about_classes(), scratch):
-            self._add_to_draft(*rows.columns[1:])
+            # A little at a time, since each step copies the strings.
+            for start in range(0, len(rows), _BATCH):
+                self._add_to_draft(*rows[start : start + _BATCH].compacted().columns[1:])
         left_out = (+self.left_out).most_common()
         if left_out:
             counts = ", ".join(f"{what} ({count:,})" for what, count in left_out[:12])
