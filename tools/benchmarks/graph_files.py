@@ -12,6 +12,7 @@ import xmlindex
 from benchmarks.frame import (
     XMLINDEX,
     Bench,
+    BenchmarkError,
     Table,
     Timed,
     agree,
@@ -129,20 +130,27 @@ def loading_table(bench: Bench, names: list[str]) -> Table:
     )
     for name in names:
         source, index = bench.data(CASES[name].file), bench.scratch("graph.xidx")
-        peers = {
-            peer: (sys.executable, "-W", "ignore", "-c", f"import sys, {peer}; {code}", source)
-            for peer, code in LOADERS.items()
-            if bench.has_peer(peer)
-        }
         build = (*XMLINDEX, "graph", source, *ALL, "-o", index, "--force")
-        best = best_processes(min(bench.repeat, 2), {"xmlindex": build, **peers})
+        best, refused = best_processes(bench.repeat, {"xmlindex": build}), []
         with xmlindex.open(index) as opened:
             terms = len(opened.xpath("//*"))
-        agree(name, {"xmlindex": terms, **{peer: int(best[peer].output) for peer in peers}})
+        for peer in filter(bench.has_peer, LOADERS):
+            code = f"import sys, {peer}; {LOADERS[peer]}"
+            try:
+                load = (sys.executable, "-W", "ignore", "-c", code, source)
+                best |= best_processes(min(bench.repeat, 2), {peer: load})
+            except BenchmarkError as error:
+                if "SyntaxError" not in str(error):
+                    raise
+                refused.append(peer)
+            else:
+                agree(name, {"xmlindex": terms, peer: int(best[peer].output)})
         for by, usage in best.items():
             figures = seconds(usage.seconds), seconds(usage.cpu_seconds), megabytes(usage.peak)
             ratio = times(usage.seconds / best["xmlindex"].seconds)
             table.add(name, number(terms), by, *figures, ratio)
+        for peer in refused:
+            table.add(name, number(terms), peer, "refuses the file", None, None, None)
     return table
 
 
