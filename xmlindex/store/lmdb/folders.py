@@ -65,7 +65,9 @@ def is_vacant(folder: str) -> bool:
 
 
 def is_half_replaced(folder: str) -> bool:
-    return os.path.exists(f"{folder}/{DRAFT_READERS}") and not os.path.exists(f"{folder}/{DRAFT}")
+    return os.access(f"{folder}/{DRAFT_READERS}", os.F_OK) and not os.path.exists(
+        f"{folder}/{DRAFT}"
+    )
 
 
 def start_draft(folder: str) -> None:

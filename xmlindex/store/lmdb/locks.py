@@ -42,8 +42,8 @@ class WriterLock:
         since = time.strftime("%Y-%m-%d %H:%M:%S")
         holder = f"process {os.getpid()} on {platform.host_name()}, since {since}"
         with suppress(OSError):  # a full disk is reported when it matters
-            self._file.truncate(0)
-            self._file.write(holder.encode(errors="replace"))
+            # In this order, since ext4 syncs a file on closing if it was truncated to nothing.
+            self._file.truncate(self._file.write(holder.encode(errors="replace")))
 
     def _try(self) -> str | None:
         """Take the lock and return None, or return a description of its holder."""

@@ -11,12 +11,14 @@ calls `announce` with `Verdict.HOLD`, and later with `KEEP` or `DROP` for all em
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from libc.stdint cimport UINT32_MAX, uint32_t
+from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t
 
 from xmlindex.base._interning cimport (
     clear_table, key_of, open_table, release_table, text_of, truncate_table
 )
-from xmlindex.base._vector cimport ByteVector, append, release, reserve, vector_bytes
+from xmlindex.base._vector cimport (
+    VECTOR_PADDING, ByteVector, allocate, append, release, reserve, vector_bytes
+)
 
 from xmlindex.errors import InputError
 from xmlindex.store.labels import DOCUMENT, ELEMENT, Label, kinds_of
@@ -337,11 +339,10 @@ cdef class SegmentBuilder:
         clear_table(&draft.children)
         draft.path_parents.size = draft.path_labels.size = draft.text_paths.size = 0
         draft.child_labels.size = draft.value_start = draft.current = draft.depth = 0
-        # Room that is never written takes no memory, while growing would copy and touch it twice.
         cdef size_t room = min(self.limit, MOST_ROOM) + SPARE_ROOM
-        reserve(&draft.values, room)
-        reserve(&draft.nodes, room * 4 // NODE_WEIGHT)
-        reserve(&draft.lengths, room * 4 // NODE_WEIGHT)
+        reserve_ahead(&draft.values, room, in_document)
+        reserve_ahead(&draft.nodes, room * 4 // NODE_WEIGHT, in_document)
+        reserve_ahead(&draft.lengths, room * 4 // NODE_WEIGHT, in_document)
         child_path(draft, <char*>DOCUMENT_LABEL, len(DOCUMENT_LABEL))
         if in_document:
             enter(draft, 0)
@@ -352,6 +353,17 @@ cdef class SegmentBuilder:
         draft.extra_weight -= weight(draft)
         restart_search(draft, self.limit)
         return 0
+
+
+cdef int reserve_ahead(ByteVector* vector, size_t room, bint is_large) except -1:
+    """Room that is never written takes no memory, while growing would copy and touch it twice.
+
+    Unlike `reserve`, this asks for huge pages only if the document is known to be large.
+    """
+    if vector.items != NULL or is_large:
+        return reserve(vector, room)
+    vector.items, vector.capacity = <uint8_t*>allocate(room + VECTOR_PADDING), room
+    return 0
 
 
 cdef void restart_search(SegmentDraft* draft, Py_ssize_t limit) noexcept:
