@@ -124,3 +124,11 @@ def test_the_command(tmp_path):
     assert printed("search", path, "cell", "--format", "count", "--limit", "2") == "2\n"
     assert printed("search", path, '"') == ""
     assert "selects nodes" in run("search", path, "cell", "--in", "count(/)").err
+
+
+@pytest.mark.parametrize("kinds", [None, "words"])
+def test_a_query_may_be_long(tmp_path, kinds):
+    absent = [f"w{number}" for number in range(600)]
+    with build(ARTICLES, tmp_path / "x", summaries=kinds) as index:
+        for query in " -".join(["coli", *absent]), " OR ".join(["coli", *absent]):
+            assert index.search(query).strings() == ["Growth of E. coli cells"]

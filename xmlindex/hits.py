@@ -127,7 +127,7 @@ def _only(text: Strings) -> bytes:
 
 
 def _as_text(hit: Hit) -> str:
-    place = f"{printable(hit.document)}\t{hit.path}"
+    place = f"{printable(hit.document)}\t{printable(hit.path)}"
     return "".join(f"{place}\t{concordance.as_text(context)}\n" for context in hit.contexts)
 
 

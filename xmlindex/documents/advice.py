@@ -14,7 +14,7 @@ _MOST_NAMES = 4
 
 def index_notes(tree: Tree) -> Iterator[str]:
     snapshot, table = tree.snapshot, tree.table
-    for (kind, outcome), paths in (snapshot.usage.lookups or {}).items():
+    for (kind, outcome), paths in list((snapshot.usage.lookups or {}).items()):
         where = counted(len(paths), "path")
         if outcome == "used":
             yield f"index: {kind}, looked up for {where}"

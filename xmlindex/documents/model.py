@@ -50,6 +50,7 @@ class Tree(Source[Selection]):
         self.has_xml_1_1 = XML_1_1 in snapshot.manifest.attachments
         self.axes = Axes(self.forest)
         self.values = StringValues(self.axes)
+        self.has_indexes = self.values.has_indexes
         self.ranges = ranges.AxisRanges(self.axes)
         self.tree = self
 

@@ -166,7 +166,10 @@ class IndexCatalog(Protocol[S]):
         return source.step(elements, "attribute", NodeTest(ATTRIBUTE))
 
     def index_notes(self) -> Iterator[str]:
-        """For a plan: the value and word indexes that its run used, or would have gained from."""
+        """For a plan: the value and word indexes that its run used, or would have gained from.
+
+        Call it before the run, and read the result afterwards.
+        """
         return iter(())
 
     def path_names(self, paths: Sequence[int]) -> list[str]:

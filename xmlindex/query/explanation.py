@@ -9,6 +9,7 @@ from xmlindex.query.compile.binder import Query
 from xmlindex.query.compile.join_plans import Join
 from xmlindex.query.compile.plan import Path, SetOperation, is_call
 from xmlindex.query.compile.printing import plan_lines
+from xmlindex.query.runtime import narrowing  # noqa: F401 - so that its import is not timed
 from xmlindex.query.runtime.frames import Run
 
 _MOST_PATHS_SHOWN = 12
@@ -54,10 +55,11 @@ def explained(query: Query, run: Run, count: Callable[[], int]) -> Plan:
     usage = run.catalog.snapshot.usage
     usage.lookups = {}
     try:
+        index_notes = run.catalog.index_notes()
         started = perf_counter()
         items = count()
         seconds = perf_counter() - started
-        notes += run.catalog.index_notes()
+        notes += index_notes
     finally:
         usage.lookups = None
     # The notes say all there is to say of a plain path, or of its count.

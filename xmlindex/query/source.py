@@ -149,6 +149,7 @@ class Source(NodeReader, Protocol[S]):
     # Whether `/` is the same node for every context node.
     single_document: bool = True
     tree: TreeSteps[S] | None = None
+    has_indexes: bool = False  # of values, words or substrings
 
     @abstractmethod
     def roots(self) -> S:
@@ -233,7 +234,7 @@ class Source(NodeReader, Protocol[S]):
 
     @property
     def has_lookups(self) -> bool:
-        """Whether it is worth working out clues for `narrowed`."""
+        """Whether to give clues to `narrowed`: for an index, or to explain which one would help."""
         return False
 
     def narrowed(self, nodes: S, clue: "Clue") -> S | None:

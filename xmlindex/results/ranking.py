@@ -36,8 +36,9 @@ def ranked(
     lengths, size = counts[:, 0], source.count(scope)
     damping = lengths * (_K1 * _B * len(lengths) / max(int(lengths.sum()), 1)) + _K1 * (1 - _B)
     scores = np.zeros(len(handles))
-    for column, term in enumerate(query.terms, 1):
-        if not term.is_negated and query.terms.index(term) == column - 1:
+    columns = {term: column for column, term in enumerate(query.terms, 1)}
+    for term, column in columns.items():
+        if not term.is_negated and counts[:, column].any():
             having = len(handles) if len(query.terms) == 1 else _count(source, scope, term)
             weight = max(log((size - having + 0.5) / (having + 0.5)), _LEAST_WEIGHT)
             scores += weight * (_K1 + 1) * counts[:, column] / (counts[:, column] + damping)

@@ -5,7 +5,7 @@ it decides single words and prefixes, and leaves candidates for a phrase.
 """
 
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import NamedTuple
 
 from xmlindex.base.arrays import Mask
@@ -96,7 +96,8 @@ def _satisfying(nodes: Selection, terms: list[Term], find: WordFinder) -> Found:
     wanted.sort(key=lambda found: found.sure.sparse.members if found.sure.sparse else 0)
 
     def combined(having: list[Selection], lacking: list[Selection]) -> Selection:
-        return reduce(selections.difference, lacking, selections.intersection([*having, nodes]))
+        found = selections.intersection([*having, nodes])
+        return selections.difference(found, selections.union(lacking)) if lacking else found
 
     possible = combined([one.possible for one in wanted], [one.sure for one in unwanted])
     if not is_decided:

@@ -37,13 +37,13 @@ class StringValues:
         snapshot = self.forest.snapshot
         # The indexes know only the stored path table.
         self._is_stored = snapshot.table is snapshot.manifest.paths and self.table is snapshot.paths
-        self._has_indexes = "postings" in snapshot.manifest.settings
+        self.has_indexes = "postings" in snapshot.manifest.settings
 
     @property
     def has_lookups(self) -> bool:
         """Whether there is an index to ask, or else an explanation that names the missing ones."""
         is_explained = self.forest.snapshot.usage.lookups is not None
-        return self._is_stored and (self._has_indexes or is_explained)
+        return self._is_stored and (self.has_indexes or is_explained)
 
     @cached_property
     def lookups(self) -> "Lookups":

@@ -81,9 +81,9 @@ def parse(text: str) -> WordQuery:
     for place, (is_or, term) in enumerate(parts, 1):
         if is_or and alternatives[-1] and place < len(parts):
             alternatives.append([])
-        elif term not in alternatives[-1]:
+        else:
             alternatives[-1].append(term)
-    return WordQuery([terms for terms in alternatives if terms])
+    return WordQuery([list(dict.fromkeys(terms)) for terms in alternatives if terms])
 
 
 def _words_of(text: str) -> tuple[Word, ...]:

@@ -39,7 +39,7 @@ _MOST_GROUPS, _MOST_LITERALS = 3, 8  # of a regular expression
 # Looking one key up costs as much as hashing about this many.
 _KEYS_PER_PROBE = 1024
 _FEW_PROBES = 16
-MANY_NODES = 4096  # a test of each takes about as long as one search
+MANY_NODES = 1 << 14  # a test of each takes about as long as one search
 _MOST_LIMITS = 1 << 12  # on the constant side of a comparison
 
 

@@ -71,7 +71,7 @@ def _path(path: Path, frame: Frame) -> Value:
     for step in path.steps:
         uses |= step.uses
     if not frame.shares(uses):
-        if isinstance(origin, Selected) and origin.source.has_lookups:
+        if isinstance(origin, Selected) and origin.source.has_indexes:
             from xmlindex.query.runtime.narrowing import is_searched_for_each_row
 
             if is_searched_for_each_row(origin, path.steps, frame):
