@@ -1,5 +1,7 @@
 """XML written from the index, against lxml's."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from lxml import etree
 
@@ -113,3 +115,20 @@ def test_bytes_that_are_not_utf8_are_damage(tmp_path, monkeypatch):
         pytest.raises(xmlindex.StoreError, match="not UTF-8"),
     ):
         index.xpath("/r")[0].xml()
+
+
+@pytest.mark.parametrize("declares", ["", " xmlns:q='urn:q'"])
+def test_long_runs_of_one_path_are_written_as_single_nodes_are(declares, tmp_path):
+    records = "".join(
+        f"<e n='{n}'{declares * (n % 400 == 0)}><p:t>a&amp;{'b' * (n % 900)}</p:t><!--c--></e>"
+        + "<other/>" * (n % 700 == 0)
+        for n in range(2000)
+    )
+    text = f"<r xmlns:p='urn:p'><list{declares}>{records}</list><list>{records}</list></r>"
+    with build(text, tmp_path / "index", 60_000) as index:
+        for query in ("//e", "//list/*", "//*:t | //e"):
+            nodes = index.xpath(query)
+            expected = "".join(node.xml() + "\n" for node in nodes).encode()
+            with ThreadPoolExecutor(3) as pool:
+                pieces = pool.map(lambda part: b"".join(part.export()), nodes.partitions(3))
+                assert b"".join(pieces) == expected

@@ -23,12 +23,15 @@ from xmlindex.base import escapes
 from xmlindex.errors import damaged
 
 cdef extern from "documents/values/plain.h":
-    bint copy_plain "xi_copy_plain" (uint8_t* to, const uint8_t* value, size_t size, bint in_text)
+    bint copy_plain "xi_copy_plain" (
+        uint8_t* to, const uint8_t* value, size_t size, bint in_text
+    ) nogil
 
 cdef enum:
     BLOCK = 16  # how far `copy_plain` may reach past a value
     MOST_SCOPES = 1024  # that are cached
     RECENT = 256  # entries in the cache of each column's latest chunk
+    MANY = 256  # nodes, for which it pays to release the GIL
     SHORT = 32  # markup up to this size takes one fixed-size copy, so all markup is padded by it
 
 
@@ -38,13 +41,13 @@ cdef struct Markup:  # the bytes before and after the content of a node with som
     uint32_t opening_size, closing_size
 
 
-cdef inline uint8_t* room(Output out, size_t size) except NULL:
+cdef inline uint8_t* room(Output out, size_t size) except NULL nogil:
     if out.size + size < out.capacity:
         return out.data + out.size
     return out.room(size)
 
 
-cdef inline int put(Output out, const uint8_t* markup, size_t size) except -1:
+cdef inline int put(Output out, const uint8_t* markup, size_t size) except -1 nogil:
     if size <= SHORT:
         memcpy(room(out, SHORT), markup, SHORT)
     else:
@@ -53,7 +56,7 @@ cdef inline int put(Output out, const uint8_t* markup, size_t size) except -1:
     return 0
 
 
-cdef inline int put_byte(Output out, uint8_t byte) except -1:
+cdef inline int put_byte(Output out, uint8_t byte) except -1 nogil:
     room(out, 1)[0] = byte
     out.size += 1
     return 0
@@ -69,6 +72,7 @@ cdef class Serialiser:
     cdef const int64_t* handles
     cdef const int64_t* path_labels
     cdef Py_ssize_t count, done
+    cdef Py_ssize_t plain_until  # `put_siblings` does not try again before this node
     cdef bytes ending
     cdef size_t piece_size
     cdef Output out
@@ -130,6 +134,8 @@ cdef class Serialiser:
         """Write the next piece to `out`."""
         self.out.size = 0
         while self.done < self.count and self.out.size < self.piece_size:
+            if not self.inside and self.put_siblings():
+                continue
             if not self.inside:
                 self.begin(self.handles[self.done])
             if self.inside:
@@ -138,6 +144,58 @@ cdef class Serialiser:
                 self.out.add(self.ending, len(self.ending))
                 self.done += 1
         return 0
+
+    cdef bint put_siblings(self) except -1:
+        """If many nodes to come are elements of one column, write some without the GIL."""
+        if self.count - self.done < MANY or self.done < self.plain_until:
+            return False
+        cdef int64_t first = self.handles[self.done]
+        self.plain_until = self.done + MANY
+        self.enter(first >> 32)
+        if <uint32_t>first >= self.segment.size or not self.needs_little_python():
+            return False
+        self.column = self.segment.column_of(<uint32_t>first, self.column)
+        cdef Column* column = self.segment.columns + self.column
+        cdef int64_t base = (self.position << 32) + column.start
+        if column.kind != ELEMENT or not self.continue_in(base, column.count):
+            return False
+        cdef uint32_t above = column.speller
+        while above:  # all must inherit the same declarations
+            if self.segment.columns[above].count > 1:
+                return False
+            above = self.segment.columns[self.segment.columns[above].parent].speller
+        self.segment.load_order()
+        cdef const uint32_t* offsets = self.segment.offsets(self.column)
+        cdef bytes inherited = self.inherited(offsets[first - base]) if column.speller else b""
+        cdef const uint8_t* declarations = inherited
+        cdef const uint8_t* ending = self.ending
+        cdef size_t size = len(inherited), ending_size = len(self.ending), rank
+        self.plain_until = 0
+        with nogil:
+            while self.done < self.count and self.out.size < self.piece_size:
+                rank = self.handles[self.done] - base
+                if rank >= column.count:
+                    break
+                self.start_subtree(column, offsets[rank])
+                self.out.add(declarations, size)
+                self.walk_segment()
+                if self.inside:
+                    break
+                self.out.add(ending, ending_size)
+                self.done += 1
+        return True
+
+    cdef inline bint continue_in(self, int64_t base, size_t count) noexcept:
+        """Whether the next MANY handles lie in a range."""
+        cdef Py_ssize_t place
+        for place in range(self.done, self.done + MANY):
+            if <size_t>(self.handles[place] - base) >= count:
+                return False
+        return True
+
+    cdef inline bint needs_little_python(self) noexcept:
+        """Otherwise a walk without the GIL would have to wait for it again at most nodes."""
+        return self.segment.column_count <= RECENT and self.segment.spellings.size < MANY
 
     cdef int enter(self, int64_t position) except -1:
         if position != self.position:
@@ -158,16 +216,18 @@ cdef class Serialiser:
         if column.kind > ELEMENT:
             return self.leaf(self.column, slot, column.kind == ATTRIBUTE)
         self.segment.load_order()
-        self.offset = self.segment.offsets(self.column)[slot - column.start] + 1
-        self.inside, self.top_depth = True, column.depth
-        self.first_depth = max(column.depth, 1)
-        if column.kind == ELEMENT:
-            self.start_tag(column, self.offset - 1)
-            if column.speller:
-                self.put_inherited(self.offset - 1)
+        self.start_subtree(column, self.segment.offsets(self.column)[slot - column.start])
+        if column.kind == ELEMENT and column.speller:
+            text = self.inherited(self.offset - 1)
+            self.out.add(text, len(text))
         return 0
 
-    cdef int put_inherited(self, uint32_t offset) except -1:
+    cdef inline int start_subtree(self, Column* column, uint32_t offset) except -1 nogil:
+        self.inside, self.top_depth, self.offset = True, column.depth, offset + 1
+        self.first_depth = max(column.depth, 1)
+        return self.start_tag(column, offset) if column.kind == ELEMENT else 0
+
+    cdef bytes inherited(self, uint32_t offset):
         find_scope(self.segment, self.column, offset, &self.scope)
         key = vector_bytes(&self.scope)
         cdef bytes text = self.declarations.get(key)
@@ -175,25 +235,35 @@ cdef class Serialiser:
             if len(self.declarations) > MOST_SCOPES:
                 self.declarations.clear()
             text = self.declarations[key] = self.tags.inherited(key)
-        return self.out.add(text, len(text))
+        return text
 
     cdef int walk(self) except -1:
         """Continue the walk until the subtree ends or the piece is full."""
-        cdef Segment segment = self.segment
-        cdef Output out = self.out
-        cdef Column* column
-        cdef uint32_t number
-        while out.size < self.piece_size:
-            if self.offset == segment.size:
-                if segment.tails <= self.top_depth:
-                    return self.finish()
+        while self.inside and self.out.size < self.piece_size:
+            if self.offset == self.segment.size and self.segment.tails > self.top_depth:
                 self.enter(self.position + 1)
-                segment = self.segment
-                segment.load_order()
-                self.offset = segment.ghosts
-                continue
-            number = segment.column_at[self.offset]
-            column = segment.columns + number
+                self.segment.load_order()
+                self.offset = self.segment.ghosts
+            # Only a subtree that has filled a piece already is known to be long.
+            if not self.out.size and self.needs_little_python():
+                with nogil:
+                    self.walk_segment()
+            else:
+                self.walk_segment()
+        return 0
+
+    cdef int walk_segment(self) except -1 nogil:
+        """`walk`, as far as the end of the segment."""
+        cdef const uint32_t* column_at = self.segment.column_at
+        cdef const uint32_t* slot_at = self.segment.slot_at
+        cdef Column* columns = self.segment.columns
+        cdef Column* column
+        cdef uint32_t number, size = self.segment.size
+        while self.out.size < self.piece_size:
+            if self.offset == size:
+                return self.finish() if self.segment.tails <= self.top_depth else 0
+            number = column_at[self.offset]
+            column = columns + number
             if column.kind != ATTRIBUTE:
                 if column.depth <= self.top_depth:
                     return self.finish()
@@ -201,24 +271,25 @@ cdef class Serialiser:
                 self.end_start_tag()
                 if column.depth == 1:
                     if self.started:
-                        put_byte(out, c"\n")
+                        put_byte(self.out, c"\n")
                     self.started = True
             if column.kind == ELEMENT:
                 self.start_tag(column, self.offset)
             else:
-                self.leaf(number, segment.slot_at[self.offset], 0)
+                self.leaf(number, slot_at[self.offset], 0)
             self.offset += 1
         return 0
 
-    cdef int finish(self) except -1:
+    cdef int finish(self) except -1 nogil:
         self.inside = self.started = False
         return self.close_elements(0)
 
-    cdef inline int start_tag(self, Column* column, uint32_t offset) except -1:
+    cdef inline int start_tag(self, Column* column, uint32_t offset) except -1 nogil:
         cdef Spelling spelling
         cdef size_t i
-        spelling.label = self.path_labels[column.path]
-        spelling_at(self.segment, column, offset, &spelling)
+        spelling.label, spelling.count = self.path_labels[column.path], 0
+        if column.flags & SPELLED:
+            self.spell(column, offset, &spelling)
         cdef Markup* markup = self.markup(spelling.label)
         self.in_tag = True
         push(&self.open_labels, spelling.label)
@@ -228,13 +299,21 @@ cdef class Serialiser:
             put(self.out, markup.opening, markup.opening_size)
         return 0
 
-    cdef inline int end_start_tag(self) except -1:
+    cdef int spell(self, Column* column, uint32_t offset, Spelling* spelling) except -1 with gil:
+        return spelling_at(self.segment, column, offset, spelling)
+
+    cdef int spell_leaf(self, uint32_t number, uint32_t slot, Spelling* found) except -1 with gil:
+        cdef Column* column = self.segment.columns + number
+        cdef uint32_t offset = self.segment.offsets(number)[slot - column.start]
+        return spelling_at(self.segment, column, offset, found)
+
+    cdef inline int end_start_tag(self) except -1 nogil:
         if self.in_tag:
             put_byte(self.out, c">")
             self.in_tag = False
         return 0
 
-    cdef inline int close_elements(self, size_t left_open) except -1:
+    cdef inline int close_elements(self, size_t left_open) except -1 nogil:
         cdef Markup* markup
         while self.open_labels.size > left_open:
             self.open_labels.size -= 1
@@ -247,7 +326,7 @@ cdef class Serialiser:
                 put(self.out, markup.closing, markup.closing_size)
         return 0
 
-    cdef inline int leaf(self, uint32_t number, uint32_t slot, size_t skip) except -1:
+    cdef inline int leaf(self, uint32_t number, uint32_t slot, size_t skip) except -1 nogil:
         """Write a leaf of column `number`. `skip` drops the space before a lone attribute."""
         cdef Column* column = self.segment.columns + number
         cdef Chunk* chunk = self.recent[number % RECENT]
@@ -267,17 +346,15 @@ cdef class Serialiser:
             self.out.add(chunk.data + start, size)
         return put(self.out, markup.closing, markup.closing_size)
 
-    cdef inline Markup* leaf_markup(self, uint32_t number, uint32_t slot) except NULL:
+    cdef inline Markup* leaf_markup(self, uint32_t number, uint32_t slot) except NULL nogil:
         cdef Column* column = self.segment.columns + number
         cdef Spelling spelling
         spelling.label = self.path_labels[column.path]
         if column.flags & SPELLED:
-            spelling_at(
-                self.segment, column, self.segment.offsets(number)[slot - column.start], &spelling
-            )
+            self.spell_leaf(number, slot, &spelling)
         return self.markup(spelling.label)
 
-    cdef Chunk* load_chunk(self, Column* column, uint32_t slot) except NULL:
+    cdef Chunk* load_chunk(self, Column* column, uint32_t slot) except NULL with gil:
         cdef Chunk* chunk = self.segment.chunks + column.first_chunk
         while slot - chunk.start >= chunk.count:
             chunk += 1
@@ -286,7 +363,7 @@ cdef class Serialiser:
 
     cdef inline int put_value(
         self, Chunk* chunk, size_t start, size_t size, bint in_text
-    ) except -1:
+    ) except -1 nogil:
         cdef const uint8_t* value = chunk.data + start
         if start + size + BLOCK <= chunk.size and copy_plain(
             room(self.out, size + BLOCK), value, size, in_text
@@ -297,12 +374,12 @@ cdef class Serialiser:
             return self.in_text.write(self.out, value, size)
         return self.in_attribute.write(self.out, value, size)
 
-    cdef inline Markup* markup(self, int64_t label) except NULL:
+    cdef inline Markup* markup(self, int64_t label) except NULL nogil:
         if self.markups[label].opening == NULL:
             self.load_markup(label)
         return self.markups + label
 
-    cdef int load_markup(self, int64_t label) except -1:
+    cdef int load_markup(self, int64_t label) except -1 with gil:
         opening, closing = self.tags.markup(label)
         cdef bytes both = opening + closing + bytes(SHORT)
         cdef Markup* markup = self.markups + label
@@ -345,6 +422,9 @@ cdef class Extractor(Serialiser):
             self.mark_array = self.plan.marks(position)
             self.marks = <uint32_t*>checked_address(self.mark_array, 4, self.segment.size)
         return 0
+
+    cdef bint put_siblings(self) except -1:
+        return False
 
     cdef int begin(self, int64_t handle) except -1:
         Serialiser.begin(self, handle)
