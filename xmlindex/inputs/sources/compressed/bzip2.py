@@ -1,11 +1,13 @@
 """bzip2, block by block, whether a file has one stream or many.
 
 A stream is a header, blocks and an end. The last two start at any bit, with a *mark* of 48 bits and
-a checksum of 32. Each block is moved to a byte's start, given a header, and decoded by the `bz2`
-module. What looks like a mark may be a block's data, and then that block gives no output before it.
+a checksum of 32. `_blocks.pyx` decodes a sound block that reaches just to the next mark. Any other
+is moved to a byte's start, given a header, and left to the `bz2` module, which names the damage.
+What looks like a mark may be a block's data, and then that block gives no output before it.
 """
 
 import re
+import threading
 from collections.abc import Iterator
 from enum import Enum
 from functools import partial
@@ -13,6 +15,7 @@ from typing import Any, NamedTuple
 
 from xmlindex.inputs.sources.compressed import decompressors
 from xmlindex.inputs.sources.compressed._bits import bytes_between, find_mark
+from xmlindex.inputs.sources.compressed._blocks import BlockDecoder
 from xmlindex.inputs.sources.compressed.pieces import PADDING, Intake, Piece, decoded
 from xmlindex.inputs.sources.failures import damaged_data, followed_by_other, stops_short
 from xmlindex.inputs.sources.helpers import Helpers
@@ -47,6 +50,14 @@ class _Checksum(NamedTuple):
     value: int
 
 
+class _ThreadDecoder(threading.local):
+    def __init__(self) -> None:
+        self.decoder = BlockDecoder()
+
+
+_this_thread = _ThreadDecoder()
+
+
 class _Decoder:
     def __init__(self, size: int) -> None:
         self._size = size
@@ -61,6 +72,12 @@ class _Decoder:
         for span in piece.details:
             self.is_between = False
             if self._block is None and span.mark is _Mark.BLOCK:
+                whole = _this_thread.decoder.decode(piece.data, span.start, span.stop, self._size)
+                if whole is not None and span.is_closed:
+                    self._gap, self.is_between = None, True
+                    yield from whole[0]
+                    yield _Checksum(_Mark.BLOCK, whole[1])
+                    continue
                 self._block = decompressors.bzip2().start()
                 self._block.decompress(b"BZh9", 0)
                 self._gap, self._head, self._has_output, self._overfed = None, b"", False, 0
