@@ -182,7 +182,7 @@ class Session:
 
 def _in_documents(nodes: Selected, are_documents: bool, glob: str) -> Selected:
     """Those of `nodes` in a document that `glob` names."""
-    from xmlindex.query.functions.documents import matching_documents
+    from xmlindex.query.functions.external.documents import matching_documents
 
     source = nodes.source
     documents = matching_documents(source, glob)

@@ -8,7 +8,8 @@ from xmlindex.errors import StoreError, damaged
 from xmlindex.store import _integers, frames
 from xmlindex.store.labels import kinds_of
 from xmlindex.store.lmdb import blobs
-from xmlindex.store.lmdb.environment import Environment, acquire, replaced
+from xmlindex.store.lmdb.environment import Environment, acquire
+from xmlindex.store.lmdb.failures import replaced
 from xmlindex.store.lmdb.locks import Pin
 from xmlindex.store.manifest import Manifest
 from xmlindex.store.segment._head import read_head

@@ -7,7 +7,7 @@ from xmlindex.query.compile import calls, operators, types
 from xmlindex.query.compile.clauses import Clause, Definition, Flwor, Lambda, Let
 from xmlindex.query.compile.plan import ANY, Call, Constant, Expression, Reference, StaticType
 from xmlindex.query.compile.scope import Scope
-from xmlindex.query.functions import lookups
+from xmlindex.query.functions.composite import lookups
 from xmlindex.query.items import kinds
 from xmlindex.query.items.composite import SequenceType
 from xmlindex.query.items.names import FN, QName

@@ -12,7 +12,7 @@ from xmlindex.query.compile.plan import Expression, Global, GlobalReference
 from xmlindex.query.compile.prolog import Declarations, ModuleImport
 from xmlindex.query.compile.scope import Scope
 from xmlindex.query.functions.context import StaticContext
-from xmlindex.query.functions.files import allowed_path, read_text
+from xmlindex.query.functions.external.files import allowed_path, read_text
 from xmlindex.query.items.names import PREDECLARED
 from xmlindex.query.syntax.parser import parse
 from xmlindex.query.syntax.tree import Dialect

@@ -144,7 +144,7 @@ def collated(scope: Scope, value: Expression, collation: str | None = None) -> E
     """`value`, with each string replaced by one that compares by code point as it should."""
     if (collation or scope.static.collation) == CODEPOINT_COLLATION:
         return value
-    from xmlindex.query.functions.collations import find_collation
+    from xmlindex.query.functions.text.collations import find_collation
 
     key = find_collation(scope.static, collation).key
 
@@ -311,7 +311,7 @@ def cast_target(scope: Scope, name: Token) -> tuple[AtomicType, bool]:
 
 
 def _tokens(value: Value) -> Value:
-    from xmlindex.query.functions.strings import words
+    from xmlindex.query.functions.text.strings import words
 
     return words(value)
 

@@ -169,7 +169,7 @@ def steps(scope: Scope, syntax: Syntax) -> Expression:
 
 def language(node: Expression, wanted: Expression, is_tree: bool) -> Expression:
     """lang(): the nearest xml:lang attribute at or above `node` names the language `wanted`."""
-    from xmlindex.query.functions.strings import is_language
+    from xmlindex.query.functions.text.strings import is_language
 
     item = Focus(ITEM, ONE_NODE)
     attribute = Step("attribute", NodeTest(ATTRIBUTE, "lang", frozenset([XML_NAMESPACE])))

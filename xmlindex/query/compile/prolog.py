@@ -112,11 +112,11 @@ class Declarations:
             copying = Copying(*(not word.startswith("no-") for word in value.split()))
             scope.static = static._replace(copying=copying)
         elif name == "base-uri":
-            from xmlindex.query.functions.uris import resolved
+            from xmlindex.query.functions.text.uris import resolved
 
             scope.static = static._replace(base_uri=resolved(value, static.base_uri))
         elif name == "default collation":
-            from xmlindex.query.functions.collations import collation_uri, find_collation
+            from xmlindex.query.functions.text.collations import collation_uri, find_collation
 
             with self._failing_at(at, "XQST0038"):
                 find_collation(static, value)
@@ -190,7 +190,7 @@ class Declarations:
             scope.fail("XQST0110", f"the option {name.text} is declared twice", at)
         self._output_names.add(local)
         if local == "parameter-document":
-            from xmlindex.query.functions.serializing import settings_in_file
+            from xmlindex.query.functions.external.serializing import settings_in_file
 
             with self._failing_at(at):
                 found = settings_in_file(

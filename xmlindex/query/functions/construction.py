@@ -8,7 +8,7 @@ import numpy as np
 from xmlindex.base.arrays import NO_INTS, distinct, firsts, joined
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller, StaticContext
-from xmlindex.query.functions.strings import string_join
+from xmlindex.query.functions.text.strings import string_join
 from xmlindex.query.items import atomic
 from xmlindex.query.items.casting import WHITE_SPACE, collapsed, parse_eqname
 from xmlindex.query.items.composite import describe

@@ -7,8 +7,8 @@ import numpy as np
 from xmlindex.base.arrays import Mask
 from xmlindex.base.threads import check_wanted
 from xmlindex.query.codes import error
-from xmlindex.query.functions.collations import CODE_POINTS, Collation, by_collation
 from xmlindex.query.functions.library import vector
+from xmlindex.query.functions.text.collations import CODE_POINTS, Collation, by_collation
 from xmlindex.query.items.composite import ArrayItem, FunctionItem, MapItem
 from xmlindex.query.items.nodes import NodeItem, Subtree, subtrees
 from xmlindex.query.items.operators import promoted, sort_key

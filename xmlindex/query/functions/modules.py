@@ -6,36 +6,36 @@ A name is listed twice if another module has its versions with more arguments.
 MODULES = {
     "sequences": """count exists empty true false data unordered zero-or-one one-or-more exactly-one
         head tail subsequence reverse distinct-values""",
-    "strings": """contains starts-with ends-with substring-before substring-after substring string
-        concat string-join string-length normalize-space translate tokenize lower-case
+    "text.strings": """contains starts-with ends-with substring-before substring-after substring
+        string concat string-join string-length normalize-space translate tokenize lower-case
         upper-case""",
     "aggregates": "sum avg min max",
     "nodes": "name local-name namespace-uri node-name root document-uri path id element-with-id",
     "numbers": "number abs floor ceiling round round-half-to-even",
-    "documents": "collection uri-collection doc doc-available",
+    "external.documents": "collection uri-collection doc doc-available",
     "regex.matching": "matches",
     "regex.splitting": "replace tokenize analyze-string",
     "positions": "insert-before remove",
     "equality": "deep-equal index-of",
-    "collated": """compare codepoint-equal collation-key contains-token contains starts-with
+    "text.collated": """compare codepoint-equal collation-key contains-token contains starts-with
         ends-with substring-before substring-after distinct-values min max""",
-    "characters": "string-to-codepoints codepoints-to-string normalize-unicode",
-    "uris": "resolve-uri encode-for-uri iri-to-uri escape-html-uri",
-    "qnames": """QName resolve-QName prefix-from-QName local-name-from-QName
+    "text.characters": "string-to-codepoints codepoints-to-string normalize-unicode",
+    "text.uris": "resolve-uri encode-for-uri iri-to-uri escape-html-uri",
+    "text.qnames": """QName resolve-QName prefix-from-QName local-name-from-QName
         namespace-uri-from-QName namespace-uri-for-prefix in-scope-prefixes""",
     "trees": "base-uri nilled has-children innermost outermost generate-id idref",
-    "environment": """error trace static-base-uri default-collation default-language
+    "external.environment": """error trace static-base-uri default-collation default-language
         environment-variable available-environment-variables transform load-xquery-module""",
     "mathematics": """math:pi math:exp math:exp10 math:log math:log10 math:pow math:sqrt math:sin
         math:cos math:tan math:asin math:acos math:atan math:atan2""",
     "randomness": "random-number-generator",
-    "maps": """map:merge map:size map:keys map:contains map:get map:find map:put map:entry
+    "composite.maps": """map:merge map:size map:keys map:contains map:get map:find map:put map:entry
         map:remove""",
-    "arrays": """array:size array:get array:put array:append array:subarray array:remove
+    "composite.arrays": """array:size array:get array:put array:append array:subarray array:remove
         array:insert-before array:head array:tail array:reverse array:join array:flatten""",
-    "higher_order": """function-name function-arity apply for-each filter for-each-pair fold-left
-        fold-right map:for-each array:for-each array:filter array:for-each-pair array:fold-left
-        array:fold-right""",
+    "composite.higher_order": """function-name function-arity apply for-each filter for-each-pair
+        fold-left fold-right map:for-each array:for-each array:filter array:for-each-pair
+        array:fold-left array:fold-right""",
     "sorting": "sort array:sort",
     "dates": """dateTime current-dateTime current-date current-time implicit-timezone
         adjust-dateTime-to-timezone adjust-date-to-timezone adjust-time-to-timezone
@@ -48,12 +48,12 @@ MODULES = {
     "formatting.integers": "format-integer",
     "formatting.numbers": "format-number",
     "formatting.dates": "format-dateTime format-date format-time",
-    "json_input": "parse-json json-doc json-to-xml",
-    "json_output": "xml-to-json",
-    "text_input": "unparsed-text unparsed-text-lines unparsed-text-available",
-    "xml_input": "parse-xml parse-xml-fragment",
-    "serializing": "serialize",
-    "words": "contains-words",
+    "external.json_input": "parse-json json-doc json-to-xml",
+    "external.json_output": "xml-to-json",
+    "external.text_input": "unparsed-text unparsed-text-lines unparsed-text-available",
+    "external.xml_input": "parse-xml parse-xml-fragment",
+    "external.serializing": "serialize",
+    "text.words": "contains-words",
 }
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from xmlindex.base.arrays import Ints, offsets_of
 from xmlindex.base.threads import check_wanted
 from xmlindex.errors import QueryError
-from xmlindex.query.functions.collations import CODE_POINTS, find_collation
+from xmlindex.query.functions.composite.higher_order import arrays_of, members_of, results
 from xmlindex.query.functions.context import Caller
 from xmlindex.query.functions.equality import are_equal
-from xmlindex.query.functions.higher_order import arrays_of, members_of, results
 from xmlindex.query.functions.library import vector
+from xmlindex.query.functions.text.collations import CODE_POINTS, find_collation
 from xmlindex.query.items.operators import compare
 from xmlindex.query.values.columns import of_lists
 from xmlindex.query.values.conversions import atomize

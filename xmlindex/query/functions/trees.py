@@ -11,7 +11,7 @@ from xmlindex.base.strings import Strings
 from xmlindex.query.functions.context import Caller
 from xmlindex.query.functions.library import vector
 from xmlindex.query.functions.nodes import root
-from xmlindex.query.functions.uris import resolved
+from xmlindex.query.functions.text.uris import resolved
 from xmlindex.query.groups import Groups
 from xmlindex.query.items.atomic import ANY_URI, typed
 from xmlindex.query.source import Source

@@ -255,7 +255,7 @@ class Conditions(ABC, Generic[S]):
         return lambda nodes: self.source.union([self.semi_join(steps, t, nodes) for t in tests])
 
     def _word_test(self, call: Call) -> Condition[S] | None:
-        from xmlindex.query.functions.words import word_test
+        from xmlindex.query.functions.text.words import word_test
 
         texts, query = call.arguments
         paths = _relative_paths(texts.children()[0]) if is_call(texts, "#atomize") else None

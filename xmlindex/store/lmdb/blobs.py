@@ -6,7 +6,8 @@ import lmdb
 
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import locks, records
-from xmlindex.store.lmdb.environment import Environment, ReplacedError
+from xmlindex.store.lmdb.environment import Environment
+from xmlindex.store.lmdb.failures import ReplacedError
 from xmlindex.store.lmdb.records import RootRecord
 from xmlindex.store.manifest import FORMAT_VERSION, Manifest
 

@@ -22,8 +22,9 @@ from weakref import WeakValueDictionary
 import lmdb
 
 from xmlindex.base import platform
-from xmlindex.errors import StoreError, damaged
+from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import folders, headers
+from xmlindex.store.lmdb.failures import is_open_already, replaced, unreadable, unwritable
 from xmlindex.store.lmdb.locks import Pin
 
 T = TypeVar("T")
@@ -119,7 +120,7 @@ class Environment:
                     # After a new commit the error may be no damage, so retry: a writer reuses
                     # the header pages at once, and any page if we are not in the lock file.
                     if number is None or number == (last := self.last_transaction()):
-                        raise self._as_store_error(error) from None
+                        raise unreadable(self.shown, error) from None
                     if (number, last) in overtaken:
                         time.sleep(_COMMIT_SECONDS)
                     overtaken.append((number, last))
@@ -299,7 +300,7 @@ class Environment:
         try:
             self._open_with_lock_file(map_size, writes)
         except (lmdb.Error, OSError) as error:
-            if to_write and _is_open_already(error) and self._has_forerunner():
+            if to_write and is_open_already(error) and self._has_forerunner():
                 raise replaced(self.shown) from None
             if to_write or self._name == folders.DRAFT:
                 raise unwritable(self.shown, error) from None
@@ -332,20 +333,9 @@ class Environment:
                 self._handle = _handle_for(file, map_size, subdir=False, readonly=True, lock=False)
             except lmdb.Error as error:
                 if file == self.file:
-                    raise self._as_store_error(error) from None
+                    raise unreadable(self.shown, error) from None
             if file != self.file:
                 self._close_handle()
-
-    def _as_store_error(self, error: Exception) -> StoreError:
-        if isinstance(error, StoreError):
-            return error
-        if isinstance(error, lmdb.MemoryError):
-            return _no_address_space(self.shown)
-        if _is_open_already(error):
-            return _open_already(self.shown)
-        if getattr(error, "code", 0) > 0 and not isinstance(error, lmdb.InvalidParameterError):
-            return StoreError(f"cannot read {self.shown}: {os.strerror(error.code)}")  # type: ignore[attr-defined]
-        return damaged(f"LMDB cannot read it ({error})")
 
 
 def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Environment:
@@ -375,57 +365,6 @@ def acquire(path: str, *, draft: bool = False, shown: str | None = None) -> Envi
             environment.folder, environment.shown = folder, shown or path
         environment.users += 1
     return environment
-
-
-def unwritable(shown: str, error: Exception) -> StoreError:
-    """The error to show for a failed write, from an OSError or an LMDB error."""
-    code = getattr(error, "errno", None) or getattr(error, "code", 0)
-    if code == errno.ENOMEM:
-        return _no_address_space(shown)
-    if _is_open_already(error):
-        return _open_already(shown)
-    if code == errno.EAGAIN:
-        return StoreError(
-            f"cannot write {shown}: a process in another container has it open under the same id",
-            hint="mount it read-only there",
-        )
-    if code <= 0:
-        return damaged(f"LMDB cannot write it ({error})")
-    # LMDB reports a short write as EIO.
-    is_full = code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
-    return StoreError(
-        f"cannot write {shown}: {getattr(error, 'strerror', None) or os.strerror(code)}",
-        hint="the disk may be full: make room and try again" if is_full else None,
-    )
-
-
-class ReplacedError(StoreError):
-    """Another program has put a different data file in the place of an open one."""
-
-
-def replaced(shown: str) -> StoreError:
-    return ReplacedError(
-        f"the data file of {shown} was replaced or overwritten while the index was open",
-        hint="close it in every program, and open it again; to swap an index, rename its folder",
-    )
-
-
-def _is_open_already(error: Exception) -> bool:
-    return isinstance(error, lmdb.Error) and "already open in this process" in str(error)
-
-
-def _open_already(shown: str) -> StoreError:
-    return StoreError(
-        f"{shown} is already open in this process through the lmdb module",
-        hint="close that environment first: LMDB allows one for each file in a process",
-    )
-
-
-def _no_address_space(shown: str) -> StoreError:
-    return StoreError(
-        f"out of memory: {shown} does not fit in this process's address space",
-        hint="raise `ulimit -v`",
-    )
 
 
 def _handle_for(path: str, map_size: int, **options: Any) -> lmdb.Environment:

@@ -10,6 +10,7 @@ from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import environment, folders, records
 from xmlindex.store.lmdb.blobs import BlobWriter
 from xmlindex.store.lmdb.environment import Environment
+from xmlindex.store.lmdb.failures import unwritable
 from xmlindex.store.lmdb.locks import WriterLock
 from xmlindex.store.manifest import FORMAT_VERSION, Manifest
 
@@ -73,7 +74,7 @@ def writable_version(path: str) -> int:
     """The format of the index at `path`. It is an error if this process may not write to it."""
     with _opened(path) as (shared, root):
         if not os.access(shared.file, os.W_OK):
-            raise environment.unwritable(path, PermissionError(errno.EACCES, "it is read-only"))
+            raise unwritable(path, PermissionError(errno.EACCES, "it is read-only"))
         return root.version
 
 
@@ -144,4 +145,4 @@ def _reporting(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise environment.unwritable(path, error) from None
+        raise unwritable(path, error) from None

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 from xmlindex.base.platform import from_url
 from xmlindex.base.text import shortened
 from xmlindex.query.codes import error
-from xmlindex.query.functions.uris import is_uri, resolved, uri_parts
+from xmlindex.query.functions.text.uris import is_uri, resolved, uri_parts
 from xmlindex.query.groups import require_text_room
 
 _MARKS = {

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.strings import Strings
-from xmlindex.query.functions import aggregates, sequences, strings
-from xmlindex.query.functions.collations import CODE_POINTS, Collation, Span, by_collation
+from xmlindex.query.functions import aggregates, sequences
 from xmlindex.query.functions.library import for_each_row, vector
+from xmlindex.query.functions.text import strings
+from xmlindex.query.functions.text.collations import CODE_POINTS, Collation, Span, by_collation
 from xmlindex.query.items import atomic
 from xmlindex.query.values.arithmetic import pairwise, untyped_as_doubles
 from xmlindex.query.values.columns import Scalars

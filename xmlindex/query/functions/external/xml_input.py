@@ -11,7 +11,7 @@ from xml.parsers import expat
 from xmlindex.base.threads import check_wanted
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller
-from xmlindex.query.functions.files import read_text
+from xmlindex.query.functions.external.files import read_text
 from xmlindex.query.functions.library import vector
 from xmlindex.query.items.casting import collapsed
 from xmlindex.query.items.nodes import Subtree

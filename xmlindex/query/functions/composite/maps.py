@@ -6,8 +6,8 @@ from typing import Any
 from xmlindex.base.arrays import Ints
 from xmlindex.base.threads import check_wanted
 from xmlindex.query.codes import error
+from xmlindex.query.functions.composite.lookups import look_up, new_map
 from xmlindex.query.functions.library import scalar, vector
-from xmlindex.query.functions.lookups import look_up, new_map
 from xmlindex.query.functions.options import choice
 from xmlindex.query.items.atomic import string_of
 from xmlindex.query.items.composite import ArrayItem, Entries, Entry, MapItem

@@ -90,9 +90,9 @@ def doc(caller: Caller, name: str | None) -> NodeItem | None:
 
 def _from_file(caller: Caller, reference: str) -> NodeItem:
     """Each file is parsed once in a run, so that it gives the same nodes each time."""
-    from xmlindex.query.functions.files import allowed_path
-    from xmlindex.query.functions.uris import is_uri
-    from xmlindex.query.functions.xml_input import parse_file
+    from xmlindex.query.functions.external.files import allowed_path
+    from xmlindex.query.functions.external.xml_input import parse_file
+    from xmlindex.query.functions.text.uris import is_uri
 
     if not is_uri(reference) and ":" in reference.partition("/")[0]:
         raise error("FODC0005", f"{shortened(reference, 80)!r} is not a URI", "check the name")

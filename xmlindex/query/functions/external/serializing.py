@@ -37,8 +37,8 @@ def _settings(given: Any) -> dict[str, Any]:
 
 def settings_in_file(reference: str, base: str, folders: Sequence[str]) -> dict[str, Any]:
     """What the document that `declare option output:parameter-document` names sets."""
-    from xmlindex.query.functions.files import allowed_path
-    from xmlindex.query.functions.xml_input import parse_file
+    from xmlindex.query.functions.external.files import allowed_path
+    from xmlindex.query.functions.external.xml_input import parse_file
 
     document = NodeItem(
         parse_file(allowed_path(reference, base, folders, "XQST0119"), "XQST0119"), 0

@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 from xmlindex.base.stack import with_room
 from xmlindex.base.threads import check_wanted
 from xmlindex.query.codes import TOO_LARGE, error
-from xmlindex.query.functions.characters import NOT_IN_XML
 from xmlindex.query.functions.context import Caller
+from xmlindex.query.functions.external.text_input import file_text
 from xmlindex.query.functions.library import scalar
 from xmlindex.query.functions.options import choice, option
-from xmlindex.query.functions.text_input import file_text
+from xmlindex.query.functions.text.characters import NOT_IN_XML
 from xmlindex.query.items.atomic import BOOLEAN, STRING
 from xmlindex.query.items.composite import ArrayItem, Entries, MapItem, SequenceType
 from xmlindex.query.items.names import FN

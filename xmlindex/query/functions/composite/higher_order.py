@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.query.functions.composite.lookups import applied, require_arity
 from xmlindex.query.functions.library import scalar, vector
-from xmlindex.query.functions.lookups import applied, require_arity
 from xmlindex.query.groups import BatchTooLarge, require_room
 from xmlindex.query.items.composite import ArrayItem, FunctionItem
 from xmlindex.query.values.columns import EMPTY, Objects, assembled, merged, of_lists, stacked

@@ -5,10 +5,10 @@ import re
 
 from xmlindex.errors import QueryError
 from xmlindex.query.codes import error
-from xmlindex.query.functions.characters import NOT_IN_XML
 from xmlindex.query.functions.context import Caller
-from xmlindex.query.functions.files import allowed_path, read_text
+from xmlindex.query.functions.external.files import allowed_path, read_text
 from xmlindex.query.functions.library import scalar
+from xmlindex.query.functions.text.characters import NOT_IN_XML
 
 _PARAMETERS = "xs:string?", "xs:string"
 

@@ -9,7 +9,7 @@ import numpy as np
 from xmlindex.base.text import shortened
 from xmlindex.query.codes import error
 from xmlindex.query.functions.context import Caller, StaticContext
-from xmlindex.query.functions.uris import resolved
+from xmlindex.query.functions.text.uris import resolved
 from xmlindex.query.items.names import CODEPOINT_COLLATION, FN
 from xmlindex.query.values.columns import merged
 from xmlindex.query.values.conversions import row_strings
@@ -78,7 +78,7 @@ def find_collation(static: StaticContext, uri: str | None = None) -> Collation:
     name, _, parameters = uri.partition("?")
     if name != _UCA:
         raise error("FOCH0002", f"there is no collation {shortened(uri, 100)!r}", f"try {_UCA}")
-    from xmlindex.query.functions.unicode_collation import unicode_collator
+    from xmlindex.query.functions.text.unicode_collation import unicode_collator
 
     collator = unicode_collator(parameters)
     return Collation(collator.key, collator.units)

@@ -1,0 +1,1 @@
+"""Functions on maps, arrays and function items."""

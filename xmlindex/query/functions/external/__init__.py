@@ -1,0 +1,1 @@
+"""Functions that reach outside the query: documents, files, and parsing and writing text."""

@@ -1,0 +1,1 @@
+"""Functions on strings, names and URIs, and the collations that compare them."""
