@@ -12,13 +12,14 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
 from xmlindex.base._buffers cimport address
-from xmlindex.base._vector cimport ByteVector, gallop, release, reserve_more
+from xmlindex.base._vector cimport ByteVector, append, gallop, release, reserve_more
 from xmlindex.documents.cursor._cursor cimport LabelFilter
 from xmlindex.store.segment._format cimport GHOST, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment
 
 cdef enum:
     FEW = 64  # children that are put in order by insertion
+    SPARSE = 8  # nodes in a column, on average
 
 
 cdef struct Link:  # for each column
@@ -26,6 +27,9 @@ cdef struct Link:  # for each column
     uint32_t next  # its next sibling column that is wanted, or 0
     uint32_t rank  # where the children of the last parent ended
     bint is_loaded  # whether the extents of its wanted child columns are decoded
+    # With many sparse child columns, all their nodes: their parents' ranks, and then their slots.
+    const uint32_t* pooled
+    size_t pooled_count
 
 
 @cython.final
@@ -35,10 +39,12 @@ cdef class _Family:
     cdef Segment segment
     cdef int64_t position
     cdef object link_array
+    cdef list pools
     cdef Link* links
 
     def __init__(self, forest, int64_t position, LabelFilter wanted):
         self.segment, self.position = forest.segment(position), position
+        self.pools = []
         self.link_array = bytearray(self.segment.column_count * sizeof(Link))
         self.links = <Link*>address(self.link_array, 1)
         cdef const int64_t* labels = <int64_t*>address(forest.paths.labels, 8)
@@ -53,13 +59,45 @@ cdef class _Family:
     cdef int load(self, uint32_t parent) except -1:
         cdef uint32_t number = self.links[parent].first
         cdef bint is_merged = self.links[number].next
+        cdef size_t columns = 0, nodes = 0
         while number:
+            columns, nodes = columns + 1, nodes + self.segment.columns[number].count
             if not self.segment.columns[number].flags & PAIRED:
                 self.segment.parents(number)
             if is_merged:
                 self.segment.offsets(number)
             number = self.links[number].next
+        if columns > FEW and nodes < SPARSE * columns:
+            self.pool(parent, nodes)
         self.links[parent].is_loaded = True
+        return 0
+
+    cdef int pool(self, uint32_t parent, size_t most) except -1:
+        """Sort all the children at once, so that no parent has to look into every column."""
+        rows = np.empty((most, 3), np.uint32)
+        cdef uint32_t* row = <uint32_t*>address(rows, 4)
+        cdef uint32_t number = self.links[parent].first, place
+        cdef size_t count = 0
+        cdef Column* column
+        while number:
+            column = self.segment.columns + number
+            for place in range(column.flags & GHOST != 0, column.count):
+                row[0], row[1] = self.segment.parents(number)[place], column.start + place
+                row[2] = column.offsets[place]
+                row, count = row + 3, count + 1
+            number = self.links[number].next
+        self.pools.append(np.ascontiguousarray(rows[rows[:count, 2].argsort(), :2].T))
+        self.links[parent].pooled = <uint32_t*>address(self.pools[len(self.pools) - 1], 4)
+        self.links[parent].pooled_count = count
+        return 0
+
+    cdef int add_pooled(self, const Link* link, uint32_t rank, ByteVector* out) except -1 nogil:
+        cdef size_t place = gallop(link.pooled, 0, link.pooled_count, rank)
+        cdef uint64_t handle
+        while place < link.pooled_count and link.pooled[place] == rank:
+            handle = <uint64_t>self.position << 32 | link.pooled[link.pooled_count + place]
+            append(out, &handle, 8)
+            place += 1
         return 0
 
     cdef int add_children(self, uint32_t parent, uint32_t rank, ByteVector* out) except -1 nogil:
@@ -69,6 +107,8 @@ cdef class _Family:
         if not self.links[parent].is_loaded:
             with gil:
                 self.load(parent)
+        if self.links[parent].pooled != NULL:
+            return self.add_pooled(self.links + parent, rank, out)
         cdef bint is_merged = self.links[number].next
         cdef size_t before = out.size, place
         cdef uint64_t high = <uint64_t>self.position << 32

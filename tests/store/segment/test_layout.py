@@ -153,7 +153,17 @@ def test_generated_uris_make_one_default_column(tmp_path):
     with building.build(records(URIS, 100), tmp_path / "index") as index:
         assert index.info()["paths"] == len(index.summary("1")) == 102
         assert list(index.xpath("//e").table()) == [{"p:v": str(n)} for n in range(100)]
+        assert list(index.xpath("//e").records()) == [{"p:v": str(n)} for n in range(100)]
         assert all(len(index.xpath(entry.path)) == entry.count for entry in index.outline())
+
+
+@pytest.mark.parametrize("segment_nodes", [None, 3000])
+def test_generated_uris_make_one_field_of_a_record(tmp_path, segment_nodes):
+    values = [[f"{n}.{k}" for k in range(n % 4)] for n in range(400)]
+    rows = ("".join(f'<v xmlns="urn:{one[::-1]}">{one}</v>' for one in own) for own in values)
+    text = f"<r><e>{'</e><e>'.join(rows)}</e></r>"
+    with building.build(text, tmp_path / "index", segment_nodes) as index:
+        assert list(index.xpath("//e").records()) == [{"v": own} for own in values]
 
 
 def test_a_prefix_leaves_with_the_last_document_that_declares_it(tmp_path):

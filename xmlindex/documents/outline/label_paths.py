@@ -25,6 +25,7 @@ class LabelPaths:
     def __init__(self, paths: Paths, prefixes: Prefixes, most_namespaces: int = 0) -> None:
         self.parents, self.counts, self.depths = [0], [int(paths.counts[0])], [0]
         self.steps = [""]
+        self.joined: set[str] = set()  # the local names that count as one
         self.labels = [0]  # that of its first stored path
         # Each stored path's entry. Text has that of its element; comments and the like have 0.
         self.entries: Ints = np.zeros(len(paths), np.int64)
@@ -40,6 +41,7 @@ class LabelPaths:
         for local, count in list(namespaced.items()):
             if 0 < most_namespaces < count and is_name(local):
                 _join_namespaces(paths, local, steps, classes)
+                self.joined.add(local)
                 del namespaced[local]
         named = np.flatnonzero(paths.live & np.isin(paths.kinds, (ELEMENT, ATTRIBUTE)))
         self._merge(paths, named, steps, classes)

@@ -7,7 +7,7 @@ import numpy as np
 from xmlindex.base.arrays import Mask, distinct
 from xmlindex.documents.model import Tree
 from xmlindex.documents.outline.label_paths import LabelPaths
-from xmlindex.documents.outline.leaf_paths import row_labels
+from xmlindex.documents.outline.leaf_paths import MOST_NAMESPACES, row_labels
 from xmlindex.documents.outline.survey import exact_paths_of, take_census
 from xmlindex.documents.selections import Selection
 from xmlindex.errors import QueryError, warn
@@ -26,7 +26,7 @@ class _Facts:
     def __init__(self, source: Tree, is_row: Mask, keys: Sequence[Selection]) -> None:
         snapshot = source.snapshot.exact()
         self.paths = paths = snapshot.paths
-        self.tree = tree = LabelPaths(paths, source.prefixes)
+        self.tree = tree = LabelPaths(paths, source.prefixes, MOST_NAMESPACES)
         self.children: dict[int, list[int]] = {}
         for entry, parent in enumerate(tree.parents[1:], 1):
             self.children.setdefault(parent, []).append(entry)
@@ -51,12 +51,17 @@ class _Facts:
     def label(self, entry: int) -> Label:
         return self.paths.names[self.tree.labels[entry]]
 
+    def test(self, label: Label) -> NodeTest:
+        uris = None if label.local in self.tree.joined else frozenset([label.uri])
+        return NodeTest(label.kind, label.local, uris)
+
     def fields_below(self, entries: list[int]) -> list[list[int]]:
         """The entries of each child field, with attributes first."""
         found: dict[tuple[int, str], list[int]] = {}
         for child in sorted(c for entry in entries for c in self.children.get(entry, ())):
             label = self.label(child)
-            found.setdefault((label.kind, label.tag), []).append(child)
+            name = label.local if label.local in self.tree.joined else label.tag
+            found.setdefault((label.kind, name), []).append(child)
         return [found[key] for key in sorted(found, key=lambda key: key[0] != ATTRIBUTE)]
 
 
@@ -86,7 +91,7 @@ def record_shape(source: Tree, rows: Selection, keys: Sequence[Selection]) -> Re
             field = RecordField(
                 name,
                 "value" if not inner else "struct" if fits else "xml",
-                NodeTest(label.kind, label.local, frozenset([label.uri])),
+                facts.test(label),
                 label.kind == ELEMENT and bool(facts.repeats[own].any()),
                 [number for number, found in enumerate(facts.keys) if not found.isdisjoint(own)],
                 fields,
