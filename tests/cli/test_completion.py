@@ -1,7 +1,6 @@
 """Each shell's script is loaded by that shell, and asked."""
 
 import os
-import pty
 import re
 import select
 import shlex
@@ -47,6 +46,8 @@ def read_to_prompt(descriptor, after=b""):
     ids=["bash", "zsh"],
 )
 def test_the_tab_key_completes(command, preparation, tmp_path):
+    import pty
+
     script = script_for(command[0], tmp_path)
     ours, theirs = pty.openpty()
     streams = dict.fromkeys(["stdin", "stdout", "stderr"], theirs)

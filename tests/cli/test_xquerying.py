@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import signal
 import time
 
@@ -71,6 +70,8 @@ def test_the_shell_reads_a_pipe_and_goes_on_after_an_error(index, tmp_path):
 
 
 def test_the_shell_on_a_terminal(index, tmp_path, monkeypatch):
+    import pty
+
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     ours, theirs = pty.openpty()
 

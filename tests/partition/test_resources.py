@@ -1,7 +1,6 @@
 """The memory budget, the count of bytes, and temporary files, however a run ends."""
 
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -232,6 +231,8 @@ def test_a_missing_folder_is_a_clear_error(tmp_path):
 
 
 def test_a_full_disk_is_a_clear_error(tmp_path):
+    import resource
+
     labels, edges = dags.graph("random", 5000)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))

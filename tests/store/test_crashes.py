@@ -48,7 +48,7 @@ def stopped_at(step, stop, command):
     return "done"
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("number", [getattr(signal, "SIGKILL", 9), signal.SIGINT])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_stopped_after_every_step(scene, name, number):
     states = []

@@ -1,5 +1,6 @@
 """Damage, and things that are no index of ours, give clear errors."""
 
+import mmap
 import os
 from contextlib import closing
 
@@ -17,7 +18,7 @@ from xmlindex.store.lmdb.environment import acquire
 from xmlindex.store.snapshot import Snapshot
 from xmlindex.store.writer import edit
 
-PAGE = os.sysconf("SC_PAGESIZE")
+PAGE = mmap.PAGESIZE
 
 
 @pytest.fixture

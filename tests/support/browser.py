@@ -11,7 +11,8 @@ import pytest
 
 FLAGS = (
     "--headless",
-    *["--no-sandbox"] * (os.geteuid() == 0),  # Chromium will not start one as root
+    *["--no-sandbox"]
+    * (hasattr(os, "geteuid") and os.geteuid() == 0),  # Chromium will not start one as root
     "--disable-gpu",
     "--no-first-run",
     "--disable-back-forward-cache",

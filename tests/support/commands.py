@@ -8,8 +8,6 @@ import sys
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from typing import NamedTuple
 
-import pytest
-
 from xmlindex.cli import main
 
 PROGRAM = (sys.executable, "-m", "xmlindex")
@@ -43,7 +41,9 @@ def start(*arguments, cwd, **streams):
 
 def on_terminal(*arguments, cwd, meanwhile=lambda process: None):
     """All that a terminal is sent."""
-    ours, theirs = pytest.importorskip("pty").openpty()
+    import pty
+
+    ours, theirs = pty.openpty()
     shown = b""
     with start(*arguments, cwd=cwd, stdout=theirs, stderr=theirs) as process:
         os.close(theirs)

@@ -12,7 +12,6 @@ The answers are sums of what each template is known to hold, so no XPath engine 
 """
 
 import argparse
-import fcntl
 import signal
 import sys
 from collections import Counter
@@ -154,6 +153,8 @@ class Auction:
 
 
 def main() -> None:
+    import fcntl
+
     parser = argparse.ArgumentParser(
         prog="tools/generate-auction",
         description=__doc__,

@@ -2,7 +2,6 @@
 
 import os
 import random
-import resource
 import shutil
 import signal
 from collections.abc import Callable
@@ -15,6 +14,8 @@ from trials.kills import MIGRATING, Scene
 
 
 def attempt(command: Callable[[], object], file_limit: int | None) -> str:
+    import resource
+
     if file_limit is not None:
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))

@@ -3,7 +3,6 @@
 import gc
 import os
 import pickle
-import resource
 import shutil
 import threading
 import time
@@ -144,6 +143,8 @@ def test_it_opens_without_write_permission(path, tmp_path, files):
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="needs Linux")
 def test_it_is_read_and_written_under_a_cap_on_address_space(path):
+    import resource
+
     def capped():
         with open("/proc/self/statm") as file:
             limit = int(file.read().split()[0]) * resource.getpagesize() + (400 << 20)
