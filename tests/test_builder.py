@@ -82,7 +82,7 @@ def test_the_first_bad_file_is_reported_and_no_index_is_left(folder, tmp_path, j
     write_files(folder, {"17.xml": "<r>\n<a></r>", "33.xml": "<"})
     with pytest.raises(InputError) as caught:
         write_index(folder, tmp_path / "i", Reading(), sizes=SMALL, jobs=jobs)
-    assert (caught.value.file, caught.value.line) == (str(folder / "17.xml"), 2)
+    assert (caught.value.file, caught.value.line) == ((folder / "17.xml").as_posix(), 2)
     assert list(tmp_path.iterdir()) == [folder]
     assert workers_have_ended()
 
@@ -108,7 +108,7 @@ def test_quiet_holds_back_warnings_but_not_repairs(tmp_path):
             warnings.simplefilter("always")
             xmlindex.build(source, tmp_path / "i", repair=True, quiet=quiet, force=True).close()
         assert [warning.category for warning in given] == [XMLIndexWarning] * expected
-        assert str(given[-1].message).endswith(f"1, the first at {source}:2:4")
+        assert str(given[-1].message).endswith(f"1, the first at {source.as_posix()}:2:4")
         assert given[-1].filename == __file__
 
 

@@ -18,7 +18,7 @@ import textwrap
 
 import pytest
 
-from support import ROOT
+from support import ROOT, not_on_windows
 from support.commands import shell_environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,6 +69,7 @@ def run_doctest(text, page, line, namespace):
 
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+@not_on_windows("bash")
 def test_examples_do_what_they_show(page, tmp_path, monkeypatch):
     folder = shutil.copytree(ROOT / "docs" / "samples", tmp_path / "work")
     monkeypatch.chdir(folder)

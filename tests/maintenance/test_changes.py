@@ -52,7 +52,7 @@ def folder():
 
 
 def test_a_file_added_again_moves_last_under_the_name_it_is_given_by(folder):
-    path = os.path.abspath(write("d/a.xml", "<r>A</r>"))
+    path = os.path.abspath(write("d/a.xml", "<r>A</r>")).replace(os.sep, "/")
     assert xmlindex.add("index", path)[:4] == ([], [path], [], 3)
     assert held() == [*folder[1:], (path, "A")]
     assert not xmlindex.update("index")

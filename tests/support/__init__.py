@@ -4,11 +4,16 @@ import os
 from pathlib import Path
 
 import pytest
+from lxml import etree
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("XMLINDEX_SHARED", ROOT.parent / "shared"))
 measures_resident_memory = pytest.mark.skipif(
     "XMLINDEX_SANITISED" in os.environ, reason="AddressSanitizer takes memory of its own"
+)
+# lxml's wheels for Windows have an older one, which has other limits and reads HTML differently.
+needs_recent_libxml2 = pytest.mark.skipif(
+    etree.LIBXML_VERSION < (2, 14), reason="lxml has a libxml2 before 2.14"
 )
 
 

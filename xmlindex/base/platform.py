@@ -145,6 +145,15 @@ def from_url(path: str) -> str:
     return path.lstrip("/") if os.path.splitdrive(path.lstrip("/"))[0] else path
 
 
+def shell_word(text: str) -> str:
+    """Quoted for a command that the user is to type. `cmd` knows only double quotes."""
+    import shlex
+
+    if not IS_WINDOWS:
+        return shlex.quote(text)
+    return text if shlex.quote(slashed(text)) == slashed(text) else f'"{text}"'
+
+
 def wildcard_matches(path: str) -> list[str]:
     """What a pattern such as `*.xml` names, on the system whose shells leave that to programs."""
     if not IS_WINDOWS or not {"*", "?"} & set(path):

@@ -1,8 +1,8 @@
 """What `--explain` says of the indexes: which a query used, and which would have helped it."""
 
 from collections.abc import Iterator
-from shlex import quote
 
+from xmlindex.base.platform import shell_word
 from xmlindex.base.text import counted
 from xmlindex.documents.model import Tree
 from xmlindex.store.labels import TEXT
@@ -24,5 +24,5 @@ def index_notes(tree: Tree) -> Iterator[str]:
             owners = (int(table.parents[p]) if table.kinds[p] == TEXT else p for p in paths)
             names = sorted({f"//{tree.locator.step(table.label(path))}" for path in owners})
             is_plain = len(names) <= _MOST_NAMES and not any("[" in name for name in names)
-            flags = "".join(f" --on {quote(name)}" for name in names if is_plain)
-            yield f"hint: `xmlindex derive {quote(snapshot.path)} {kind}{flags}` would help"
+            flags = "".join(f" --on {shell_word(name)}" for name in names if is_plain)
+            yield f"hint: `xmlindex derive {shell_word(snapshot.path)} {kind}{flags}` would help"

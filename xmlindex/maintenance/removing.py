@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from xmlindex.base.flags import Path, listed
+from xmlindex.base.platform import slashed
 from xmlindex.errors import InputError
 from xmlindex.inputs.recorded import located
 from xmlindex.inputs.stored_runs import StoredRun
@@ -25,7 +26,7 @@ def remove(index: Path, documents: Path | Iterable[Path], *, quiet: bool = False
     >>> changes.deleted, changes.documents
     (['library.xml'], 0)
     """
-    names = list(dict.fromkeys(map(os.fsdecode, listed(documents))))
+    names = list(dict.fromkeys(slashed(os.fsdecode(name)) for name in listed(documents)))
     with editing(index, quiet=quiet) as writer:
         change = Change(writer.contents, writer.fingerprints)
         change.to_remove += _merged(_find(writer, change, names))

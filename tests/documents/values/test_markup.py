@@ -6,6 +6,7 @@ import pytest
 from lxml import etree
 
 import xmlindex
+from support import needs_recent_libxml2
 from support.building import build
 from support.documents import random_document
 from xmlindex.documents.values import markup
@@ -65,6 +66,7 @@ def test_a_special_character_is_escaped_wherever_it_stands(tmp_path):
         assert index.xpath("/*")[0].xml() == text
 
 
+@needs_recent_libxml2
 def test_deep_nesting_needs_no_recursion(tmp_path):
     text = "<a>" * 50_000 + "x" + "</a>" * 50_000
     with build(text, tmp_path / "index") as index:

@@ -312,4 +312,4 @@ def test_bad_input_gets_its_file_and_line(tmp_path, sizes, name, data, line, cau
         pytest.importorskip("pyoxigraph", reason="needs the extra `rdf`")
     with pytest.raises(InputError, match=cause) as caught:
         contents(tmp_path, data, name)
-    assert (caught.value.file, caught.value.line) == (str(tmp_path / name), line)
+    assert (tmp_path / caught.value.file, caught.value.line) == (tmp_path / name, line)

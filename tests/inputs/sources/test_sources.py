@@ -8,6 +8,7 @@ import zipfile
 import pytest
 from lxml import etree
 
+from support import needs_recent_libxml2, not_on_windows
 from support.archives import deflated64, seven_zipped, tarred, zipped
 from support.documents import random_document
 from support.events import (
@@ -108,6 +109,7 @@ def test_a_damaged_archive_is_refused():
     assert "concatenated" in str(refusal(tarred(files) * 2))
 
 
+@needs_recent_libxml2
 def test_trees_and_elements():
     text = random_document(3).encode()
     assert read_events(etree.parse(io.BytesIO(text))) == lxml_events(text)
@@ -131,6 +133,7 @@ def test_a_file_given_twice_is_read_once(tmp_path):
     assert "twice" in notes.warnings
 
 
+@not_on_windows("file names that are not Unicode")
 def test_each_document_records_its_source(tmp_path):
     name = os.fsdecode(b"caf\xe9.xml")
     path = write_files(tmp_path, {name: "<r/>"}) / name
@@ -142,7 +145,7 @@ def test_each_document_records_its_source(tmp_path):
 @pytest.mark.parametrize(
     ("given", "mention"),
     [
-        ("absent.xml", "absent.xml: cannot read it: No such file"),
+        ("absent.xml", "absent.xml: cannot read it: "),
         ("<r/>", "io.BytesIO"),
         ("https://example.org/a.xml", "nothing is fetched"),
         (io.StringIO("<r/>"), "binary mode"),

@@ -1,5 +1,6 @@
 import pytest
 
+from support import needs_recent_libxml2, not_on_windows
 from support.events import (
     END,
     lxml_events,
@@ -79,6 +80,7 @@ def test_each_distinct_dtd_is_read_once(tmp_path, monkeypatch):
 
 @both_parsers
 @pytest.mark.parametrize("system_id", ["../out/r.dtd", "link.dtd", "up/r.dtd", "file://{}/r.dtd"])
+@not_on_windows("symbolic links for every user")
 def test_no_link_or_dots_lead_out(system_id, parser, tmp_path):
     system_id = system_id.format(tmp_path / "out")
     document = f"<!DOCTYPE r SYSTEM '{system_id}'><r>&e;</r>"
@@ -93,7 +95,7 @@ def test_no_link_or_dots_lead_out(system_id, parser, tmp_path):
 def test_other_files_need_the_flag(parser, tmp_path):
     document = "<!DOCTYPE r [<!ENTITY e SYSTEM 'part.xml'>]><r>&e;&e;</r>"
     write_files(tmp_path, {"a.xml": document, "part.xml": "<?xml encoding='utf-8'?><p>x\r\n</p>"})
-    assert f"allow_files='{tmp_path}'" in str(refusal(tmp_path / "a.xml", parser=parser))
+    assert f"allow_files={str(tmp_path)!r}" in str(refusal(tmp_path / "a.xml", parser=parser))
     assert texts(tmp_path / "a.xml", parser=parser, allow_files=tmp_path) == ["x\n"] * 2
 
 
@@ -146,12 +148,13 @@ def test_an_entity_must_be_well_formed_by_itself(text):
 def test_a_broken_dtd_is_placed_in_its_own_file(tmp_path):
     write_files(tmp_path, {"a.xml": "<!DOCTYPE r SYSTEM 'r.dtd'><r/>", "r.dtd": "\n\n<!ELEMENT>"})
     error = refusal(tmp_path)
-    assert (error.file, error.line) == (str(tmp_path / "r.dtd"), 3)
+    assert (error.file, error.line) == ((tmp_path / "r.dtd").as_posix(), 3)
     error = refusal(b"<!--\n-->\n<!DOCTYPE r [\n<!ELEMENT>]><r/>")
     assert (error.line, "repair=True" in error.hint) == (4, True)
 
 
 @pytest.mark.parametrize("name", [":a", "a:", "p:a:b", "p:1"])
+@needs_recent_libxml2
 def test_a_default_with_an_invalid_name_is_refused(name):
     document = f"<!DOCTYPE r [<!ATTLIST r {name} CDATA 'x'>]><r xmlns:p='u'/>".encode()
     assert "is not a valid name" in str(refusal(document))

@@ -3,6 +3,7 @@
 import pytest
 
 from fuzzing.checks import CHECKS
+from support import needs_recent_libxml2
 
 SEEDS = dict.fromkeys(
     ("salvage", "skipping", "archives", "xinclude", "segment", "manifest"), 60
@@ -10,6 +11,7 @@ SEEDS = dict.fromkeys(
 
 
 @pytest.mark.parametrize("name", CHECKS)
+@needs_recent_libxml2
 def test_mutated_inputs(name):
     for seed in range(SEEDS.get(name, 500)):
         CHECKS[name](seed)

@@ -1,6 +1,7 @@
 import pytest
 from lxml import etree
 
+from support import needs_recent_libxml2
 from support.events import lxml_events, read_events, refusal, texts, write_files
 from xmlindex.inputs.sources.notes import Notes
 
@@ -31,6 +32,7 @@ def test_encodings(page):
     assert texts(page, parser="html")[-1] == "é€"
 
 
+@needs_recent_libxml2
 def test_what_xml_cannot_hold_is_rewritten_and_reported():
     page = b"<p @click=a _click=b 1=c xlink:href=d><!--a--b-->&#1;x<o:p>y</o:p>"
     notes = Notes()

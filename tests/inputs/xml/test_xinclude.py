@@ -95,7 +95,7 @@ def test_only_allowed_folders_are_read(tmp_path):
         if href == "link.xml":
             (path.parent / href).symlink_to(tmp_path / "private.xml")
         error = refusal(path, xinclude=True, allow_files=path.parent)
-        assert (error.line, error.hint) == (2, f"add allow_files='{tmp_path}' to read it")
+        assert (error.line, error.hint) == (2, f"add allow_files={str(tmp_path)!r} to read it")
     assert (
         "allow_files="
         in refusal(book(tmp_path, "<xi:include href='one.xml'/>"), xinclude=True).hint

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from xmlindex.base.platform import shell_word
 from xmlindex.errors import InputError, StoreError
 
 _NAMED = {"1": "backward", "forward": "forward", "fb": "both"}
@@ -37,8 +38,7 @@ def meaning(kind: str) -> tuple[str, int | None]:
 
 
 def not_built(kind: str, path: str) -> StoreError:
-    from shlex import quote
-
     return StoreError(
-        f"{path} has no {kind} summary", hint=f"add it with `xmlindex derive {quote(path)} {kind}`"
+        f"{path} has no {kind} summary",
+        hint=f"add it with `xmlindex derive {shell_word(path)} {kind}`",
     )

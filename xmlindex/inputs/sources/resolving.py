@@ -66,7 +66,7 @@ class FileResolver:
             reason = "it is no DTD file (.dtd, .ent, .mod) in the input's folder"
             return UnreadFile(system_id, reason, f"add --allow-files {refused} to read it")
         name = _file_name(system_id)
-        if _is_address(system_id) and (paths := self._search().get(name)):
+        if _has_scheme(system_id) and (paths := self._search().get(name)):
             # Of several, take the one whose folders match the URL best, and then the shallowest.
             backwards = system_id.replace("\\", "/").split("/")[::-1]
             return max(
@@ -177,15 +177,15 @@ def _is_module(path: str) -> bool:
     return path.lower().endswith(DTD_SUFFIXES)
 
 
-def _is_address(system_id: str) -> bool:
-    """Does it start with a scheme other than file:, or with a drive of another system?"""
+def _has_scheme(system_id: str) -> bool:
+    """Does it start with a scheme other than file:, or with a Windows drive?"""
     scheme, colon, _ = system_id.partition(":")
-    return (
-        bool(colon)
-        and scheme.isalnum()
-        and scheme != "file"
-        and not os.path.splitdrive(system_id)[0]
-    )
+    return bool(colon) and scheme.isalnum() and scheme != "file"
+
+
+def _is_address(system_id: str) -> bool:
+    """Whether it cannot be a file of this system."""
+    return _has_scheme(system_id) and not os.path.splitdrive(system_id)[0]
 
 
 def _local_path(system_id: str) -> str:

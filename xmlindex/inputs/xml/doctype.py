@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 
+from xmlindex.base.platform import to_url
+
 _QUOTED = rb""""[^"]*+"|'[^']*+'"""
 _OPENING = rb"""<!DOCTYPE(?:[^\[<>"']++|%b)*+""" % _QUOTED
 WHOLE = re.compile(
@@ -32,7 +34,7 @@ def with_external(doctype: bytes, path: str | None) -> bytes:
     header = _HEADER.match(doctype)
     if header is None:
         return doctype
-    external = f' SYSTEM "{quote(path, errors="surrogateescape")}"' if path else ""
+    external = f' SYSTEM "{quote(to_url(path), errors="surrogateescape")}"' if path else ""
     lines = b"\n" * header[0].count(b"\n")
     return b"<!DOCTYPE " + header[1] + external.encode() + lines + doctype[header.end() :]
 

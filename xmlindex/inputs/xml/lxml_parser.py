@@ -116,7 +116,10 @@ class _LxmlResolver(etree.Resolver):
         self.target: _XmlTarget | None = None
         self.base = _url(os.path.join(self._folder, "-"))
 
-    def resolve(self, url: str, _public_id: str, context: Any) -> Any:  # type: ignore[override]
+    def resolve(self, url: str | None, _public_id: str, context: Any) -> Any:  # type: ignore[override]
+        if url is None:  # from libxml2 2.11, which lxml has on Windows
+            hint = "write / between its folders, and %20 for a space"
+            raise InputError("the name of a DTD or of an entity's file is no URL", hint=hint)
         files = self._prolog.files
         if url.startswith("/"):
             with suppress(ValueError):  # it is on another drive

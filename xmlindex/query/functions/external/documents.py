@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from xmlindex.base.arrays import Ints, joined
+from xmlindex.base.platform import slashed
 from xmlindex.base.text import did_you_mean, shortened
 from xmlindex.errors import QueryError
 from xmlindex.query.codes import error
@@ -26,6 +27,7 @@ def matching_documents(source: Source[Any], glob: str) -> Ints:
     """The documents that `glob` names, whole or by a last part: `de.xml` finds `main/de.xml`."""
     from fnmatch import translate
 
+    glob = slashed(glob)
     pattern = re.compile(rf"(?s:.*[/!])?(?:{translate(glob)}|{re.escape(glob)}\Z)")
     chosen = []
     for batch in source.batches(source.roots()):
