@@ -9,8 +9,17 @@ from support import ROOT
 
 _POSIX_ONLY = re.compile(
     r"module '(os|signal)' has no attribute|No module named '(fcntl|resource|termios)'"
-    r"|preexec_fn is not supported|cannot find context for 'fork'"
+    r"|preexec_fn is not supported|cannot find context for 'fork'|Unsupported signal"
 )
+
+
+def _no_link(_target, name, *_, **__):
+    if not str(name).endswith("current"):  # pytest's own, for its latest temporary folder
+        pytest.skip("Windows has no symbolic links for every user")
+
+
+if os.name == "nt":
+    os.symlink = _no_link
 
 
 @pytest.hookimpl(wrapper=True)

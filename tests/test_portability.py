@@ -9,6 +9,10 @@ import pytest
 
 import xmlindex
 from support.commands import PROGRAM, start
+from xmlindex.inputs.recorded import RecordedInputs
+from xmlindex.inputs.sources.finding import InputFile
+from xmlindex.store.sources import SourceRun
+from xmlindex.store.writer import edit
 
 AWKWARD = "<r>\r\n<a>naïve 辞書 \U0001f600</a>\r\n</r>"
 
@@ -94,3 +98,36 @@ def test_gzip_is_read_and_written_without_isal(tmp_path, monkeypatch):
     (tmp_path / "a.xml.gz").write_bytes(members[:-9])
     with pytest.raises(xmlindex.InputError, match="truncated"):
         xmlindex.build(tmp_path / "a.xml.gz", tmp_path / "other")
+
+
+def test_an_index_from_another_system_keeps_its_documents_and_follows_its_sources(tmp_path):
+    (tmp_path / "in" / "sub").mkdir(parents=True)
+    (tmp_path / "in" / "sub" / "a.xml").write_text("<a/>")
+    xmlindex.build(tmp_path / "in", tmp_path / "index").close()
+    cwd, old, inner = ("/", "/data", "/sub/") if os.name == "nt" else ("\\", "D:\\data", "\\sub\\")
+    with edit(tmp_path / "index") as writer:
+        ((record, count),) = writer.contents.sources(0)
+        source = InputFile.from_record(record)._replace(path=f"{old}{inner}a.xml")
+        writer.replace_sources(0, [SourceRun(source.record(), count)])
+        recorded = RecordedInputs(writer.contents)
+        recorded.groups = [recorded.groups[0]._replace(cwd=cwd, paths=[old + "/"])]
+        recorded.store(writer)
+        writer.commit()
+    with pytest.raises(xmlindex.InputError, match="this input is missing"):
+        xmlindex.update(tmp_path / "index")
+    assert xmlindex.update(tmp_path / "index", moved=(old, tmp_path / "in"))[:4] == ([], [], [], 1)
+    (tmp_path / "in" / "b.xml").write_text("<b/>")
+    assert xmlindex.update(tmp_path / "index").documents == 2
+
+
+def test_ctrl_c_ends_a_build_and_leaves_nothing(tmp_path):
+    program = """if True:
+        import signal, sys, threading
+        from xmlindex.cli import run_process
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        run_process()"""
+    words = [sys.executable, "-c", program, "build", "-", "-o", "index"]
+    with subprocess.Popen(words, cwd=tmp_path, stdin=-1, stderr=-1) as process:
+        assert (process.wait(30), process.stderr.read().strip()) == (130, b"interrupted")
+    assert not list(tmp_path.iterdir())

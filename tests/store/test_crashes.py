@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 import xmlindex
-from support import building, commands
+from support import building, commands, not_on_windows
 from trials import disk, kills
 from trials.frame import Child, document, failures
 from xmlindex import StoreError
@@ -107,6 +107,7 @@ def test_ctrl_c_in_a_build_gives_130_and_leaves_no_trace(tmp_path, exists):
     assert sorted(tmp_path.rglob("*")) == before
 
 
+@not_on_windows("permission bits")
 def test_a_forced_build_keeps_other_files_and_the_permissions(tmp_path):
     path = building.write("<old/>", tmp_path / "index")
     (path / "notes.txt").write_text("mine")
@@ -122,5 +123,5 @@ def test_a_forced_build_keeps_other_files_and_the_permissions(tmp_path):
 
 def test_a_build_takes_an_empty_folder_but_makes_no_parents(tmp_path):
     assert xmlindex.verify(building.write("<r/>", tmp_path)).documents == 1
-    with pytest.raises(StoreError, match=r"cannot write .*No such file"):
+    with pytest.raises(StoreError, match=r"cannot write .*(No such file|not found)"):
         building.write("<r/>", tmp_path / "absent" / "index")

@@ -153,8 +153,6 @@ class Auction:
 
 
 def main() -> None:
-    import fcntl
-
     parser = argparse.ArgumentParser(
         prog="tools/generate-auction",
         description=__doc__,
@@ -168,7 +166,8 @@ def main() -> None:
     )
     parser.add_argument("--report", action="store_true", help="end with the size on standard error")
     options = parser.parse_args()
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    with suppress(AttributeError):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
         auction = Auction(options.factor, options.seed)
@@ -179,7 +178,9 @@ def main() -> None:
             print(query, answer, sep="\t")
         return
     # With the default 64 KiB, writer and reader spend much of their time waking each other.
-    with suppress(AttributeError, OSError):
+    with suppress(ImportError, AttributeError, OSError):
+        import fcntl
+
         fcntl.fcntl(sys.stdout, fcntl.F_SETPIPE_SZ, 1 << 20)
     size = auction.write(sys.stdout.buffer)
     if options.report:

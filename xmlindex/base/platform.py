@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 IS_WINDOWS = sys.platform == "win32"
@@ -143,6 +144,14 @@ def to_url(path: str) -> str:
 def from_url(path: str) -> str:
     """The inverse of `to_url`."""
     return path.lstrip("/") if os.path.splitdrive(path.lstrip("/"))[0] else path
+
+
+def rules_of(path: str) -> Any:
+    """`os.path` for an absolute path that was recorded here, or its twin for the other system."""
+    if IS_WINDOWS and path[:1] == "/" != path[1:2]:
+        return import_module("posixpath")
+    is_of_windows = path[:1] == "\\" or (path[:1].isalpha() and path[1:3] in (":/", ":\\"))
+    return import_module("ntpath") if is_of_windows else os.path
 
 
 def shell_word(text: str) -> str:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from xmlindex.base.platform import slashed
+from xmlindex.base.platform import rules_of, slashed
 from xmlindex.errors import damaged
 from xmlindex.inputs.outcomes import ReadingOutcomes
 from xmlindex.inputs.sources.finding import InputFile, absolute, describe_inputs
@@ -98,13 +98,14 @@ def _choice(reading: Reading) -> tuple[object, ...]:
 
 def names_folder(path: str) -> bool:
     """Whether a recorded input is a folder. It may have been recorded on another system."""
-    return path.endswith(("/", os.sep))
+    return path.endswith(("/", rules_of(path).sep))
 
 
 def located(cwd: str, path: str) -> str:
     """An input's absolute path, in the same form as its files' paths. A folder's keeps its `/`."""
-    place = absolute(os.path.join(cwd, path))
-    return os.path.join(place, "") if names_folder(path) else place
+    rules = rules_of(cwd)
+    place = (absolute if rules is os.path else rules.normpath)(rules.join(cwd, path))
+    return str(rules.join(place, "") if names_folder(path) else place)
 
 
 def record_graph_files(writer: Writer, inputs: Iterable[Any]) -> None:

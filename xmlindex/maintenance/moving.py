@@ -1,9 +1,11 @@
 """Following source files to a new place. The documents keep their names, and are not read again."""
 
 import os
+from contextlib import suppress
 from itertools import groupby
 
 from xmlindex.base.flags import Path
+from xmlindex.base.platform import rules_of, slashed
 from xmlindex.errors import InputError
 from xmlindex.inputs.recorded import InputGroup, located, names_folder
 from xmlindex.inputs.sources.finding import absolute
@@ -17,7 +19,9 @@ class Move:
     """A file or a folder that was at `old`, and is now at `new`."""
 
     def __init__(self, old: Path, new: Path) -> None:
-        self._old, self._new = (absolute(os.fsdecode(place)) for place in (old, new))
+        self._rules = rules_of(old := os.fsdecode(old))  # it may have been on another system
+        self._old: str = absolute(old) if self._rules is os.path else self._rules.normpath(old)
+        self._new = absolute(os.fsdecode(new))
         if not os.path.exists(self._new):
             hint = "--moved takes the old place, and then the new one"
             raise InputError("no such file or folder", file=os.fsdecode(new), hint=hint)
@@ -26,8 +30,9 @@ class Move:
         """Where an absolute path is now. A folder's keeps its final `/`."""
         if path == self._old:
             return self._new
-        folder = os.path.join(self._old, "")
-        return os.path.join(self._new, path[len(folder) :]) if path.startswith(folder) else path
+        folder = self._rules.join(self._old, "")
+        rest = path[len(folder) :].replace(self._rules.sep, os.sep)
+        return os.path.join(self._new, rest) if path.startswith(folder) else path
 
     def record(self, record: bytes) -> bytes:
         source = decoded(record)
@@ -85,6 +90,10 @@ class Move:
 
     def _as_given(self, cwd: str, path: str, place: str) -> tuple[str, str]:
         """A working directory and a path for an input at `place`, as like the old as can be."""
-        relative = os.path.relpath(place, cwd) + os.sep * names_folder(place)
-        choices = (self.path(cwd), path), (cwd, path), (cwd, path if cwd == os.sep else relative)
+        choices = [(self.path(cwd), path), (cwd, path)]
+        with suppress(ValueError):  # it is on another drive
+            if cwd != os.sep and rules_of(cwd) is os.path:
+                choices.append(
+                    (cwd, slashed(os.path.relpath(place, cwd)) + "/" * names_folder(place))
+                )
         return next((one for one in choices if located(*one) == place), (os.sep, place))

@@ -1,6 +1,6 @@
 import pytest
 
-from support import needs_recent_libxml2, not_on_windows
+from support import needs_recent_libxml2
 from support.events import (
     END,
     lxml_events,
@@ -80,7 +80,6 @@ def test_each_distinct_dtd_is_read_once(tmp_path, monkeypatch):
 
 @both_parsers
 @pytest.mark.parametrize("system_id", ["../out/r.dtd", "link.dtd", "up/r.dtd", "file://{}/r.dtd"])
-@not_on_windows("symbolic links for every user")
 def test_no_link_or_dots_lead_out(system_id, parser, tmp_path):
     system_id = system_id.format(tmp_path / "out")
     document = f"<!DOCTYPE r SYSTEM '{system_id}'><r>&e;</r>"

@@ -196,7 +196,7 @@ def test_a_pattern_that_must_backtrack_can_be_stopped(query, number, tmp_path):
     text = f"declare function local:deep($n, $t) {{ {deep} }}; if (trace(1)) then {query} else 0"
     with start("xquery", index, text, cwd=tmp_path) as process:
         try:
-            assert process.stderr.readline() == b"1\n"
+            assert process.stderr.readline().strip() == b"1"
             time.sleep(0.7)
             assert process.poll() is None
             process.send_signal(number)

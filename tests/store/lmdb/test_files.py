@@ -9,7 +9,7 @@ import lmdb
 import pytest
 
 import xmlindex
-from support import building
+from support import building, not_on_windows
 from trials.frame import Child, document
 from xmlindex import StoreError
 from xmlindex.cli import main
@@ -39,6 +39,7 @@ def test_a_file_that_is_overwritten_under_a_reader(path, commits):
     assert xmlindex.verify(path).documents == 1 + commits
 
 
+@not_on_windows("renaming over an open file")
 def test_a_file_that_is_renamed_over_one_that_another_process_reads(path):
     other = other_file(path.parent, 1)
     script = "import sys, xmlindex; i = xmlindex.open(sys.argv[1]); print(flush=True); input()"
@@ -54,6 +55,7 @@ def test_a_file_that_is_renamed_over_one_that_another_process_reads(path):
     assert xmlindex.verify(path).documents == 2
 
 
+@not_on_windows("renaming over an open file")
 def test_a_file_that_is_renamed_over_one_that_this_process_reads(path):
     other = other_file(path.parent, 1)
     with xmlindex.open(path) as old:
@@ -106,4 +108,7 @@ def test_where_an_open_file_cannot_be_replaced_there_are_generations(path, monke
         xmlindex.compact(path)
         assert second.xpath("/*/name()") == ["new", "newer"]
     assert xmlindex.verify(path).documents == 2
+    xmlindex.update(
+        path
+    )  # On Windows the last one was still open, and is left for the next writer.
     assert sorted(os.listdir(path)) == ["data-2.mdb", "data-2.mdb-lock"]

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import xmlindex
-from support import building
+from support import building, not_on_windows
 from trials import readers
 from trials.frame import Child, digest_of, document, failures
 from trials.kills import orphans
@@ -45,7 +45,7 @@ def rebuild(path):
     return "done"
 
 
-@pytest.mark.parametrize("change", [churn, rebuild, shutil.rmtree])
+@pytest.mark.parametrize("change", [churn, rebuild, *[shutil.rmtree] * (os.name != "nt")])
 @pytest.mark.parametrize("elsewhere", [False, True])
 def test_a_reader_and_its_forks_keep_their_snapshot(path, change, elsewhere):
     with xmlindex.open(path) as index:
@@ -101,6 +101,7 @@ def test_a_reader_follows_a_file_that_outgrows_its_map(path, monkeypatch):
         assert texts(index) == TEXTS
 
 
+@not_on_windows("/dev/fd")
 def test_it_opens_many_times_and_is_let_go_without_closing(path):
     gc.collect()
     before = len(os.listdir("/dev/fd"))
