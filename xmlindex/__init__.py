@@ -16,7 +16,7 @@ except ModuleNotFoundError as missing:
         "run `pip install -e .` there, or start Python in another folder"
     ) from None
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that a build never pays for importing numpy.
 _HOMES = {

@@ -106,6 +106,8 @@ class SizeChanges:
         self._parts_at_once = max(1, scratch.memory // 8 // (8 * columns.PART_ROWS))
 
     def add(self, blocks: Array, counts: Array, sign: int) -> None:
+        if len(blocks) and not 0 <= blocks.min() <= blocks.max() < 1 << 32:
+            raise damaged(f"a block of the {self._kind} summary has no valid number")
         self._blocks.append(blocks)
         self._changes.append((sign * counts.astype(np.int32)).view(np.uint32))
         self._parts.update(np.flatnonzero(np.bincount(blocks // columns.PART_ROWS)).tolist())
