@@ -56,6 +56,11 @@ def distinct(values: Ints) -> tuple[Ints, Ints]:
     return ordered[new], places
 
 
+def unique(values: Array) -> Array:
+    """`np.unique`, whose plain form imports `numpy.ma`, at a fifth of a short command's time."""
+    return np.unique(values, return_counts=True)[0]
+
+
 def joined(parts: list[Ints]) -> Ints:
     """The arrays concatenated. A single one is not copied, and none give an empty array."""
     return parts[0] if len(parts) == 1 else np.concatenate([NO_INTS, *parts])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.base.arrays import Ints, offsets_of, unique
 from xmlindex.documents.cursor._cursor import Navigator, NodeCursor
 from xmlindex.documents.model import Tree
 from xmlindex.query.groups import BatchTooLarge
@@ -88,7 +88,7 @@ def _listed(find: Callable[[Any, Ints], list[Any]], source: Source[Any], handles
 
 
 def _values(source: Source[Any], handles: Ints) -> Answers:
-    if len(handles) > 1 and source.streamed_strings(np.unique(handles)):
+    if len(handles) > 1 and source.streamed_strings(unique(handles)):
         raise BatchTooLarge
     values = source.strings(handles)
     nbytes = int(values.sizes.sum()) + _ANSWER_BYTES * len(handles)

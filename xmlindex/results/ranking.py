@@ -83,7 +83,7 @@ def texts_of(source: Source[Any], handles: Ints) -> tuple[Strings, dict[int, Ite
     wide = source.streamed_strings(handles)
     if not wide:
         return source.strings(handles), {}
-    rows = np.setdiff1d(np.arange(len(handles)), list(wide))
+    rows = np.delete(np.arange(len(handles)), list(wide))
     narrow = Strings.gathered(len(handles), [(rows, source.strings(handles[rows]))])
     return narrow, {place: map(_as_one, parts) for place, parts in wide.items()}
 

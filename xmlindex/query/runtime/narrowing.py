@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xmlindex.base.arrays import unique
 from xmlindex.base.strings import ValueTest
 from xmlindex.errors import QueryError
 from xmlindex.query.clues import Between, Clue, Containing, HavingNamesake, OneOf
@@ -230,7 +231,7 @@ def _one_of(values: Items, rules: Rules) -> OneOf | None:
     if not is_numeric(values) or rules is Rules.VALUE:
         return None
     numbers = as_numbers(values, rules)
-    return OneOf(np.unique(numbers[numbers == numbers]), not rules.is_xpath_1)
+    return OneOf(unique(numbers[numbers == numbers]), not rules.is_xpath_1)
 
 
 def _one_bound(operator: str, limits: Items, rules: Rules) -> Between | None:

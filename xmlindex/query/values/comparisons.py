@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Floats, Ints, Mask, joined
+from xmlindex.base.arrays import Array, Floats, Ints, Mask, joined, unique
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import COMPARISONS, Dictionary, Strings, ValueTest
 from xmlindex.query.groups import MOST_PAIRS
@@ -258,7 +258,7 @@ class Comparand:
             coded: Array = (
                 words.add(as_strings(items)) if own == "strings" else as_numbers(items, rules)
             )
-            numbers.append(np.unique(coded) if len(value) == 1 else coded)
+            numbers.append(unique(coded) if len(value) == 1 else coded)
             owners.append(rows[: len(numbers[-1])])
         by_word = words if domains == {"strings"} else None
         return cls(len(value), joined(owners), np.concatenate(numbers), by_word, rules)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xmlindex.base.arrays import Ints, offsets_of
+from xmlindex.base.arrays import Ints, offsets_of, unique
 from xmlindex.query.functions.composite.lookups import applied, require_arity
 from xmlindex.query.functions.library import scalar, vector
 from xmlindex.query.groups import BatchTooLarge, require_room
@@ -37,7 +37,7 @@ def apply(functions: Value, arrays: Value) -> Value:
     for function, arguments in zip(functions.broadcast(count).items().tolist(), given, strict=True):
         require_arity(function, len(arguments), "FOAP0001")
     arities, parts = np.array(list(map(len, given))), []
-    for arity in np.unique(arities):
+    for arity in unique(arities):
         rows = np.flatnonzero(arities == arity)
         columns = map(of_lists, zip(*(given[row] for row in rows.tolist()), strict=True))
         parts.append((rows, applied(functions.at(rows), list(columns), len(rows))))
@@ -125,7 +125,7 @@ def _fold(leftward: bool, sizes: Ints, members: Value, zero: Value, functions: V
     starts = offsets_of(sizes)[:-1] + (sizes - 1 if leftward else 0)
     sizes, starts = np.broadcast_to(sizes, count), np.broadcast_to(starts, count)
     rows, so_far, done, step = np.arange(count), zero.settled(), [], 0
-    for size in np.unique(sizes).tolist():
+    for size in unique(sizes).tolist():
         own, places = functions.at(rows), starts[rows]
         while step < size:
             member = members.at(places - step if leftward else places + step)
