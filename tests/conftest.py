@@ -1,7 +1,11 @@
-"""On Windows, a test is skipped once its own code reaches for something that only POSIX has."""
+"""What makes the tests run alike wherever they are started.
+
+On Windows, a test is skipped once its own code reaches for something that only POSIX has.
+"""
 
 import os
 import re
+import signal
 
 import pytest
 
@@ -11,6 +15,9 @@ _POSIX_ONLY = re.compile(
     r"module '(os|signal)' has no attribute|No module named '(fcntl|resource|termios)'"
     r"|preexec_fn is not supported|cannot find context for 'fork'|Unsupported signal"
 )
+
+# A background job ignores Ctrl-C, and so would the processes that tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _no_link(_target, name, *_, **__):

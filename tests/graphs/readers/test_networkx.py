@@ -101,7 +101,7 @@ def test_nodes_without_ids_are_known_by_position(tmp_path):
         ('{"links": [\n\n{"source": 1}]}', 3, 'no "target"'),
         ('{"nodes": [\n7]}', 2, "must be an object"),
         (b'{"nodes": [\n{"id": "\xe9"}]}', 2, "not UTF-8"),
-        ('{"nodes": [' + "[" * 9999, 1, "too deep"),
+        pytest.param('{"nodes": [' + "[" * 999_999, 1, "too deep", id="deep"),
         ('{"nodes": [{"id": 1}], "adjacency": [[{"id": 1}]]}', None, 'no "edges"'),
         ('{"nodes": [{"id": "a"}], "links": [{"source": 0, "target": 0}]}', None, "by their ids"),
     ],

@@ -50,7 +50,7 @@ def test_a_misspelt_function_gets_a_hint(ask):
         ("json-to-xml('1', map { 'validate': true() })", "FOJS0004", "schemas"),
         (f"compare('a', 'b', '{UCA}?fallback=no')", "FOCH0002", "approximated"),
         ("error(QName('urn:a', 'p:late'), 'too late')", "Q{urn:a}late", "too late"),
-        ("parse-json(string-join((1 to 9999) ! '['))", "XPDY0130", "nests too deeply"),
+        ("parse-json(string-join((1 to 999999) ! '['))", "XPDY0130", "nests too deeply"),
         ("format-date(current-date(), '[Y,9999999999]')", "XPDY0130", "MiB"),
     ],
 )
