@@ -152,7 +152,7 @@ def test_a_plain_query_and_a_small_change_import_little(tmp_path):
         xmlindex.open({str(plain)!r}).xpath("//r[@id = 'k1'][contains(t, 'word')]").strings()
         print([name for name in set(sys.modules) - before if "lookups." in name or "words" in name])
     """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
+    assert subprocess.check_output([sys.executable, "-P", "-c", program], text=True) == "[]\n"
 
 
 def test_the_stored_keys_are_those_of_the_format(tmp_path):

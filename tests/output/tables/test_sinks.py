@@ -127,6 +127,6 @@ def test_polars_and_duckdb_need_no_pyarrow(index):
         "print(rows.to_polars()['@n'].sum(), duckdb.sql('SELECT sum(\"@n\") FROM rows').fetchall())"
     )
     done = subprocess.run(
-        [sys.executable, "-c", script, index.path], capture_output=True, text=True
+        [sys.executable, "-P", "-c", script, index.path], capture_output=True, text=True
     )
     assert done.stdout == "3 [(3,)]\n", done.stderr

@@ -24,7 +24,7 @@ def loaded_by(index, *queries):
     """The modules that a new process has after the queries."""
     script = "import sys, xmlindex\nindex = xmlindex.open(sys.argv[1])\n"
     script += "for query in sys.argv[2:]: list(index.xquery(query))\nprint(*sys.modules)"
-    ran = subprocess.run([sys.executable, "-c", script, index, *queries], capture_output=True)
+    ran = subprocess.run([sys.executable, "-P", "-c", script, index, *queries], capture_output=True)
     assert ran.returncode == 0, ran.stderr
     return set(ran.stdout.decode().split())
 

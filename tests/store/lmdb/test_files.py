@@ -45,7 +45,7 @@ def test_a_file_that_is_renamed_over_one_that_another_process_reads(path):
     script = "import sys, xmlindex; i = xmlindex.open(sys.argv[1]); print(flush=True); input()"
     script += "; print(i.xpath('string(//item[last()]/@id)'))"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", script, path], **pipes) as reader:
+    with subprocess.Popen([sys.executable, "-P", "-c", script, path], **pipes) as reader:
         reader.stdout.readline()
         os.rename(other, path / "data.mdb")
         for call in xmlindex.open, xmlindex.update:
