@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import xmlindex
-from benchmarks.build import FILES
 from benchmarks.frame import (
     XMLINDEX,
     Bench,
@@ -20,6 +19,8 @@ from benchmarks.frame import (
     timed,
     times,
 )
+
+FILES = ("jmdict", "oshb", "kjv", "vgmplay")
 
 
 def root_as_xml(path: Path) -> Timed:
