@@ -55,7 +55,7 @@ def require_headers(descriptor: int) -> None:
     second = MetaPage.at(descriptor, first.page_size)
     if not is_plausible or (second.magic, second.page_size) != (_MAGIC, first.page_size):
         raise damaged(f"the header of {folders.DATA} is wrong")
-    require_bytes(descriptor, (max(first.last_page, second.last_page) + 1) * first.page_size)
+    require_bytes(descriptor, bytes_in_use(descriptor))
 
 
 def require_bytes(descriptor: int, needed: int) -> None:
