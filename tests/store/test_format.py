@@ -13,7 +13,7 @@ from support.bisimulation import first_appearance, oracle
 from support.plain_reader import plain_reader
 from support.summaries import assert_summary
 from trials.frame import digest_of
-from trials.frozen import FROZEN, thawed
+from trials.frozen import FROZEN, thawed, wide_text
 from xmlindex.store.contents import Contents
 from xmlindex.store.manifest import FORMAT_VERSION
 from xmlindex.store.writer import edit
@@ -155,7 +155,8 @@ def found_nodes(reader):
     [
         ("documents-1", TEXTS, "codes of 0, codes of 1, codes of 2, long gap, split, long value"),
         ("documents-2", TEXTS, "codes of 0, codes of 1, new codes, split, long value"),
-        ("shapes-2", SHAPES, "parts, numbers, digests, copies, large number, folds, any prefix"),
+        ("shapes-2", SHAPES, "parts, signs, digit a, copies, large number, folds, any prefix"),
+        ("wide-2", {"wide.xml": wide_text()}, "digit A, prefix, suffix, padding, long gap"),
     ],
 )
 def test_the_page_is_enough_to_write_a_reader_from(tmp_path, name, texts, seen):

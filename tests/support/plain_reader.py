@@ -1,7 +1,8 @@
 """Readers of both formats, written from docs/format.md alone and with none of our code.
 
 `nodes` lists (label, value or None) in document order. A label is in the form of format 1, with its
-declarations. `seen` names the parts of the format that were met.
+declarations. `seen` names the parts of the format that were met. `plain_attachments.py` goes on
+from here.
 """
 
 import json
@@ -10,6 +11,7 @@ import struct
 import zlib
 from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import lmdb
 import zstandard
@@ -25,6 +27,17 @@ def plain_reader(path):
     magic, version, _, manifest, _, checksum = struct.unpack("<8sIQQQI", root)
     assert (magic, checksum) == (b"xmlindex", zlib.crc32(root[:-4]))
     return {1: Format1Reader, 2: Format2Reader}[version](records, manifest)
+
+
+class Column(NamedTuple):
+    path: int
+    offsets: list
+
+
+class Segment(NamedTuple):
+    nodes: dict  # by offset
+    ghosts: int
+    columns: list  # with the unfolded ones
 
 
 def unzigzag(code):
@@ -79,6 +92,7 @@ class Reader:
     def blob(self, number):
         keys = [key for key in self.records if key[:8] == number.to_bytes(8, "big")]
         assert all(len(self.records[key]) == 12 + 32_740 for key in keys[:-1])
+        self.seen |= {"long blob"} if len(keys) > 1 else set()
         return b"".join(self.records[key][12:] for key in keys)
 
     def open_pages(self, data, rows):
@@ -160,11 +174,13 @@ class Format2Reader(Reader):
             decoded = (Bytes(data).integers(n // width) if width else data for data, n in pieces)
             sections[name] = [number for one in decoded for number in one]
             self.seen |= {"parts"} if parts else set()
+        self.settings, self.sections, self.segments = header["settings"], sections, {}
         self.labels = bytes(sections["label_texts"]).split(b"\xff")
         self.path_labels = [self.labels[number] for number in sections["labels"]]
         for entry in zip(*[iter(sections["segments"])] * 13, strict=True):
             data, runs, ghosts = self.blob(entry[0]), entry[7], entry[11]
             nodes = self.segment(data, Bytes(zstandard.decompress(data[entry[1] :])))
+            self.segments[entry[0]] = Segment(nodes, ghosts, self.columns)
             self.nodes += [nodes[offset] for offset in range(ghosts, len(nodes))]
             sources = Bytes(zstandard.decompress(self.blob(entry[4])) if runs else b"")
             for _ in range(runs):
@@ -193,11 +209,11 @@ class Format2Reader(Reader):
         for _, count, flags, *_ in columns:
             values.append([])
             while flags & 7 != ELEMENT and len(values[-1]) < count - bool(flags & GHOST):
+                self.seen |= {"several chunks"} if values[-1] else set()
                 values[-1] += self.chunk(next(chunks), ranges, values)
         sections = {kind: self.piece(page, size) for kind, page, size in sections}
-        extents += (
-            self.fold_extents(sections[2], columns[:stored], columns[stored:]) if folds else []
-        )
+        self.columns = [Column(*one) for one in zip(paths, extents, strict=False)]
+        extents += self.fold_extents(sections[2], columns, stored, paths) if folds else []
         for column, path, extent, own in zip(columns, paths, extents, values, strict=True):
             self.place(nodes, self.path_labels[path], column[2], extent, iter(own))
         if 1 in sections:
@@ -244,6 +260,8 @@ class Format2Reader(Reader):
     def numbers(self, piece, count, _):
         width, signs, *sizes = piece.take(4)
         prefix, suffix = map(piece.take, sizes)
+        parts = {"signs": signs, "prefix": prefix, "suffix": suffix, "padding": width > 1}
+        self.seen |= {name for name, is_used in parts.items() if is_used}
         for number in piece.integers(count):
             lead, last = divmod(number >> signs, 10 ** suffix.count(b"0"))
             end = filled(suffix, b"0", b"%0*d" % (suffix.count(b"0"), last))
@@ -252,6 +270,7 @@ class Format2Reader(Reader):
     def digests(self, piece, count, _):
         size, ten = piece.take(2)
         pattern = piece.take(size)
+        self.seen.add(f"digit {chr(ten)}")
         for _ in range(count):
             digits = piece.take((pattern.count(b"\xff") + 1) // 2).hex().encode()
             yield filled(pattern, b"\xff", digits.upper() if ten == ord("A") else digits)
@@ -264,19 +283,25 @@ class Format2Reader(Reader):
             if step != 255:
                 yield original[place] if step else next(texts)
 
-    def fold_extents(self, shape, columns, folds):
+    def fold_extents(self, shape, rows, stored, paths):
+        """It also adds the unfolded columns to `columns`."""
         self.seen.add("folds")
-        subtrees, count = shape.varint(), sum(fold[1] for fold in folds)
+        subtrees, count = shape.varint(), sum(fold[1] for fold in rows[stored:])
         marks, rises, holders, gaps = map(shape.integers, (count, count, subtrees, subtrees))
-        holder_marks = [column[3] for column in columns if column[2] & HOLDER]
-        extents = {(fold[0], fold[3]): [] for fold in folds}
+        holding = [(row[3], at) for at, row in enumerate(rows[:stored]) if row[2] & HOLDER]
+        extents = {(fold[0], fold[3]): [] for fold in rows[stored:]}
+        paths, unfolded = dict(zip(extents, paths[stored:], strict=True)), {}
         roots, above, offset = zip(holders, gaps, strict=True), [], 0
         for mark, rise in zip(marks, rises, strict=True):
             del above[len(above) - rise :]
             holder, gap = (None, 0) if above else next(roots)
-            extents[above[-1] if above else holder_marks[holder], mark].append(offset + gap)
-            above.append(mark)
+            outer, parent = above[-1] if above else holding[holder]
+            extents[outer, mark].append(offset + gap)
+            column = unfolded.setdefault((parent, mark), Column(paths[outer, mark], []))
+            column.offsets.append(offset + gap)
+            above.append((mark, (parent, mark)))
             offset += gap + 1
+        self.columns += unfolded.values()
         return list(extents.values())
 
     def spell(self, spellings, labels, nodes):
