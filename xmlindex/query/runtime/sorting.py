@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from xmlindex.base.arrays import Array, Ints
+from xmlindex.base.arrays import Array, Ints, unique
 from xmlindex.base.scratch import Scratch, slices
 from xmlindex.query.compile.clauses import OrderBy
 from xmlindex.query.compile.plan import ROW, Reference, Variable
@@ -93,11 +93,11 @@ def _runs(clause: OrderBy, batches: Iterator[Tuples], outer: Frame) -> Iterator[
             batch.columns = [*batch.columns, Scalars(np.arange(count, count := count + len(batch)))]
             spilled.add(batch)
             wanted = batch.nbytes * _SAMPLES // budget + 1
-            samples.append(with_keys_only(batch)[np.unique(random.integers(0, len(batch), wanted))])
+            samples.append(with_keys_only(batch)[unique(random.integers(0, len(batch), wanted))])
         sample = Tuples.chained(samples)
         by_key = _order(clause, sample)
         parts = 2 * spilled.nbytes // budget + 1
-        splitters = sample[np.unique(by_key[np.arange(1, parts) * len(by_key) // parts])]
+        splitters = sample[unique(by_key[np.arange(1, parts) * len(by_key) // parts])]
 
         def partition(tuples: Tuples) -> Ints:
             both = Tuples.chained([splitters, with_keys_only(tuples)])

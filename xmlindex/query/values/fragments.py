@@ -11,7 +11,7 @@ from itertools import count
 
 import numpy as np
 
-from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined
+from xmlindex.base.arrays import NO_INTS, Ints, Mask, joined, unique
 from xmlindex.base.caching import cached_property
 from xmlindex.base.strings import Strings
 from xmlindex.query.groups import Groups
@@ -197,19 +197,19 @@ class Fragment(Source[Ints]):
         return np.arange(self.size) << 32
 
     def of(self, handles: Ints) -> Ints:
-        return np.unique(handles)
+        return unique(handles)
 
     def batches(self, nodes: Ints, ordered: bool = True) -> Iterator[Ints]:
         return iter([nodes] if len(nodes) else ())
 
     def union(self, sets: Sequence[Ints]) -> Ints:
-        return np.unique(np.concatenate(sets))
+        return unique(np.concatenate(sets))
 
     def intersection(self, sets: Sequence[Ints]) -> Ints:
-        return reduce(np.intersect1d, sets)
+        return reduce(lambda one, other: np.intersect1d(one, other, assume_unique=True), sets)
 
     def difference(self, nodes: Ints, unwanted: Ints) -> Ints:
-        return np.setdiff1d(nodes, unwanted)
+        return np.setdiff1d(nodes, unwanted, assume_unique=True)
 
     def _passing(self, test: NodeTest) -> Mask:
         labels, names = self._layout.labels, self.names
@@ -226,7 +226,7 @@ class Fragment(Source[Ints]):
         for _, _, members in layout.on_axis(
             layout.places(nodes), axis, self._passing(test)
         ).chunks():
-            found = np.union1d(found, members)
+            found = unique(np.concatenate([found, members]))
         return found
 
     def having(self, nodes: Ints, axis: str, targets: Ints) -> Ints:
