@@ -1,18 +1,19 @@
 """Functions on sequences and booleans that never look inside an item."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from xmlindex.base.arrays import Floats, Ints
+from xmlindex.base.arrays import Floats, Ints, offsets_of
 from xmlindex.query.codes import error
 from xmlindex.query.functions.library import vector
 from xmlindex.query.groups import Groups
 from xmlindex.query.source import LAST
-from xmlindex.query.values.columns import FALSE, TRUE, Scalars
+from xmlindex.query.values.columns import FALSE, TRUE, Scalars, stacked
 from xmlindex.query.values.conversions import as_doubles, counted_as
 from xmlindex.query.values.lazy import Stream, count_items
-from xmlindex.query.values.rows import Items, Value, flat, shared_rows
+from xmlindex.query.values.rows import Items, Value, flat, one_row, shared_rows
 
 ANY = "item()*"
 
@@ -109,15 +110,17 @@ def reverse(value: Value) -> Value:
 
 @vector("fn:distinct-values", "xs:anyAtomicType*", gives=ANY, collated=True, passes_items=True)
 def distinct_values(value: Value) -> Value:
+    from xmlindex.query.values.floats import DistinctNumbers, has_floats
     from xmlindex.query.values.keys import KeyCoder, combined, equality_codes, first_appearances
 
     def new_items() -> Iterator[Items]:
         coder, highest = KeyCoder(), np.full(KeyCoder.FAMILIES, -1)
+        numbers = DistinctNumbers()
         for _, items in value.chunks():
             codes = coder.codes(items)
             rows = first_appearances(codes)[0]
             families = codes[rows] % KeyCoder.FAMILIES
-            yield items[rows[codes[rows] > highest[families]]]
+            yield items[numbers.new_rows(items, rows[codes[rows] > highest[families]])]
             np.maximum.at(highest, families, codes[rows])
 
     if len(value) == 1:
@@ -126,5 +129,8 @@ def distinct_values(value: Value) -> Value:
     if places is not None:
         return distinct_values(base).at(places)
     items, owners = value.items(), value.owners()
+    if has_floats(items):
+        bounds = pairwise(offsets_of(value.sizes).tolist())
+        return stacked([distinct_values(one_row(items[start:stop])) for start, stop in bounds])
     rows = first_appearances(combined([owners, equality_codes(items)]))[0]
     return flat(np.bincount(owners[rows], minlength=len(value)), items[rows])

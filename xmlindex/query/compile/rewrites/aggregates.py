@@ -8,6 +8,8 @@ from typing import Any
 from xmlindex.query.compile.clauses import Clause, Flwor, For, GroupBy, Let, Where
 from xmlindex.query.compile.plan import (
     INTEGER,
+    POSITION,
+    SIZE,
     Expression,
     Path,
     Reference,
@@ -53,6 +55,8 @@ def _moved(flwor: Flwor, place: int, scope: Scope) -> Flwor:
         moved: Expression = value.changed(**{field: inner})
         if moved.uses != inner.uses or not all(map(cannot_fail, rest)):
             return None
+        if type(value) is SimpleMap and value.each.uses & (POSITION | SIZE):
+            return None  # these are counted in the whole group
         # A path drops repeats, and there are none among the children of distinct nodes.
         is_apart = type(inner) is Reference and inner.variable is distinct
         if type(value) is Path:
