@@ -3,6 +3,7 @@
 import operator
 from itertools import product
 
+import numpy as np
 import pytest
 
 import xmlindex
@@ -46,3 +47,9 @@ def test_a_set_can_be_gathered_in_a_loop(tmp_path):
             found | {1}
         with xmlindex.open(tmp_path / "index") as other, pytest.raises(xmlindex.QueryError):
             found & other.xpath("//v")
+
+
+def test_numpy_takes_a_node_as_one_object(tmp_path):
+    with build("<r><a><b/><b/></a><a><b/><b/></a><c/></r>", tmp_path / "index") as index:
+        for nodes in index.xpath("//a"), index.xpath("/r/*"):
+            assert np.array(list(nodes)).tolist() == np.array(nodes).tolist() == list(nodes)

@@ -11,11 +11,12 @@ from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.base.caching import cached_property
 from xmlindex.base.text import counted, printable
 from xmlindex.errors import QueryError
-from xmlindex.nodes import Node, NodeSet, as_node_set, run_query, with_variables
+from xmlindex.nodes import Node, NodeSet, as_node_set, run_query
 from xmlindex.output import display
 from xmlindex.query.session import Folder, Limits, Namespaces, Variables, check_limit
 from xmlindex.query.steps import NodeTest
 from xmlindex.results.opened import OpenIndex
+from xmlindex.results.running import with_variables
 from xmlindex.store.labels import ELEMENT
 from xmlindex.store.snapshot import Snapshot
 
@@ -313,7 +314,7 @@ class Index:
         scope: Any = within
         if isinstance(within, str):
             options = {"variables": variables, "namespaces": namespaces, "strict": strict}
-            scope = run_query(self._session, within, None, document=document, **options)  # type: ignore[arg-type]
+            scope = run_query(self._session, within, None, document=document, **options)
         elif within is None:
             scope = NodeSet(self._session, self._catalog.source, self._catalog.passages)
         if not isinstance(scope, NodeSet):

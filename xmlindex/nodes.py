@@ -1,45 +1,33 @@
-"""Query results: lazy sets of nodes, and single nodes."""
+"""Query results: lazy sets of nodes, and single nodes. Each of the two gives the other."""
 
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from itertools import chain, pairwise
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 
-from xmlindex.base.arrays import NO_INTS, Ints, joined, rises
-from xmlindex.base.budget import DEFAULT_MEMORY
+from xmlindex.base.arrays import Ints, joined
 from xmlindex.base.caching import cached_property
-from xmlindex.base.flags import check_work, listed
 from xmlindex.base.text import counted, printable
 from xmlindex.documents.cursor._elements import ElementCursor
 from xmlindex.errors import QueryError, warn
+from xmlindex.node_exports import NodeExports
 from xmlindex.output import display
 from xmlindex.query.compile.binder import Query
-from xmlindex.query.items import kinds
-from xmlindex.query.session import Folder, Limits, Namespaces, Variables, check_limit
 from xmlindex.query.source import LAST, Source, Window
 from xmlindex.query.steps import ANY_NODE, NodeTest
 from xmlindex.query.values.columns import Nodes
 from xmlindex.query.values.lazy import Selected
-from xmlindex.query.values.ordering import order_keys
 from xmlindex.query.values.rows import Value
 from xmlindex.query.variables import Held
-from xmlindex.results.lookahead import MOST_NODES, Neighbours, Question
+from xmlindex.results.lookahead import MOST_NODES, Answers, Neighbours, Question
 from xmlindex.results.navigators import SourceNavigator
 from xmlindex.results.opened import OpenIndex
-from xmlindex.results.row_queries import RowQuery, plain_result, plain_values
-from xmlindex.store.labels import ELEMENT, NAMESPACE
+from xmlindex.results.running import call_key, python_result, run_xpath, with_variables
+from xmlindex.store.labels import ELEMENT
 
-if TYPE_CHECKING:
-    from xmlindex.output.extracts import NewValues
-    from xmlindex.output.files import File
-    from xmlindex.output.tables.assembly import TableLayout
-    from xmlindex.output.tables.cells import Columns, RowReader
-    from xmlindex.table import Records, Table
-
-_XPATH_KEYWORDS = ("variables", "namespaces", "strict", "using", "document", "limit", "explain")
 _STRING_KINDS = ("attribute", "text", "namespace")  # lxml gives each of these as a str
 _NODES_SHOWN = 10
 _XML_SHOWN = 2000
@@ -47,19 +35,16 @@ _XML_SHOWN = 2000
 _MOST_OPERATIONS = 32
 
 
-class NodeSet(Held):
+class NodeSet(NodeExports):
     """Nodes in document order. Nothing is read until it is asked for."""
 
     _operations = 0  # the set operations that its lazy selection is made of
     _is_from_node = False  # whether `Node.xpath` gave it
 
     def __init__(self, session: OpenIndex, source: Source[Any], selection: Any) -> None:
-        self._session: OpenIndex = session
+        self._session = session
         self._source = source
         self._selection = selection
-
-    def _batches(self) -> Iterator[Ints]:
-        return self._session.batches(self._source, self._selection)
 
     @cached_property
     def _size(self) -> int:
@@ -170,10 +155,7 @@ class NodeSet(Held):
     @property
     def ids(self) -> Ints:
         """The nodes' ids, which hold for this opening of the index."""
-        return joined([_ids(self._session, self._source, batch) for batch in self._batches()])
-
-    def _as_value(self) -> Selected:
-        return Selected(self._source, self._selection)
+        return joined([self._ids(batch) for batch in self._batches()])
 
     def strings(self) -> list[str]:
         """The nodes' string values."""
@@ -182,160 +164,6 @@ class NodeSet(Held):
     def xpath(self, query: str, **options: Any) -> Any:
         """Run a query from these nodes. It takes the options of `Index.xpath`."""
         return run_query(self._session, query, self, **with_variables(query, options))
-
-    def export(self, format: str = "xml") -> Iterator[bytes]:
-        """What `xmlindex query` prints as xml, text or json, in pieces of UTF-8."""
-        from xmlindex.output.lines import node_lines
-
-        if format == "xml" and self._source.has_xml_1_1:
-            from xmlindex.output.xml.declaring import declared
-
-            return declared(lambda: node_lines(self._source, self._batches(), format))
-        return node_lines(self._source, self._batches(), format)
-
-    def extract(
-        self,
-        file: "File | None" = None,
-        format: str | None = None,
-        *,
-        drop: str | Iterable[str] | None = None,
-        set: "NewValues" = None,
-        raw: bool = False,
-        force: bool = False,
-        variables: Variables = None,
-        namespaces: Namespaces = None,
-        strict: bool = False,
-    ) -> str | None:
-        """Write these nodes inside their ancestors, as one document; of a graph, their subgraph.
-
-        `drop` and the keys of `set` are queries from these nodes. With no file, return the text.
-
-        >>> index = xmlindex.build("library.xml", "library.xidx")
-        >>> index.xpath("//book[year = 1815]/title").extract(drop="../@*", set={".": "?"})
-        '<library><books><book><title>?</title></book></books></library>\\n'
-        """
-        from xmlindex.output.files import write_text
-
-        bindings = {"variables": variables, "namespaces": namespaces, "strict": strict}
-        pieces = self._extracted(file, format, drop, set, raw, bindings)
-        if file is None:
-            return b"".join(pieces).decode(errors="surrogatepass")
-        write_text(file, pieces, force)
-        return None
-
-    def _extracted(
-        self,
-        file: object,
-        format: str | None,
-        drop: str | Iterable[str] | None,
-        values: "NewValues",
-        raw: bool,
-        bindings: dict[str, Any],
-    ) -> Iterator[bytes]:
-        from xmlindex.output.extracts import extracted
-
-        def select(query: str) -> Selected:
-            return self._select(query, "what is edited", bindings)._as_value()
-
-        self._session.catalog.snapshot.require_open()
-        with self._session.guard():
-            yield from extracted(self._as_value(), select, file, format, drop, values, raw)
-
-    def to_networkx(self) -> Any:
-        """These nodes and the edges between them, as a `networkx.DiGraph`.
-
-        A graph's nodes are named by their identifiers, and a document's elements by their ids.
-        """
-        from xmlindex.output.subgraphs import Subgraph, to_networkx
-
-        session, source, is_graph = self._session, self._source, self._is_of_graph
-        session.catalog.snapshot.require_open()
-        identify = source.strings if is_graph else partial(_ids, session, source)
-        with session.guard():
-            subgraph = Subgraph(source, self._selection, is_graph)
-            return to_networkx(subgraph, lambda handles: identify(handles).tolist())
-
-    @property
-    def _is_of_graph(self) -> bool:
-        return (
-            not self._source.serial and "graph" in self._session.catalog.snapshot.manifest.settings
-        )
-
-    def table(
-        self,
-        columns: "Columns" = None,
-        *,
-        separator: str = "|",
-        pivot: str | Iterable[str] | None = None,
-        infer_types: bool = False,
-        sort: str | Iterable[str] | None = None,
-        count: bool = False,
-        memory: int | str = DEFAULT_MEMORY,
-        tmp: Folder | None = None,
-        variables: Variables = None,
-        namespaces: Namespaces = None,
-        strict: bool = False,
-    ) -> "Table":
-        """A row for each node. `columns` maps `NAME` or `NAME:TYPE` to an XPath from the row.
-
-        With none, there is a column for each attribute and leaf path below the rows. The other
-        keywords are the flags of `xmlindex table`.
-        """
-        from xmlindex.output.tables.assembly import TableLayout, arranged, name_of_rows, table_rows
-        from xmlindex.results.partitions import RowShares
-        from xmlindex.table import Table
-
-        check_work({"memory": memory, "jobs": 1, "tmp": tmp})
-        columns = dict(columns) if isinstance(columns, Mapping) else listed(columns)
-        pivot, sort = listed(pivot), listed(sort)
-        bindings = {"variables": variables, "namespaces": namespaces, "strict": strict}
-        session, nodes = self._session, self._as_value()
-        pivots = {
-            path: self._select(path, "a pivot's keys", bindings)._as_value() for path in pivot
-        }
-        session.catalog.snapshot.require_open()
-        with session.guard():
-            rows = table_rows(session, nodes, columns, pivots, bindings, separator)
-        final = arranged(session, rows, infer_types, sort, count, Limits(memory, tmp))
-        flags = {"pivot": pivot, "infer_types": infer_types, "sort": sort, "count": count}
-        flags |= {"separator": separator, "memory": memory, "tmp": tmp, **bindings}
-        again = partial(self.table, columns, **flags)  # type: ignore[arg-type]
-        layout = partial(TableLayout, rows, bindings, not columns, separator)
-        shares = RowShares(self, lambda known: partial(_table_part, layout(known)))
-        name = partial(name_of_rows, nodes)
-        return Table(session, final, again, name, separator, None if sort or count else shares)
-
-    def records(
-        self,
-        *,
-        pivot: str | Iterable[str] | None = None,
-        infer_types: bool = False,
-        variables: Variables = None,
-        namespaces: Namespaces = None,
-        strict: bool = False,
-    ) -> "Records":
-        """A nested record for each node, as `xmlindex export` writes it. A loop gives dicts."""
-        from xmlindex.output.records.shredding import RecordRows
-        from xmlindex.output.tables.assembly import name_of_rows, require_stored
-        from xmlindex.output.tables.types import InferredRows
-        from xmlindex.results.partitions import RowShares
-        from xmlindex.table import Records
-
-        bindings: dict[str, Any] = {
-            "variables": variables,
-            "namespaces": namespaces,
-            "strict": strict,
-        }
-        session, nodes, pivot = self._session, self._as_value(), listed(pivot)
-        require_stored(nodes, "records")
-        keys = {path: self._select(path, "a pivot's keys", bindings)._selection for path in pivot}
-        session.catalog.snapshot.require_open()
-        with session.guard():
-            rows = RecordRows(session, nodes, list(keys.items()))
-        again = partial(self.records, pivot=pivot, infer_types=infer_types, **bindings)
-        typed = InferredRows(rows) if infer_types else rows
-        shares = RowShares(self, lambda _: partial(_records_part, rows.shape, pivot, bindings))
-        return Records(session, typed, again, partial(name_of_rows, nodes), shares=shares)
 
     def _select(self, query: str, what: str, bindings: dict[str, Any]) -> "NodeSet":
         return as_node_set(self.xpath(query, **bindings), query, what)
@@ -415,19 +243,6 @@ def as_node_set(result: Any, query: str, what: str) -> NodeSet:
     return result
 
 
-def _table_part(layout: "TableLayout", nodes: NodeSet, before: int, total: int) -> "RowReader":
-    return layout.rows(nodes._session, nodes._as_value(), before, total)
-
-
-def _records_part(
-    shape: Any, pivot: list[str], bindings: dict[str, Any], nodes: NodeSet, *_: int
-) -> "RowReader":
-    from xmlindex.output.records.shredding import RecordRows
-
-    keys = {path: nodes._select(path, "a pivot's keys", bindings)._selection for path in pivot}
-    return RecordRows(nodes._session, nodes._as_value(), list(keys.items()), shape)
-
-
 def _unpickled_set(session: OpenIndex, axes: tuple[str, ...], packed: bytes) -> NodeSet:
     import zlib
 
@@ -440,14 +255,6 @@ def _unpickled_node(session: OpenIndex, axes: tuple[str, ...], handle: int) -> "
     return next(
         nodes_of(session, Nodes(session.catalog.source_for(axes, None), np.array([handle])))
     )
-
-
-def _ids(session: OpenIndex, source: Source[Any], handles: Ints) -> Ints:
-    if source.serial:
-        raise QueryError("constructed nodes have no ids", hint="only stored nodes have")
-    if NAMESPACE in source.names.kinds and (Nodes(source, handles).kinds() == NAMESPACE).any():
-        raise QueryError("namespace nodes have no ids", hint="take their parents' with `..`")
-    return session.catalog.ids(handles)
 
 
 class Node(ElementCursor, Held):
@@ -522,7 +329,7 @@ class Node(ElementCursor, Held):
         In a loop, it is evaluated for many of this node's neighbours at once.
         """
         navigator = self._navigator
-        key = _key_of(query, options) if options or type(query) is not str else query
+        key = call_key(query, options) if options or type(query) is not str else query
         question = navigator.questions.get(key)
         if question is None:
             question = _question(navigator, query, with_variables(query, options))
@@ -570,6 +377,12 @@ class Node(ElementCursor, Held):
             warn(f"as a key, a Node never matches a str; use the {self.kind} node's .value")
         return hash(self._key())
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        """To numpy, a node is one object, and not the sequence of its children."""
+        held = np.empty((), object)
+        held[()] = self
+        return held
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Node cannot be changed; .to_lxml() gives a copy that can")
 
@@ -599,33 +412,6 @@ def nodes_of(session: OpenIndex, nodes: Nodes, are_from_node: bool = False) -> I
     )
 
 
-def with_variables(query: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options of `xpath`, with each keyword that is none of its own as a variable."""
-    named = {name: value for name, value in options.items() if name not in _XPATH_KEYWORDS}
-    if not named:
-        return options
-    for name in named:
-        if f"${name}" not in str(query):
-            raise TypeError(f"xpath() has no keyword {name!r}, and the query has no ${name}")
-    own = {name: value for name, value in options.items() if name in _XPATH_KEYWORDS}
-    return own | {"variables": {**(own.get("variables") or {}), **named}}
-
-
-def _key_of(query: str, options: dict[str, Any]) -> Any:
-    """What identifies a call of `Node.xpath`; None if its answers cannot be found in a batch."""
-    key: list[Any] = [query]
-    for name, given in options.items():
-        is_group = name in ("variables", "namespaces")
-        if name in _XPATH_KEYWORDS[3:]:
-            return None
-        for own, value in (given or {}).items() if is_group else ((None, given),):
-            if type(value) not in (str, int, bool, float):
-                return None
-            # 1, 1.0 and True are equal, and so are 0.0 and -0.0.
-            key += name, own, value if type(value) is str else (repr(value),)
-    return tuple(key) if isinstance(query, str) else None
-
-
 def _question(navigator: SourceNavigator, query: str, options: dict[str, Any]) -> Question:
     session, source = navigator.session, navigator.source
     assert isinstance(session, OpenIndex)
@@ -642,7 +428,9 @@ def _question(navigator: SourceNavigator, query: str, options: dict[str, Any]) -
         return partial(_Found, session.navigator(batch.source, Node), batch)
 
     @cache
-    def row_query() -> RowQuery:
+    def row_query() -> Callable[[Ints], Answers]:
+        from xmlindex.results.row_queries import RowQuery
+
         alone = session.prepare(query, **options).query
         rows = session.prepare(query, **options, for_rows=True)
         return RowQuery(session, source, alone, rows, as_set, partial(_result, session, alone))
@@ -650,56 +438,16 @@ def _question(navigator: SourceNavigator, query: str, options: dict[str, Any]) -
     return Question(lambda handles: row_query()(handles), for_one)
 
 
-def run_query(
-    session: OpenIndex,
-    text: str,
-    context: NodeSet | None,
-    *,
-    variables: Variables = None,
-    namespaces: Namespaces = None,
-    strict: bool = False,
-    using: str | None = None,
-    document: str | None = None,
-    limit: int | None = None,
-    explain: bool = False,
-) -> Any:
+def run_query(session: OpenIndex, text: str, context: NodeSet | None, **options: Any) -> Any:
     """`Index.xpath` from `context`, or else from every document."""
-    check_limit(limit)
-    prepared = session.prepare(text, variables, namespaces, strict)
     start = None if context is None else context._as_value()
-    run = session.start(prepared, using, None if start is None else start.source)
-
-    def answer() -> Any:
-        value = session.evaluate(prepared.query, run, start, document)
-        with session.guard():
-            return _result(session, prepared.query, value, limit)
-
-    if not explain:
-        return answer()
-    from xmlindex.query.explanation import explained
-
-    return explained(prepared.query, run, lambda: _size(answer()))
-
-
-def _size(result: Any) -> int:
-    return len(result) if isinstance(result, NodeSet | list) else int(result is not None)
+    return run_xpath(session, text, start, partial(_result, session), **options)
 
 
 def _result(session: OpenIndex, query: Query, value: Value, limit: int | None = None) -> Any:
     """A NodeSet for nodes in document order, a list for any other sequence, or else one value."""
-    type = query.body.type
-    if not isinstance(value, Selected):
-        value = value if limit is None or type.most < 2 else value.first(limit)
-        items = value.items().typed()
-        is_set = (
-            type.kinds and type.only(kinds.NODES) if not len(items) else isinstance(items, Nodes)
-        )
-        if not is_set or (len(items) > 1 and not rises(order_keys(items), strictly=True)):
-            from xmlindex.output.python_values import python_items
-
-            found = python_items(items, partial(nodes_of, session))
-            return plain_result(query, plain_values(query, found))
-        source = items.source or session.catalog.source
-        value = Selected(source, source.of(items.handles if isinstance(items, Nodes) else NO_INTS))
-    nodes = NodeSet(session, value.source, value.nodes)
+    found = python_result(session, query, value, limit, partial(nodes_of, session))
+    if not isinstance(found, Selected):
+        return found
+    nodes = NodeSet(session, found.source, found.nodes)
     return nodes if limit is None else nodes[:limit]

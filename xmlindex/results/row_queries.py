@@ -17,22 +17,10 @@ from xmlindex.query.values.columns import Nodes, handles_of
 from xmlindex.query.values.lazy import Selected
 from xmlindex.query.values.rows import Value, one_row
 from xmlindex.results.lookahead import MOST_BYTES, Answers, Neighbours
+from xmlindex.results.running import plain_result, plain_values
 
 _MOST_SHARED = 1024  # nodes in a set that is the same for all rows, for it to be listed
 _ITEM_BYTES = 64
-
-
-def plain_values(query: Query, found: list[Any]) -> list[Any]:
-    """The items of a result that is no node set. In XPath 1.0 every number is a float."""
-    is_float = query.is_xpath_1 and query.body.type.only(kinds.NUMBERS | kinds.OTHER_ATOMIC)
-    return list(map(float, found)) if is_float else found
-
-
-def plain_result(query: Query, found: list[Any]) -> Any:
-    """The list `found`, or its one value (or None) if the query cannot give more."""
-    type = query.body.type
-    is_one = type.most < 2 or (len(found) == 1 and type.kinds == kinds.ANYTHING)
-    return found if not is_one or not type.most else found[0] if found else None
 
 
 class RowQuery:
