@@ -6,6 +6,7 @@ from typing import Any
 from xmlindex.base.arrays import NO_INTS, rises
 from xmlindex.query.compile.binder import Query
 from xmlindex.query.items import kinds
+from xmlindex.query.items.atomic import is_number
 from xmlindex.query.session import Namespaces, Session, Variables, check_limit
 from xmlindex.query.values.columns import Nodes
 from xmlindex.query.values.lazy import Selected
@@ -105,7 +106,7 @@ def python_result(
 def plain_values(query: Query, found: list[Any]) -> list[Any]:
     """The items of a result that is no node set. In XPath 1.0 every number is a float."""
     is_float = query.is_xpath_1 and query.body.type.only(kinds.NUMBERS | kinds.OTHER_ATOMIC)
-    return list(map(float, found)) if is_float else found
+    return [float(item) if is_number(item) else item for item in found] if is_float else found
 
 
 def plain_result(query: Query, found: list[Any]) -> Any:

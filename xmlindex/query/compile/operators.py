@@ -86,8 +86,13 @@ def _operand(scope: Scope, value: Expression, operator: str) -> Expression:
     """An operand of arithmetic. XPath makes a double of anything but a date or a duration."""
     if scope.is_xquery:
         return types.converted(value, ONE_VALUE, f"an operand of {operator}")
-    if not value.type.atomized.kinds & kinds.OTHER_ATOMIC:
-        return types.as_number(value, scope.is_strict)
+    if value.type.atomized.kinds & kinds.OTHER_ATOMIC:
+        return _nan_for_none(_date_operand(value))
+    return types.as_number(value, scope.is_strict)
+
+
+def _date_operand(value: Expression) -> Expression:
+    """In XPath, the first item if there is one: a date or a duration, or else as a double."""
 
     def change(part: Items) -> Items:
         if not isinstance(part, Objects):
@@ -97,18 +102,29 @@ def _operand(scope: Scope, value: Expression, operator: str) -> Expression:
         return Objects([item if isinstance(item, tuple) else number for item, number in own])
 
     def run(found: Value) -> Value:
-        first = xpath1.first_item(found).settled().mapped(partial(by_part, change=change))
-        if isinstance(first, Items):
-            return first
-        return of_lists([row or [np.nan] for row in first.lists()])
+        return xpath1.first_item(found).settled().mapped(partial(by_part, change=change))
 
-    return Call("#number", run, [value], StaticType(kinds.DOUBLES | kinds.OTHER_ATOMIC, 1, 1))
+    return Call("#number", run, [value], StaticType(kinds.DOUBLES | kinds.OTHER_ATOMIC, 0, 1))
+
+
+def _nan_for_none(value: Expression) -> Expression:
+    def run(found: Value) -> Value:
+        if isinstance(found := found.settled(), Items):
+            return found
+        return of_lists([row or [np.nan] for row in found.lists()])
+
+    return Call("#number", run, [value], value.type._replace(least=1))
 
 
 def chain(scope: Scope, syntax: Syntax) -> Expression:
-    terms, operators = syntax.parts
-    bound = zip(map(scope.bind, terms), [operators[0], *operators], strict=True)
-    return Arithmetic(operators, [_operand(scope, term, operator) for term, operator in bound])
+    terms, operators = list(map(scope.bind, syntax.parts[0])), syntax.parts[1]
+    found = [term.type.atomized.kinds for term in terms]
+    if scope.is_xquery or not any(own & kinds.OTHER_ATOMIC for own in found):
+        bound = zip(terms, [operators[0], *operators], strict=True)
+        return Arithmetic(operators, [_operand(scope, term, operator) for term, operator in bound])
+    result = Arithmetic(operators, list(map(_date_operand, terms)))
+    # A missing date gives nothing, since NaN could not be compared with a date or added to one.
+    return result if kinds.OTHER_ATOMIC in found else _nan_for_none(result)
 
 
 def sign(scope: Scope, syntax: Syntax) -> Expression:
