@@ -137,6 +137,11 @@ class NodeSet(NodeExports):
             raise QueryError(
                 "these nodes are of another Index", hint="take both from one opening of the index"
             )
+        if other._as_value().source.serial != self._source.serial:
+            raise QueryError(
+                "constructed nodes make a set only with others from the same constructor",
+                hint="join lists of them, or combine them in the query",
+            )
         query, operands = f"$a {operation} $b", {"a": self, "b": other}
         found: NodeSet = run_query(self._session, query, None, variables=operands)
         operations = 1 + self._operations + getattr(other, "_operations", 0)
@@ -236,6 +241,11 @@ _Found.__name__ = _Found.__qualname__ = "NodeSet"  # in Python's own messages
 
 def as_node_set(result: Any, query: str, what: str) -> NodeSet:
     """`result`, which `query` gave and which must be nodes to serve as `what`."""
+    if isinstance(result, list) and result and all(isinstance(item, Node) for item in result):
+        raise QueryError(
+            f"{what} must be in document order, each once, and {query} is not",
+            hint=f"write ({query})/. to put them so; a table can then be sorted by its columns",
+        )
     if not isinstance(result, NodeSet):
         raise QueryError(
             f"{what} must be nodes, and {query} is not", hint="select elements, as in //book"

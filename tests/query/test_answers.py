@@ -1,10 +1,15 @@
 """Queries that a rewrite or a short cut could get wrong, with answers worked out by hand."""
 
+import json
+from datetime import date, timedelta
+
 import pytest
 
+import xmlindex
 from support.building import build
+from support.commands import printed, run
 
-ROWS = '<r><a g="x" n="1"/><a g="y" n="2.5"/><a g="x" n="3"/><a g="x"/></r>'
+ROWS = '<r><a g="x" n="1" on="2024-02-28"/><a g="y" n="2.5">&lt;</a><a g="x" n="3"/><a g="x"/></r>'
 GROUPS = "for $a in //a group by $g := string($a/@g) return "
 
 
@@ -30,3 +35,45 @@ def index(tmp_path_factory):
 )
 def test_xquery(index, query, expected):
     assert index.xquery(query).serialize() == expected
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("$d", date(2024, 1, 1)),
+        ("//a/(xs:date(@on) + $day)", [date(2024, 2, 29)]),
+        ("//a/days-from-duration(xs:date(@on) - $d)", [58]),
+        ("count(//a[xs:date(@on) - $d > $day])", 1),
+        ("$day * //none", None),
+        ("string(map { 'a': $d }?b + $day)", ""),
+        ("string(map { 'a': $d }?b + 1)", "NaN"),
+        ("string(-map { 'a': $d }?b)", "NaN"),
+    ],
+)
+def test_dates_in_xpath(index, query, expected):
+    variables = {"d": date(2024, 1, 1), "day": timedelta(1)}
+    assert repr(index.xpath(query, variables=variables)) == repr(expected)
+
+
+def test_a_decimal_has_no_idle_zeros(index):
+    assert list(map(str, index.xquery("3 div 2, 200 div 2, 1.50 * 2"))) == ["1.5", "100", "3"]
+
+
+def test_an_attribute_or_a_text_node_is_its_value_in_a_line_of_json(index):
+    query = "//a[2] ! map { 'n': @n, 'all': [@g, text(), .] }"
+    expected = {"n": "2.5", "all": ["y", "<", '<a g="y" n="2.5">&lt;</a>']}
+    assert json.loads(b"".join(index.xquery(query).export())) == expected
+    assert json.loads(printed("query", index.path, query)) == expected
+    mixed = index.xquery("map { 'all': //a[2]/(., @n) }")
+    assert json.loads(b"".join(mixed.export())) == {"all": [expected["all"][2], "2.5"]}
+
+
+def test_a_computed_nan_is_null_in_an_inferred_column(index):
+    table = index.xpath("//a").table({"twice": "@n * 2", "word": "'NaN'"}, infer_types=True)
+    assert [tuple(row.values()) for row in table] == [(n, "NaN") for n in (2, 5, 6, None)]
+
+
+def test_nodes_that_make_no_set_are_refused_with_the_reason(index):
+    with pytest.raises(xmlindex.QueryError, match="constructed"):
+        index.xquery("<a><b/></a>")[0].children | index.xpath("//a")
+    assert "must be in document order" in run("table", index.path, "reverse(//a)").err

@@ -1,6 +1,7 @@
 """A query's result as lines of XML, text or JSON."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from xmlindex.base.arrays import Ints
@@ -103,7 +104,12 @@ def _line(item: Any, format: str) -> str:
     if isinstance(item, dict | list):
         import json
 
-        return json.dumps(item, ensure_ascii=False, default=lambda inner: _line(inner, format))
+        return json.dumps(item, ensure_ascii=False, default=partial(_member, format=format))
     if hasattr(item, "xml"):
         return str(item.xml() if format == "xml" else item.value)
     return item.isoformat() if hasattr(item, "isoformat") else string_of(item)
+
+
+def _member(item: Any, format: str) -> str:
+    """What JSON has no type for. An attribute or a text node is its value."""
+    return _line(item, "text" if getattr(item, "kind", "") in ("attribute", "text") else format)

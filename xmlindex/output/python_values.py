@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import Any
 
 from xmlindex.base.stack import with_room
@@ -40,6 +41,8 @@ def _python_item(item: Any, make_nodes: NodeMaker) -> Any:
         return str(item)
     if isinstance(item, atomic.TypedInteger | atomic.Float32):
         return int(item) if isinstance(item, int) else float(atomic.string_of(item))
+    if isinstance(item, Decimal):
+        return Decimal(atomic.string_of(item))  # without the zeros that a division leaves
     if isinstance(item, NodeItem):
         return python_items(Objects([item]), make_nodes)[0]
     if isinstance(item, MapItem):

@@ -29,6 +29,7 @@ class TableColumn(NamedTuple):
     xpath: str
     is_list: bool = False
     fields: tuple["TableColumn", ...] = ()
+    is_computed_number: bool = False  # so that NaN stands for a missing value
     # What only the values can tell, once they have been surveyed:
     digits: tuple[int, int] | None = None  # of a decimal, before and after the point
     is_zoned: bool | None = None  # whether a timestamp is in UTC, or in no zone

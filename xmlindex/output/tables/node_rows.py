@@ -17,6 +17,7 @@ from xmlindex.output.tables.pivots import Pivot, text_cells
 from xmlindex.output.tables.row_queries import RowQueryRun
 from xmlindex.query.compile.plan import SIZE
 from xmlindex.query.groups import BatchTooLarge
+from xmlindex.query.items import kinds
 from xmlindex.query.session import Prepared, Session
 from xmlindex.query.source import Source
 from xmlindex.query.steps import ANY_NODE
@@ -54,7 +55,10 @@ class NodeRows:
     ) -> None:
         """For only some rows of a table, `place` has the number before them, and of all."""
         self._place = place
-        self.columns = list(columns)
+        self.columns = [
+            column._replace(is_computed_number=one.query.body.type.only(kinds.NUMBERS))
+            for column, one in zip(columns, queries, strict=True)
+        ]
         self._session = session
         self._nodes = nodes
         self._queries = list(zip(columns, queries, strict=True))
@@ -241,8 +245,7 @@ def markup_of(source: Source[Any], nodes: Ints) -> Strings:
 
 def _content(source: Source[Any], nodes: Ints, texts: Cells) -> Strings:
     """The XML between each element's tags; of any other node, its value as XML text."""
-    kinds = np.frombuffer(source.names.kinds, np.uint8)[source.labels(nodes)]
-    are_parents = (kinds <= ELEMENT) & ~texts.nulls
+    are_parents = (Nodes(source, nodes).kinds() <= ELEMENT) & ~texts.nulls
     children = source.related(nodes[are_parents], "child", ANY_NODE)
     content = markup_of(source, children.pairs()[1]).joined(children.sizes, Strings.of([""]))
     others = escaped(texts.values[~are_parents], XML_TEXT)

@@ -102,7 +102,7 @@ class _Evidence:
             field.add(own)
         if self._fields or not self.needs_more():
             return
-        values = cells.values[~cells.nulls]
+        values = cells.values[~(cells.nulls | _computed_nans(self._column, cells))]
         if self._column.type == "decimal":
             _, whole, scale = _types.decimals(values)
             self._digits = max(self._digits[0], whole), max(self._digits[1], scale)
@@ -163,9 +163,14 @@ def retyped(
         elif new.type is None or new.type == old.type:
             yield cells
         else:
-            yield typed_cells(
-                new.type, cells._replace(nulls=cells.nulls | _types.blanks(cells.values))
-            )
+            nulls = cells.nulls | _types.blanks(cells.values) | _computed_nans(old, cells)
+            yield typed_cells(new.type, cells._replace(nulls=nulls))
+
+
+def _computed_nans(column: TableColumn, cells: Cells) -> Mask:
+    if not column.is_computed_number:
+        return np.zeros(len(cells.values), bool)
+    return cells.values.equals(Strings.of(["NaN"]))
 
 
 def typed_cells(type: str, cells: Cells) -> Cells:

@@ -19,6 +19,7 @@ from xmlindex.query.values.conversions import as_strings
 from xmlindex.query.values.records import ArrayColumn, StructColumn
 from xmlindex.query.values.rows import Items, Value
 from xmlindex.query.values.templates import item_markup
+from xmlindex.store.labels import ATTRIBUTE, TEXT
 
 _COMMA = Strings.of(",")
 NEEDS_ESCAPE = '[\0-\x1f\x7f-\x9f"/\\\\]'
@@ -53,7 +54,9 @@ def _of_one_type(part: Items, lenient: bool) -> Strings:
     if isinstance(part, Texts):
         return _quoted(part.strings, lenient)
     if isinstance(part, Nodes):
-        return _quoted(item_markup(part if lenient else as_content(part), {})[0], lenient)
+        return _quoted(
+            _node_texts(part) if lenient else item_markup(as_content(part), {})[0], lenient
+        )
     if isinstance(part, Scalars) and part.shape != "f":
         return as_strings(part)
     if isinstance(part, ArrayColumn):
@@ -68,6 +71,17 @@ def _of_one_type(part: Items, lenient: bool) -> Strings:
             pieces += f"{',' if pieces else '{'}{key}:", json_rows(field, lenient)
         return concatenated(*pieces, "}")
     return _of_objects(part.tolist(), lenient)
+
+
+def _node_texts(nodes: Nodes) -> Strings:
+    """The value of each attribute and text node, and the XML of any other."""
+    is_value = (nodes.kinds() == ATTRIBUTE) | (nodes.kinds() == TEXT)
+    values, others = np.flatnonzero(is_value), np.flatnonzero(~is_value)
+    if not len(others):
+        return as_strings(nodes)
+    parts = [(others, item_markup(nodes[others], {})[0])]
+    parts += [(values, as_strings(nodes[values]))] if len(values) else []
+    return Strings.gathered(len(nodes), parts)
 
 
 def _of_objects(objects: list[Any], lenient: bool) -> Strings:
