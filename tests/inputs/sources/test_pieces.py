@@ -5,6 +5,7 @@ import gzip
 import lzma
 import random
 import tracemalloc
+from itertools import count
 
 import pytest
 import zstandard
@@ -44,6 +45,35 @@ def test_helpers_give_the_same_text(data, chunk_bytes):
     helpers = EagerHelpers()
     assert unpacked(data, chunk_bytes, helpers, 77) == unpacked(data, chunk_bytes) == (TEXT, None)
     assert helpers.used > 1
+
+
+@each_format
+def test_a_download_that_ends_in_zeros_is_one_that_was_cut_off(data):
+    for place in random.Random(1).sample(range(12, len(data) - 12), 40):
+        text, error = unpacked(data[:place] + bytes(3000), 300, EagerHelpers(), 1000)
+        assert TEXT.startswith(text)
+        assert len(text) >= len(unpacked(data[:place].rstrip(b"\0"), 300)[0])
+        assert error is None or "truncated" in error
+
+
+def test_padding_takes_no_zeros_from_the_last_member():
+    noise = random.Random(1).randbytes(5000)
+    crc_of_zero = next(t for n in count() if bz2.compress(t := b"%d" % n).endswith(b"\0\0"))
+    for text, data in (
+        (TEXT, gzip.compress(TEXT) + gzip.compress(b"")),
+        (noise + bytes(70), zstandard.compress(noise) + raw_frame(bytes(70))),
+        (crc_of_zero, bz2.compress(crc_of_zero)),
+        (TEXT, PACKED["xz"]),
+    ):
+        for padding in 0, 60, 10_000:
+            assert unpacked(data + bytes(padding), 300) == (text, None)
+
+
+def raw_frame(text):
+    """A zstd frame that holds a short text as it is, and has no checksum."""
+    return (
+        b"(\xb5/\xfd\x20" + bytes([len(text)]) + (len(text) << 3 | 1).to_bytes(3, "little") + text
+    )
 
 
 @each_format

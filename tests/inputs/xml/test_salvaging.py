@@ -110,6 +110,15 @@ def test_compressed_files(pack):
         assert notes.bad and all(bad.is_salvaged for bad in notes.bad)
 
 
+@pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
+def test_a_download_that_had_its_full_size_from_the_start(pack):
+    data = pack(DUMP)
+    data = data[: len(data) * 7 // 10].ljust(len(data), b"\0")
+    assert "salvage" in refusal(data).hint
+    found = texts(data, salvage=True)
+    assert found == VALUES[: max(len(found), 900)]
+
+
 @pytest.mark.parametrize("pack", [zipped, zipped_to_pipe, tarred])
 def test_an_archive_keeps_its_earlier_members(pack):
     files = {"r.dtd": b"<!ENTITY e '1'>", "a.xml": b"<!DOCTYPE r SYSTEM 'r.dtd'><r>&e;</r>"}

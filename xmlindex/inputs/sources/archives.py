@@ -14,7 +14,8 @@ from xmlindex.base import text
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.failures import DamagedError, TruncatedError, unreadable
 from xmlindex.inputs.sources.resolving import DTD_SUFFIXES, Archive
-from xmlindex.inputs.sources.streams import Chunks
+from xmlindex.inputs.sources.streams import CHUNK_SIZE, Chunks
+from xmlindex.inputs.sources.zeros import LONG_RUN
 
 GLUED = "if archives were concatenated, give them one by one"
 # A zip's or 7z's directory is at its end, so one that cannot seek is read into memory.
@@ -100,6 +101,17 @@ class SeekableInput:
                         hint="save it, and name the file",
                     )
         return cls(held, on_read)
+
+    def drop_last_zeros(self) -> bool:
+        """If the file ends in a long run of zeros, end it before them. Returns whether it did."""
+        stop, kept = self.size, b""
+        while stop and not kept:
+            start = max(0, stop - CHUNK_SIZE)
+            kept = self.read(start, stop - start).rstrip(b"\0")
+            stop = start + len(kept)
+        if is_long := self.size - stop >= LONG_RUN:
+            self.size = stop
+        return is_long
 
     def read(self, start: int, size: int) -> bytes:
         """The bytes of a range, as far as the file has them."""

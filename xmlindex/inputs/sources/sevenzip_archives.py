@@ -59,15 +59,17 @@ def open_7z(path: str, source: SeekableInput, limits: UnpackingLimits, salvage: 
     is_unfinished = not any(start[8:])  # 7-Zip writes this part last
     if len(start) == DATA_START and not is_unfinished and zlib.crc32(start[12:]) != crc:
         raise damaged_header()
-    if len(start) < DATA_START or is_unfinished or DATA_START + offset + size > source.size:
+    header = None
+    if len(start) == DATA_START and not is_unfinished and DATA_START + offset + size <= source.size:
+        limits.afford("directory", 2 * size)
+        header = source.read(DATA_START + offset, size)
+    if header is None or zlib.crc32(header) != header_crc:
+        if not source.drop_last_zeros() and header is not None:
+            raise damaged_header()
         if not salvage:
             raise truncated(_STOPS_SHORT)
         content = _first_stream(source, limits)
         return Modules(None).archive(path), iter([Member(stem_of(path), content, True, True)])
-    limits.afford("directory", 2 * size)
-    header = source.read(DATA_START + offset, size)
-    if zlib.crc32(header) != header_crc:
-        raise damaged_header()
 
     def unpack(folder: Folder) -> bytes:
         chunks = _unpacked(folder, source, limits)

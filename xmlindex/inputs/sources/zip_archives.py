@@ -59,6 +59,7 @@ def open_zip(path: str, source: SeekableInput, limits: UnpackingLimits, salvage:
     if entries is None or (is_glued and salvage):
         if not salvage:
             raise truncated(_NO_DIRECTORY)
+        source.drop_last_zeros()
         modules = Modules(lambda: _without_directory(source, limits))
         return modules.archive(path), modules.keeping(_without_directory(source, limits))
     if is_glued:

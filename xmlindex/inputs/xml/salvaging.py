@@ -8,7 +8,8 @@ from collections.abc import Callable
 from xmlindex.base import text
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.failures import TruncatedError, truncated
-from xmlindex.inputs.sources.streams import CHUNK_SIZE, Chunks
+from xmlindex.inputs.sources.streams import Chunks
+from xmlindex.inputs.sources.zeros import WithoutLastZeros
 
 
 def without_padding(chunks: Chunks, codec: str) -> Chunks:
@@ -16,17 +17,9 @@ def without_padding(chunks: Chunks, codec: str) -> Chunks:
     if codec.startswith(("utf-16", "utf-32")):
         yield from chunks
         return
-    zeros = 0
-    for chunk in chunks:
-        kept = chunk.rstrip(b"\0")
-        while kept and zeros:
-            yield bytes(min(zeros, CHUNK_SIZE))
-            zeros -= min(zeros, CHUNK_SIZE)
-        zeros += len(chunk) - len(kept)
-        if kept:
-            yield kept
-    if zeros:
-        raise truncated(f"the file ends in {text.counted(zeros, 'zero byte')}")
+    yield from (kept := WithoutLastZeros(chunks))
+    if kept.zeros:
+        raise truncated(f"the file ends in {text.counted(kept.zeros, 'zero byte')}")
 
 
 def until_cut(chunks: Chunks, on_cut: Callable[[InputError], object]) -> Chunks:

@@ -144,6 +144,8 @@ def _cut(intake: Intake, least: int) -> Iterator[Piece]:
             searched = 8 * (len(intake.data) - _OVERLAP)
             continue
         else:
+            if mark is _Mark.END:
+                intake.data += bytes(min(intake.zeros, _CHECKED_BITS // 8))
             spans.append(_Span(mark, start, 8 * len(intake.data), False))
             yield Piece(intake.take(len(intake.data)), spans[0].mark is not None, spans)
             return intake.finish()

@@ -10,6 +10,8 @@ from xmlindex.inputs.sources.helpers import Helpers
 
 _FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
 _LONGEST_PIECE = 16  # chunks
+_LONGEST_ENDING = 1 << 18  # of zeros; the last block of a zstd frame may be half as many
+_LAST_ZEROS = "zeros"  # the details of a piece that holds those at the end of the data
 
 
 class MemberDecoder:
@@ -26,12 +28,28 @@ class MemberDecoder:
 
     def feed(self, piece: Piece) -> Iterator[bytes]:
         method = self._method = self._method or self._new_method()
+        if piece.details == _LAST_ZEROS:
+            yield from self._ending(method, piece.data)
+            return
         # A decompressor copies all that follows its member, so it gets a little at a time.
         for start in range(0, len(piece.data), self._size):
             try:
                 yield from self._decode(method, piece.data[start : start + self._size])
             except method.damage as error:
                 raise damaged_data(method.name, error) from None
+
+    def _ending(self, method: Compression, zeros: bytes) -> list[bytes]:
+        """What the zeros decode to, but only if they complete a member."""
+        chunks: list[bytes] = []
+        room = _LONGEST_ENDING
+        try:
+            for chunk in self._decode(method, zeros):
+                chunks.append(chunk)
+                if (room := room - len(chunk)) < 0:
+                    break
+        except method.damage:
+            return []
+        return chunks if self.is_between else []
 
     def _decode(self, method: Compression, data: bytes) -> Iterator[bytes]:
         while True:
@@ -92,3 +110,5 @@ def _cut(intake: Intake, magic: bytes, least: int, most: int) -> Iterator[Piece]
         yield Piece(intake.take(size), is_start)
         is_start = found >= 0
     intake.finish()
+    if intake.zeros:
+        yield Piece(bytes(min(intake.zeros, _LONGEST_ENDING)), False, _LAST_ZEROS)

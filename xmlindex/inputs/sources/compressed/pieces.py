@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.helpers import Errand, Helpers
+from xmlindex.inputs.sources.zeros import LONG_RUN, WithoutLastZeros
 
 PADDING = b"\0\r\n"  # tapes and some writers put these after a member
 # A helper stops at this much output for each byte, and leaves the rest, so a bomb fills no memory.
@@ -149,12 +150,22 @@ def decoded(
 
 
 class Intake:
-    """A cutter's buffer. An error from the chunks waits until all before it has been cut."""
+    """A cutter's buffer. An error from the chunks waits until all before it has been cut.
+
+    A long run of zeros at the end is left out. It is either padding or what an unfinished download
+    leaves, which a decoder would take for damage, or turn into text that was never there.
+    """
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self.data = bytearray()
-        self._chunks = chunks
+        self._kept = WithoutLastZeros(chunks, LONG_RUN)
+        self._chunks = iter(self._kept)
         self._error: InputError | None = None
+
+    @property
+    def zeros(self) -> int:
+        """How many were left out. The first few may still belong to the last member."""
+        return self._kept.zeros
 
     def reach(self, size: int) -> bool:
         """Read until it has so many bytes. Returns False if there are fewer."""
