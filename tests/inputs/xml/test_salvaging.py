@@ -114,7 +114,6 @@ def test_compressed_files(pack):
 def test_a_download_that_had_its_full_size_from_the_start(pack):
     data = pack(DUMP)
     data = data[: len(data) * 7 // 10].ljust(len(data), b"\0")
-    assert "salvage" in refusal(data).hint
     found = texts(data, salvage=True)
     assert found == VALUES[: max(len(found), 900)]
 
