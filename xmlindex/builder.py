@@ -135,15 +135,18 @@ def write_index(
         tmp=work["tmp"],
     )
     with create(index, force=work["force"]) as writer:
+        files, last = 0, b""  # that gave documents
         with closing(segments):
             for packed in segments:
                 writer.append(packed)
+                for record, _ in packed.sources:
+                    files, last = files + (record != last), record
         manifest = writer.manifest
         if not manifest.segments and notes.bad:
             raise all_are_bad(notes, work["quiet"])
         if not manifest.segments:
             raise _nothing_to_index(inputs, notes)
-        record_inputs(writer, inputs, reading, notes)
+        record_inputs(writer, inputs, reading, notes, sources if files < len(sources) else [])
         if warning := manifest.memory_warning(memory, jobs):
             notes.warn("memory", warning)
         # Warn before the commit: if warnings are set to raise, no index must be left.

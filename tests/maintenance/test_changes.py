@@ -197,8 +197,19 @@ def test_an_archive_without_xml_is_not_new_every_time():
     write("d/a.xml", "<r/>")
     write_zip("d/empty.zip")
     build("d")
-    xmlindex.update("index")
+    assert not xmlindex.update("index", check=True)
+    write_zip("d/later.zip")
+    assert xmlindex.update("index").new == ["d/later.zip"]
     assert not xmlindex.update("index")
+
+
+def test_an_empty_log_is_new_only_once_it_has_records():
+    write("d/a.xml", "<r/>")
+    write("d/b.xml", "")
+    xmlindex.build("d", "index", multi_document=True, quiet=True).close()
+    assert not xmlindex.update("index", check=True)
+    write("d/b.xml", "<r/><r/>")
+    assert xmlindex.update("index")[:4] == (["d/b.xml"], [], [], 3)
 
 
 def test_update_reads_only_what_changed(folder, monkeypatch):

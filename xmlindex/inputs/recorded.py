@@ -131,10 +131,16 @@ def file_state(path: str) -> list[int] | None:
     return [status.st_size, status.st_mtime_ns]
 
 
-def record_inputs(writer: Writer, inputs: Any, reading: Reading, notes: Notes) -> None:
-    """Record what a build read."""
+def record_inputs(
+    writer: Writer, inputs: Any, reading: Reading, notes: Notes, doubtful: list[InputFile]
+) -> None:
+    """Record what a build read. Any files that gave no document must be among the `doubtful`."""
     ReadingOutcomes(writer.contents).store(writer, notes)
     recorded = RecordedInputs(writer.contents)
     recorded.pass_over(InputFile.from_record(bad.source) for bad in notes.bad)
+    if doubtful:
+        positions = range(len(writer.manifest.segments))
+        stored = {run.record for at in positions for run in writer.contents.sources(at)}
+        recorded.pass_over(source for source in doubtful if source.record() not in stored)
     recorded.add(inputs, reading)
     recorded.store(writer)
