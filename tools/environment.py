@@ -18,7 +18,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 OLDEST_PYTHON = (3, 11)
@@ -53,22 +55,36 @@ def prepare(*extras: str) -> Path:
                 [sys.executable, "-m", "venv", str(folder)],
                 "On Debian and Ubuntu it needs the package python3-venv.",
             )
-        install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        _install(folder, {"build": _settings()["build-system"]["requires"]})
         stamp = folder / "xmlindex.installed"
-        if _read(stamp) != _compiled_state():
-            _step(
-                "Compiling and installing xmlindex, which takes a minute or two",
-                [*install, "--editable", str(CHECKOUT)],
-                "It needs a C compiler and Python's headers (Debian: build-essential python3-dev).",
-            )
-            stamp.write_text(_compiled_state())
-        for extra in extras:
-            # Asking pip for `.[extra]` would compile the package again.
-            wanted, stamp = requirements(extra), folder / f"xmlindex.{extra}.installed"
-            if _read(stamp) != "\n".join(wanted):
-                _step(f"Installing the {extra} extra", [*install, *wanted], "See pip's message.")
-                stamp.write_text("\n".join(wanted))
+        # pip waits for the network and uses one core, so it works while the package compiles.
+        with ThreadPoolExecutor(1) as pool:
+            wanted = {"core": _settings()["project"]["dependencies"]}
+            wanted |= {extra: requirements(extra) for extra in extras}
+            installing = pool.submit(_install, folder, wanted)
+            if _read(stamp) != _compiled_state():
+                _step(
+                    "Compiling and installing xmlindex, which takes about a minute",
+                    _pip(folder, "--no-deps", "--no-build-isolation", "--editable", str(CHECKOUT)),
+                    "It needs a C compiler and Python's headers "
+                    "(Debian: build-essential python3-dev).",
+                )
+                stamp.write_text(_compiled_state())
+        installing.result()
     return python
+
+
+def _pip(venv: Path, *arguments: str) -> list[str]:
+    pip = [str(program_in(venv, "python")), "-m", "pip"]
+    return [*pip, "install", "--quiet", "--disable-pip-version-check", *arguments]
+
+
+def _install(venv: Path, groups: dict[str, list[str]]) -> None:
+    for name, wanted in groups.items():
+        stamp = venv / f"xmlindex.{name}.installed"
+        if _read(stamp) != "\n".join(wanted):
+            _step(f"Installing the {name} requirements", _pip(venv, *wanted), "See pip's message.")
+            stamp.write_text("\n".join(wanted))
 
 
 def _insist_on_recent_python() -> None:
@@ -111,13 +127,16 @@ def _compiled_state() -> str:
     return digest.hexdigest()
 
 
-def requirements(extra: str) -> list[str]:
-    """What an extra needs, with the other extras that it names spelled out."""
+def _settings() -> dict[str, Any]:
     import tomllib
 
-    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    return tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))
+
+
+def requirements(extra: str) -> list[str]:
+    """What an extra needs, with the other extras that it names spelled out."""
     found = []
-    for requirement in project["optional-dependencies"][extra]:
+    for requirement in _settings()["project"]["optional-dependencies"][extra]:
         ours = re.fullmatch(r"xmlindex\[(.*)\]", requirement)
         if ours:
             found += [each for name in ours[1].split(",") for each in requirements(name.strip())]

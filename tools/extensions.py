@@ -7,6 +7,7 @@ XMLINDEX_TARGET to Zig's name for a system, and XMLINDEX_TARGET_PYTHON to a Pyth
 Python's stable ABI is not used: with it, loops over nodes take half as long again.
 """
 
+import gc
 import os
 import platform
 import re
@@ -68,6 +69,8 @@ class BuildExtensions(build_ext):
     def build_extensions(self) -> None:
         from Cython.Build import cythonize
 
+        # Cython makes many objects and little garbage, and collecting took a fifth of its time.
+        gc.set_threshold(1_000_000)
         translated = cythonize(
             self.extensions,
             compiler_directives=DIRECTIVES,
