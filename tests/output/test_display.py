@@ -1,5 +1,7 @@
 """Reprs say something useful, and keep a document's text as text."""
 
+import os
+
 import pytest
 from lxml import html
 
@@ -12,7 +14,8 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 def index(tmp_path):
     content = f"<a><![CDATA[{HOSTILE}]]></a>{'<a/>' * 20}<!--{HOSTILE}-->"
     text = f'<r xmlns:p="urn:&lt;img&gt;">{content}</r>'
-    with build({f"{HOSTILE}\x1b": text}, tmp_path / HOSTILE) as index:
+    folder = "a&lt;b" if os.name == "nt" else HOSTILE  # Windows allows no < in a file's name
+    with build({f"{HOSTILE}\x1b": text}, tmp_path / folder) as index:
         yield index
 
 

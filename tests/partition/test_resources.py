@@ -15,7 +15,9 @@ from support import measures_resident_memory
 from xmlindex import StoreError
 from xmlindex.partition import bisimulation, partition_graph
 
-needs_proc = pytest.mark.skipif(not Path("/proc/self/io").exists(), reason="needs Linux's /proc")
+needs_proc = pytest.mark.skipif(
+    sys.platform != "linux" or not Path("/proc/self/io").exists(), reason="needs Linux's /proc"
+)
 NODES = 150_000
 
 

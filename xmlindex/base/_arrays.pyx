@@ -18,21 +18,22 @@ def places_in(sorted_values, wanted):
     cdef const int64_t* keys = <int64_t*>address(wanted, 8, &count)
     result = np.empty(count, np.int64)
     cdef int64_t* out = <int64_t*>checked_address(result, 8, count)
-    for i in range(count):
-        if i and keys[i] < keys[i - 1]:
-            low, high = 0, low
-        else:
-            high, step = low, 1
-            while high < size and values[high] < keys[i]:
-                low, high, step = high + 1, high + step, 2 * step
-            high = min(high, size)
-        while low < high:
-            middle = (low + high) >> 1
-            if values[middle] < keys[i]:
-                low = middle + 1
+    with nogil:
+        for i in range(count):
+            if i and keys[i] < keys[i - 1]:
+                low, high = 0, low
             else:
-                high = middle
-        out[i] = low
+                high, step = low, 1
+                while high < size and values[high] < keys[i]:
+                    low, high, step = high + 1, high + step, 2 * step
+                high = min(high, size)
+            while low < high:
+                middle = (low + high) >> 1
+                if values[middle] < keys[i]:
+                    low = middle + 1
+                else:
+                    high = middle
+            out[i] = low
     return result
 
 
@@ -47,10 +48,11 @@ def spread(sizes):
     group_array, rank_array = np.empty(total, np.int64), np.empty(total, np.int64)
     cdef int64_t* groups = <int64_t*>checked_address(group_array, 8, total)
     cdef int64_t* ranks = <int64_t*>checked_address(rank_array, 8, total)
-    for group in range(count):
-        for rank in range(given[group]):
-            groups[used], ranks[used] = group, rank
-            used += 1
+    with nogil:
+        for group in range(count):
+            for rank in range(given[group]):
+                groups[used], ranks[used] = group, rank
+                used += 1
     return group_array, rank_array
 
 
@@ -75,7 +77,8 @@ def joined_slices(data, starts, ends):
         total += end[i] - start[i]
     result = PyBytes_FromStringAndSize(NULL, total)
     cdef char* out = PyBytes_AS_STRING(result)
-    for i in range(count):
-        memcpy(out, source + start[i], end[i] - start[i])
-        out += end[i] - start[i]
+    with nogil:
+        for i in range(count):
+            memcpy(out, source + start[i], end[i] - start[i])
+            out += end[i] - start[i]
     return result

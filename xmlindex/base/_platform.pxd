@@ -6,6 +6,8 @@ from libc.stdint cimport int64_t, uint64_t
 cdef extern from "base/platform.h" nogil:
     bint rarely "xi_rarely"(bint condition)
     void prefetch "xi_prefetch"(const void* address)
+    void release_fence "xi_release_fence"()
+    void acquire_fence "xi_acquire_fence"()
     int trailing_zeros "xi_trailing_zeros"(uint64_t word)
     int leading_zeros "xi_leading_zeros"(uint64_t word)
     uint64_t folded_product "xi_folded_product"(uint64_t a, uint64_t b)

@@ -103,6 +103,13 @@ static inline double xi_number(const uint8_t *p, size_t size, int strict) {
     return negative ? -value : value;
 }
 
+/* A quick test that rules out most text that starts with a digit, such as a checksum, without the
+   branches of xi_number. It reads 16 bytes. */
+static inline int xi_may_be_number(const uint8_t *p, size_t size) {
+    xi_block block = xi_load_block(p);
+    return xi_first_true((block > '9') & ((block | 32) != 'e')) >= (size < 16 ? size : 16);
+}
+
 /* Split 0xFF-terminated values: `starts` gets the offset of each, and then the end of the last.
    It needs room for count + 66 items. Returns whether there are exactly `count` values. */
 static inline int xi_find_starts(const uint8_t *data, uint32_t size, uint32_t *starts,

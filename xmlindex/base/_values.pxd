@@ -8,6 +8,7 @@ cdef extern from "base/_values.h" nogil:
     uint64_t filter_bits "xi_filter_bits" (uint64_t hash, unsigned int probes)
     bint is_space "xi_is_space" (uint8_t c)
     double parse_number "xi_number" (const uint8_t* p, size_t size, bint strict)
+    bint may_be_number "xi_may_be_number" (const uint8_t* p, size_t size)
     bint find_starts "xi_find_starts" (
         const uint8_t* data, uint32_t size, uint32_t* starts, uint32_t count
     )

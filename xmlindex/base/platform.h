@@ -33,6 +33,10 @@
 #define XI_MAY_ALIAS __attribute__((may_alias))
 #define xi_rarely(condition) __builtin_expect(!!(condition), 0)
 #define xi_prefetch(address) __builtin_prefetch(address)
+/* For threads without the GIL. One fills a table, releases, and sets a pointer to it. Another sees
+   the pointer, acquires, and may then read all that was filled. */
+#define xi_release_fence() __atomic_thread_fence(__ATOMIC_RELEASE)
+#define xi_acquire_fence() __atomic_thread_fence(__ATOMIC_ACQUIRE)
 /* Of a 64-bit word that is not zero. */
 #define xi_trailing_zeros(word) __builtin_ctzll(word)
 #define xi_leading_zeros(word) __builtin_clzll(word)

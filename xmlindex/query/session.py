@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xmlindex.base.arrays import Ints
-from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.base.budget import DEFAULT_MEMORY
 from xmlindex.errors import QueryError, XMLIndexWarning
 from xmlindex.indexes.structural.kinds import parse_kind
 from xmlindex.query.catalog import IndexCatalog
@@ -137,7 +137,7 @@ class Session:
             catalog.planner(source, kind, query),
             {name: value.on(source) for name, value in prepared.given.items()},
             list(query.options.allowed_folders),
-            memory_bytes(limits.memory),
+            limits.memory,
             None if limits.tmp is None else os.fspath(limits.tmp),
         )
         run.semi_join = paths.semi_join

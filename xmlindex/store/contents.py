@@ -7,7 +7,7 @@ from xmlindex.base.flags import Path
 from xmlindex.errors import StoreError, damaged
 from xmlindex.store import _integers, frames
 from xmlindex.store.labels import kinds_of
-from xmlindex.store.lmdb import blobs
+from xmlindex.store.lmdb import blobs, headers
 from xmlindex.store.lmdb.environment import Environment, acquire
 from xmlindex.store.lmdb.failures import replaced
 from xmlindex.store.lmdb.locks import Pin
@@ -87,8 +87,9 @@ class Contents:
 
     @property
     def file_bytes(self) -> int:
+        """The size of the data file, without the room that a writer has added for a while."""
         self.require_open()
-        return os.fstat(self.environment.descriptor).st_size
+        return headers.bytes_in_use(self.environment.descriptor)
 
     def sources(self, position: int) -> list[SourceRun]:
         """The sources of the documents that start in the segment at `position`."""

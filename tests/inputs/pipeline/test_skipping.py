@@ -158,7 +158,7 @@ def test_files_and_folders_that_cannot_be_opened(tmp_path, monkeypatch):
 
     def refusing(call):
         def refuse(path, *rest, **keywords):
-            if "/closed" in str(path):
+            if "/closed" in str(path).replace(os.sep, "/"):
                 raise PermissionError(13, "Permission denied", path)
             return call(path, *rest, **keywords)
 

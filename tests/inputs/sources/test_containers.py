@@ -103,7 +103,7 @@ def nameless_7z(packed, coder, size, files=1):
 
 def test_a_file_with_no_name_takes_that_of_its_7z(tmp_path):
     write_files(tmp_path, {"dump.7z": nameless_7z(b"<r/>", b"\1\0", 4)})
-    assert document_names(tmp_path) == [f"{tmp_path}/dump.7z!dump"]
+    assert document_names(tmp_path) == [f"{tmp_path.as_posix()}/dump.7z!dump"]
 
 
 def test_what_cannot_be_unpacked_is_named():

@@ -74,7 +74,7 @@ def test_a_suffix_is_refused_unless_a_format_is_given(table, tmp_path, name):
 def test_other_suffixes(table, index, tmp_path):
     for name in "t.txt", "t.json", "t.DB":
         table.write(tmp_path / name)
-    assert (tmp_path / "t.txt").read_text() == table.to_csv()
+    assert (tmp_path / "t.txt").read_text("utf-8") == table.to_csv()
     assert [row["x"] for row in json.loads((tmp_path / "t.json").read_text())] == [1.5, None]
     with closing(sqlite3.connect(tmp_path / "t.DB")) as database:
         query = "SELECT n, json_array_length(l), ok, date(d, '+1 day'), time(t) FROM v WHERE x > 1"
@@ -113,7 +113,8 @@ def test_a_stream_is_lazy_and_reports_errors(tmp_path, monkeypatch):
                 read()
         with pytest.raises(duckdb.Error, match="'x' is not an int"):
             duckdb.sql("SELECT sum(n) FROM bad").fetchall()
-        for convert in bad.to_arrow, bad.to_polars:
+        for library, convert in ("pyarrow", bad.to_arrow), ("polars", bad.to_polars):
+            pytest.importorskip(library)
             with pytest.raises(xmlindex.QueryError):
                 convert()
 

@@ -8,6 +8,7 @@ import time
 import pytest
 
 import xmlindex
+from support import not_on_windows
 from support.building import build, write
 from support.commands import start
 from support.queries import seeds
@@ -179,6 +180,7 @@ def test_nested_repetitions_take_linear_time(ending, tmp_path):
 ENDLESS = r"matches($t, '^(\w+\s?)*\1$')"
 
 
+@not_on_windows("signals between processes")
 @pytest.mark.parametrize(
     ("query", "number"),
     [

@@ -14,14 +14,16 @@ from xmlindex.base._strings cimport Output
 from xmlindex.base._vector cimport Vector, gallop, vector_bytes
 from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on
 from xmlindex.store.segment._format cimport ELEMENT, GHOST, NAMESPACE, PAIRED, TAIL
-from xmlindex.store.segment._segment cimport Chunk, Column, Segment, entry_of, first_real
+from xmlindex.store.segment._segment cimport Chunk, Column, Segment, first_real, value_in
 from xmlindex.store.segment._spellings cimport Spelling, find_scope, spelling_at
 
 cdef enum Fact:
     PATH, OFFSET, PARENT, END
 
 
-cdef inline uint32_t locate(Segment segment, uint32_t slot, uint32_t guess) except? 0xFFFFFFFF:
+cdef inline uint32_t locate(
+    Segment segment, uint32_t slot, uint32_t guess
+) except? 0xFFFFFFFF nogil:
     """The column of a slot."""
     if slot >= segment.slot_count:
         raise ValueError("the handle is of another segment")
@@ -32,7 +34,7 @@ cdef inline uint32_t offset_of(Segment segment, uint32_t c, int64_t handle) exce
     return segment.offsets(c)[<uint32_t>handle - segment.columns[c].start]
 
 
-cdef inline object facts(Segment segment, handles, Fact fact):
+cdef object facts(Segment segment, handles, Fact fact):
     cdef Py_ssize_t count, i
     cdef const int64_t* given = <int64_t*>address(handles, 8, &count)
     result = np.empty(count, np.int64)
@@ -40,31 +42,34 @@ cdef inline object facts(Segment segment, handles, Fact fact):
     cdef uint32_t c = 0, rank
     cdef Column* column
     cdef Column* parent
-    for i in range(count):
-        c = locate(segment, <uint32_t>given[i], c)
-        column = segment.columns + c
-        rank = <uint32_t>given[i] - column.start
-        if fact == PATH:
-            out[i] = column.path
-        elif fact == OFFSET:
-            out[i] = segment.offsets(c)[rank]
-        elif fact == END and column.kind > ELEMENT:
-            out[i] = segment.offsets(c)[rank] + 1
-        elif fact == END and column.flags & TAIL and rank == column.count - 1:
-            out[i] = -1 - <int64_t>column.depth
-        elif fact == END:
-            segment.load_ends()
-            out[i] = segment.end_at[segment.offsets(c)[rank]]
-        elif not c:
-            out[i] = -1
-        else:
-            parent = segment.columns + column.parent
-            if not column.flags & PAIRED:
-                rank = segment.parents(c)[rank]
-            if not rank and parent.flags & GHOST:
-                out[i] = -2 - <int64_t>parent.depth
+    with nogil:
+        for i in range(count):
+            c = locate(segment, <uint32_t>given[i], c)
+            column = segment.columns + c
+            rank = <uint32_t>given[i] - column.start
+            if fact == PATH:
+                out[i] = column.path
+            elif fact == OFFSET:
+                out[i] = segment.offsets(c)[rank]
+            elif fact == END and column.kind > ELEMENT:
+                out[i] = segment.offsets(c)[rank] + 1
+            elif fact == END and column.flags & TAIL and rank == column.count - 1:
+                out[i] = -1 - <int64_t>column.depth
+            elif fact == END:
+                if segment.end_at == NULL:
+                    with gil:
+                        segment.load_ends()
+                out[i] = segment.end_at[segment.offsets(c)[rank]]
+            elif not c:
+                out[i] = -1
             else:
-                out[i] = given[i] - <uint32_t>given[i] + parent.start + rank
+                parent = segment.columns + column.parent
+                if not column.flags & PAIRED:
+                    rank = segment.parents(c)[rank]
+                if not rank and parent.flags & GHOST:
+                    out[i] = -2 - <int64_t>parent.depth
+                else:
+                    out[i] = given[i] - <uint32_t>given[i] + parent.start + rank
     return result
 
 
@@ -91,7 +96,8 @@ def families(Segment segment, bytes members, int64_t first_handle, all_parents):
     cdef const int64_t* given = <int64_t*>address(all_parents, 8, &count)
     result = np.empty(count_members(members), np.int64)
     cdef int64_t* out = <int64_t*>address(result, 8)
-    cdef bytearray seen = bytearray(segment.column_count)
+    seen_array = bytearray(segment.column_count)
+    cdef uint8_t* seen = seen_array
     cdef Cursor cursor = cursor_on(members)
     cdef const uint32_t* owners = NULL
     cdef uint32_t known = 0, rank, owner
@@ -99,20 +105,20 @@ def families(Segment segment, bytes members, int64_t first_handle, all_parents):
     cdef Column* column = NULL
     cdef Column* parent = NULL
     cdef bint are_spread = False
-    while advance(&cursor, segment):
-        if not cursor.column:
-            raise ValueError("a document has no parent")
-        if known != cursor.column:
-            known, column = cursor.column, segment.columns + cursor.column
-            parent = segment.columns + column.parent
-            owners = NULL
-            if not column.flags & PAIRED:
-                owners = segment.parents(known)
-            are_spread |= seen[column.parent]
-            seen[column.parent] = True
-            first = first_handle + parent.start
-            place = first_not_below(given, count, first)
-        with nogil:
+    with nogil:
+        while advance(&cursor, segment):
+            if not cursor.column:
+                raise ValueError("a document has no parent")
+            if known != cursor.column:
+                known, column = cursor.column, segment.columns + cursor.column
+                parent = segment.columns + column.parent
+                owners = NULL
+                if not column.flags & PAIRED:
+                    owners = segment.parents(known)
+                are_spread |= seen[column.parent]
+                seen[column.parent] = True
+                first = first_handle + parent.start
+                place = first_not_below(given, count, first)
             for rank in range(cursor.start - column.start, cursor.stop - column.start):
                 owner = rank if owners == NULL else owners[rank]
                 while place + 1 < count and given[place] < first + owner:
@@ -124,7 +130,7 @@ def families(Segment segment, bytes members, int64_t first_handle, all_parents):
 
 cdef inline Py_ssize_t first_not_below(
     const int64_t* values, Py_ssize_t count, int64_t wanted
-) noexcept:
+) noexcept nogil:
     cdef Py_ssize_t low = 0, middle
     while low < count:
         middle = (low + count) // 2
@@ -207,27 +213,12 @@ cdef struct Visit:
     Chunk* chunk  # a loaded one, or NULL
 
 
-cdef inline const uint8_t* value_in(
+cdef inline const uint8_t* visit_value(
     Segment segment, uint32_t column, uint32_t slot, Visit* visit, uint32_t* size
 ) except NULL nogil:
-    """`Segment.value`, which takes the GIL only to load a chunk."""
-    cdef Chunk* chunk = visit.chunk
-    if chunk == NULL or slot - chunk.start >= chunk.count:
-        chunk = segment.chunks + segment.columns[column].first_chunk
-        chunk = visit.chunk = chunk_with(chunk, segment.columns[column].chunk_count, slot)
-        if chunk.starts == NULL:
-            with gil:
-                segment.load_starts(chunk)
-    cdef uint32_t entry = entry_of(chunk, slot - chunk.start)
-    size[0] = chunk.starts[entry + 1] - chunk.starts[entry] - 1
-    return chunk.data + chunk.starts[entry]
-
-
-cdef inline Chunk* chunk_with(Chunk* chunk, uint32_t left, uint32_t slot) noexcept nogil:
-    while left > 1:
-        chunk += left >> 1 if chunk[left >> 1].start <= slot else 0
-        left -= left >> 1
-    return chunk
+    if visit.chunk == NULL or slot - visit.chunk.start >= visit.chunk.count:
+        visit.chunk = segment.chunk_at(column, slot)
+    return value_in(visit.chunk, slot, size)
 
 
 def values(Segment segment, handles, bint stored=False):
@@ -262,22 +253,20 @@ def values(Segment segment, handles, bint stored=False):
             if column.kind == NAMESPACE or slot < first_real(column):
                 is_pending[i] = True
             elif column.kind > ELEMENT or (stored and not c):
-                value = value_in(segment, c, slot, visit, &size)
+                value = visit_value(segment, c, slot, visit, &size)
             elif column.mixed or (column.flags & TAIL and rank == column.count - 1):
                 is_pending[i] = True
             elif column.text:
                 text = segment.columns + column.text
                 if not text.flags & PAIRED:
-                    if text.parents == NULL:
-                        with gil:
-                            segment.parents(column.text)
+                    segment.parents(column.text)
                     if visit.place >= text.count or text.parents[visit.place] > rank:
                         visit.place = 0
                     visit.place = gallop(text.parents, visit.place, text.count, rank)
                     is_empty = visit.place == text.count or text.parents[visit.place] != rank
                     rank = text.count if is_empty else visit.place
                 if rank < text.count:
-                    value = value_in(segment, column.text, text.start + rank, visit, &size)
+                    value = visit_value(segment, column.text, text.start + rank, visit, &size)
             if size:
                 output.add(value, size)
             output.offsets[i + 1] = output.size

@@ -58,23 +58,25 @@ cdef class Ranking:
         cdef uint32_t slot, offset, total = 0, low = segment.size, high = 0
         cdef const uint32_t* own
         cdef Cursor cursor = cursor_on(members)
-        while advance(&cursor, segment):
-            own = segment.offsets(cursor.column) - segment.columns[cursor.column].start
-            low, high = min(low, own[cursor.start]), max(high, own[cursor.stop - 1] + 1)
-            for slot in range(cursor.start, cursor.stop):
-                out[0] = own[slot]
-                out += 1
+        with nogil:
+            while advance(&cursor, segment):
+                own = segment.offsets(cursor.column) - segment.columns[cursor.column].start
+                low, high = min(low, own[cursor.start]), max(high, own[cursor.stop - 1] + 1)
+                for slot in range(cursor.start, cursor.stop):
+                    out[0] = own[slot]
+                    out += 1
         self.has_namespaces = segment.columns[cursor.column].kind == NAMESPACE
         self.low, self.high = min(low, high), high
         cdef size_t i, words = (high - self.low) // 64 + 1
         cdef uint64_t* marks = <uint64_t*>allocate_zeros(12 * words)
         self.marks, self.before = marks, <uint32_t*>(marks + words)
-        for i in range(self.count):
-            offset = self.offsets[i] - low
-            marks[offset >> 6] |= <uint64_t>1 << (offset & 63)
-        for i in range(words):
-            self.before[i] = total
-            total += popcount(marks[i])
+        with nogil:
+            for i in range(self.count):
+                offset = self.offsets[i] - low
+                marks[offset >> 6] |= <uint64_t>1 << (offset & 63)
+            for i in range(words):
+                self.before[i] = total
+                total += popcount(marks[i])
 
     def __dealloc__(self):
         free(self.marks)
@@ -99,8 +101,9 @@ def document_order(Segment segment, bytes members):
     result = np.zeros(ranking.count, np.int64)
     cdef int64_t* order = <int64_t*>address(result, 8)
     cdef size_t i
-    for i in range(ranking.count):
-        order[ranking.rank(ranking.offsets[i])] = i
+    with nogil:
+        for i in range(ranking.count):
+            order[ranking.rank(ranking.offsets[i])] = i
     return result
 
 
@@ -116,13 +119,14 @@ def text_between(Segment segment, bytes texts, lows, highs):
     cdef Cursor cursor = cursor_on(texts)
     cdef uint32_t slot, size
     cdef size_t i = 0, total = 0
-    while advance(&cursor, segment):
-        for slot in range(cursor.start, cursor.stop):
-            ranks[i] = ranking.rank(ranking.offsets[i])
-            segment.value(cursor.column, slot, &size)
-            starts[ranks[i] + 1] = size
-            total += size
-            i += 1
+    with nogil:
+        while advance(&cursor, segment):
+            for slot in range(cursor.start, cursor.stop):
+                ranks[i] = ranking.rank(ranking.offsets[i])
+                segment.value(cursor.column, slot, &size)
+                starts[ranks[i] + 1] = size
+                total += size
+                i += 1
     if ranking.rank(segment.size) != ranking.count or total >> 32:
         raise damaged("a segment's extents overlap")
     for i in range(ranking.count):
@@ -131,14 +135,15 @@ def text_between(Segment segment, bytes texts, lows, highs):
     cdef char* out = PyBytes_AS_STRING(data)
     cdef const uint8_t* value
     cursor = cursor_on(texts)
-    while advance(&cursor, segment):
-        for slot in range(cursor.start, cursor.stop):
-            value = segment.value(cursor.column, slot, &size)
-            if size == 1:
-                out[starts[ranks[0]]] = value[0]
-            else:
-                memcpy(out + starts[ranks[0]], value, size)
-            ranks += 1
+    with nogil:
+        while advance(&cursor, segment):
+            for slot in range(cursor.start, cursor.stop):
+                value = segment.value(cursor.column, slot, &size)
+                if size == 1:
+                    out[starts[ranks[0]]] = value[0]
+                else:
+                    memcpy(out + starts[ranks[0]], value, size)
+                ranks += 1
     bounds = np.array([lows, highs], np.int64)
     cdef Py_ssize_t count
     cdef int64_t* places = <int64_t*>address(bounds, 8, &count)
@@ -175,18 +180,19 @@ cdef class SiblingGroups:
         cdef Column* column
         cdef uint32_t slot, base, previous = 0
         cdef bint interleaved = False
-        while advance(&cursor, segment):
-            column = segment.columns + cursor.column
-            if not self.bases[column.parent]:
-                self.bases[column.parent] = self.parent_count + 1
-                self.parent_count += segment.columns[column.parent].count
-            elif cursor.column != previous:
-                interleaved = True
-            previous, base = cursor.column, self.bases[column.parent] - 1
-            above = segment.parents(cursor.column) - column.start
-            for slot in range(cursor.start, cursor.stop):
-                out[0] = base + above[slot]
-                out += 1
+        with nogil:
+            while advance(&cursor, segment):
+                column = segment.columns + cursor.column
+                if not self.bases[column.parent]:
+                    self.bases[column.parent] = self.parent_count + 1
+                    self.parent_count += segment.columns[column.parent].count
+                elif cursor.column != previous:
+                    interleaved = True
+                previous, base = cursor.column, self.bases[column.parent] - 1
+                above = segment.parents(cursor.column) - column.start
+                for slot in range(cursor.start, cursor.stop):
+                    out[0] = base + above[slot]
+                    out += 1
         if interleaved and walked:
             self.permutation = document_order(segment, members)
             self.order = <int64_t*>address(self.permutation, 8)
@@ -249,19 +255,21 @@ def beside(Segment segment, bytes marks, bytes members, marked_levels, bint afte
     for level, parent in families.open_parents(not after):
         limits[<size_t>parent] = EVERY if marked_levels[level] else 0
     cdef Cursor cursor = cursor_on(marks)
-    while advance(&cursor, segment):
-        column = segment.columns + cursor.column
-        if cursor.column and families.bases[column.parent]:
-            parents, offsets = segment.parents(cursor.column), segment.offsets(cursor.column)
-            own = limits + families.bases[column.parent] - 1
-            for rank in range(cursor.start - column.start, cursor.stop - column.start):
-                own[parents[rank]] = max(own[parents[rank]], offsets[rank] ^ flip)
+    with nogil:
+        while advance(&cursor, segment):
+            column = segment.columns + cursor.column
+            if cursor.column and families.bases[column.parent]:
+                parents, offsets = segment.parents(cursor.column), segment.offsets(cursor.column)
+                own = limits + families.bases[column.parent] - 1
+                for rank in range(cursor.start - column.start, cursor.stop - column.start):
+                    own[parents[rank]] = max(own[parents[rank]], offsets[rank] ^ flip)
     cursor, parents = cursor_on(members), families.parents
-    while advance(&cursor, segment):
-        offsets = segment.offsets(cursor.column) - segment.columns[cursor.column].start
-        for rank in range(cursor.start, cursor.stop):
-            out[0] = offsets[rank] ^ flip < limits[parents[0]]
-            out, parents = out + 1, parents + 1
+    with nogil:
+        while advance(&cursor, segment):
+            offsets = segment.offsets(cursor.column) - segment.columns[cursor.column].start
+            for rank in range(cursor.start, cursor.stop):
+                out[0] = offsets[rank] ^ flip < limits[parents[0]]
+                out, parents = out + 1, parents + 1
     return result
 
 

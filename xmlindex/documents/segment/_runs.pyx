@@ -12,7 +12,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from xmlindex.base._buffers cimport address
 from xmlindex.base._vector cimport Vector, gallop, reserve, vector_bytes
@@ -21,6 +21,10 @@ cdef enum:  # truth tables: bit (in left) + 2 * (in right) says whether a slot i
     EITHER = 0b1110
     BOTH = 0b1000
     ONLY_LEFT = 0b0010
+
+cdef enum:
+    WORTH_A_THREAD = 2048  # bounds, for which it pays to release the GIL
+    LOPSIDED = 16  # with so many times the bounds of the other set, stretches are copied whole
 
 
 cdef size_t count_members(bytes runs) noexcept:
@@ -36,34 +40,69 @@ def count(bytes runs):
 
 
 cdef bytes combine(bytes left, bytes right, unsigned int truth_table):
+    if len(left) < len(right):
+        left, right = right, left
+        truth_table = truth_table & 0b1000 | (truth_table & 0b10) << 1 | (truth_table & 0b100) >> 1
+    cdef const uint32_t* a = <const uint32_t*><const char*>left
+    cdef const uint32_t* b = <const uint32_t*><const char*>right
+    cdef size_t a_size = len(left) // 4, b_size = len(right) // 4
+    cdef Vector out = Vector(NULL, 0, 0)
+    reserve(&out, a_size + b_size + 1)
+    if a_size >= LOPSIDED * b_size:
+        out.size = splice(a, a_size, b, b_size, truth_table, out.items)
+    elif a_size < WORTH_A_THREAD:
+        out.size = merge(a, a_size, b, b_size, truth_table, out.items)
+    else:
+        with nogil:
+            out.size = merge(a, a_size, b, b_size, truth_table, out.items)
+    try:
+        return vector_bytes(&out)
+    finally:
+        free(out.items)
+
+
+cdef size_t merge(
+    const uint32_t* a, size_t a_size, const uint32_t* b, size_t b_size, unsigned int truth_table,
+    uint32_t* out,
+) noexcept nogil:
     """Merge two lists of bounds, and keep those at which membership of the result changes.
 
     The parities of `i`, `j` and `size` say whether a run of each set is open, so no branch is
     needed.
     """
-    cdef const uint32_t* a = <const uint32_t*><const char*>left
-    cdef const uint32_t* b = <const uint32_t*><const char*>right
-    cdef size_t i = 0, j = 0, size = 0, a_size = len(left) // 4, b_size = len(right) // 4
+    cdef size_t i = 0, j = 0, size = 0
     cdef uint32_t x, y
-    cdef Vector out = Vector(NULL, 0, 0)
-    reserve(&out, a_size + b_size + 1)
     while i < a_size and j < b_size:
         x, y = a[i], b[j]
         i += x <= y
         j += y <= x
-        out.items[size] = min(x, y)
+        out[size] = min(x, y)
         size += (truth_table >> ((i & 1) + 2 * (j & 1)) ^ size) & 1
-    for i in range(i, a_size if truth_table & 2 else 0):
-        out.items[size] = a[i]
-        size += 1
-    for j in range(j, b_size if truth_table & 4 else 0):
-        out.items[size] = b[j]
-        size += 1
-    out.size = size
-    try:
-        return vector_bytes(&out)
-    finally:
-        free(out.items)
+    size += copy_bounds(a, i, a_size if truth_table & 2 else i, out + size)
+    return size + copy_bounds(b, j, b_size if truth_table & 4 else j, out + size)
+
+
+cdef size_t splice(
+    const uint32_t* a, size_t a_size, const uint32_t* b, size_t b_size, unsigned int truth_table,
+    uint32_t* out,
+) noexcept nogil:
+    """`merge` for a short `b`. Between two of its bounds, all or none of those of `a` are kept."""
+    cdef size_t i = 0, j, size = 0, stop
+    cdef unsigned int row
+    for j in range(b_size):
+        stop, row = gallop(a, i, a_size, b[j]), truth_table >> 2 * (j & 1)
+        size += copy_bounds(a, i, stop if (row ^ row >> 1) & 1 else i, out + size)
+        i = stop + (stop < a_size and a[stop] == b[j])
+        out[size] = b[j]
+        size += (truth_table >> ((i & 1) + 2 * (~j & 1)) ^ size) & 1
+    return size + copy_bounds(a, i, a_size if truth_table & 2 else i, out + size)
+
+
+cdef inline size_t copy_bounds(
+    const uint32_t* bounds, size_t start, size_t stop, uint32_t* out
+) noexcept nogil:
+    memcpy(out, bounds + start, 4 * (stop - start))
+    return stop - start
 
 
 def union(bytes left, bytes right):
@@ -84,11 +123,12 @@ def handles(bytes runs, int64_t position):
     result = np.empty(count_members(runs), np.int64)
     cdef int64_t* out = <int64_t*>address(result, 8)
     cdef int64_t slot, base = position << 32
-    cdef size_t i
-    for i in range(len(runs) // 8):
-        for slot in range(bounds[2 * i], bounds[2 * i + 1]):
-            out[0] = base + slot
-            out += 1
+    cdef size_t i, count = len(runs) // 8
+    with nogil:
+        for i in range(count):
+            for slot in range(bounds[2 * i], bounds[2 * i + 1]):
+                out[0] = base + slot
+                out += 1
     return result
 
 
@@ -98,8 +138,9 @@ def of(sorted_handles):
     cdef const int64_t* given = <int64_t*>address(sorted_handles, 8, &size)
     cdef Vector out = Vector(NULL, 0, 0)
     try:
-        for i in range(size):
-            emit(&out, <uint32_t>given[i], <uint32_t>given[i] + 1)
+        with nogil:
+            for i in range(size):
+                emit(&out, <uint32_t>given[i], <uint32_t>given[i] + 1)
         return vector_bytes(&out)
     finally:
         free(out.items)
@@ -112,17 +153,18 @@ def kept(bytes runs, mask):
     if members != count_members(runs):
         raise ValueError("the mask does not fit the runs")
     cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
-    cdef size_t i, size = 0
+    cdef size_t i, size = 0, count = len(runs) // 8
     cdef uint32_t slot
     cdef Vector out = Vector(NULL, 0, 0)
-    reserve(&out, members + len(runs) // 8 + 1)
-    for i in range(len(runs) // 8):
-        for slot in range(bounds[2 * i], bounds[2 * i + 1]):
-            out.items[size] = slot
-            size += (keep[0] ^ size) & 1
-            keep += 1
-        out.items[size] = bounds[2 * i + 1]
-        size += size & 1
+    reserve(&out, members + count + 1)
+    with nogil:
+        for i in range(count):
+            for slot in range(bounds[2 * i], bounds[2 * i + 1]):
+                out.items[size] = slot
+                size += (keep[0] ^ size) & 1
+                keep += 1
+            out.items[size] = bounds[2 * i + 1]
+            size += size & 1
     out.size = size
     try:
         return vector_bytes(&out)
@@ -137,12 +179,13 @@ def contain(bytes runs, some_handles):
     cdef const uint32_t* bounds = <const uint32_t*><const char*>runs
     result = np.empty(size, bool)
     cdef uint8_t* out = <uint8_t*>address(result, 1)
-    cdef size_t place = 0
-    for i in range(size):
-        if i and given[i] < given[i - 1]:
-            place = 0
-        place = gallop(bounds, place, len(runs) // 4, <uint32_t>given[i] + 1)
-        out[i] = place & 1
+    cdef size_t place = 0, count = len(runs) // 4
+    with nogil:
+        for i in range(size):
+            if i and given[i] < given[i - 1]:
+                place = 0
+            place = gallop(bounds, place, count, <uint32_t>given[i] + 1)
+            out[i] = place & 1
     return result
 
 

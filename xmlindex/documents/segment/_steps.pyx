@@ -19,7 +19,7 @@ from libc.string cimport memset
 
 from xmlindex.base._buffers cimport address
 from xmlindex.base._platform cimport trailing_zeros
-from xmlindex.base._vector cimport Vector, allocate_zeros, gallop, push, vector_bytes
+from xmlindex.base._vector cimport Vector, allocate_zeros, append, gallop, vector_bytes
 from xmlindex.documents.segment._runs cimport Cursor, advance, count_members, cursor_on, emit
 from xmlindex.store.segment._format cimport COVERING, GAPS, GHOST, NAMESPACE, PAIRED, TAIL
 from xmlindex.store.segment._segment cimport Column, Segment, first_real
@@ -29,7 +29,7 @@ cdef enum:
     SPARSE = 16
 
 
-cdef inline bint is_searched(const Column* column, size_t members) noexcept:
+cdef inline bint is_searched(const Column* column, size_t members) noexcept nogil:
     """Other codecs than GAPS give the parents sooner than the offsets."""
     cdef bint is_sparse = members * SPARSE < column.count
     return is_sparse and column.parents == NULL and column.extent.codec == GAPS
@@ -96,7 +96,7 @@ def down(Segment segment, bytes sources, paths, through=None):
     cdef const uint8_t* wanted = mask_of(segment, paths)
     cdef const uint8_t* passable = mask_of(segment, through) if through is not None else NULL
     cdef const uint32_t* given = <const uint32_t*><const char*>sources
-    cdef size_t given_size = len(sources) // 4, first, i, j
+    cdef size_t given_size = len(sources) // 4, first = 0, i, j
     cdef Vector out = Vector(NULL, 0, 0), reached = Vector(NULL, 0, 0), found = Vector(NULL, 0, 0)
     cdef Vector own = Vector(NULL, 0, 0)
     # `reached` holds each column's `own`, as runs of ranks. That of column c starts at shares[c].
@@ -104,35 +104,35 @@ def down(Segment segment, bytes sources, paths, through=None):
     cdef Column* column
     cdef uint32_t c, start, stop
     try:
-        first = 0
-        for c in range(segment.column_count):
-            column = segment.columns + c
-            found.size = own.size = 0
-            if c and (wanted[column.path] or (passable != NULL and passable[column.path])):
-                i, j = shares[column.parent], shares[column.parent + 1]
-                if i < j:
-                    find_children(segment, c, reached.items + i, j - i, &found)
-            for i in range(0, found.size if wanted[column.path] else 0, 2):
-                start = max(first_real(column), column.start + found.items[i])
-                emit(&out, start, column.start + found.items[i + 1])
-            if passable == NULL or not passable[column.path]:
-                found.size = 0
-            j = 0
-            while first < given_size and given[first] < column.start + column.count:
-                start = max(given[first], column.start) - column.start
-                stop = min(given[first + 1] - column.start, column.count)
-                while j < found.size and found.items[j] < start:
+        with nogil:
+            for c in range(segment.column_count):
+                column = segment.columns + c
+                found.size = own.size = 0
+                if c and (wanted[column.path] or (passable != NULL and passable[column.path])):
+                    i, j = shares[column.parent], shares[column.parent + 1]
+                    if i < j:
+                        find_children(segment, c, reached.items + i, j - i, &found)
+                for i in range(0, found.size if wanted[column.path] else 0, 2):
+                    start = max(first_real(column), column.start + found.items[i])
+                    emit(&out, start, column.start + found.items[i + 1])
+                if passable == NULL or not passable[column.path]:
+                    found.size = 0
+                j = 0
+                while first < given_size and given[first] < column.start + column.count:
+                    start = max(given[first], column.start) - column.start
+                    stop = min(given[first + 1] - column.start, column.count)
+                    while j < found.size and found.items[j] < start:
+                        emit(&own, found.items[j], found.items[j + 1])
+                        j += 2
+                    emit(&own, start, stop)
+                    if given[first + 1] > column.start + column.count:
+                        break
+                    first += 2
+                for j in range(j, found.size, 2):
                     emit(&own, found.items[j], found.items[j + 1])
-                    j += 2
-                emit(&own, start, stop)
-                if given[first + 1] > column.start + column.count:
-                    break
-                first += 2
-            for j in range(j, found.size, 2):
-                emit(&own, found.items[j], found.items[j + 1])
-            for i in range(own.size):
-                push(&reached, own.items[i])
-            shares[c + 1] = reached.size
+                if own.size:
+                    append(&reached, own.items, own.size)
+                shares[c + 1] = reached.size
         return vector_bytes(&out)
     finally:
         free(shares)
@@ -144,7 +144,7 @@ def down(Segment segment, bytes sources, paths, through=None):
 
 cdef int find_children(
     Segment segment, uint32_t c, const uint32_t* ranks, size_t size, Vector* found
-) except -1:
+) except -1 nogil:
     """Map runs of ranks in the parent of column `c` to those of their children in `c`."""
     cdef Column* column = segment.columns + c
     cdef size_t i, start, stop = 0
@@ -189,30 +189,32 @@ def up(Segment segment, bytes sources, paths, through=None):
     cdef Column* column
     cdef uint32_t c, path
     cdef size_t i, members = count_members(sources)
-    levels = bytearray(segment.ghosts // 8 + 1)
+    level_array = bytearray(segment.ghosts // 8 + 1)
+    cdef uint8_t* levels = level_array
     try:
-        while advance(&cursor, segment):
-            column = segment.columns + cursor.column
-            path = segment.columns[column.parent].path
-            if cursor.column and (wanted[path] or (passable != NULL and passable[path])):
-                mark_parents(segment, cursor.column, cursor.start, cursor.stop, members, marks)
-                marked[column.parent] = True
-        for c in range(segment.column_count - 1 if passable != NULL else 0, 0, -1):
-            column = segment.columns + c
-            if marked[c] and passable[column.path]:
-                out.size = 0
-                collect(marks, column.start, column.start + column.count, &out)
-                for i in range(0, out.size, 2):
-                    mark_parents(segment, c, out.items[i], out.items[i + 1], members, marks)
-                marked[column.parent] = True
-        out.size = 0
-        for c in range(segment.column_count):
-            column = segment.columns + c
-            if marked[c] and wanted[column.path]:
-                collect(marks, first_real(column), column.start + column.count, &out)
-                if column.flags & GHOST and marks[column.start >> 6] >> (column.start & 63) & 1:
-                    levels[column.depth >> 3] |= 1 << (column.depth & 7)
-        return vector_bytes(&out), int.from_bytes(levels, "little")
+        with nogil:
+            while advance(&cursor, segment):
+                column = segment.columns + cursor.column
+                path = segment.columns[column.parent].path
+                if cursor.column and (wanted[path] or (passable != NULL and passable[path])):
+                    mark_parents(segment, cursor.column, cursor.start, cursor.stop, members, marks)
+                    marked[column.parent] = True
+            for c in range(segment.column_count - 1 if passable != NULL else 0, 0, -1):
+                column = segment.columns + c
+                if marked[c] and passable[column.path]:
+                    out.size = 0
+                    collect(marks, column.start, column.start + column.count, &out)
+                    for i in range(0, out.size, 2):
+                        mark_parents(segment, c, out.items[i], out.items[i + 1], members, marks)
+                    marked[column.parent] = True
+            out.size = 0
+            for c in range(segment.column_count):
+                column = segment.columns + c
+                if marked[c] and wanted[column.path]:
+                    collect(marks, first_real(column), column.start + column.count, &out)
+                    if column.flags & GHOST and marks[column.start >> 6] >> (column.start & 63) & 1:
+                        levels[column.depth >> 3] |= 1 << (column.depth & 7)
+        return vector_bytes(&out), int.from_bytes(level_array, "little")
     finally:
         free(marks)
         free(out.items)
@@ -220,7 +222,7 @@ def up(Segment segment, bytes sources, paths, through=None):
 
 cdef int mark_parents(
     Segment segment, uint32_t c, uint32_t start, uint32_t stop, size_t members, uint64_t* marks
-) except -1:
+) except -1 nogil:
     """Mark the parents of a run of slots in column `c`. `members` is the size of the whole set."""
     cdef Column* column = segment.columns + c
     cdef uint32_t base = segment.columns[column.parent].start, rank, slot
@@ -247,7 +249,7 @@ cdef int mark_parents(
     return 0
 
 
-cdef int mark_run(uint64_t* marks, uint32_t start, uint32_t stop) noexcept:
+cdef int mark_run(uint64_t* marks, uint32_t start, uint32_t stop) noexcept nogil:
     cdef size_t first = start >> 6, last = (stop - 1) >> 6
     cdef uint64_t head = ~(<uint64_t>0) << (start & 63)
     cdef uint64_t tail = ~(<uint64_t>0) >> (63 - ((stop - 1) & 63))
@@ -262,7 +264,7 @@ cdef int mark_run(uint64_t* marks, uint32_t start, uint32_t stop) noexcept:
 
 cdef inline uint32_t next_bit(
     const uint64_t* marks, uint32_t start, uint32_t stop, uint64_t flip
-) noexcept:
+) noexcept nogil:
     """The first set bit in a range, or else `stop`. With `flip` all ones, the first clear bit."""
     cdef uint64_t word
     while start < stop:
@@ -273,7 +275,9 @@ cdef inline uint32_t next_bit(
     return stop
 
 
-cdef int collect(const uint64_t* marks, uint32_t start, uint32_t stop, Vector* out) except -1:
+cdef int collect(
+    const uint64_t* marks, uint32_t start, uint32_t stop, Vector* out
+) except -1 nogil:
     """Append the set bits in a range to `out`, as runs."""
     cdef uint32_t first
     while start < stop:

@@ -331,7 +331,7 @@ cdef class Serialiser:
         cdef Column* column = self.segment.columns + number
         cdef Chunk* chunk = self.recent[number % RECENT]
         if chunk == NULL or slot - chunk.start >= chunk.count:
-            chunk = self.recent[number % RECENT] = self.load_chunk(column, slot)
+            chunk = self.recent[number % RECENT] = self.segment.chunk_at(number, slot)
         cdef uint32_t entry = entry_of(chunk, slot - chunk.start), start = chunk.starts[entry]
         cdef uint32_t size = chunk.starts[entry + 1] - start - 1
         if column.kind == TEXT:
@@ -353,13 +353,6 @@ cdef class Serialiser:
         if column.flags & SPELLED:
             self.spell_leaf(number, slot, &spelling)
         return self.markup(spelling.label)
-
-    cdef Chunk* load_chunk(self, Column* column, uint32_t slot) except NULL with gil:
-        cdef Chunk* chunk = self.segment.chunks + column.first_chunk
-        while slot - chunk.start >= chunk.count:
-            chunk += 1
-        self.segment.load_starts(chunk)
-        return chunk
 
     cdef inline int put_value(
         self, Chunk* chunk, size_t start, size_t size, bint in_text

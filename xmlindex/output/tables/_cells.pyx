@@ -97,8 +97,9 @@ def formulas(strings):
     result = np.empty(texts.count, bool)
     cdef uint8_t* found = <uint8_t*>address(result, 1)
     cdef size_t row
-    for row in range(texts.count):
-        found[row] = is_formula(text_at(&texts, row))
+    with nogil:
+        for row in range(texts.count):
+            found[row] = is_formula(text_at(&texts, row))
     return result
 
 
@@ -108,8 +109,9 @@ def floats(strings):
     value_array = np.zeros(texts.count)
     cdef double* values = <double*>address(value_array, 8)
     cdef size_t row
-    for row in range(texts.count):
-        values[row] = read_float(text_at(&texts, row))
+    with nogil:
+        for row in range(texts.count):
+            values[row] = read_float(text_at(&texts, row))
     return value_array, np.isfinite(value_array)
 
 

@@ -197,20 +197,21 @@ def guess(strings, int possible):
     cdef int64_t ignored
     cdef int own
     cdef Scan scan, rest
-    for row in range(texts.count):
-        scan = rest = trimmed(text_at(&texts, row))
-        if scan.at == scan.end:
-            continue
-        own = BOOL if read_bool(scan) >= 0 else 0
-        if possible & (INT | FLOAT):
-            own |= number_types(scan)
-        if possible & DATE and scan.end - scan.at == 10 and take_date(&rest, &ignored):
-            own |= DATE if rest.at == rest.end else 0
-        if possible & (ZONED | LOCAL):
-            own |= read_timestamp(scan, &ignored, True)
-        possible, is_any = possible & own, True
-        if not possible:
-            break
+    with nogil:
+        for row in range(texts.count):
+            scan = rest = trimmed(text_at(&texts, row))
+            if scan.at == scan.end:
+                continue
+            own = BOOL if read_bool(scan) >= 0 else 0
+            if possible & (INT | FLOAT):
+                own |= number_types(scan)
+            if possible & DATE and scan.end - scan.at == 10 and take_date(&rest, &ignored):
+                own |= DATE if rest.at == rest.end else 0
+            if possible & (ZONED | LOCAL):
+                own |= read_timestamp(scan, &ignored, True)
+            possible, is_any = possible & own, True
+            if not possible:
+                break
     return possible if is_any else -1
 
 
@@ -221,9 +222,10 @@ def blanks(strings):
     cdef uint8_t* is_blank = <uint8_t*>address(result, 1)
     cdef size_t row
     cdef Scan scan
-    for row in range(texts.count):
-        scan = trimmed(text_at(&texts, row))
-        is_blank[row] = scan.at == scan.end
+    with nogil:
+        for row in range(texts.count):
+            scan = trimmed(text_at(&texts, row))
+            is_blank[row] = scan.at == scan.end
     return result
 
 
@@ -237,18 +239,19 @@ def parse(strings, str type):
     cdef size_t row
     cdef int found
     cdef Scan scan
-    for row in range(texts.count):
-        scan = trimmed(text_at(&texts, row))
-        if is_bool:
-            numbers[row] = read_bool(scan)
-            fits[row] = numbers[row] >= 0
-        elif is_date:
-            fits[row] = take_date(&scan, numbers + row) and (
-                scan.at == scan.end or take_zone(&scan, &found)
-            )
-        else:
-            found = read_timestamp(scan, numbers + row, False)
-            fits[row] = (found != 0) + (found == ZONED)
+    with nogil:
+        for row in range(texts.count):
+            scan = trimmed(text_at(&texts, row))
+            if is_bool:
+                numbers[row] = read_bool(scan)
+                fits[row] = numbers[row] >= 0
+            elif is_date:
+                fits[row] = take_date(&scan, numbers + row) and (
+                    scan.at == scan.end or take_zone(&scan, &found)
+                )
+            else:
+                found = read_timestamp(scan, numbers + row, False)
+                fits[row] = (found != 0) + (found == ZONED)
     return number_array, fit_array
 
 
@@ -263,21 +266,23 @@ def decimals(strings):
     cdef const uint8_t* digits
     cdef bint is_negative, has_digit
     cdef Scan scan
-    for row in range(texts.count):
-        scan = trimmed(text_at(&texts, row))
-        is_negative = not take(&scan, c"+") and take(&scan, c"-")
-        has_digit = False
-        while take(&scan, c"0"):
-            has_digit = True
-        digits = scan.at
-        whole = skip_digits(&scan)
-        scale = skip_digits(&scan) if take(&scan, c".") else 0
-        if scan.at == scan.end and (has_digit or whole + scale) and whole + scale <= MOST_DIGITS:
-            out.add(b"-", is_negative)
-            out.add(b"0", not whole)
-            out.add(digits, whole + (scale + 1 if scale else 0))
-            most_whole, most_scale = max(most_whole, whole), max(most_scale, scale)
-        out.offsets[row + 1] = out.size
+    with nogil:
+        for row in range(texts.count):
+            scan = trimmed(text_at(&texts, row))
+            is_negative = not take(&scan, c"+") and take(&scan, c"-")
+            has_digit = False
+            while take(&scan, c"0"):
+                has_digit = True
+            digits = scan.at
+            whole = skip_digits(&scan)
+            scale = skip_digits(&scan) if take(&scan, c".") else 0
+            has_digit |= whole + scale > 0
+            if scan.at == scan.end and has_digit and whole + scale <= MOST_DIGITS:
+                out.add(b"-", is_negative)
+                out.add(b"0", not whole)
+                out.add(digits, whole + (scale + 1 if scale else 0))
+                most_whole, most_scale = max(most_whole, whole), max(most_scale, scale)
+            out.offsets[row + 1] = out.size
     return out.finish(), most_whole, most_scale
 
 
@@ -289,20 +294,21 @@ def decimal_words(strings, size_t scale):
     cdef size_t row, place, decimals, _missing
     cdef bint is_fraction
     cdef Text text
-    for row in range(texts.count):
-        text, decimals, is_fraction = text_at(&texts, row), 0, False
-        for place in range(text.size):
-            if text.data[place] >= c"0":
-                multiply_add(words, 10, text.data[place] - c"0")
-                decimals += is_fraction
-            is_fraction |= text.data[place] == c"."
-        for _missing in range(decimals, scale):
-            multiply_add(words, 10, 0)
-        if text.size and text.data[0] == c"-":
-            for place in range(4):
-                words[place] = ~words[place]
-            multiply_add(words, 1, 1)
-        words += 4
+    with nogil:
+        for row in range(texts.count):
+            text, decimals, is_fraction = text_at(&texts, row), 0, False
+            for place in range(text.size):
+                if text.data[place] >= c"0":
+                    multiply_add(words, 10, text.data[place] - c"0")
+                    decimals += is_fraction
+                is_fraction |= text.data[place] == c"."
+            for _missing in range(decimals, scale):
+                multiply_add(words, 10, 0)
+            if text.size and text.data[0] == c"-":
+                for place in range(4):
+                    words[place] = ~words[place]
+                multiply_add(words, 1, 1)
+            words += 4
     return result
 
 

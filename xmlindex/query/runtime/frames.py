@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from xmlindex.base.arrays import Ints, Mask, distinct
+from xmlindex.base.budget import DEFAULT_MEMORY, memory_bytes
+from xmlindex.base.caching import cached_property
 from xmlindex.base.stack import with_room
 from xmlindex.base.threads import check_wanted
 from xmlindex.errors import QueryError
@@ -68,7 +70,7 @@ class Run:
         planner: SummaryPlanner,
         given: dict[str, Value],
         allowed_folders: list[str],
-        memory: int,
+        memory: int | str,
         tmp: str | None,
     ) -> None:
         self.catalog = catalog
@@ -76,13 +78,19 @@ class Run:
         self.planner = planner
         self.given = given  # the caller's variables
         self.allowed_folders = allowed_folders
-        self.memory = memory  # what a sort, a grouping or a join may hold before it spills
+        if memory != DEFAULT_MEMORY:
+            self.memory = memory_bytes(memory)
         self.tmp = tmp
         self.memo: dict[Any, Any] = {}
         self.call_depth = self.call_rows = 0
         self.documents = Selected(source, source.roots())
         # Finds the truth of a predicate for a frame's nodes by semi-joins, where it can.
         self.semi_join: Callable[[Expression, Frame], Mask | None] = lambda *_: None
+
+    @cached_property
+    def memory(self) -> int:
+        """What a sort, a grouping or a join may hold before it spills."""
+        return memory_bytes(DEFAULT_MEMORY)
 
 
 def _bits(mask: int) -> Iterator[int]:

@@ -16,6 +16,7 @@ from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t
 from xmlindex.base._interning cimport (
     clear_table, key_of, open_table, release_table, text_of, truncate_table
 )
+from xmlindex.base._platform cimport advise_huge_pages
 from xmlindex.base._vector cimport (
     VECTOR_PADDING, ByteVector, allocate, append, release, reserve, vector_bytes
 )
@@ -360,10 +361,11 @@ cdef int reserve_ahead(ByteVector* vector, size_t room, bint is_large) except -1
 
     Unlike `reserve`, this asks for huge pages only if the document is known to be large.
     """
-    if vector.items != NULL or is_large:
-        return reserve(vector, room)
-    vector.items, vector.capacity = <uint8_t*>allocate(room + VECTOR_PADDING), room
-    return 0
+    if vector.items == NULL:
+        vector.items, vector.capacity = <uint8_t*>allocate(room + VECTOR_PADDING), room
+    if is_large:
+        advise_huge_pages(vector.items, vector.capacity + VECTOR_PADDING)
+    return reserve(vector, room)
 
 
 cdef void restart_search(SegmentDraft* draft, Py_ssize_t limit) noexcept:

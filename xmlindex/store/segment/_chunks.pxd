@@ -5,7 +5,9 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from xmlindex.base._platform cimport rarely
-from xmlindex.base._values cimport filter_bits, filter_word, parse_number, value_hash
+from xmlindex.base._values cimport (
+    filter_bits, filter_word, may_be_number, parse_number, value_hash
+)
 from xmlindex.base._vector cimport ByteVector, Vector, append, push, release, reserve
 from xmlindex.store._integers cimport encode_integers, suits_delta
 from xmlindex.store.segment._dictionary cimport (
@@ -228,6 +230,8 @@ cdef inline void bound_values(const ChunkWriter* w, size_t count, double* bounds
     cdef double number
     cdef size_t i
     for i in range(count):
+        if not may_be_number(w.text.items + starts[i], starts[i + 1] - starts[i] - 1):
+            continue
         number = parse_number(w.text.items + starts[i], starts[i + 1] - starts[i] - 1, False)
         if number < bounds[0]:
             bounds[0] = number

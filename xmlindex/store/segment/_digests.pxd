@@ -3,7 +3,7 @@
 # It covers checksums and UUIDs. A *pattern* has the bytes that all values share, and TERMINATOR in
 # the place of each digit. The digits of each value follow it, two to a byte.
 
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from xmlindex.store.segment._format cimport TERMINATOR
@@ -16,6 +16,7 @@ cdef enum:
 
 cdef struct DigestPattern:
     size_t size, digits
+    size_t words  # of eight digits in a row, with which the digits start
     uint8_t places[256]  # of the digits. An odd number of them is made even with the terminator's.
 
 
@@ -28,6 +29,41 @@ cdef inline void read_pattern(
         found.places[found.digits] = k
         found.digits += text[k] == TERMINATOR
     found.places[found.digits] = size
+    k = 0
+    while k + 8 <= found.digits and found.places[k + 7] == found.places[0] + k + 7:
+        k += 8
+    found.words = k // 8
+
+
+cdef inline uint64_t each_byte(uint8_t byte) noexcept nogil:
+    return <uint64_t>0x0101010101010101 * byte
+
+
+cdef inline uint64_t spell_digits(uint64_t digits, uint8_t ten) noexcept nogil:
+    """Eight bytes from 0 to 15 as their characters."""
+    cdef uint64_t are_letters = (digits + each_byte(6)) >> 4 & each_byte(1)
+    return digits + each_byte(c'0') + are_letters * <uint8_t>(ten - c'0' - 10)
+
+
+cdef inline bint pack_word(const uint8_t* text, uint8_t ten, uint8_t* out) noexcept nogil:
+    """Eight characters as four bytes. Returns whether all are digits."""
+    cdef uint64_t word
+    memcpy(&word, text, 8)
+    cdef uint64_t digits = (word + 9 * (word >> 6 & each_byte(1))) & each_byte(15)
+    cdef uint64_t pairs = (digits << 4 | digits >> 8) & <uint64_t>0x00FF00FF00FF00FF
+    pairs = (pairs | pairs >> 8) & <uint64_t>0x0000FFFF0000FFFF
+    pairs |= pairs >> 16
+    memcpy(out, &pairs, 4)
+    return spell_digits(digits, ten) == word
+
+
+cdef inline void unpack_word(const uint8_t* packed, uint8_t ten, uint8_t* text) noexcept nogil:
+    cdef uint64_t word = 0
+    memcpy(&word, packed, 4)
+    word = (word | word << 16) & <uint64_t>0x0000FFFF0000FFFF
+    word = (word | word << 8) & <uint64_t>0x00FF00FF00FF00FF
+    word = spell_digits((word >> 4 | word << 8) & each_byte(15), ten)
+    memcpy(text, &word, 8)
 
 
 cdef inline size_t encode_digests(
@@ -66,7 +102,10 @@ cdef inline size_t encode_digests(
     cdef uint8_t* out = differs + size
     cdef uint8_t high, low
     for _ in range(count):
-        for k in range(pattern.digits // 2):
+        for k in range(pattern.words):
+            if not pack_word(text + pattern.places[0] + 8 * k, ten, out + 4 * k):
+                return 0
+        for k in range(4 * pattern.words, pattern.digits // 2):
             high, low = values[text[pattern.places[2 * k]]], values[text[pattern.places[2 * k + 1]]]
             out[k], strays = high << 4 | low, strays | high | low
         out += pattern.digits // 2
@@ -104,8 +143,11 @@ cdef inline void write_digests(
     for k in range(16):
         letters[k] = c'0' + k if k < 10 else piece[1] + k - 10
     for i in range(count):
-        memcpy(text, piece + DIGESTS_HEADER, size)
-        for k in range(pairs):
+        if pattern.digits < size:
+            memcpy(text, piece + DIGESTS_HEADER, size)
+        for k in range(pattern.words):
+            unpack_word(packed + 4 * k, piece[1], text + pattern.places[0] + 8 * k)
+        for k in range(4 * pattern.words, pairs):
             byte = packed[k]
             text[pattern.places[2 * k]] = letters[byte >> 4]
             text[pattern.places[2 * k + 1]] = letters[byte & 15]

@@ -1,5 +1,6 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
+from xmlindex.base._platform cimport acquire_fence, rarely
 from xmlindex.store.segment._format cimport GHOST
 
 
@@ -87,17 +88,21 @@ cdef class Segment:
     cdef int load_ends(self) except -1
     cdef int load_spellings(self) except -1
 
-    cdef inline const uint32_t* offsets(self, uint32_t column) except NULL:
-        """The column's extent: each node's offset, which is its position in document order."""
-        if self.columns[column].offsets != NULL:
-            return self.columns[column].offsets
-        return self.load_offsets(column)
+    # These take the GIL only to decode what is still missing.
 
-    cdef inline const uint32_t* parents(self, uint32_t column) except NULL:
+    cdef inline const uint32_t* offsets(self, uint32_t column) except NULL nogil:
+        """The column's extent: each node's offset, which is its position in document order."""
+        if rarely(self.columns[column].offsets == NULL):
+            with gil:
+                self.load_offsets(column)
+        return self.columns[column].offsets
+
+    cdef inline const uint32_t* parents(self, uint32_t column) except NULL nogil:
         """The rank of each node's parent in the parent column."""
-        if self.columns[column].parents != NULL:
-            return self.columns[column].parents
-        return self.load_parents(column)
+        if rarely(self.columns[column].parents == NULL):
+            with gil:
+                self.load_parents(column)
+        return self.columns[column].parents
 
     cdef inline uint32_t column_of(self, uint32_t slot, uint32_t guess) noexcept nogil:
         if slot - self.columns[guess].start < self.columns[guess].count:
@@ -109,21 +114,33 @@ cdef class Segment:
             size -= half
         return low
 
-    cdef inline const uint8_t* value(
-        self, uint32_t column, uint32_t slot, uint32_t* size
-    ) except NULL:
-        """A node's stored value. Elements, ghosts and namespace nodes have none."""
+    cdef inline Chunk* chunk_at(self, uint32_t column, uint32_t slot) except NULL nogil:
+        """The chunk that has a node's value, with its `starts`."""
         cdef Chunk* chunk = self.chunks + self.columns[column].first_chunk
         cdef uint32_t left = self.columns[column].chunk_count, half
         while left > 1:
             half = left >> 1
             chunk += half if chunk[half].start <= slot else 0
             left -= half
-        if chunk.starts == NULL:
-            self.load_starts(chunk)
-        cdef uint32_t entry = entry_of(chunk, slot - chunk.start)
-        size[0] = chunk.starts[entry + 1] - chunk.starts[entry] - 1
-        return chunk.data + chunk.starts[entry]
+        if rarely(chunk.starts == NULL):
+            with gil:
+                self.load_starts(chunk)
+        acquire_fence()
+        return chunk
+
+    cdef inline const uint8_t* value(
+        self, uint32_t column, uint32_t slot, uint32_t* size
+    ) except NULL nogil:
+        """A node's stored value. Elements, ghosts and namespace nodes have none."""
+        return value_in(self.chunk_at(column, slot), slot, size)
+
+
+cdef inline const uint8_t* value_in(
+    const Chunk* chunk, uint32_t slot, uint32_t* size
+) noexcept nogil:
+    cdef uint32_t entry = entry_of(chunk, slot - chunk.start)
+    size[0] = chunk.starts[entry + 1] - chunk.starts[entry] - 1
+    return chunk.data + chunk.starts[entry]
 
 
 cdef inline bint is_folded(Segment segment) noexcept nogil:

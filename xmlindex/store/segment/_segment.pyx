@@ -15,6 +15,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memchr, memcpy, memset
 
+from xmlindex.base._platform cimport release_fence
 from xmlindex.base._values cimport find_starts
 from xmlindex.base._vector cimport Vector, allocate, push
 from xmlindex.store._integers cimport decode_integers, largest
@@ -134,6 +135,7 @@ cdef class Segment:
                     sound = extent_offsets(piece, column, parent, ranks, offsets, self.size)
         if not sound:
             raise damaged("an extent is out of order")
+        release_fence()
         column.offsets = offsets
         return 0
 
@@ -167,6 +169,7 @@ cdef class Segment:
             else:
                 with nogil:
                     match_parents(own, count, above, above_count, ranks)
+        release_fence()
         column.parents = ranks
         return ranks
 
@@ -235,8 +238,7 @@ cdef class Segment:
                 size = write_numbers(numbers, count, &template, text, starts)
         finally:
             free(numbers)
-        chunk.size, chunk.data, chunk.starts = size, text, starts
-        return 0
+        return set_values(chunk, text, size, starts)
 
     cdef int decode_copies(self, Chunk* chunk) except -1:
         cdef const uint8_t* steps = self.piece(&chunk.values)
@@ -307,19 +309,23 @@ cdef class Segment:
                 memcpy(text + starts[i], value, 32)
             else:
                 memcpy(text + starts[i], value, size)
-        chunk.size, chunk.data, chunk.starts = total, text, starts
-        return 0
+        return set_values(chunk, text, total, starts)
 
     cdef int load_starts(self, Chunk* chunk) except -1:
         self.load_data(chunk)
         if chunk.starts != NULL:
             return 0
+        cdef bint sound
         cdef uint32_t count = chunk.entries if chunk.entries else chunk.count
         cdef uint32_t* starts = <uint32_t*>self.keep(4 * (<size_t>count + 66))
-        if not find_starts(chunk.data, chunk.size, starts, count):
+        if count < WORTH_A_THREAD:
+            sound = find_starts(chunk.data, chunk.size, starts, count)
+        else:
+            with nogil:
+                sound = find_starts(chunk.data, chunk.size, starts, count)
+        if not sound:
             raise damaged("a chunk holds the wrong number of values")
-        chunk.starts = starts
-        return 0
+        return set_values(chunk, chunk.data, chunk.size, starts)
 
     cdef int load_spellings(self) except -1:
         if self.spelling_offsets != NULL or not self.spellings.size:
@@ -391,8 +397,20 @@ cdef class Segment:
             for depth in range(height):
                 ends[stack[depth]] = self.size
         free(stack)
+        release_fence()
         self.end_at = ends
         return 0
+
+
+cdef inline int set_values(
+    Chunk* chunk, const uint8_t* data, size_t size, uint32_t* starts
+) noexcept:
+    """The first thread to decode a chunk wins, as another may be reading it without the GIL."""
+    if chunk.starts == NULL:
+        chunk.size, chunk.data = size, data
+        release_fence()
+        chunk.starts = starts
+    return 0
 
 
 cdef int decode_digests(Segment segment, Chunk* chunk) except -1:
@@ -408,8 +426,7 @@ cdef int decode_digests(Segment segment, Chunk* chunk) except -1:
     cdef uint32_t* starts = <uint32_t*>segment.keep(4 * (count + 1))
     with nogil:
         write_digests(piece, count, &pattern, text, starts)
-    chunk.size, chunk.data, chunk.starts = size, text, starts
-    return 0
+    return set_values(chunk, text, size, starts)
 
 
 cdef inline const uint8_t* terminated_value(
