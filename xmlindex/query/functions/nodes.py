@@ -85,11 +85,16 @@ def document_uri(node: NodeItem | None) -> Any:
     return uri or None
 
 
-@scalar("fn:path", NODE, gives="xs:string?", focus=".")
-def path(node: NodeItem | None) -> str | None:
-    from xmlindex.query.values.locations import location
+@vector("fn:path", NODE, gives="xs:string?", focus=".")
+def path(node: Value) -> Value:
+    from xmlindex.query.values.locations import locations
 
-    return None if node is None else location(node, expanded=True)
+    def paths(part: Nodes) -> Items:
+        if part.source.tree is None and not part.source.serial:
+            return Texts(part.source.locations(part.handles))  # a graph's node has no one path
+        return Texts(locations(part.source, part.handles, expanded=True))
+
+    return node.mapped(lambda items: by_part(items, paths))
 
 
 def document_name(node: Value) -> Value:

@@ -1,5 +1,7 @@
 """Tumbling and sliding windows. Items are numbered end to end across the rows of a frame."""
 
+from math import inf
+
 import numpy as np
 
 from xmlindex.base.arrays import Ints, joined, offsets_of, spread
@@ -9,6 +11,10 @@ from xmlindex.query.groups import PAIRS_AT_ONCE, Groups
 from xmlindex.query.runtime.frames import Frame
 from xmlindex.query.values.columns import Scalars
 from xmlindex.query.values.rows import Value
+
+_UNDECIDED = -2
+# The items that are tried for a batch of tumbling windows: in all, and for each start.
+_LEAST_TRIES, _TRIES_EACH = 4096, 32
 
 
 class _Sequences:
@@ -34,23 +40,25 @@ class _Sequences:
         values |= {} if ends is None else self.variables(self.clause.at_end, ends)
         return self.frame.child(self.rows[starts], values)
 
-    def ends_after(self, starts: Ints, closes: Expression) -> Ints:
+    def ends_after(self, starts: Ints, closes: Expression, tries: float = inf) -> Ints:
         """For each start, the first item from there on that closes its window, or else -1.
 
-        The condition is tried on ever longer stretches, for all open windows at once.
+        The condition is tried on ever longer stretches, for all open windows at once. Those
+        that are still open after `tries` tests in all get `_UNDECIDED`.
         """
         ends, waiting, tried, reach = np.full(len(starts), -1), np.arange(len(starts)), 0, 4
-        while len(waiting):
+        while len(waiting) and tries > 0:
             sizes = np.minimum(self.stop[starts[waiting]] - starts[waiting] - tried, reach)
             owners, steps = spread(sizes)
             own = starts[waiting[owners]]
             hits = np.flatnonzero(self.tuples(own, own + tried + steps).holds(closes))[::-1]
             ends[waiting[owners[hits]]] = own[hits] + tried + steps[hits]
-            tried += reach
+            tried, tries = tried + reach, tries - len(own)
             waiting = waiting[
                 (ends[waiting] < 0) & (starts[waiting] + tried < self.stop[starts[waiting]])
             ]
             reach = max(4, min(2 * reach, PAIRS_AT_ONCE // max(len(waiting), 1)))
+        ends[waiting] = _UNDECIDED
         return ends
 
 
@@ -83,7 +91,7 @@ def _closed(found: _Sequences, starts: Ints, closes: Expression) -> tuple[Ints, 
         # Most starts may lie inside earlier windows, so only a few are tried at a time.
         kept_starts, kept_ends, count = [], [], 16
         while len(starts):
-            own, ends = _tumbled(found, starts[:count], found.ends_after(starts[:count], closes))
+            own, ends = _first_windows(found, starts[:count], closes)
             kept_starts.append(own)
             kept_ends.append(ends)
             after = ends[-1] + 1 if ends[-1] >= 0 else found.stop[own[-1]]
@@ -94,6 +102,19 @@ def _closed(found: _Sequences, starts: Ints, closes: Expression) -> tuple[Ints, 
     ends = closing[closing.searchsorted(starts)]
     ends[ends >= found.stop[starts]] = -1
     return (starts, ends) if found.clause.is_sliding else _tumbled(found, starts, ends)
+
+
+def _first_windows(found: _Sequences, starts: Ints, closes: Expression) -> tuple[Ints, Ints]:
+    """At least one tumbling window from the first start on, as `_closed` gives them.
+
+    A start inside another window may never close, so only the first is followed to its end.
+    """
+    tries = max(_LEAST_TRIES, _TRIES_EACH * len(starts))
+    starts, ends = _tumbled(found, starts, found.ends_after(starts, closes, tries))
+    count = int(np.append(ends, _UNDECIDED).argmin())
+    if not count:
+        return starts[:1], found.ends_after(starts[:1], closes)
+    return starts[:count], ends[:count]
 
 
 def _tumbled(found: _Sequences, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:

@@ -189,9 +189,9 @@ class Fragment(Source[Ints]):
         return Strings.of([self.document_uri]).broadcast(len(handles))
 
     def locations(self, handles: Ints) -> Strings:
-        from xmlindex.query.values.locations import location
+        from xmlindex.query.values.locations import locations
 
-        return Strings.of(map(location, Nodes(self, handles).tolist()))
+        return locations(self, handles)
 
     def roots(self) -> Ints:
         return np.arange(self.size) << 32

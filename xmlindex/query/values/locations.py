@@ -1,20 +1,44 @@
-"""The path to one node from its root, for nodes that no index holds and for XQuery's fn:path."""
+"""The path to each node from its root, for nodes that no index holds and for XQuery's fn:path."""
 
+from typing import Any
+
+import numpy as np
+
+from xmlindex.base.arrays import Ints, distinct
+from xmlindex.base.strings import Strings
 from xmlindex.query.items.names import FN
-from xmlindex.query.items.nodes import NodeItem
-from xmlindex.query.steps import NodeTest
-from xmlindex.store.labels import ATTRIBUTE, DOCUMENT, ELEMENT, INSTRUCTION, KIND_NAMES, NAMESPACE
+from xmlindex.query.source import Source
+from xmlindex.query.steps import ANY_NODE, NodeTest
+from xmlindex.store.labels import (
+    ATTRIBUTE,
+    DOCUMENT,
+    ELEMENT,
+    INSTRUCTION,
+    KIND_NAMES,
+    NAMESPACE,
+    Label,
+)
 
 
-def location(node: NodeItem, expanded: bool = False) -> str:
+def locations(source: Source[Any], handles: Ints, expanded: bool = False) -> Strings:
     """With `expanded`, names are written as `Q{uri}local`, which needs no prefix to be bound."""
-    root, *line = node.related("ancestor-or-self")
-    start = "" if root.label.kind == DOCUMENT else f"Q{{{FN}}}root()" if expanded else "root()"
-    return "/".join([start, *(_step(one, expanded) for one in line)]) or "/"
+    lines = source.related(handles, "ancestor-or-self", ANY_NODE)
+    nodes, places = distinct(lines.pairs()[1])
+    labels = source.labels(nodes)
+    is_root = source.documents(nodes) == nodes
+    root = f"Q{{{FN}}}root()" if expanded else "root()"
+    steps = np.empty(len(nodes), object)
+    for number in distinct(labels)[0].tolist():
+        label, own = source.names[number], labels == number
+        steps[own & is_root] = "" if label.kind == DOCUMENT else root
+        if len(rows := np.flatnonzero(own & ~is_root)):
+            steps[rows] = _steps(source, nodes[rows], label, expanded)
+    paths = Strings.of(steps)[places].joined(np.ascontiguousarray(lines.sizes), Strings.of("/"))
+    return Strings.gathered(len(paths), [(slice(None), paths), (paths.sizes == 0, Strings.of("/"))])
 
 
-def _step(node: NodeItem, expanded: bool) -> str:
-    label = node.label
+def _steps(source: Source[Any], nodes: Ints, label: Label, expanded: bool) -> str | list[str]:
+    """The last step to each of some nodes that have this label, or one step for all."""
     name = f"Q{{{label.uri}}}{label.local}" if expanded else label.name
     if label.kind == ATTRIBUTE:
         return f"@{name if label.uri else label.local}"
@@ -23,5 +47,5 @@ def _step(node: NodeItem, expanded: bool) -> str:
     if label.kind != ELEMENT:
         name = f"{KIND_NAMES[label.kind]}({label.local if label.kind == INSTRUCTION else ''})"
     alike = NodeTest(label.kind, label.local, frozenset([label.uri]))
-    before = node.source.related(node.handles, "preceding-sibling", alike).sizes[0]
-    return f"{name}[{before + 1}]"
+    before = source.related(nodes, "preceding-sibling", alike).sizes
+    return [f"{name}[{count + 1}]" for count in before.tolist()]
