@@ -199,5 +199,8 @@ def test_awkward_pivots(rows_of):
     assert "leaves out t/@a, t/@b" in str(caught[0].message) and "several" in str(caught[1].message)
     plist = rows_of("<key>a</key><key>b</key><string/><key>c</key><true/><key>d</key>")
     assert list(plist.table(pivot="key")) == [{"a": None, "b": "", "c": "true", "d": None}]
+    with pytest.warns(xmlindex.XMLIndexWarning, match="only the text of array"):
+        nested = rows_of("<key>a</key><array><i>1</i><i>2</i></array>").records(pivot="key")
+    assert list(nested) == [{"a": "12"}]
     with pytest.raises(xmlindex.QueryError, match="over 2,000 columns"):
         rows_of(*(f"<t k='{n}'/>" for n in range(2001))).table(pivot="t/@k")

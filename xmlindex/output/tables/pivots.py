@@ -58,6 +58,7 @@ class Pivot:
         self._with_content = set(_CONTAINERS)  # the names of values that are not always empty
         self._owner = "key"  # the name of the element that a key belongs to
         self._left_out: set[str] = set()
+        self._nested: set[str] = set()  # the names of values that have several child elements
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, for other rows of the same survey. Call `attach` on it before its use."""
@@ -99,6 +100,12 @@ class Pivot:
             warn(f"--pivot {self.path} finds no key in these rows")
         if self._left_out:
             warn(f"--pivot {self.path} leaves out {', '.join(sorted(self._left_out)[:5])}")
+        if self._nested:
+            names = ", ".join(sorted(self._nested)[:5])
+            warn(
+                f"--pivot {self.path} keeps only the text of {names}, and not the elements in it; "
+                "to keep those apart, select them as rows"
+            )
 
     def cells(self, count: int, rows: Ints, nodes: Ints) -> tuple[list[Cells], Ints]:
         """For each key, a list of values in each of `count` rows; and the values' elements."""
@@ -166,6 +173,8 @@ class Pivot:
         if is_survey:
             self._owner = source.names[int(labels[0])].name
             self._with_content |= {names[at] for at in distinct(places[cells.values.sizes > 0])[0]}
+            parents = source.related(holders[filled], "child", NodeTest(ELEMENT)).sizes > 1
+            self._nested |= {names[at] for at in distinct(places[parents])[0]}
         flags = Strings.of("" if name in self._with_content else name for name in names)[places]
         is_empty = (cells.values.sizes == 0) & ~cells.nulls
         values = Strings.gathered(
