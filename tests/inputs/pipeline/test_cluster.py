@@ -82,6 +82,24 @@ def test_a_cluster_with_no_workers_is_given_up(folder, monkeypatch):
         list(segments(folder, scheduler=empty))
 
 
+def test_a_cluster_that_loses_its_last_worker_and_a_result_is_given_up(monkeypatch):
+    monkeypatch.setattr(remote, "PATIENCE", 0.1)
+    threads = {"processes": False, "protocol": "tcp", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, **threads, **LOOPBACK) as small,
+        distributed.Client(small, set_as_default=False) as client,
+    ):
+        own = remote.Cluster(client)
+        future = own.submit("test", lambda: 1, priority=0)
+        future.exception()
+        (worker,) = small.workers.values()
+        small.sync(worker.close)
+        # As when the news of the loss is still on its way.
+        monkeypatch.setattr(distributed.Future, "done", lambda _: True)
+        with pytest.raises(InputError, match="no workers"):
+            own.fetch(future, "a.xml")
+
+
 def test_a_cluster_skips_and_salvages_the_same_files(cluster, folder):
     long = "<r>" + "<e>text</e>" * 600
     write_files(folder, {"05.xml": long + "</x>", "17.xml": "<r>&</r>", "20.xml": long + "<e>"})

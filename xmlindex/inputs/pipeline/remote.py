@@ -59,25 +59,32 @@ class Cluster:
 
         from distributed import KilledWorker
 
-        staffed = time.monotonic()
         try:
-            while not future.done():
-                try:
-                    future.exception(timeout=min(1.0, PATIENCE))
-                except TimeoutError:
-                    self.threads = self._count_threads()
-                    if self.threads:
-                        staffed = time.monotonic()
-                    elif time.monotonic() - staffed > PATIENCE:
-                        hint = "start some with `dask worker ADDRESS`"
-                        raise InputError("the cluster has no workers", hint=hint) from None
-            return future.result()
+            return self._awaited(future)
         except KilledWorker:
             hint = "give the workers more memory"
             raise InputError("each worker that read it died", file=name, hint=hint) from None
         except (CancelledError, OSError, ImportError) as error:
             hint = "check that the scheduler is up, and that each worker has this xmlindex"
             raise InputError(f"the cluster failed: {error!r}", hint=hint) from None
+
+    def _awaited(self, future: Any) -> Any:
+        # Even a finished result may be lost with its worker, and Dask then waits for another.
+        # A transfer that runs out of time starts again, so each try gets twice as long.
+        staffed, seconds = time.monotonic(), PATIENCE / 2
+        while future.status != "error":
+            try:
+                if future.done():
+                    return future.result(timeout=(seconds := 2 * seconds))
+                future.exception(timeout=min(1.0, PATIENCE))
+            except TimeoutError:
+                self.threads = self._count_threads()
+                if self.threads:
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > PATIENCE:
+                    hint = "start some with `dask worker ADDRESS`"
+                    raise InputError("the cluster has no workers", hint=hint) from None
+        return future.result()
 
 
 class _Unpacked(NamedTuple):
