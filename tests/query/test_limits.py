@@ -10,8 +10,8 @@ import pytest
 import xmlindex
 from support.building import build
 from xmlindex.base import scratch
-from xmlindex.query import groups, session
-from xmlindex.query.runtime import calls
+from xmlindex.query import groups
+from xmlindex.query.runtime import calls, frames
 
 COUNT = 20_000
 
@@ -44,7 +44,7 @@ def spilled(index, tmp_path, monkeypatch):
         return found
 
     monkeypatch.setattr(scratch.Spool, "__init__", noting)
-    monkeypatch.setattr(session, "memory_bytes", lambda _: 1 << 20)
+    monkeypatch.setattr(frames, "memory_bytes", lambda _: 1 << 20)
     return run
 
 

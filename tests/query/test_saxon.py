@@ -8,8 +8,8 @@ from support.documents import random_document
 from support.flwors import random_xquery
 from support.queries import seeds
 from xmlindex.documents import selections
-from xmlindex.query import groups, session
-from xmlindex.query.runtime import grouping, joins
+from xmlindex.query import groups
+from xmlindex.query.runtime import frames, grouping, joins
 
 
 def canonical(text):
@@ -25,7 +25,7 @@ def test_random_queries(seed, saxon, tmp_path, monkeypatch):
         monkeypatch.setattr(groups, "MOST_PAIRS", 200)
         monkeypatch.setattr(grouping, "SHRINK_FROM", 2)
         monkeypatch.setattr(joins, "FEW_PAIRS", 0)
-        monkeypatch.setattr(session, "memory_bytes", lambda _: 1000)
+        monkeypatch.setattr(frames, "memory_bytes", lambda _: 1000)
     texts = [
         random_document(seed * 10 + number, size, namespaces=seed % 5 == 0)
         for number, size in enumerate([(18,), (10, 7)][seed % 2])
