@@ -87,7 +87,9 @@ def test_the_page_is_enough_to_read_postings(tmp_path):
     assert found["substrings"] > {
         (key, blob, slot >> 3) for blob, slot, _, text in values for key in substring_keys(text)
     }
-    covered = {number for number, label in enumerate(reader.labels) if label[2:4] in b"t\0p\0k\0"}
+    names = b"t\0", b"p\0", b"k\0"
+    covered = {number for number, label in enumerate(reader.labels) if label[2:4] in names}
+    assert len(covered) == 3
     assert found["words"] > {
         (word.encode()[:64], blob, slot)
         for blob, slot, field, text in values

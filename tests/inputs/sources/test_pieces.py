@@ -56,6 +56,12 @@ def test_a_download_that_ends_in_zeros_is_one_that_was_cut_off(data):
         assert error is None or "truncated" in error
 
 
+def test_a_few_zeros_are_not_decoded_as_text():
+    data = gzip.compress(TEXT)
+    for zeros in range(1, 70):
+        assert TEXT.startswith(unpacked(data[:-zeros] + bytes(zeros), 1 << 18)[0])
+
+
 def test_padding_takes_no_zeros_from_the_last_member():
     noise = random.Random(1).randbytes(5000)
     crc_of_zero = next(t for n in count() if bz2.compress(t := b"%d" % n).endswith(b"\0\0"))

@@ -7,13 +7,10 @@ _CHUNK_SIZE = 1 << 18
 
 
 class WithoutLastZeros:
-    """Chunks less the zeros at their end, if there are at least `least` of those.
+    """Chunks less the zeros at their end. Once they have ended, `zeros` counts those."""
 
-    Once the chunks have ended, `zeros` says how many were left out.
-    """
-
-    def __init__(self, chunks: Iterator[bytes], least: int = 1) -> None:
-        self._chunks, self._least = chunks, least
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
         self.zeros = 0
 
     def __iter__(self) -> Iterator[bytes]:
@@ -25,7 +22,4 @@ class WithoutLastZeros:
                 held = 0
                 yield kept
             held += len(chunk) - len(kept)
-        if held >= self._least:
-            self.zeros = held
-        elif held:
-            yield bytes(held)
+        self.zeros = held

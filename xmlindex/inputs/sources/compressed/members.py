@@ -7,6 +7,7 @@ from xmlindex.inputs.sources.compressed.decompressors import Compression, Decomp
 from xmlindex.inputs.sources.compressed.pieces import PADDING, Intake, Piece, decoded
 from xmlindex.inputs.sources.failures import damaged_data, followed_by_other, stops_short
 from xmlindex.inputs.sources.helpers import Helpers
+from xmlindex.inputs.sources.zeros import LONG_RUN
 
 _FIRST_BYTES = b"\x1fB\xfd(" + bytes(range(0x50, 0x60))
 _LONGEST_PIECE = 16  # chunks
@@ -47,7 +48,9 @@ class MemberDecoder:
                 chunks.append(chunk)
                 if (room := room - len(chunk)) < 0:
                     break
-        except method.damage:
+        except method.damage as error:
+            if len(zeros) < LONG_RUN:  # they are the end of a checksum or a size
+                raise damaged_data(method.name, error) from None
             return []
         return chunks if self.is_between else []
 

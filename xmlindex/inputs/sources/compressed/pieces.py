@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 from xmlindex.errors import InputError
 from xmlindex.inputs.sources.helpers import Errand, Helpers
-from xmlindex.inputs.sources.zeros import LONG_RUN, WithoutLastZeros
+from xmlindex.inputs.sources.zeros import WithoutLastZeros
 
 PADDING = b"\0\r\n"  # tapes and some writers put these after a member
 # A helper stops at this much output for each byte, and leaves the rest, so a bomb fills no memory.
@@ -152,13 +152,13 @@ def decoded(
 class Intake:
     """A cutter's buffer. An error from the chunks waits until all before it has been cut.
 
-    A long run of zeros at the end is left out. It is either padding or what an unfinished download
-    leaves, which a decoder would take for damage, or turn into text that was never there.
+    Zeros at the end are left out. They may be what an unfinished download leaves, which a decoder
+    would take for damage, or turn into text that was never there.
     """
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self.data = bytearray()
-        self._kept = WithoutLastZeros(chunks, LONG_RUN)
+        self._kept = WithoutLastZeros(chunks)
         self._chunks = iter(self._kept)
         self._error: InputError | None = None
 
