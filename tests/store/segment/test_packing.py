@@ -67,6 +67,12 @@ def test_values_that_nearly_fit_a_template_come_back(seed, tmp_path):
     assert_comes_back([value() for _ in range(40)], tmp_path / "index")
 
 
+@pytest.mark.parametrize("stray", ["/", ":", "@", "`", "g", "G", "F", "q", "!", "é"])
+def test_digests_with_one_stray_character_come_back(stray, tmp_path):
+    values = [f"{rng.getrandbits(64):016x}" for _ in range(40)]
+    assert_comes_back([*values, f"0a1{stray}".ljust(17 - len(stray.encode()), "b")], tmp_path / "x")
+
+
 def stored_bytes(document, folder):
     with build(document, folder) as index:
         assert index.xpath("/*")[0].xml() == document
