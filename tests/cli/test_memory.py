@@ -22,7 +22,7 @@ def test_a_command_works_or_says_that_it_is_out_of_memory(command, tmp_path):
     (tmp_path / "a.tsv").write_text("a\tb\n")
     write("<a/>", tmp_path / "index")
     statuses = set()
-    for megabytes in 50, 125, 135, 150, 2000:
+    for megabytes in 30, 50, 90, 125, 135, 150, 2000:
         limited = ["sh", "-c", f'ulimit -v {megabytes << 10}; exec "$@"', "-", *PROGRAM]
         done = subprocess.run(
             [*limited, *command.split()], cwd=tmp_path, capture_output=True, text=True, timeout=60

@@ -1,23 +1,29 @@
-"""One large file on many threads: how they share the work, and builds from compressed files."""
+"""One large file on many threads: how they share a build, compressed files, and reading."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import xmlindex
 from benchmarks.frame import (
     Bench,
     Table,
+    Timed,
     Unavailable,
     agree,
     at_most,
+    best_of,
     best_processes,
     megabytes,
     run_process,
     seconds,
+    timed,
     times,
 )
 from benchmarks.frame.indexes import build_process, built, uncached
@@ -83,6 +89,49 @@ def sharing(bench: Bench, sources: dict[str, tuple[Path, float | None]]) -> Tabl
     return table
 
 
+def in_parts(index: xmlindex.Index) -> int:
+    def write(part: xmlindex.NodeSet) -> int:
+        return len(part.table(["ent_seq", "glosses=count(.//gloss)", "r_ele[1]/reb"]).to_csv())
+
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        return sum(pool.map(write, index.xpath("//entry").partitions(16)))
+
+
+READERS: dict[str, Callable[[xmlindex.Index], object]] = {
+    "a twig query": lambda index: index.xpath("count(//entry[k_ele][sense/misc]/r_ele)"),
+    "`contains` on the glosses": lambda index: index.xpath("count(//gloss[contains(., 'tree')])"),
+    "records as JSON Lines": lambda index: (
+        index.xpath("//entry").records().write(os.devnull, "jsonl", force=True)
+    ),
+    "a table, by `partitions` on threads": in_parts,
+}
+
+
+def reading(bench: Bench, path: Path) -> Table:
+    cores = os.sched_getaffinity(0)
+    table = Table(
+        f"Reading jmdict's records {COPIES} times over",
+        ["job", "on one core", f"on {len(cores)}", "times faster"],
+        "On a freshly opened index.",
+    )
+
+    def on(allowed: set[int], read: Callable[[xmlindex.Index], object]) -> Timed:
+        os.sched_setaffinity(0, allowed)
+        try:
+            with xmlindex.open(path) as index:
+                return timed(partial(read, index))
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    for name, read in READERS.items():
+        contenders = {"one": partial(on, {min(cores)}, read), "all": partial(on, cores, read)}
+        one, every = best_of(bench.repeat, contenders).values()
+        agree(name, {"one core": one.answer, "all": every.answer})
+        row = seconds(one.seconds), seconds(every.seconds), times(one.seconds / every.seconds)
+        table.add(name, *row)
+    return table
+
+
 def run(bench: Bench) -> Iterator[Table]:
     source = bench.data("jmdict")
     if not shutil.which("bzip2"):
@@ -97,6 +146,8 @@ def run(bench: Bench) -> Iterator[Table]:
         sources = {f"jmdict's records {COPIES} times over": (large, 0.12)}
         in_bzip2 = packed(bench, source, "bzip2", "bzip2")
         yield sharing(bench, {**sources, "jmdict in bzip2": (in_bzip2, None)})
+    if bench.chosen(["reading"]):
+        yield reading(bench, bench.index(repeated(bench, source, "entry", COPIES)))
     table = Table(
         "Building jmdict from compressed files",
         ["format", "xmlindex", "its CPU time", "unpacking alone", "ratio", "peak memory"],

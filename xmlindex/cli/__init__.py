@@ -98,7 +98,7 @@ def _dispatch(arguments: list[str]) -> int:
     except parsing.Answered as answer:
         terminal.show(str(answer))
         return SUCCESS
-    memory.require_room()
+    memory.guard_numpy()
     handlers = importlib.import_module(f"xmlindex.cli.{command.module}")
     status: int | None = getattr(handlers, command.name)(**options)
     return status or SUCCESS

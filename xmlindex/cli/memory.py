@@ -1,12 +1,13 @@
 """Recognise that memory has run out. Under `ulimit -v`, libraries say so in many ways."""
 
 import errno
+import sys
 
 from xmlindex.base import platform
 from xmlindex.errors import XMLIndexError
 
 # numpy's libraries map this much as they load, and end the process if they cannot.
-_LEAST_ROOM = 100 << 20
+_NUMPY_ROOM = 100 << 20
 _SIGNS = (
     "failed to map segment",
     "cannot allocate memory",
@@ -18,15 +19,23 @@ _SIGNS = (
 )
 
 
-def require_room() -> None:
-    """Raise MemoryError if a limit on address space leaves too little for any command."""
-    if platform.has_address_limit():
-        import mmap
+class _NumpyGuard:
+    """An import hook that finds nothing, but raises MemoryError if numpy has no room to load."""
 
-        try:
-            mmap.mmap(-1, _LEAST_ROOM).close()
-        except OSError:
-            raise MemoryError from None
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> None:
+        if name == "numpy":
+            import mmap
+
+            try:
+                mmap.mmap(-1, _NUMPY_ROOM).close()
+            except OSError:
+                raise MemoryError from None
+
+
+def guard_numpy() -> None:
+    if platform.has_address_limit() and _NumpyGuard not in sys.meta_path:
+        sys.meta_path.insert(0, _NumpyGuard)
 
 
 def has_run_out(error: BaseException | None) -> bool:
