@@ -175,7 +175,7 @@ class Contents:
         if whole is not None:
             return frames.decompress(whole[start : start + stored], size)
         try:
-            return frames.decompress(blobs.read_blob(self.environment, blob, start, stored), size)
+            return blobs.read_frame(self.environment, blob, start, stored, size)
         except StoreError:
             if self._pin and blobs.has_lost(self.environment, self._pin, self.manifest):
                 raise replaced(self.path) from None

@@ -5,6 +5,7 @@ from contextlib import suppress
 import lmdb
 
 from xmlindex.errors import StoreError
+from xmlindex.store import frames
 from xmlindex.store.lmdb import locks, records
 from xmlindex.store.lmdb.environment import Environment
 from xmlindex.store.lmdb.failures import ReplacedError
@@ -56,7 +57,21 @@ def has_lost(shared: Environment, pin: locks.Pin, manifest: Manifest) -> bool:
 
 
 def read_blob(shared: Environment, blob: int, start: int, size: int) -> bytes:
-    return shared.read_unshared(records.read_range, blob, start, size)
+    return shared.read(records.read_range, blob, start, size)
+
+
+def read_frame(shared: Environment, blob: int, start: int, stored: int, size: int) -> bytes:
+    """A decoded frame. It is read with no lock if its records are where they were last seen.
+
+    Blobs never change and no number is reused, so the right keys and checksum prove it right.
+    """
+    frame = shared.places.read(shared.descriptor, blob, start, stored, records.RECORD_BYTES)
+    if frame is not None:
+        try:
+            return frames.decompress(frame, size)
+        except StoreError:
+            pass  # a commit may have moved it meanwhile
+    return frames.decompress(read_blob(shared, blob, start, stored), size)
 
 
 def find_page_damage(shared: Environment) -> str | None:
@@ -131,8 +146,7 @@ class BlobWriter:
         # An interrupt just after a commit may have left `_manifest` and `_live` out of date.
         if records.read_root(transaction, self.environment.shown).manifest != self._manifest:
             return set()
-        keys = records.KEY.iter_unpack(self.environment.first_keys(transaction))
-        garbage = {blob for blob, _ in keys} - self._live - {self._manifest}
+        garbage = self.environment.blobs(transaction) - self._live - {self._manifest}
         pinned = locks.pinned(self.environment.descriptor, max(garbage)) if garbage else set()
         if pinned is None:
             return set()

@@ -24,6 +24,7 @@ import lmdb
 from xmlindex.base import platform
 from xmlindex.errors import StoreError
 from xmlindex.store.lmdb import folders, headers
+from xmlindex.store.lmdb._btree import RecordPlaces
 from xmlindex.store.lmdb.failures import is_open_already, replaced, unreadable, unwritable
 from xmlindex.store.lmdb.locks import Pin
 
@@ -53,15 +54,13 @@ class Environment:
         self._handle: Any = None
         self._is_inherited = False
         self._is_writable = False
-        self._checked = -1  # the last transaction checked; the next two fields are its
-        self._used = 0  # bytes of the file
-        self._first_keys: bytes | None = None
+        self._checked = -1  # the last transaction checked
+        self._used = 0  # its bytes of the file
+        self.places, self._placed = RecordPlaces(), -1  # the latest known, and their transaction
         self._page_size = 0
         self._pins: WeakValueDictionary[int, Pin] = WeakValueDictionary()
         self._lock = threading.RLock()  # guards the handle, but is free while a write goes on
         self._write_lock = threading.RLock()
-        # By thread: held during `read_unshared`. Whoever closes the handle waits for them all.
-        self._reader_locks: dict[int, threading.RLock] = {}
 
     def share(self) -> "Environment":
         """Add a reference, which the caller must release."""
@@ -129,26 +128,6 @@ class Environment:
             raise replaced(self.shown)
         raise StoreError(f"{self.shown} is too busy to read", hint="try again")
 
-    def read_unshared(self, action: Callable[..., T], *arguments: Any) -> T:
-        """`read`, for an action that uses only its transaction. Threads share no lock in it.
-
-        Anything unusual, such as a new commit or an error, is left to `read`.
-        """
-        own = self._reader_locks.get(thread := threading.get_ident())
-        if own is None:
-            with self._lock:
-                own = self._reader_locks[thread] = threading.RLock()
-        try:
-            with own:
-                if (handle := self._handle) is not None and not self._is_inherited:
-                    headers.require_bytes(self.descriptor, self._used)
-                    with handle.begin() as transaction:
-                        if transaction.id() == self._checked:
-                            return action(transaction, *arguments)
-        except (lmdb.Error, StoreError):
-            pass
-        return self.read(action, *arguments)
-
     def write(self, action: Callable[[lmdb.Transaction], object], size: int) -> None:
         """Commit `action`, which adds about `size` bytes. The caller holds the writer's lock."""
         with self._write_lock:
@@ -163,11 +142,11 @@ class Environment:
                     self._close_handle()  # some failures leave it unusable for reading too
                 raise unwritable(self.shown, error) from None
 
-    def first_keys(self, transaction: lmdb.Transaction) -> bytes:
-        """The key of each blob's first record, concatenated. A cursor would touch their pages."""
-        if self._first_keys is None:
+    def blobs(self, transaction: lmdb.Transaction) -> set[int]:
+        """The numbers of all blobs. A cursor would touch their pages."""
+        if self._placed != transaction.id():
             self._check(transaction.id())
-        return self._first_keys or b""
+        return self.places.blobs()
 
     def prepare_to_write(self, room: int = 0) -> None:
         """Reopen the handle, if need be, so that it can write and has `room` spare bytes mapped."""
@@ -239,7 +218,6 @@ class Environment:
                 os.truncate(self.file, self._bytes_in_use())
         with self._lock:
             self._used, self._checked = self._bytes_in_use(), self.last_transaction()
-            self._first_keys = None
         return True
 
     def last_transaction(self) -> int:
@@ -253,8 +231,8 @@ class Environment:
         """Check the B-tree of a transaction that another process wrote, before LMDB reads it."""
         used = self._bytes_in_use()
         headers.require_bytes(self.descriptor, used)
-        self._first_keys = headers.require_tree(self.descriptor, self._page_size, number)
-        self._used, self._checked = used, number
+        self.places = headers.require_tree(self.descriptor, self._page_size, number)
+        self._used, self._checked, self._placed = used, number, number
 
     def _check_free_pages(self, transaction: lmdb.Transaction) -> None:
         headers.require_tree(self.descriptor, self._page_size, transaction.id(), free=True)
@@ -274,9 +252,6 @@ class Environment:
 
     def _close_handle(self) -> None:
         handle, self._handle, self._checked = self._handle, None, -1
-        for lock in list(self._reader_locks.values()):
-            with lock:
-                pass
         if handle is not None:
             handle.close()
         self._used = 0
@@ -398,15 +373,11 @@ def _before_fork() -> None:
     for environment in _open.values():
         environment._write_lock.acquire()
         environment._lock.acquire()
-        for lock in environment._reader_locks.values():
-            lock.acquire()
 
 
 def _after_fork(in_child: bool = False) -> None:
     for environment in _open.values():
         environment._is_inherited |= in_child
-        for lock in environment._reader_locks.values():
-            lock.release()
         environment._lock.release()
         environment._write_lock.release()
     _registry_lock.release()

@@ -65,14 +65,16 @@ def require_bytes(descriptor: int, needed: int) -> None:
         raise damaged(f"{folders.DATA} is cut off after {size:,} bytes")
 
 
-def require_tree(descriptor: int, page_size: int, transaction: int, free: bool = False) -> bytes:
-    """Check the tree of records, or of free pages. Returns the keys of the blobs' first records."""
+def require_tree(
+    descriptor: int, page_size: int, transaction: int, free: bool = False
+) -> _btree.RecordPlaces:
+    """Check the tree of records, or of free pages."""
     both = MetaPage.at(descriptor, 0), MetaPage.at(descriptor, page_size)
     current = [header for header in both if header.transaction == transaction]
-    keys = None
+    places = None
     if len(current) == 1 or not transaction:
         root = current[0].free_root if free else current[0].root
-        keys = _btree.walk_tree(descriptor, page_size, root, current[0].last_page, not free)
-    if keys is None:
+        places = _btree.walk_tree(descriptor, page_size, root, current[0].last_page, not free)
+    if places is None:
         raise damaged("a page of LMDB's tree is malformed")
-    return keys
+    return places
