@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -89,12 +89,13 @@ def sharing(bench: Bench, sources: dict[str, tuple[Path, float | None]]) -> Tabl
     return table
 
 
-def in_parts(index: xmlindex.Index) -> int:
-    def write(part: xmlindex.NodeSet) -> int:
-        return len(part.table(["ent_seq", "glosses=count(.//gloss)", "r_ele[1]/reb"]).to_csv())
+def csv_size(part: xmlindex.NodeSet) -> int:
+    return len(part.table(["ent_seq", "glosses=count(.//gloss)", "r_ele[1]/reb"]).to_csv())
 
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        return sum(pool.map(write, index.xpath("//entry").partitions(16)))
+
+def in_parts(pool_of: Callable[[int], Executor], index: xmlindex.Index) -> int:
+    with pool_of(len(os.sched_getaffinity(0))) as pool:
+        return sum(pool.map(csv_size, index.xpath("//entry").partitions(16)))
 
 
 READERS: dict[str, Callable[[xmlindex.Index], object]] = {
@@ -103,7 +104,8 @@ READERS: dict[str, Callable[[xmlindex.Index], object]] = {
     "records as JSON Lines": lambda index: (
         index.xpath("//entry").records().write(os.devnull, "jsonl", force=True)
     ),
-    "a table, by `partitions` on threads": in_parts,
+    "a table, by `partitions` on threads": partial(in_parts, ThreadPoolExecutor),
+    "the same on processes": partial(in_parts, ProcessPoolExecutor),
 }
 
 

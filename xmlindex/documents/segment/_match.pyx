@@ -256,9 +256,16 @@ cdef class Matcher:
             verdicts = <uint8_t*>allocate(chunk.entries)
             if self.operator == NATIVE:
                 self.select(chunk, 0, chunk.entries, verdicts)
-            for entry in range(chunk.entries):
-                if self.operator != NATIVE:
+            elif self.operator == CONTAINS:
+                memset(verdicts, 0, chunk.entries)
+                entry = 0
+                while (entry := self.next_holder(chunk, entry, chunk.entries)) < chunk.entries:
+                    verdicts[entry] = True
+                    entry += 1
+            else:
+                for entry in range(chunk.entries):
                     verdicts[entry] = self.passes(chunk, entry)
+            for entry in range(chunk.entries):
                 passed += verdicts[entry]
         try:
             for i in range(0, size if verdicts == NULL or passed else 0, 2):
@@ -269,7 +276,9 @@ cdef class Matcher:
                 elif verdicts != NULL:
                     scan_codes(chunk, verdicts, start, stop, out)
                 elif self.operator == CONTAINS and not chunk.entries:
-                    self.scan_bytes(chunk, start, stop, out)
+                    while (start := self.next_holder(chunk, start, stop)) < stop:
+                        emit(out, chunk.start + start, chunk.start + start + 1)
+                        start += 1
                 elif self.operator == NATIVE and not chunk.entries:
                     self.scan_natively(chunk, start, stop, out)
                 else:
@@ -297,21 +306,20 @@ cdef class Matcher:
             start += count
         return 0
 
-    cdef int scan_bytes(
-        self, const Chunk* chunk, uint32_t start, uint32_t stop, Vector* out
-    ) except -1 nogil:
-        """`contains` on many values with one search. No match spans two, as 0xFF separates them."""
-        cdef const uint8_t* found
-        while start < stop:
-            found = search_bytes(
-                chunk.data + chunk.starts[start], chunk.starts[stop] - chunk.starts[start],
-                self.needle.data, self.needle.size,
-            )
-            if found == NULL:
-                break
-            start = gallop(chunk.starts, start, stop, found - chunk.data + 1)
-            emit(out, chunk.start + start - 1, chunk.start + start)
-        return 0
+    cdef uint32_t next_holder(
+        self, const Chunk* chunk, uint32_t start, uint32_t stop
+    ) noexcept nogil:
+        """The first value or entry that contains the needle, or else `stop`.
+
+        It takes one search: no match spans two values, as 0xFF separates them.
+        """
+        cdef const uint8_t* found = search_bytes(
+            chunk.data + chunk.starts[start], chunk.starts[stop] - chunk.starts[start],
+            self.needle.data, self.needle.size,
+        )
+        if found == NULL or start == stop:
+            return stop
+        return gallop(chunk.starts, start, stop, found - chunk.data + 1) - 1
 
 
 cdef inline bint overlaps(
