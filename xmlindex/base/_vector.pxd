@@ -7,7 +7,7 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memcpy, memset
 
-from xmlindex.base._platform cimport advise_huge_pages, rarely
+from xmlindex.base._platform cimport advise_huge_pages, malloc_aligned, rarely
 
 cdef enum:
     VECTOR_PADDING = 32  # bytes past a ByteVector's capacity that a wide load or store may touch
@@ -61,6 +61,20 @@ cdef inline int reserve(AnyVector* vector, size_t capacity) except -1 nogil:
         advise_huge_pages(grown, size)
     else:
         vector.items = <uint32_t*>grown
+    return 0
+
+
+cdef inline int reserve_anew(AnyVector* vector, size_t capacity) except -1 nogil:
+    """Empty the vector, and give it fresh memory that suits huge pages."""
+    release(vector)
+    cdef void* memory = malloc_aligned(capacity * sizeof(vector.items[0]) + VECTOR_PADDING)
+    if memory == NULL:
+        out_of_memory()
+    vector.capacity = capacity
+    if AnyVector is ByteVector:
+        vector.items = <uint8_t*>memory
+    else:
+        vector.items = <uint32_t*>memory
     return 0
 
 

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 #ifdef _WIN32
 #include <io.h>
@@ -165,11 +166,22 @@ static inline void xi_trim_heap(void) {
 #endif
 }
 
+#define XI_HUGE_PAGE ((size_t)2 << 20)
+
+/* `malloc`, but a large block starts at a huge page, so that its start can be on one too. */
+static inline void *xi_malloc_aligned(size_t size) {
+#ifdef MADV_HUGEPAGE
+    void *block;
+    if (size >= XI_HUGE_PAGE) return posix_memalign(&block, XI_HUGE_PAGE, size) ? NULL : block;
+#endif
+    return malloc(size);
+}
+
 /* Ask for huge pages, with which filling fresh memory takes 512 times fewer page faults. The
    advice covers every page of the block, so that its mapping stays in one piece and can grow. */
 static inline void xi_advise_huge_pages(void *block, size_t size) {
 #ifdef MADV_HUGEPAGE
-    if (size >= (size_t)2 << 20) {
+    if (size >= XI_HUGE_PAGE) {
         size_t before = (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE);
         madvise((char *)block - before, before + size, MADV_HUGEPAGE);
     }

@@ -18,7 +18,7 @@ from xmlindex.base._interning cimport (
 )
 from xmlindex.base._platform cimport advise_huge_pages
 from xmlindex.base._vector cimport (
-    VECTOR_PADDING, ByteVector, allocate, append, release, reserve, vector_bytes
+    VECTOR_PADDING, ByteVector, append, release, reserve_anew, vector_bytes
 )
 
 from xmlindex.errors import InputError
@@ -146,6 +146,9 @@ cdef class SegmentBuilder:
         """Set the size of segments, and start the search for a cut afresh."""
         self.limit = min(max(segment_nodes, 1), 1 << 24) * NODE_WEIGHT
         restart_search(&self.draft, self.limit)
+        if self.draft.depth:  # the document is being split, and so is large
+            advise_huge_pages(self.draft.values.items, self.draft.values.capacity + VECTOR_PADDING)
+            advise_huge_pages(self.draft.nodes.items, self.draft.nodes.capacity + VECTOR_PADDING)
 
     def cut_here(self):
         """End the segment. A node must follow, and it must not be text."""
@@ -361,11 +364,11 @@ cdef int reserve_ahead(ByteVector* vector, size_t room, bint is_large) except -1
 
     Unlike `reserve`, this asks for huge pages only if the document is known to be large.
     """
-    if vector.items == NULL:
-        vector.items, vector.capacity = <uint8_t*>allocate(room + VECTOR_PADDING), room
+    if vector.capacity < room:
+        reserve_anew(vector, room)
     if is_large:
         advise_huge_pages(vector.items, vector.capacity + VECTOR_PADDING)
-    return reserve(vector, room)
+    return 0
 
 
 cdef void restart_search(SegmentDraft* draft, Py_ssize_t limit) noexcept:

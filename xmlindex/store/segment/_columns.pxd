@@ -4,7 +4,7 @@ from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from xmlindex.base._platform cimport advise_huge_pages
-from xmlindex.base._vector cimport Vector, release, reserve
+from xmlindex.base._vector cimport Vector, reserve_anew
 from xmlindex.store.segment._format cimport COVERING, IMPLIED, PAIRED
 
 cdef enum:
@@ -19,8 +19,7 @@ cdef struct DraftColumn:
 cdef inline int reserve_afresh(Vector* vector, size_t count) except -1 nogil:
     """Make room for `count` items, without keeping the old ones. It spares many page faults."""
     if count > vector.capacity:
-        release(vector)
-        reserve(vector, count + count // 2)
+        reserve_anew(vector, count + count // 2)
         advise_huge_pages(vector.items, 4 * vector.capacity)
     return 0
 
