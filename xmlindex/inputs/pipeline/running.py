@@ -24,6 +24,7 @@ Progress = Callable[[int, int | None], object]
 # A worker's memory for each node of a segment: it builds one, has one waiting, and packs one.
 _WORKER_BYTES_PER_NODE = 48
 _SMALLEST_SEGMENT = 1 << 12
+_MOST_WORKERS = 256  # every change of state wakes them all
 
 
 def read_sources(
@@ -49,7 +50,7 @@ def read_sources(
         sizes = Sizes(min(fitting, Sizes().segment_nodes))
     sizes = sizes._replace(memory=memory_bytes(memory))  # so that no refusal depends on the jobs
     affordable = budget // 2 // (sizes.segment_nodes * _WORKER_BYTES_PER_NODE)
-    workers = max(1, min(job_count(jobs), affordable))
+    workers = max(1, min(job_count(jobs), affordable, _MOST_WORKERS))
     batches = make_batches(sources, sizes.batch_bytes)
     known = [source.size for source in sources if source.size is not None]
     total = sum(known) if len(known) == len(sources) else None
