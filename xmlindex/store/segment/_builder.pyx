@@ -11,7 +11,7 @@ calls `announce` with `Verdict.HOLD`, and later with `KEEP` or `DROP` for all em
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t
+from libc.stdint cimport UINT32_MAX, uint32_t
 
 from xmlindex.base._interning cimport (
     clear_table, key_of, open_table, release_table, text_of, truncate_table
