@@ -57,7 +57,7 @@ def prepare(*extras: str) -> Path:
             )
         _install(folder, {"build": _settings()["build-system"]["requires"]})
         stamp = folder / "xmlindex.installed"
-        # pip waits for the network and uses one core, so it works while the package compiles.
+        # pip mostly waits, and uses one core, so it installs the rest while the package compiles.
         with ThreadPoolExecutor(1) as pool:
             wanted = {"core": _settings()["project"]["dependencies"]}
             wanted |= {extra: requirements(extra) for extra in extras}

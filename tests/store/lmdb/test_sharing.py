@@ -49,7 +49,8 @@ def rebuild(path):
 @pytest.mark.parametrize("elsewhere", [False, True])
 def test_a_reader_and_its_forks_keep_their_snapshot(path, change, elsewhere):
     with xmlindex.open(path) as index:
-        Child(lambda: change(path)).outcome() if elsewhere else change(path)
+        outcome = Child(lambda: change(path)).outcome() if elsewhere else change(path)
+        assert outcome in ("done", "None", None)
         assert Child(lambda: texts(index) == TEXTS).outcome() == "True"
         assert texts(index) == TEXTS
         if path.exists():
