@@ -66,7 +66,7 @@ def prepare(*extras: str) -> Path:
                 _step(
                     "Compiling and installing xmlindex, which takes about a minute",
                     _pip(folder, "--no-deps", "--no-build-isolation", "--editable", str(CHECKOUT)),
-                    "It needs a C compiler and Python's headers "
+                    "Except on Windows, it needs a C compiler and Python's headers "
                     "(Debian: build-essential python3-dev).",
                 )
                 stamp.write_text(_compiled_state())

@@ -14,7 +14,8 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 def index(tmp_path):
     content = f"<a><![CDATA[{HOSTILE}]]></a>{'<a/>' * 20}<!--{HOSTILE}-->"
     text = f'<r xmlns:p="urn:&lt;img&gt;">{content}</r>'
-    folder = "a&lt;b" if os.name == "nt" else HOSTILE  # Windows allows no < in a file's name
+    # Windows allows no < in a file's name.
+    folder = HOSTILE.replace("<", "&lt;").replace(">", "&gt;") if os.name == "nt" else HOSTILE
     with build({f"{HOSTILE}\x1b": text}, tmp_path / folder) as index:
         yield index
 

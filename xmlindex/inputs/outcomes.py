@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from xmlindex.base.platform import NO_WAITING
 from xmlindex.errors import InputError, damaged
 from xmlindex.store.contents import Contents
 
@@ -23,7 +24,7 @@ class _BadFileEntry(NamedTuple):
     column: int | None
     salvaged: bool
     path: str | None  # of the input file
-    status_changed: int | None  # its ctime, which also shows a change of permissions
+    status_changed: int | None  # its ctime, or None if it could not be opened
 
 
 class ReadingOutcomes:
@@ -87,7 +88,12 @@ def all_are_bad(notes: "Notes", quiet: bool) -> InputError:
 
 
 def _status_changed(path: str | None) -> int | None:
+    """None if it cannot be opened. On Windows no ctime shows that a lock or a ban was lifted."""
     try:
-        return os.stat(path).st_ctime_ns if path else None
+        descriptor = os.open(path or "", os.O_RDONLY | NO_WAITING)
     except OSError:
         return None
+    try:
+        return os.fstat(descriptor).st_ctime_ns
+    finally:
+        os.close(descriptor)

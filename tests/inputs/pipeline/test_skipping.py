@@ -173,8 +173,8 @@ def test_files_and_folders_that_cannot_be_opened(tmp_path, monkeypatch):
         patch.setattr(os, "scandir", refusing(os.scandir))
         patch.setattr(io, "FileIO", FileIO)
         assert run("build", "in", "-o", "index", "--skip-bad").err.count("Permission denied") == 2
+        assert not xmlindex.update("index", quiet=True).new
     assert state() == (["a"], ["in/closed", "in/closed.xml"])
-    os.chmod("in/closed.xml", 0o600)
     xmlindex.update("index")
     assert state() == (["a", "b", "c"], [])
 
