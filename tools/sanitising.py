@@ -53,7 +53,7 @@ def run_sanitised(command: list[str]) -> int:
             "UBSAN_OPTIONS": options,
             "PYTHONMALLOC": "malloc",
             "PYTHONPATH": str(COPY),
-            "XMLINDEX_SANITISED": "1",
+            "XMLINDEX_RUNS_UNDER": "AddressSanitizer",
         }
         status = subprocess.call(command, env=environment)
         texts = (path.read_text(errors="replace") for path in Path(folder).iterdir())

@@ -8,8 +8,9 @@ from lxml import etree
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("XMLINDEX_SHARED", ROOT.parent / "shared"))
+_RUNS_UNDER = os.environ.get("XMLINDEX_RUNS_UNDER")
 measures_resident_memory = pytest.mark.skipif(
-    "XMLINDEX_SANITISED" in os.environ, reason="AddressSanitizer takes memory of its own"
+    bool(_RUNS_UNDER), reason=f"{_RUNS_UNDER} takes memory of its own"
 )
 # lxml's wheels for Windows have an older one, which has other limits and reads HTML differently.
 needs_recent_libxml2 = pytest.mark.skipif(
