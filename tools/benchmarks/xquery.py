@@ -27,8 +27,9 @@ from benchmarks.frame import (
 from benchmarks.frame.basex import BaseX
 from generators.auction import Auction
 
+ENGINES = ("ours", "saxon", "basex")
 JOINS = ("Q8", "Q9", "Q10", "Q11", "Q12")
-# Saxon's joins are nested loops, so their answers are compared on a document of this factor.
+# The peers run some joins as nested loops, so they get a document of this factor.
 SMALL = 0.1
 TOP_TEN = """(
   for $gloss in //gloss group by $text := string($gloss)
@@ -124,7 +125,7 @@ def xmark(bench: Bench) -> Table:
         lead = row["saxon"] / row["ours"]
         table.add(
             name,
-            *(seconds(row[who]) if who in row else None for who in ("ours", "saxon", "basex")),
+            *(seconds(row[who]) if who in row else None for who in ENGINES),
             at_least(lead, 3) if row is means else times(lead),
             times(row["basex"] / row["ours"]) if basex else None,
         )
@@ -135,26 +136,25 @@ def joins(bench: Bench) -> Table:
     bench.need_peer("saxonche")
     table = Table(
         "XMark's joins at factor 1",
-        ["query", "xmlindex", "to Saxon's loading", f"Saxon at factor {SMALL}", "BaseX"],
-        "The peers run once.",
+        ["query", "xmlindex", "to Saxon's loading", f"at factor {SMALL}", "Saxon", "BaseX"],
+        f"The peers run once, at factor {SMALL}.",
     )
     source, small = auction(bench, 1), auction(bench, SMALL)
     queries = {name: text for name, text in xmark_queries(bench).items() if name in JOINS}
     loading = min(Saxon(source).loading for _ in range(2))
     table.note += f" Saxon loads the file in {seconds(loading).text}."
-    saxon, basex = Saxon(small), with_basex(bench, source, queries, 1)
+    saxon, basex = Saxon(small), with_basex(bench, small, queries, 1)
     for name, query in queries.items():
-        theirs = timed(partial(saxon.serialized, query))
-        agree_as_xml(name, {"ours": ours(bench.index(small), query).answer, "saxon": theirs.answer})
-        best = best_of(bench.repeat, {"ours": partial(ours, bench.index(source), query)})["ours"]
-        if basex:
-            agree_as_xml(name, {"ours": best.answer, "basex": basex[name].answer})
+        whole = best_of(bench.repeat, {"ours": partial(ours, bench.index(source), query)})["ours"]
+        best = best_of(bench.repeat, {"ours": partial(ours, bench.index(small), query)})
+        best["saxon"] = timed(partial(saxon.serialized, query))
+        best |= {"basex": basex[name]} if basex else {}
+        agree_as_xml(name, {who: result.answer for who, result in best.items()})
         table.add(
             name,
-            seconds(best.seconds),
-            at_most(best.seconds / loading, 1),
-            seconds(theirs.seconds),
-            seconds(basex[name].seconds) if basex else None,
+            seconds(whole.seconds),
+            at_most(whole.seconds / loading, 1),
+            *(seconds(best[who].seconds) if who in best else None for who in ENGINES),
         )
     return table
 
