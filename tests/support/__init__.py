@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 ROOT = Path(__file__).resolve().parents[2]
-SHARED = Path(os.environ.get("XMLINDEX_SHARED", ROOT.parent / "shared"))
+SHARED = Path(os.environ.get("XMLINDEX_SHARED", ROOT.parent / "shared")).absolute()
 _RUNS_UNDER = os.environ.get("XMLINDEX_RUNS_UNDER")
 measures_resident_memory = pytest.mark.skipif(
     bool(_RUNS_UNDER), reason=f"{_RUNS_UNDER} takes memory of its own"
