@@ -88,7 +88,8 @@ def all_are_bad(notes: "Notes", quiet: bool) -> InputError:
 
 
 def _status_changed(path: str | None) -> int | None:
-    """None if it cannot be opened. On Windows no ctime shows that a lock or a ban was lifted."""
+    """A file's ctime, or None if it cannot be opened."""
+    # It is opened, since on Windows no ctime shows that a lock or a ban was lifted.
     try:
         descriptor = os.open(path or "", os.O_RDONLY | NO_WAITING)
     except OSError:
